@@ -24,7 +24,7 @@ CHAINS = 8
 STARTS, SEARCHES, STEPS = 256, 6, 30  # of the search for modes
 RIVAL = 6.0  # a peak whose log density is within so much of the best must be covered too
 SHORT_A_DIMENSION, SHORTEST = 4, 64  # a chain's trajectories in a round of learning
-MOST_LEARNING, MOST_ROUNDS = 12, 50
+MOST_LEARNING, MOST_ROUNDS, MOST_DISCARDED = 12, 50, 5
 # The effective share of a round's points that ends the learning, and that below which the rounds so
 # far are discarded as learning too. So they are if the third share is beyond the last's range.
 GOOD_SHARE, LEAST_SHARE, NEW_SHARE = 0.6, 0.2, 0.012
@@ -57,14 +57,20 @@ def emulated_chains(
     if not explorer.learn():
         return
     rounds: list[_Round] = []
+    settled = 1  # the first round that counts
     with Progress("Sampling, of its budget", MOST_ROUNDS) as progress:
-        for _ in range(MOST_ROUNDS):
+        for turn in range(MOST_ROUNDS):
             if (found := explorer.round(length)) is None:
                 return
             progress.advance(1)
-            rounds = [*(rounds if found.new < NEW_SHARE else rounds[-1:]), found]
-            rounds = rounds if found.effective > LEAST_SHARE else []
-            if (drawn := _resampled(rounds[1 + len(rounds) // 6 :], length, rng)) is None:
+            rounds.append(found)
+            if found.effective < LEAST_SHARE:
+                settled = turn + 1
+            elif found.new > NEW_SHARE:
+                settled = max(settled, turn)
+            # In many dimensions some round always surprises, and only length helps.
+            first = min(max(settled, turn // 5), max(MOST_DISCARDED, turn // 3))
+            if (drawn := _resampled(rounds[first:], length, rng)) is None:
                 continue
             if not _covers(drawn, rivals):
                 return
