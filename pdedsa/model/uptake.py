@@ -46,14 +46,15 @@ class Uptake:
         self._vaccination, self._days = vaccination, days
         self._names = names = groups.names if groups else ()
         own = [dict([pair]) for pair in groups.population] if groups else [{}]
-        by_age = bool(names and age_bands(names))
+        stated = each_group("vaccination.uptake", vaccination.uptake, names)
+        is_plain = all(isinstance(x, float | np.ndarray) for x in stated)
+        by_age = bool(names and not is_plain and age_bands(names))
         if by_age:  # in the usual spelling, since a single age may stand for a band
             labels = map(age_label, age_bands(names) or ())
             own = [{label: sum(x.values())} for label, x in zip(labels, own, strict=True)]
         everyone = {label: size for each in own for label, size in each.items()}
         self._each: list[Any] = []
         self._files: list[DoseUptake] = []
-        stated = each_group("vaccination.uptake", vaccination.uptake, names)
         for uptake, group in zip(stated, own, strict=True):
             if isinstance(uptake, Doses):
                 if isinstance(vaccination.uptake, ByGroup):

@@ -126,7 +126,9 @@ class Groups(Part):
 
     def _relative(self, each: ByGroup | None) -> Floats:
         """With the groups on the last axis, after any of draws."""
-        values = each_group("", each or 1.0, self.names)
+        if not each:
+            return np.ones(len(self.population))
+        values = each_group("", each, self.names)
         return np.stack(np.broadcast_arrays(*values), axis=-1)
 
     def _radius(self, weights: Floats, factors: Any = 1.0) -> Floats:

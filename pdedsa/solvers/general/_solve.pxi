@@ -32,6 +32,8 @@ include "_cell.pxi"
 
 cdef enum:
     CELLS_BETWEEN_SIGNALS = 256
+    # glibc keeps twice its largest freed block. With less, each small solve maps its memory afresh.
+    LEAST_ROOM = 3 << 20
 
 
 cdef void start_cohorts(
@@ -243,7 +245,7 @@ def solve(
     run.earlier = max(block.tables[SEEDS].length, block.tables[EARLIER].length)
     run.stride = run.earlier + cells * p
     run.each = 3 * (1 + has(block, UPTAKE) + has(block, BOOSTER_UPTAKE)) * run.stride
-    run.histories = <vec*>run.take(block.width * run.each * sizeof(vec))
+    run.histories = <vec*>run.take(max(block.width * run.each * sizeof(vec), LEAST_ROOM))
     run.groups = <Group*>run.take(block.width * sizeof(Group))
     block.columns = <vec*>run.take(block.kinds * block.groups * block.width * sizeof(vec))
     while block.first < block.draws:
