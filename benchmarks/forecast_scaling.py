@@ -21,6 +21,21 @@ def megabytes(cases, paths):
     return peak / 1e6
 
 
+def by_dates(counts):
+    """Seconds for a back-test of a series that has so many dates to forecast from."""
+    rows = []
+    for dates in counts:
+        days = np.arange(7 * (26 + dates))
+        drawn = np.random.default_rng(1).poisson(300 * np.exp(np.sin(days / 30)))
+        cases = as_cases(drawn, "2020-01-05")
+        whole = functools.partial(
+            pdedsa.backtest, cases, first_forecast=cases.dates[181], seed=1, workers=1
+        )
+        seconds = common.best_time(whole, 1)
+        rows.append({"dates": dates, "seconds": seconds, "seconds a date": seconds / dates})
+    return rows
+
+
 def run(quick, out):
     rows = []
     for days in (210, 420) if quick else (210, 730, 1826):
@@ -37,4 +52,7 @@ def run(quick, out):
                 "a forecast's MB": megabytes(cases, 2000 if quick else 20_000),
             }
         )
-    return {"growth": common.show(rows, "As the history grows")}
+    return {
+        "growth": common.show(rows, "As the history grows"),
+        "dates": common.show(by_dates((2,) if quick else (10, 40, 160)), "As the dates grow"),
+    }

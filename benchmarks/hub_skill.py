@@ -1,47 +1,83 @@
-"""Back-tests on three hubs' data as they stood, as ratios to each hub's own ensemble.
+"""Forecasts from three hubs' data as they stood, as ratios to each hub's own ensemble.
 
-The last third of each set's dates had no part in choosing any constant, and has its own rows.
+Each date gets what a user would: `fit` and `forecast` with their defaults. The last third of each
+set's dates had no part in choosing any constant, and has its own rows. It is scored whole, and of
+the earlier dates every third.
 """
 
 import time
 
 import numpy as np
+import pandas as pd
 
 import pdedsa
 from benchmarks import common
-from pdedsa.forecasting.skill import by_horizon, pooled_columns, score_columns, summarise
+from pdedsa.forecasting import scores
+from pdedsa.forecasting.result import daily_paths
 
 TARGETS = {"flu": 0.9, "covid": 1.0, "euro": 0.85}
-FIRST = {"flu": None, "covid": "2025-02-08", "euro": None}
-SHOWN = ("forecasts", "against", "against_log", "coverage_50", "coverage_95")
+FIRST = {"flu": "", "covid": "2025-02-08", "euro": ""}
+WEEK = np.timedelta64(7, "D")
 
 
 def read(folder, name):
     return pdedsa.read_cases(folder / f"{name}_vintages.csv.gz", by="location")
 
 
-def backtest(folder, name, panel, **options):
-    return pdedsa.backtest(
-        panel,
-        against=folder / f"{name}_scores.csv.gz",
-        history=folder / "ili_history.csv.gz" if name == "flu" else None,
-        seed=1,
-        **{"first_forecast": FIRST[name]} | options,
+def tasks(folder, name):
+    """The ensemble's scores, with `late` true in the last third of the dates."""
+    table = pd.read_csv(folder / f"{name}_scores.csv.gz", dtype={"location": str})
+    table = table[(table.location != "US") & (table.anomaly != 1) & (table.truth >= 0)]
+    table = table[table.ensemble_wis.notna() & (table.reference_date >= FIRST[name])]
+    dates = np.unique(table.reference_date)
+    return table.assign(late=table.reference_date >= dates[-(len(dates) // 3)])
+
+
+def scored(fits, asked, history):
+    """One date's tasks, with the scores of the forecasts of these fits."""
+    ahead = fits.forecast(history=history, seed=1, workers=1)
+    asked, end = (
+        asked[asked.location.isin(ahead)],
+        np.datetime64(asked.target_end_date.min()) - WEEK,
+    )
+    weeks = {name: daily_paths(x, end)[:, :28].reshape(-1, 4, 7) for name, x in ahead.items()}
+    each = {name: scores.hub_quantiles(x.sum(axis=2)) for name, x in weeks.items()}
+    quantiles = np.array([each[x.location][x.step - 1] for x in asked.itertuples()])
+    truth = asked.truth.to_numpy()
+    return asked.assign(
+        wis=scores.wis(quantiles, truth),
+        wis_log=scores.wis(np.log1p(quantiles), np.log1p(truth)),
+        in50=scores.covers(quantiles, truth, 50),
+        in95=scores.covers(quantiles, truth, 95),
     )
 
 
-def rows(name, results):
-    """The earlier dates, the last third, and all; and the last by horizon."""
-    columns = pooled_columns(results)
-    dates = np.unique(columns["as_of"])
-    unseen = columns["as_of"] >= dates[len(dates) - max(len(dates) // 3, 1)]
-    parts = {"earlier": ~unseen, "last third": unseen, "all": slice(None)}
-    found = {k: summarise(columns, x) for k, x in parts.items() if len(columns["wis"][x])}
-    found |= {f"week {h}": row for h, row in by_horizon(columns).items() if h != "all"}
-    found |= {f"the sum, {k}": summarise(score_columns(results[k])) for k in results.sums}
+def as_a_user(folder, name, panel, every=(3, 1)):
+    """The scores on `every` so many of the earlier dates, and of the late ones."""
+    table, found = tasks(folder, name), []
+    history = folder / "ili_history.csv.gz" if name == "flu" else None
+    for late, step in enumerate(every):
+        for date in np.unique(table.reference_date[table.late == late])[step // 2 :: step]:
+            fits = pdedsa.fit(panel.known_on(date), seed=1)
+            found.append(scored(fits, table[table.reference_date == date], history))
+    return pd.concat(found)
+
+
+def rows(name, table):
     return [
-        {"set": name, "dates": k, "target": TARGETS[name]} | {key: row[key] for key in SHOWN}
-        for k, row in found.items()
+        {
+            "set": name,
+            "dates": "last third" if late else "earlier",
+            "target": TARGETS[name],
+            "forecasts": len(part),
+            "against": part.wis.sum() / part.ensemble_wis.sum(),
+            "against_log": part.wis_log.sum() / part.ensemble_wis_log.sum(),
+        }
+        | {
+            f"{k}%, by week": " ".join(f"{x:.0%}" for x in part.groupby("step")[f"in{k}"].mean())
+            for k in (50, 95)
+        }
+        for late, part in table.groupby("late")
     ]
 
 
@@ -66,9 +102,9 @@ def run(quick, out):
     if quick:
         panel = read(folder, "covid")
         few = pdedsa.Panel({name: panel[name] for name in panel.parts[:5]})
-        results = backtest(folder, "covid", few, every=20, workers=1)
-        return {"skill": common.show(rows("covid", results), "Over the hub's ensemble")}
-    table = [row for x in TARGETS for row in rows(x, backtest(folder, x, read(folder, x)))]
+        table = rows("covid", as_a_user(folder, "covid", few, (30, 99)))
+        return {"skill": common.show(table, "Over the hub's ensemble")}
+    table = [row for x in TARGETS for row in rows(x, as_a_user(folder, x, read(folder, x)))]
     return {
         "skill": common.show(table, "Over the hub's ensemble"),
         "one week": common.show(one_week(folder), "One week's run"),
