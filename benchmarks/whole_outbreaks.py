@@ -10,6 +10,7 @@ from benchmarks.common import show
 from pdedsa import Gamma, LogUniform, Uniform, Weibull
 from pdedsa.parallel import run_blocks
 
+VALIDATION = True
 DAYS = 100
 SEEDS = {400: 4, 20_000: 10}  # infected at day 0, by population
 RHO = LogUniform(1e-5, 0.2)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pdedsa._typing import Floats
-from pdedsa.model.quantiles import LEVELS, quantiles
+from pdedsa.model.quantiles import LEVELS, means, quantiles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,8 +60,7 @@ class Band:
     ) -> "Band":
         """Summarise curves of shape (draws, n), with one weight a draw if they differ."""
         curves = np.asarray(samples, dtype=float)
-        mean = np.average(curves, axis=0, weights=weights)
-        return cls(np.asarray(dates), mean, quantiles(curves, LEVELS, weights))
+        return cls(np.asarray(dates), means(curves, weights), quantiles(curves, LEVELS, weights))
 
     @property
     def median(self) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data.text import counted
-from pdedsa.inference.bands import quantiles
 from pdedsa.inference.result import Fit
+from pdedsa.model.quantiles import of_sorted, quantiles
 
 # A posterior is still its prior if it is nearly as wide, and their distribution functions
 # nowhere differ by more than this (or than chance would make them, with few draws).
@@ -50,7 +50,7 @@ def is_still_prior(fit: Fit, name: str) -> bool:
     """Whether the data have left the distribution of this parameter as it was."""
     posterior, prior = fit.draws[name], np.sort(fit.prior_draws[name])
     width = np.ptp(quantiles(posterior, (0.1, 0.9), fit.weights))
-    if width < _SAME_WIDTH * np.ptp(quantiles(prior, (0.1, 0.9))):
+    if width < _SAME_WIDTH * np.ptp(of_sorted(prior, (0.1, 0.9))):
         return False
     order = np.argsort(posterior)
     below = np.searchsorted(prior, posterior[order], side="right") / len(prior)

@@ -25,9 +25,9 @@ REPLICATE_STREAM = 1  # of the seed
 
 def shown_rows(sample: Sample) -> slice | Ints:
     """The draws whose curves are summarised. Of ABC's, evenly through the ranks from the best."""
-    if sample.distances is None:
+    if sample.distances is None or len(sample.distances) <= BAND_DRAWS:
         return slice(None)
-    return np.unique(np.linspace(0, len(sample.distances) - 1, BAND_DRAWS).round().astype(int))
+    return np.linspace(0, len(sample.distances) - 1, BAND_DRAWS).round().astype(np.int64)
 
 
 def of_signals(

@@ -10,7 +10,7 @@ from pdedsa._typing import Dates, Floats
 from pdedsa.inference.bands import Band
 from pdedsa.inference.result import Fit, FittedSignal
 from pdedsa.model.parameters import Values
-from pdedsa.model.quantiles import LEVELS, in_order, of_sorted
+from pdedsa.model.quantiles import LEVELS, in_order, means, of_sorted
 from pdedsa.process.daily.growth import growth_rates
 from pdedsa.samplers import Sample
 
@@ -63,9 +63,7 @@ def summarise(found: Findings, sample: Sample, method: str, seed: int, seconds: 
 def rt_fields(dates: Dates, curves: Values, weights: Floats | None) -> dict[str, Any]:
     """All that a Fit says of R(t), from draws of "rt" and, for growth, of the "generation"."""
     rt, generation = curves["rt"], curves.get("generation")
-    fields: dict[str, Any] = {
-        "series": {"rt_above_one": np.average(rt > 1, axis=0, weights=weights)}
-    }
+    fields: dict[str, Any] = {"series": {"rt_above_one": means(rt > 1, weights)}}
     if generation is None:
         return fields | {"rt": Band.from_samples(dates, rt, weights)}
     if len(generation) == 1 and weights is None:  # growth rises with R, so one sort serves both

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Bools, Floats
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
@@ -14,6 +14,13 @@ def quantiles(samples: ArrayLike, levels: ArrayLike, weights: Floats | None = No
     if weights is None or (weights == weights[0]).all():
         return of_sorted(in_order(values), at)
     return np.quantile(values, at, axis=0, weights=weights, method="inverted_cdf")
+
+
+def means(samples: Floats | Bools, weights: Floats | None = None) -> Floats:
+    """Means over the first axis, likewise."""
+    equal = weights is None or (weights == weights[0]).all()
+    found: Floats = samples.mean(axis=0) if equal else np.average(samples, 0, weights)
+    return found
 
 
 def in_order(values: Floats) -> Floats:

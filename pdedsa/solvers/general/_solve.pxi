@@ -245,7 +245,7 @@ def solve(
     run.earlier = max(block.tables[SEEDS].length, block.tables[EARLIER].length)
     run.stride = run.earlier + cells * p
     run.each = 3 * (1 + has(block, UPTAKE) + has(block, BOOSTER_UPTAKE)) * run.stride
-    run.histories = <vec*>run.take(max(block.width * run.each * sizeof(vec), LEAST_ROOM))
+    run.histories = <vec*>run.take(max(block.width * run.each * sizeof(vec), <size_t>LEAST_ROOM))
     run.groups = <Group*>run.take(block.width * sizeof(Group))
     block.columns = <vec*>run.take(block.kinds * block.groups * block.width * sizeof(vec))
     while block.first < block.draws:
