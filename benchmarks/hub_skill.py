@@ -59,17 +59,20 @@ def as_a_user(folder, name, panel, every=(3, 1)):
     for late, step in enumerate(every):
         for date in np.unique(table.reference_date[table.late == late])[step // 2 :: step]:
             fits = pdedsa.fit(panel.known_on(date), seed=1)
-            found.append(scored(fits, table[table.reference_date == date], history))
+            asked = table[table.reference_date == date].assign(stands_for=step)
+            found.append(scored(fits, asked, history))
     return pd.concat(found)
 
 
 def rows(name, table):
+    """In the row for all dates, each that was scored stands for those that it was picked from."""
+    parts = {"earlier": table[~table.late], "last third": table[table.late]}
+    parts["all"] = table.iloc[np.repeat(np.arange(len(table)), table.stands_for)]
     return [
         {
             "set": name,
-            "dates": "last third" if late else "earlier",
+            "dates": dates,
             "target": TARGETS[name],
-            "forecasts": len(part),
             "against": part.wis.sum() / part.ensemble_wis.sum(),
             "against_log": part.wis_log.sum() / part.ensemble_wis_log.sum(),
         }
@@ -77,7 +80,8 @@ def rows(name, table):
             f"{k}%, by week": " ".join(f"{x:.0%}" for x in part.groupby("step")[f"in{k}"].mean())
             for k in (50, 95)
         }
-        for late, part in table.groupby("late")
+        for dates, part in parts.items()
+        if len(part)
     ]
 
 

@@ -55,5 +55,5 @@ def study(design, people, repeats):
 
 
 def run(quick, out):
-    jobs = [(design, people, 200) for design in DESIGNS for people in SEEDS]
+    jobs = [(design, people, 100) for design in DESIGNS for people in SEEDS]
     return {"studies": show([study(*x) for x in ([("counts", 400, 2)] if quick else jobs)])}
