@@ -18,13 +18,12 @@ def streams(data, signals, region):
     return pdedsa.read_signals(signals, path, where={"region": region}, start="2020-07-01")
 
 
-def run(quick, out, every=1):
+def run(quick, out):
     if (data := common.data_folder()) is None:
         return {"skipped": ["the real data"]}
     dates = {
         "first_forecast": "2020-10-01",
         "last_forecast": "2020-10-05" if quick else "2021-11-30",
-        "every": every,
     }
     found = {}
     for name, signals in SIGNALS.items():

@@ -33,7 +33,6 @@ from pdedsa.samplers.resampling import systematic
 
 HELD = ""  # the name of the run with R held, which no scenario can have
 DAILY_WEIGHT = 0.55  # of what was learned from weeks, beside a fit that has seen each day
-LED = 0.5  # of its weight is left to a fit, which ties a signal too tightly to one that leads it
 IMMUNE = 0.9  # once the share at risk has fallen by this factor, the fit alone says what follows
 # The random streams. COMMON is the same in every place, and each signal has its own NOISE.
 ROWS, DYNAMICS, COUNTS, PAIRED, SPLIT, OWN, COMMON, NOISE = range(8)
@@ -206,15 +205,17 @@ class Future:
         rates = scatter.usual_rates(self._daily(run, name, TREND) * np.exp(logs))
         skipped = self.calendar.days + self.ahead - rates.shape[1] - self.start
         at_risk = np.median(run.susceptible[:50, :, -rates.shape[1] :].mean(axis=1), axis=0)
-        weight = outlook.trust * (DAILY_WEIGHT if scatter.cases.spacing == 1 else 1)
+        # A fit ties a signal too tightly to one that leads it, whose blend was widened already.
+        weight = outlook.trust * (DAILY_WEIGHT if scatter.cases.spacing == 1 and not led else 1)
         found = steering.steer(
             rates,
             np.datetime64(self.date(self.start + skipped)),
             outlook,
-            1 - (1 - outlook.trust) * LED if led else weight,
+            weight,
             spacing=scatter.cases.spacing,
             until=int(np.sum(at_risk >= IMMUNE * at_risk[0])),
             scores=scores,
+            widen=not led,
         )
         return found._replace(logs=np.pad(found.logs, ((0, 0), (skipped, 0))))
 

@@ -42,12 +42,13 @@ def steer(
     spacing: int,
     until: int,
     scores: Floats | None = None,
+    widen: bool = True,
 ) -> Steering:
     """How to bend the Poisson means `rates` (paths, days), whose first day is `first`.
 
     `weight` is the outlook's, and `spacing` the data's. The factors stay as they are from the
     day `until` on. `scores` (paths, the outlook's weeks) say how high each path is to lie, in place
-    of its own rank.
+    of its own rank. `widen` allows for the two forecasts' disagreeing.
     """
     paths, days = rates.shape
     stops = (outlook.ends - first).astype(int) + 1
@@ -67,7 +68,10 @@ def steer(
         scores = scores.T[weeks]
         order[np.argsort(scores[:COMPARED_WEEKS].sum(axis=0))] = np.argsort(level)
         scores = scores[:, np.argsort(order)]
-    blend = _blend(_quantiles(outlook, weeks, paths), np.log(np.sort(base) + OFFSET), weight)
+    learned, fitted = _quantiles(outlook, weeks, paths), np.log(np.sort(base) + OFFSET)
+    blend = weight * learned + (1 - weight) * fitted
+    if widen:
+        blend = _widened(blend, (learned - fitted)[:, paths // 2], weight)
     target = np.empty_like(base)
     ranked = np.argsort(base if scores is None else scores)
     np.put_along_axis(target, ranked, np.maximum(np.exp(blend) - OFFSET, FEWEST_CASES), 1)
@@ -91,11 +95,11 @@ def joint_scores(
     return errors
 
 
-def _blend(learned: Floats, fitted: Floats, weight: float) -> Floats:
-    """The weighted mean of two sets of quantiles, widened as a mixture is by their distance."""
-    blend, paths = weight * learned + (1 - weight) * fitted, learned.shape[1]
+def _widened(blend: Floats, gap: Floats, weight: float) -> Floats:
+    """The weighted mean of two sets of quantiles, widened as a mixture is by their medians' gap."""
+    paths = blend.shape[1]
     low, middle, high = blend.T[[paths // 6, paths // 2, paths * 5 // 6], :, None]
-    apart = weight * (1 - weight) * (learned - fitted)[:, paths // 2, None] ** 2
+    apart = weight * (1 - weight) * gap[:, None] ** 2
     widening = np.sqrt(1 + np.minimum(apart / ((high - low) ** 2 / 4 + 1e-9), 3))
     weeks = np.minimum(np.arange(len(blend)), COMPARED_WEEKS)[:, None]
     widening *= 1 + WIDER * 4 * weight * (1 - weight) * weeks
