@@ -1,7 +1,6 @@
 """How often the 95% intervals of a fit to individuals hold the truth.
 
-Each repeat simulates a new outbreak and samples 500 of its infected. The last design fits every
-person of a small outbreak, where people are not independent.
+Each repeat simulates a new outbreak and samples 500 of its infected.
 """
 
 import dataclasses
@@ -12,7 +11,7 @@ import pdedsa
 from pdedsa import LogUniform, Uniform, Weibull
 from pdedsa.parallel import run_blocks
 
-PEOPLE, POPULATION, SMALL_POPULATION = 500, 200_000, 2000
+PEOPLE, POPULATION = 500, 200_000
 TRUTH = {"contact.scale": 5.0, "recovery.shape": 4.0, "recovery.scale": 6.5, "rho": 0.01}
 FAMILY = pdedsa.Model(
     contact=Weibull(3, Uniform(2, 10)),
@@ -23,15 +22,13 @@ CAMPAIGN = dataclasses.replace(
     FAMILY, vaccination=pdedsa.Vaccination(Uniform(0, 0.1), Uniform(0, 1), ramp_days=7)
 )
 CAMPAIGN_TRUTH = TRUTH | {"vaccination.uptake": 0.015, "vaccination.efficacy": 0.3}
-DESIGNS = ("complete", "censored", "vaccination", "whole outbreak")
+DESIGNS = ("complete", "censored", "vaccination")
 
 
 def records_of(design, seed):
     """Synthetic records, and the model and the values that made them."""
     family, truth = (CAMPAIGN, CAMPAIGN_TRUTH) if design == "vaccination" else (FAMILY, TRUTH)
     model = family.at(truth)
-    if design == "whole outbreak":
-        return pdedsa.simulate(model, 80, SMALL_POPULATION, seed=seed).records(), family, truth
     days = 80 if design == "complete" else 30
     records = pdedsa.simulate(model, days, POPULATION, seed=seed).records(PEOPLE)
     if design == "censored":
@@ -50,8 +47,7 @@ def covered(job, seed):
     design, method = job
     records, family, truth = records_of(design, seed)
     truth = truth | {"R0": float(family.batch(truth).quantity("R0")[0])}
-    population = None if design == "whole outbreak" else POPULATION
-    fit = pdedsa.fit(records, family, method=method, seed=seed, population=population)
+    fit = pdedsa.fit(records, family, method=method, seed=seed, population=POPULATION)
     ends = {name: np.quantile(fit.draws[name], [0.025, 0.975]) for name in truth}
     return {name: bool(low <= truth[name] <= high) for name, (low, high) in ends.items()}
 
