@@ -70,6 +70,7 @@ def test_a_second_peak_is_left_to_tempering():
     assert next(chains_of(two_peaks, 100), None) is None
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize("path", lanes.available(emulator.KERNEL))
 def test_the_kernel_has_the_stated_density_and_its_gradient(path, monkeypatch):
     monkeypatch.setenv(lanes.VARIABLE, path)
