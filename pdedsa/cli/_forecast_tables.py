@@ -5,9 +5,10 @@ import argparse
 import numpy as np
 
 from pdedsa.data import Cases
+from pdedsa.data.days import WEEK
 from pdedsa.files import csv_text
 from pdedsa.forecasting import Forecast, panel, result
-from pdedsa.forecasting.weeks import WEEK, date_of, last_saturday
+from pdedsa.forecasting.weeks import date_of, last_saturday
 from pdedsa.report.forecasts import (
     weekly_band,
 )
@@ -52,8 +53,15 @@ def by_week(made: Forecast) -> str | None:
     return as_csv(rows)
 
 
-def target_warning(args: argparse.Namespace, made: Forecast) -> list[str]:
-    if args.format != "hub" or args.target is not None:
+def hub_warnings(args: argparse.Namespace, made: Forecast, cases: Cases) -> list[str]:
+    """Of the defaults of `--format hub` that a hub may not want. `cases` are the newest."""
+    if args.format != "hub":
+        return []
+    return _reference_warning(args, cases) + _target_warning(args, made)
+
+
+def _target_warning(args: argparse.Namespace, made: Forecast) -> list[str]:
+    if args.target is not None:
         return []
     if made.kind == "counts" and (made.group or args.signal in (None, "cases")):
         return []
@@ -63,8 +71,8 @@ def target_warning(args: argparse.Namespace, made: Forecast) -> list[str]:
     ]
 
 
-def reference_warning(args: argparse.Namespace, cases: Cases) -> list[str]:
-    if args.format != "hub" or args.reference_date is not None:
+def _reference_warning(args: argparse.Namespace, cases: Cases) -> list[str]:
+    if args.reference_date is not None:
         return []
     last, following = date_of(cases, last_saturday(cases) + np.array([0, WEEK]))
     return [

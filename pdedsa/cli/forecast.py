@@ -109,9 +109,8 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
     if args.format == "hub" and args.location is None:
         lines.append(f"note: The location is {result.DEFAULT_LOCATION!r}: set it with --location.")
     lines += [
-        f"warning: {x}" for x in (*made.warnings, *tables.reference_warning(args, made.cases))
+        f"warning: {x}" for x in (*made.warnings, *tables.hub_warnings(args, made, made.cases))
     ]
-    lines += [f"warning: {x}" for x in tables.target_warning(args, made)]
     own = tuple(sentence for sentence in made.warnings if sentence not in fit.warnings)
     try:
         reported = _add_to_folder(Path(args.folder), made, args, own, fit)
@@ -163,8 +162,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
     warned = [name for name, record in records.items() if record["ahead"]["warnings"]]
     _say(
         *(f"note: {note}" for note in made.notes if not short and "sum of" not in note),
-        *(f"warning: {x}" for x in tables.reference_warning(args, newest)),
-        *(f"warning: {x}" for x in tables.target_warning(args, made)),
+        *(f"warning: {x}" for x in tables.hub_warnings(args, made, newest)),
         *(f"warning: {name!r} has no forecast. {why}" for name, why in failures.items()),
         *[f"warning: See the warnings in the folders of {listed(warned)}."] * bool(warned),
         *lines,

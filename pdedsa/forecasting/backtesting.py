@@ -12,7 +12,7 @@ import numpy as np
 
 from pdedsa._typing import Dates
 from pdedsa.data import Cases, CasesLike, Doses, Measurements, Panel, as_cases
-from pdedsa.data.days import DateLike, after, as_day
+from pdedsa.data.days import WEEK, DateLike, after, as_day
 from pdedsa.errors import InputError, suggestion
 from pdedsa.files import PathLike
 from pdedsa.forecasting import refits
@@ -20,7 +20,7 @@ from pdedsa.forecasting.learning import HistoryLike, read_history
 from pdedsa.forecasting.refits import Job
 from pdedsa.forecasting.rivals import Rival, read_rival
 from pdedsa.forecasting.skill import Backtest, PanelBacktest
-from pdedsa.forecasting.weeks import FEWEST_KNOWN_DAYS, WEEK, day_of, last_saturday
+from pdedsa.forecasting.weeks import FEWEST_KNOWN_DAYS, day_of, last_saturday
 from pdedsa.inference.fitting import fit, streams_for
 from pdedsa.inference.grouped import joined
 from pdedsa.inference.many_places import in_full, own_options

@@ -8,8 +8,9 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import LARGEST_COUNT
+from pdedsa.data.days import WEEK
 from pdedsa.forecasting.dynamics import path_factors
-from pdedsa.forecasting.weeks import WEEK, silent_weekdays
+from pdedsa.forecasting.weeks import silent_weekdays
 from pdedsa.inference.result import Fit
 from pdedsa.model.parameters import Values
 

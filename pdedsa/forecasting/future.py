@@ -8,6 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data.cases import LARGEST_COUNT
+from pdedsa.data.days import WEEK
 from pdedsa.errors import InputError
 from pdedsa.forecasting import dynamics, steering
 from pdedsa.forecasting.counts import RECENT, Scatter, short_of_runaway, split
@@ -22,7 +23,6 @@ from pdedsa.forecasting.sources import (
     series_of,
     signal_name,
 )
-from pdedsa.forecasting.weeks import WEEK
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.limits import require_memory

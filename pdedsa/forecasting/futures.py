@@ -8,7 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import after
+from pdedsa.data.days import WEEK, after
 from pdedsa.errors import InputError
 from pdedsa.forecasting import counts, dynamics
 from pdedsa.forecasting.counts import RECENT
@@ -18,7 +18,7 @@ from pdedsa.forecasting.request import DAYS, PATHS, Request
 from pdedsa.forecasting.result import IN_PEOPLE, Forecast, Outcome, about, passing
 from pdedsa.forecasting.scenarios import BASELINE, Given
 from pdedsa.forecasting.sources import as_fitted, last_day, series_of, signal_name
-from pdedsa.forecasting.weeks import WEEK, by_day
+from pdedsa.forecasting.weeks import by_day
 from pdedsa.inference import format_1
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.result import Fit

@@ -14,6 +14,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
+from pdedsa.data.days import WEEK
 from pdedsa.data.text import listed
 from pdedsa.errors import InputError
 from pdedsa.forecasting import futures, learning
@@ -30,7 +31,7 @@ from pdedsa.forecasting.sources import (
     series_of,
     shown_shares,
 )
-from pdedsa.forecasting.weeks import WEEK, by_day
+from pdedsa.forecasting.weeks import by_day
 from pdedsa.inference.many import Fits
 from pdedsa.inference.many_places import Places as Planned
 from pdedsa.inference.plan import Plan

@@ -13,7 +13,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
-from pdedsa.data.days import after
+from pdedsa.data.days import WEEK, after
 from pdedsa.errors import InputError
 from pdedsa.forecasting import scores
 from pdedsa.forecasting.learning import History
@@ -21,7 +21,7 @@ from pdedsa.forecasting.places import forecast_each, learn, planned
 from pdedsa.forecasting.request import Request
 from pdedsa.forecasting.result import Forecast, daily_paths
 from pdedsa.forecasting.sources import last_day, shown_shares
-from pdedsa.forecasting.weeks import WEEK, by_day, day_of, in_weeks, last_saturday, weekly_totals
+from pdedsa.forecasting.weeks import by_day, day_of, in_weeks, last_saturday, weekly_totals
 from pdedsa.inference.fitting import run_plan
 from pdedsa.inference.plan import Plan
 from pdedsa.inference.result import Fit

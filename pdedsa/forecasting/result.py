@@ -11,14 +11,13 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import DateLike, as_day
+from pdedsa.data.days import WEEK, DateLike, as_day
 from pdedsa.errors import InputError, worded
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.scores import HUB_LEVELS, hub_quantiles
 from pdedsa.forecasting.weeks import (
     DAY,
     SATURDAY,
-    WEEK,
     by_day,
     date_of,
     in_weeks,

@@ -9,10 +9,9 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Holidays
 from pdedsa.data.cases import over_days
-from pdedsa.data.days import after
+from pdedsa.data.days import WEEK, after
 from pdedsa.errors import InputError, suggestion
 from pdedsa.forecasting.learning import Reporting
-from pdedsa.forecasting.weeks import WEEK
 from pdedsa.inference.assembly import Options, screen
 from pdedsa.inference.plan import Plan
 from pdedsa.inference.replay import Replay
@@ -164,7 +163,7 @@ def without_holidays(cases: Cases, holidays: Holidays | None) -> Floats:
     return np.where(off[1:] | off[:-1], 0.0, 1.0)
 
 
-def _is_stated(model: Model | Varying | None) -> bool:
+def _is_stated(model: Model | Varying) -> bool:
     return bool(getattr(model, "drop_last", 0) or getattr(model, "completeness", ()))
 
 

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
+from pdedsa.data.days import WEEK
 
-WEEK = 7
 DAY = np.timedelta64(1, "D")
 SATURDAY = 5  # Monday is 0
 FEWEST_KNOWN_DAYS = 4  # of a week whose total is used

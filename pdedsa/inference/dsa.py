@@ -101,17 +101,16 @@ def fit_individuals(
         table["effective_population"] = _effective_population(reading, posterior, likelihood)
         if records.sample != "everyone":
             effective = float(np.median(table["effective_population"]))
-    said = luck.IGNORED.format("there are too few draws to spread")
-    if len(posterior) >= luck.FEWEST_DRAWS:
-        values, said = allow_for_luck(
-            reading,
-            posterior,
-            prior,
-            effective,
-            population,
-            lambda twin: RecordsLikelihood(twin, model, fineness).log_likelihood,
-            generator(seed, luck.STREAM),
-        )
+    values, said = allow_for_luck(
+        reading,
+        posterior,
+        prior,
+        effective,
+        population,
+        lambda twin: RecordsLikelihood(twin, model, fineness).log_likelihood,
+        generator(seed, luck.STREAM),
+    )
+    if values is not None:
         spread = model.batch(values)
         table |= spread.table()
         if reading.infected.any():

@@ -24,12 +24,17 @@ TAKES_OFF = 0.25  # a run is like the data if it has this share of the expected 
 TRIES = 5  # for each run
 NARROWEST = 0.4  # the least share of its variance that a direction keeps
 REDRAWS = 30
+# Luck is not worth measuring with so many infected at day 0, if it is this share of a low row's
+# variance or less; or for records, if this share of people are listed.
+MANY_SEEDS, SLIGHT = 100, 0.05
 
 IGNORED = (
     "The intervals do not allow for chance in who infected whom, as {}. If the outbreak grew from "
     "a few people, they are too narrow, above all for rho."
 )
 UNSIMULATED = IGNORED.format("outbreaks like this one could not be simulated in reasonable time")
+FEW_DRAWS = IGNORED.format("there are too few draws to spread")
+NO_SEED = IGNORED.format("rho is less than one person")
 
 
 class Twins(NamedTuple):
@@ -55,6 +60,10 @@ class Twins(NamedTuple):
         """That of the runs."""
         return max(1, math.floor(float(bound(self.model).rho) * self.people + 0.5)) / self.people
 
+    def is_slight(self, share: float, population: float) -> bool:
+        """Whether luck, with that `share` in the data, can be left out."""
+        return share < SLIGHT and self.rho * population >= MANY_SEEDS
+
     def outbreaks(self, days: int, attack: float, rng: np.random.Generator) -> Iterator[Outbreak]:
         """Those that take off. `attack` is the share that the equations infect by the end."""
         simulator, seed = simulator_of(self.model, days, self.people), int(rng.integers(2**62))
@@ -65,6 +74,13 @@ class Twins(NamedTuple):
                 yield outbreak
                 if not (left := left - 1):
                     return
+
+
+def most_central(points: Floats) -> Floats:
+    """The draw that is nearest to their mean, in sds."""
+    distances = (((points - points.mean(axis=0)) / points.std(axis=0)) ** 2).sum(axis=1)
+    central: Floats = points[np.argmin(distances)]
+    return central
 
 
 def spread(

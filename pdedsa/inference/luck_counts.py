@@ -16,9 +16,6 @@ from pdedsa.samplers.maximum import Space
 from pdedsa.samplers.newton import STEP, climb, expected, scores_of
 
 RUNS, STEPS = 120, 12
-# Luck is not worth measuring with so many infected at day 0, if it is this share of a low row's
-# variance or less.
-MANY_SEEDS, SLIGHT = 100, 0.05
 
 
 def allow_for_luck(found: Findings, posterior: Posterior, sample: Sample, seed: int) -> None:
@@ -30,23 +27,21 @@ def allow_for_luck(found: Findings, posterior: Posterior, sample: Sample, seed: 
         found.assumptions.append(luck.IGNORED.format("the data are not one series of cases"))
         return
     if len(found.draws[SIZE]) < luck.FEWEST_DRAWS:
-        found.assumptions.append(luck.IGNORED.format("there are too few draws to spread"))
+        found.assumptions.append(luck.FEW_DRAWS)
         return
     rng, space = generator(seed, luck.STREAM), Space(process.model)
     scores = scores_of(posterior.parameters, sample.values)
-    nearest = np.argmin((((scores - scores.mean(axis=0)) / scores.std(axis=0)) ** 2).sum(axis=1))
-    mode = climb(posterior, scores[nearest][None], STEPS)
+    mode = climb(posterior, luck.most_central(scores)[None], STEPS)
     state = posterior.state(posterior.parameters.from_scores(mode.scores))
     model = process.model.at({name: float(state[name][0]) for name in process.model.priors})
     population, means = float(state[SIZE][0]) / process.share, expected(posterior, mode.scores)[0]
     twins = luck.Twins.of(model, population, RUNS) if np.isfinite(population) else None
-    slight = process.share / (1 + np.quantile(means, 0.1) / state["dispersion"][0]) < SLIGHT
-    if twins and slight and twins.rho * population >= MANY_SEEDS:
+    of_variance = process.share / (1 + np.quantile(means, 0.1) / state["dispersion"][0])
+    if twins and twins.is_slight(of_variance, population):
         found.assumptions.append("Chance in who infected whom is slight beside the counts' noise.")
         return
     if twins is None or ("rho" not in process.model.priors and twins.rho > 2 * model.rho):
-        why = luck.IGNORED.format("rho is less than one person")
-        found.assumptions.append(why if twins else luck.UNSIMULATED)
+        found.assumptions.append(luck.NO_SEED if twins else luck.UNSIMULATED)
         return
     replicas = _replicas(process, signal, state, twins, rng)
     if len(replicas) < luck.FEWEST_RUNS:

@@ -18,7 +18,6 @@ from pdedsa.solvers import curves
 
 RUNS, STEPS = 80, 6
 STEP, SETTLED = 0.3, 0.3  # of differences, and a last step; in standard errors
-MANY_SEEDS, SLIGHT = 100, 0.05  # as for counts; the second is the share of people who are listed
 
 
 def allow_for_luck(
@@ -29,24 +28,25 @@ def allow_for_luck(
     population: float | None,
     likelihood_of: Callable[[Reading], LogLikelihood],
     rng: np.random.Generator,
-) -> tuple[Values, str]:
-    """The draws, spread; and what was done. Without a `population`, it is the `effective` one."""
+) -> tuple[Values | None, str]:
+    """The draws if they were spread, and a sentence. No `population` means the `effective` one."""
+    if len(draws) < luck.FEWEST_DRAWS:
+        return None, luck.FEW_DRAWS
     model, days = draws.model, math.ceil(reading.records.days)
     space = Space(model, likelihood_of(reading))
     before, vague = space.coordinates(draws.values), space.coordinates(prior.values).std(axis=0)
-    distances = (((before - before.mean(axis=0)) / before.std(axis=0)) ** 2).sum(axis=1)
-    point = polish(space, before[np.argmin(distances)], vague)[0]
+    point = polish(space, luck.most_central(before), vague)[0]
     values = {name: float(x[0]) for name, x in space.values(point[None]).items()}
     fitted, population = model.at(values), max(population or effective, 1)
     share = min(effective / population, 1)
     if (twins := luck.Twins.of(fitted, population, RUNS)) is None:
-        return dict(draws.values), luck.UNSIMULATED
-    if share < SLIGHT and twins.rho * population >= MANY_SEEDS:
-        return dict(draws.values), "People are independent, as they are few among many infected."
+        return None, luck.UNSIMULATED
+    if twins.is_slight(share, population):
+        return None, "People are independent, as they are few among many infected."
     if "rho" in values:
         values["rho"] = twins.rho
     elif twins.rho > 2 * fitted.rho:
-        return dict(draws.values), luck.IGNORED.format("rho is less than one person")
+        return None, luck.NO_SEED
     truth = space.coordinates({name: np.array([x]) for name, x in values.items()})[0]
     attack = float(curves(fitted, days, 1e-3, ("infections",)).columns["infections"][0, -1])
 
@@ -64,7 +64,7 @@ def allow_for_luck(
         errors.append(found - truth)
     errors = [x for x in errors if np.isfinite(x).all()]
     if len(errors) < luck.FEWEST_RUNS or not roots:
-        return dict(draws.values), luck.IGNORED.format("few simulated outbreaks could be fitted")
+        return None, luck.IGNORED.format("few simulated outbreaks could be fitted")
     covariance = np.mean([root @ root.T for root in roots], axis=0)
     assumed = twins.scale * (covariance - (covariance / vague**2) @ covariance)
     bias = np.mean(errors, axis=0)

@@ -30,9 +30,8 @@ from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.inference.shifted import with_rt_shift
 from pdedsa.limits import whole_number
-from pdedsa.model import Model
 from pdedsa.model.diseases import read_interval
-from pdedsa.model.varying import Varying, is_stated, model_to_dict
+from pdedsa.model.varying import is_stated, model_to_dict
 from pdedsa.parallel import Checkpoint, fingerprint, generator, run_blocks
 
 SECONDS = 0.3  # one place's fit, roughly
@@ -55,7 +54,7 @@ class Places:
     """The series to fit, with the keywords of `fit` and the seed that they all share."""
 
     series: Panel
-    model: Model | Varying
+    shared: Plan  # of a place that has all the keywords which any has
     options: dict[str, Any]
     seed: int
     own: Mapping[str, Mapping[str, Any]]  # further keywords, by place
@@ -81,8 +80,7 @@ class Places:
         options = _without_paths({name: x for name, x in options.items() if x is not None})
         own, sizes, notes = own_options(series, populations, options)
         plan = make_plan(**options, **max(own.values(), key=len))
-        model = plan.model
-        daily = not is_stated(model)
+        daily = not is_stated(plan.model)
         if borrow and not (daily and streams is None):
             raise InputError("--borrow needs the varying model, and no signals")
         plans = (make_plan(**options, **own[x]) if x in sizes else plan for x in series)
@@ -112,12 +110,13 @@ class Places:
                 "the places together. To fit each alone, give --no-borrow."
             )
         return cls(
-            series, model, options, seed, own, sizes, weeks, tuple(borrowers), tuple(notes), streams
+            series, plan, options, seed, own, sizes, weeks, tuple(borrowers), tuple(notes), streams
         )
 
     def checkpoint(self, path: PathLike, resume: bool, *more: object) -> Checkpoint:
         """A checkpoint that only these fits, and the same `more`, can resume."""
-        given = (self.options | {"model": repr(model_to_dict(self.model))}, *self.own.values())
+        model = repr(model_to_dict(self.shared.model))
+        given = (self.options | {"model": model}, *self.own.values())
         stated = [{name: in_full(value) for name, value in each.items()} for each in given]
         stated += [{repr(x): in_full(x.data)} for x in (self.streams or {}).values()]
         run = fingerprint(self.series.to_dict(), stated, self.weeks, self.borrowers, *more)
@@ -134,11 +133,6 @@ class Places:
     def fits(self, **running: Any) -> Iterator[tuple[str, Fit | str]]:
         """Yields each name in order, with its fit or else why it failed."""
         return self._learned(running).fits(list(self.series), "Places", running)
-
-    @property
-    def shared(self) -> Plan:
-        """The plan of a place that has all the keywords which any has."""
-        return make_plan(**self.options, **max(self.own.values(), key=len))
 
     def fit_one(self, name: str) -> Fit:
         """One place alone, or the pool."""

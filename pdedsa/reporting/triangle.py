@@ -7,11 +7,11 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
+from pdedsa.data.days import WEEK
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError
 from pdedsa.limits import whole_number
 
-WEEK = 7
 HISTORY = {1: 42, 7: 26}  # complete rows to learn from, by the rows' spacing
 FEWEST_DELAYS = {1: 7, 7: 4}  # that are allowed for by default,
 MOST_DELAYS = {1: 63, 7: 12}  # and the most

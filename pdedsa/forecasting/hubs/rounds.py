@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pdedsa.data import Cases
-from pdedsa.data.days import DateLike, as_date
+from pdedsa.data.days import WEEK, DateLike, as_date
 from pdedsa.errors import InputError
 from pdedsa.forecasting.sources import last_day
-from pdedsa.forecasting.weeks import SATURDAY, WEEK
+from pdedsa.forecasting.weeks import SATURDAY
 
 TasksLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

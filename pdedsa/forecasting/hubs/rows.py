@@ -7,6 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
+from pdedsa.data.days import WEEK
 from pdedsa.data.text import fold
 from pdedsa.errors import InputError
 from pdedsa.forecasting.hubs import targets
@@ -15,7 +16,6 @@ from pdedsa.forecasting.hubs.rules import Row
 from pdedsa.forecasting.hubs.targets import CHANGE, PEAK_WEEK, role
 from pdedsa.forecasting.result import Forecast, revised_weeks
 from pdedsa.forecasting.sources import last_day
-from pdedsa.forecasting.weeks import WEEK
 
 SAMPLES = 100  # where the hub leaves their number open
 

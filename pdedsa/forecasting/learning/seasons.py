@@ -12,13 +12,12 @@ import numpy as np
 from pdedsa._typing import Dates, Floats
 from pdedsa.data.columns import Column
 from pdedsa.data.dates import parse_dates
-from pdedsa.data.days import after
+from pdedsa.data.days import WEEK, after
 from pdedsa.data.numbers import parse_numbers
 from pdedsa.data.table import naming, read_table
 from pdedsa.data.text import fold, listed
 from pdedsa.errors import InputError
 from pdedsa.forecasting.learning.series import known
-from pdedsa.forecasting.weeks import WEEK
 
 if TYPE_CHECKING:
     import pandas as pd
