@@ -11,7 +11,7 @@ import numpy as np
 
 import pdedsa
 from benchmarks.common import best_time
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 DAYS = 700
 

@@ -14,7 +14,7 @@ import numpy as np
 
 import pdedsa
 from benchmarks.common import best_times, show
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 FIRST = np.datetime64("2020-03-01")
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 import pdedsa
 from benchmarks import common
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 VALIDATION = True
 FILE = "groups/england_variants.csv"

@@ -11,7 +11,8 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Number
 
 _in_command = False  # not a context variable, so that an executor's threads see it too
 
@@ -92,6 +93,35 @@ def as_command(inside: bool = True) -> Iterator[None]:
 def naming_flags() -> bool:
     """Whether advice is for the command, and not for Python."""
     return _in_command
+
+
+def option(name: str, value: object = None, *, flag: str | None = None) -> str:
+    """An option as whoever is calling types it: `--rows sum`, or in Python `rows="sum"`.
+
+    Without a value it is only named. True and False are a switch's, and a `Placeholder` stands for
+    what the user is to choose. `flag` is the command's name for it, where that is another.
+    """
+    if not _in_command:
+        return f"{name}={'' if value is None else _in_python(value)}"
+    flag = flag or name.replace("_", "-")
+    if value is None or isinstance(value, bool):
+        return f"--{'no-' if value is False else ''}{flag}"
+    if isinstance(value, Mapping):
+        return " ".join(f"--{flag} {shlex.quote(f'{k}={x}')}" for k, x in value.items())
+    text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    return f"--{flag} {shlex.quote(text)}"
+
+
+class Placeholder(str):
+    """A value that the user is to choose, such as N or MEAN. It is never put in quotes."""
+
+
+def _in_python(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{_in_python(k)}: {_in_python(x)}' for k, x in value.items())}}}"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_in_python, value))})"
+    return str(value) if isinstance(value, Placeholder | Number) else _literal(str(value))
 
 
 def worded(message: str) -> str:

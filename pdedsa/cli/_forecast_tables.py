@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
-from pdedsa.data.names import units_of
 from pdedsa.files import csv_text
 from pdedsa.forecasting import Forecast, panel, result
 from pdedsa.forecasting.counted import hub_target
 from pdedsa.forecasting.weeks import date_of, last_saturday
 from pdedsa.report.forecasts import weekly_band
 from pdedsa.report.labels import saved_labels
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.names import units_of
 
 
 def rows_of(made: Forecast, args: argparse.Namespace) -> result.Rows:

@@ -9,8 +9,6 @@ from typing import Any
 
 from pdedsa.cli import _reading, _running, _signals
 from pdedsa.cli._terminal import aligned, is_terminal, printable, wrapped
-from pdedsa.data.privacy import in_full
-from pdedsa.data.text import counted, listed
 from pdedsa.errors import InputError
 from pdedsa.inference.many_places import Places
 from pdedsa.parallel import resolve_seed
@@ -20,6 +18,8 @@ from pdedsa.report.many import Saved, Style, save_many
 from pdedsa.report.place_records import Record, finished, now_words, ranked, warnings_of
 from pdedsa.report.previous import read_previous
 from pdedsa.report.regions import INDEX, TABLE
+from pdedsa.tables.privacy import in_full
+from pdedsa.tables.text import counted, listed
 
 MOST_PLACES, MOST_FAILURES, LONGEST_NAME = 25, 5, 24  # on a terminal
 

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pdedsa.data import Cases, Panel, read_cases
-from pdedsa.data.choices import Choice, with_example
-from pdedsa.data.numbers import DECIMALS
-from pdedsa.data.options import (
+from pdedsa.errors import InputError
+from pdedsa.tables.choices import Choice, with_example
+from pdedsa.tables.numbers import DECIMALS
+from pdedsa.tables.options import (
     EARLY_REPORTS,
     IMPORTED,
     MISSING_DATES,
@@ -22,8 +23,7 @@ from pdedsa.data.options import (
     Options,
     names_in,
 )
-from pdedsa.data.text import listed, quoted
-from pdedsa.errors import InputError
+from pdedsa.tables.text import listed, quoted
 
 # The keywords that make no sense for records of individuals.
 FOR_COUNTS = (

@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from pdedsa.cli._terminal import aligned, is_terminal, print_table, printable, wrapped
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
 from pdedsa.files import csv_text
 from pdedsa.forecasting import Forecast
@@ -19,6 +18,7 @@ from pdedsa.report.forecasts import labels_of, weekly_band
 from pdedsa.report.headline import defaults_used, headline, tiles
 from pdedsa.report.labels import Labels
 from pdedsa.report.weeks import last_day
+from pdedsa.tables.text import counted
 
 MOST_WARNINGS = 4  # on a terminal, of those that do not bear on today
 

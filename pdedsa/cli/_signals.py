@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from pdedsa.cli import _reading
-from pdedsa.data.text import listed
 from pdedsa.errors import InputError
 from pdedsa.observation.stream_files import read_signals
 from pdedsa.observation.streams import Streams
+from pdedsa.tables.text import listed
 
 
 def read(args: argparse.Namespace) -> Streams:

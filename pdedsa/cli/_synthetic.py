@@ -9,13 +9,13 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import regular_cases, reported_cases
-from pdedsa.data.days import after
 from pdedsa.data.reports import Reports
 from pdedsa.model import Gamma, LogUniform, Model, Transmission, Uniform, Weibull
 from pdedsa.model.delays import delay_weights
 from pdedsa.observation.streams import Stream
 from pdedsa.parallel import generator
 from pdedsa.solvers import solve
+from pdedsa.tables.days import after
 
 _FIRST_DATE = np.datetime64("2024-01-01")  # a Monday
 _SEED = 2  # the outbreaks are the same in every run

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from pdedsa.cli import _disease, _reading, _running, _signals, _style, _terminal
 from pdedsa.data import Cases, Panel
-from pdedsa.data.privacy import in_full
 from pdedsa.errors import InputError
 from pdedsa.files import check_output, csv_text
 from pdedsa.forecasting import skill
@@ -19,6 +18,7 @@ from pdedsa.report import regions
 from pdedsa.report.backtests import save_backtest, verdict
 from pdedsa.report.folder import repeatable
 from pdedsa.report.many_backtests import save_backtests
+from pdedsa.tables.privacy import in_full
 
 COMMON = ("--weeks", "--first-forecast", "--by", "--against", "--out", "--seed")
 _KEYWORDS = ("weeks", "first_forecast", "last_forecast", "every", "history", "against")

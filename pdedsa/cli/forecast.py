@@ -13,7 +13,6 @@ from pdedsa.cli import _forecast_tables as tables
 from pdedsa.cli import _running, _terminal
 from pdedsa.data import Cases
 from pdedsa.data.populations import populations_of
-from pdedsa.data.text import counted, listed
 from pdedsa.errors import InputError
 from pdedsa.files import add_files
 from pdedsa.forecasting import Forecast, forecast, hubs, panel, result
@@ -31,6 +30,7 @@ from pdedsa.report.forecasts import (
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.page import Section, put_section
 from pdedsa.report.place_records import forecast_record
+from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
     from pdedsa.inference.many import Fits

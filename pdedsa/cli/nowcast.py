@@ -5,7 +5,6 @@ import sys
 
 from pdedsa.cli import _reading, _running
 from pdedsa.cli._terminal import is_terminal, print_table
-from pdedsa.data.privacy import in_full
 from pdedsa.files import check_output, csv_columns
 from pdedsa.limits import whole_number
 from pdedsa.nowcasting import Nowcast, Nowcasts, nowcast
@@ -14,6 +13,7 @@ from pdedsa.nowcasting.result import path_columns, stacked, table_columns
 from pdedsa.report.folder import repeatable
 from pdedsa.report.labels import labels_for
 from pdedsa.report.nowcasts import LISTED, headline, places_headline, save_nowcast
+from pdedsa.tables.privacy import in_full
 
 COMMON = ("--report-column", "--as-of", "--max-delay", "--sum", "--out")
 

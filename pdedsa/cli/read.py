@@ -6,8 +6,8 @@ import sys
 from pdedsa.cli import _reading
 from pdedsa.cli._terminal import print_table
 from pdedsa.data import Cases
-from pdedsa.data.privacy import in_full
 from pdedsa.files import csv_text
+from pdedsa.tables.privacy import in_full
 
 COMMON = ("--date-column", "--count-column", "--where", "--by", "--as-of")
 

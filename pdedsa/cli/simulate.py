@@ -8,8 +8,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.cli import _running
-from pdedsa.data.days import after, as_date
 from pdedsa.files import csv_text
+from pdedsa.tables.days import after, as_date
 
 ROWS_A_WRITE = 50_000
 

@@ -1,6 +1,5 @@
 """Users' files in, clean series out. This layer knows nothing of models."""
 
-from pdedsa.data.ages import parse_age_group
 from pdedsa.data.arrays import CasesLike, as_cases
 from pdedsa.data.case_files import read_cases, read_groups
 from pdedsa.data.cases import Cases
@@ -15,6 +14,7 @@ from pdedsa.data.record_files import read_records
 from pdedsa.data.records import Records
 from pdedsa.data.reports import Reports
 from pdedsa.data.variants import Variants, read_variants
+from pdedsa.tables.ages import parse_age_group
 
 __all__ = [
     "Cases",

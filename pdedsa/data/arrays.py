@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
-from pdedsa.data import frames, timeline, weeks
 from pdedsa.data.case_files import read_cases
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import parse_dates
-from pdedsa.data.days import UNDATED, DateLike, as_day
 from pdedsa.data.notes import with_notes
-from pdedsa.data.options import Options
 from pdedsa.errors import InputError
+from pdedsa.tables import frames, timeline, weeks
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import parse_dates
+from pdedsa.tables.days import UNDATED, DateLike, as_day
+from pdedsa.tables.options import Options
 
 if TYPE_CHECKING:
     import pandas as pd

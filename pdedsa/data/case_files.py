@@ -6,15 +6,15 @@ from typing import Any, Literal, overload
 
 from pdedsa.data import panel_files
 from pdedsa.data.cases import Cases
-from pdedsa.data.choices import with_all_choices
 from pdedsa.data.dated import DatedTable, dated_table, read_with
-from pdedsa.data.days import DateLike
-from pdedsa.data.options import Options
 from pdedsa.data.panel import Panel
 from pdedsa.data.panel_files import Origins, Outcomes
 from pdedsa.data.snapshots import read_snapshots
-from pdedsa.data.table import TableLike, named, naming, read_table
 from pdedsa.errors import InputError
+from pdedsa.tables.choices import with_all_choices
+from pdedsa.tables.days import DateLike
+from pdedsa.tables.options import Options
+from pdedsa.tables.table import TableLike, named, naming, read_table
 
 
 @overload

@@ -11,10 +11,10 @@ import numpy as np
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import gaps
 from pdedsa.data.corrections import spread_corrections
-from pdedsa.data.days import MOST_DAYS, DateLike, after, as_date, as_day
 from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError
+from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date, as_day
 
 LARGEST_COUNT = 1e12
 

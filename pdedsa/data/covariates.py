@@ -11,18 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.data import names, sample_rows, timeline, weeks
-from pdedsa.data.columns import Column
+from pdedsa.data import sample_rows
 from pdedsa.data.dated import DatedTable, Rereadable, read_with
-from pdedsa.data.days import DateLike, after, as_day
 from pdedsa.data.notes import in_words
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options, Reading, names_in
 from pdedsa.data.plans import NO, YES
 from pdedsa.data.repeats import refuse_several_series
-from pdedsa.data.table import TableLike
-from pdedsa.data.text import counted, fold, is_missing, listed, quoted
 from pdedsa.errors import InputError
+from pdedsa.tables import names, timeline, weeks
+from pdedsa.tables.columns import Column
+from pdedsa.tables.days import DateLike, after, as_day
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options, Reading, names_in
+from pdedsa.tables.table import TableLike
+from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
 
 _CALENDAR = names.YEAR | names.MONTH | names.WEEK | names.DAY | names.EPI_WEEK | names.ISO_WEEK
 

@@ -10,18 +10,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdedsa._typing import Ints
-from pdedsa.data import date_columns, layout
-from pdedsa.data.choices import Choice, with_all_choices
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import DateColumn
-from pdedsa.data.days import DateLike, as_day
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options
-from pdedsa.data.privacy import Screen, chosen_values
-from pdedsa.data.sources import GUESSED_ENCODING
-from pdedsa.data.table import Opened, Table, TableLike, name_of, naming, path_of, read_table
-from pdedsa.data.text import quoted
 from pdedsa.errors import InputError
+from pdedsa.tables import date_columns, layout
+from pdedsa.tables.choices import Choice, with_all_choices
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import DateColumn
+from pdedsa.tables.days import DateLike, as_day
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options
+from pdedsa.tables.privacy import Screen, chosen_values
+from pdedsa.tables.sources import GUESSED_ENCODING
+from pdedsa.tables.table import Opened, Table, TableLike, name_of, naming, path_of, read_table
+from pdedsa.tables.text import quoted
 
 T = TypeVar("T")
 

@@ -7,8 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data import count_columns, layout, names, running_totals, timeline, weeks
-from pdedsa.data.ages import (
+from pdedsa.data import running_totals
+from pdedsa.data.dated import DatedTable, dated_table, rows_with_dates
+from pdedsa.data.doses import Doses, Reported, as_reported
+from pdedsa.data.repeats import rows_to_add
+from pdedsa.errors import InputError, naming_flags
+from pdedsa.tables import count_columns, layout, names, timeline, weeks
+from pdedsa.tables.ages import (
     EVERYONE,
     AgeGroup,
     age_label,
@@ -16,16 +21,12 @@ from pdedsa.data.ages import (
     find_age_group,
     recover_age_groups,
 )
-from pdedsa.data.columns import Column
-from pdedsa.data.dated import DatedTable, dated_table, rows_with_dates
-from pdedsa.data.days import DateLike, after
-from pdedsa.data.doses import Doses, Reported, as_reported
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options
-from pdedsa.data.repeats import rows_to_add
-from pdedsa.data.table import TableLike, naming, read_table
-from pdedsa.data.text import counted, is_missing, listed, quoted
-from pdedsa.errors import InputError, naming_flags
+from pdedsa.tables.columns import Column
+from pdedsa.tables.days import DateLike, after
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options
+from pdedsa.tables.table import TableLike, naming, read_table
+from pdedsa.tables.text import counted, is_missing, listed, quoted
 
 _NOT_AGES = "is not an age group like 20-29, 80+ or <5"
 # Each group's counts and rows. The counts are None if each row is one dose.

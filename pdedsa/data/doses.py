@@ -8,10 +8,10 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import gaps
-from pdedsa.data.ages import EVERYONE, AgeGroup, age_label, check_disjoint
 from pdedsa.data.corrections import spread_corrections
-from pdedsa.data.days import MOST_DAYS, DateLike, after, as_day
 from pdedsa.errors import InputError
+from pdedsa.tables.ages import EVERYONE, AgeGroup, age_label, check_disjoint
+from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_day
 
 
 class Reported(NamedTuple):

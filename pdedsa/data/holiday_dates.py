@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates
-from pdedsa.data import frames, names
 from pdedsa.data.dated import DatedTable, read_with
-from pdedsa.data.days import DateLike, as_date, as_day
-from pdedsa.data.options import Options
 from pdedsa.data.plans import NO, YES
-from pdedsa.data.table import TableLike
-from pdedsa.data.text import fold, listed
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables import frames, names
+from pdedsa.tables.days import DateLike, as_date, as_day
+from pdedsa.tables.options import Options
+from pdedsa.tables.table import TableLike
+from pdedsa.tables.text import fold, listed
 
 _CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_](.+))?")
 _MOST_A_YEAR = 40  # days of one name: more are a weekly day of rest, which a calendar may list

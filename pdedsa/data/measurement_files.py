@@ -9,17 +9,18 @@ from typing import Any, Unpack
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data import layout, names, sample_rows
-from pdedsa.data.columns import Column
+from pdedsa.data import sample_rows
 from pdedsa.data.dated import DatedTable, read_with
 from pdedsa.data.measurements import Measurements, check_kind
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options, Reading
 from pdedsa.data.plans import are_vintages
 from pdedsa.data.repeats import refuse_several_series
-from pdedsa.data.table import TableLike
-from pdedsa.data.text import counted, fold, listed, quoted, words
 from pdedsa.errors import InputError
+from pdedsa.tables import layout, names
+from pdedsa.tables.columns import Column
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options, Reading
+from pdedsa.tables.table import TableLike
+from pdedsa.tables.text import counted, fold, listed, quoted, words
 
 _WORDS = {
     "concentration": "concentration conc copies gc load viral rna",

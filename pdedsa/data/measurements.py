@@ -7,9 +7,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
-from pdedsa.data.days import DateLike
 from pdedsa.data.samples import Samples
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables.days import DateLike
 
 KINDS = ("concentration", "positives", "proportion", "occupancy")
 

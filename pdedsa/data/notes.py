@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdedsa._typing import Bools
-from pdedsa.data import names
-from pdedsa.data.text import counted, listed, quoted
 from pdedsa.errors import worded
+from pdedsa.tables import names
+from pdedsa.tables.text import counted, listed, quoted
 
 if TYPE_CHECKING:
     from pdedsa.data.cases import Cases

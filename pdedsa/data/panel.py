@@ -18,11 +18,11 @@ from pdedsa.data.cases import (
     reported_cases,
     with_cut_off,
 )
-from pdedsa.data.days import DateLike, after
 from pdedsa.data.notes import with_notes
-from pdedsa.data.privacy import in_full, reason
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables.days import DateLike, after
+from pdedsa.tables.privacy import in_full, reason
 
 
 @dataclass(frozen=True, eq=False, repr=False)

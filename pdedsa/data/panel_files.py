@@ -7,20 +7,21 @@ from functools import cache, partial
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data import count_columns, layout, names, running_totals, series
-from pdedsa.data.ages import age_label, recover_age_groups
+from pdedsa.data import running_totals, series
 from pdedsa.data.cases import Cases, as_reported, with_cut_off
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column
 from pdedsa.data.dated import DatedTable
-from pdedsa.data.options import Options
 from pdedsa.data.panel import Panel, aligned
 from pdedsa.data.plans import Plan, make_plan
-from pdedsa.data.privacy import reason
-from pdedsa.data.spellings import spell
-from pdedsa.data.sums import find_sums
-from pdedsa.data.text import fold, listed, quoted
 from pdedsa.errors import InputError
+from pdedsa.tables import count_columns, layout, names
+from pdedsa.tables.ages import age_label, recover_age_groups
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.options import Options
+from pdedsa.tables.privacy import reason
+from pdedsa.tables.spellings import spell
+from pdedsa.tables.sums import find_sums
+from pdedsa.tables.text import fold, listed, quoted
 
 MOST_GROUPS = 10_000
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Ints
-from pdedsa.data import layout, names
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column
 from pdedsa.data.dated import DatedTable
-from pdedsa.data.options import Options
-from pdedsa.data.table import Table
-from pdedsa.data.text import counted, fold, is_missing, listed, quoted
+from pdedsa.tables import layout, names
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.options import Options
+from pdedsa.tables.table import Table
+from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
 
 EPISODE_DAYS = 90  # a longer time since a person's last row starts a new case
 MOST_ROWS = 12  # of one person. An id with more is a code or a placeholder, such as 999

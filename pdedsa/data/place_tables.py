@@ -3,16 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pdedsa.data import names
-from pdedsa.data.columns import Column
 from pdedsa.data.covariates import Covariates, read_covariates
 from pdedsa.data.dose_files import read_doses
 from pdedsa.data.doses import Doses
 from pdedsa.data.panel import Panel
-from pdedsa.data.table import Opened, Table, naming
-from pdedsa.data.text import fold, listed, quoted
 from pdedsa.data.variants import Variants, read_variants
 from pdedsa.errors import InputError
+from pdedsa.tables import names
+from pdedsa.tables.columns import Column
+from pdedsa.tables.table import Opened, Table, naming
+from pdedsa.tables.text import fold, listed, quoted
 
 DOSES = "vaccinations"
 BY_PLACE: dict[str, Callable[..., Any]] = {

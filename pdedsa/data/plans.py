@@ -8,17 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data import count_columns, date_columns, layout, names, people, timeline
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column
+from pdedsa.data import people
 from pdedsa.data.dated import DatedTable
-from pdedsa.data.dates import DateColumn
-from pdedsa.data.days import after
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options
-from pdedsa.data.privacy import Screen
-from pdedsa.data.text import fold, is_missing, quoted, words
 from pdedsa.errors import InputError, typed
+from pdedsa.tables import count_columns, date_columns, layout, names, timeline
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import DateColumn
+from pdedsa.tables.days import after
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options
+from pdedsa.tables.privacy import Screen
+from pdedsa.tables.text import fold, is_missing, quoted, words
 
 STILL_REPORTING = 20  # late reports in a file's last week, if they are a fifth of the most
 YES, NO = {"true", "t", "yes", "y"}, {"false", "f", "no", "n"}

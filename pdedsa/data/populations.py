@@ -7,11 +7,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from pdedsa.data.columns import Column
-from pdedsa.data.numbers import parse_numbers
-from pdedsa.data.table import Path, Table, naming, read_table
-from pdedsa.data.text import fold, listed, quoted, words
 from pdedsa.errors import InputError
+from pdedsa.tables.columns import Column
+from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.table import Path, Table, naming, read_table
+from pdedsa.tables.text import fold, listed, quoted, words
 
 _NAMES = ("pop", "poblac", "einwohner", "inhabitants", "residents", "people", "abitanti")
 

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import numbering, parse_dates
-from pdedsa.data.days import DateLike, as_date
-from pdedsa.data.layout import select_rows
-from pdedsa.data.numbers import parse_numbers
 from pdedsa.data.people import without_copies
-from pdedsa.data.privacy import Screen, chosen_values
 from pdedsa.data.records import EVENTS, Records, refuse_rows
-from pdedsa.data.table import Table, TableLike, name_of, naming, read_table
-from pdedsa.data.text import is_missing, listed, quoted
 from pdedsa.errors import InputError
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import numbering, parse_dates
+from pdedsa.tables.days import DateLike, as_date
+from pdedsa.tables.layout import select_rows
+from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.privacy import Screen, chosen_values
+from pdedsa.tables.table import Table, TableLike, name_of, naming, read_table
+from pdedsa.tables.text import is_missing, listed, quoted
 
 WINDOWS = ("infected_within", "recovered_within")
 LONELY_DAYS = 300  # a time this far from the rest, and further than they span, is a slip

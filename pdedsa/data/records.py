@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data.days import MOST_DAYS, DateLike, after, as_date
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date
 
 SAMPLES = ("infected", "recovered", "everyone")
 BLANK_RECOVERY = ("censored", "unknown")

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data import layout, names
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column
-from pdedsa.data.date_columns import is_delay, later_dates
 from pdedsa.data.dated import DatedTable
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options
-from pdedsa.data.sums import find_sums, same_cases
-from pdedsa.data.text import fold, listed, quoted
-from pdedsa.data.timeline import Timeline
 from pdedsa.errors import InputError, typed
+from pdedsa.tables import layout, names
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.date_columns import is_delay, later_dates
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options
+from pdedsa.tables.sums import find_sums, same_cases
+from pdedsa.tables.text import fold, listed, quoted
+from pdedsa.tables.timeline import Timeline
 
 MOST_CELLS = 50_000_000  # of the series that are searched for sums
 MOST_MEASURES = 40  # a column with more values lists places, and not what was measured

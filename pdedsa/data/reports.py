@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data.days import DateLike, as_day
 from pdedsa.errors import InputError
+from pdedsa.tables.days import DateLike, as_day
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,18 +5,19 @@ import dataclasses
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
-from pdedsa.data import running_totals, timeline, weeks
+from pdedsa.data import running_totals
 from pdedsa.data.cases import Cases, reported_cases
-from pdedsa.data.choices import Choice
-from pdedsa.data.dates import DateColumn
-from pdedsa.data.days import after
-from pdedsa.data.numbers import NumberColumn
 from pdedsa.data.plans import Plan, Triangle
 from pdedsa.data.repeats import increments, look_like_vintages, rows_to_add
 from pdedsa.data.reports import Reports
-from pdedsa.data.text import counted, quoted
-from pdedsa.data.timeline import Timeline
 from pdedsa.errors import InputError
+from pdedsa.tables import timeline, weeks
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.dates import DateColumn
+from pdedsa.tables.days import after
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.text import counted, quoted
+from pdedsa.tables.timeline import Timeline
 
 MANY_LEFT_OUT = 0.05  # of the cases: a warning, and not a note
 LONG_WAIT = 14  # and so are more days than this from a table's last report to `as_of`

@@ -3,11 +3,12 @@
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data import gaps, names
-from pdedsa.data.choices import Choice
-from pdedsa.data.options import Options
-from pdedsa.data.text import quoted
+from pdedsa.data import gaps
 from pdedsa.errors import InputError
+from pdedsa.tables import names
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.options import Options
+from pdedsa.tables.text import quoted
 
 NOTE = "The counts are a running total, and were turned into new counts."
 SMALL_FALL = 0.05  # of the total so far: a correction, and not a lower count

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data import count_columns, names, timeline, weeks
-from pdedsa.data.columns import Column
 from pdedsa.data.dated import DatedTable
-from pdedsa.data.days import after, as_date
-from pdedsa.data.numbers import NumberColumn, parse_numbers
-from pdedsa.data.options import Options
 from pdedsa.data.plans import are_vintages, as_known
 from pdedsa.data.repeats import increments, rows_to_add
 from pdedsa.data.samples import S, latest_versions
-from pdedsa.data.timeline import Timeline
 from pdedsa.errors import InputError
+from pdedsa.tables import count_columns, names, timeline, weeks
+from pdedsa.tables.columns import Column
+from pdedsa.tables.days import after, as_date
+from pdedsa.tables.numbers import NumberColumn, parse_numbers
+from pdedsa.tables.options import Options
+from pdedsa.tables.timeline import Timeline
 
 LARGEST_AMOUNT = 1e30
 

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Ints
-from pdedsa.data.days import DateLike, after, as_date, as_day
 from pdedsa.data.notes import in_words
 from pdedsa.errors import InputError
+from pdedsa.tables.days import DateLike, after, as_date, as_day
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

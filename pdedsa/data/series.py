@@ -6,18 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data import gaps, layout, revisions, running_totals, timeline, weeks
+from pdedsa.data import gaps, revisions, running_totals
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases, rows_over_by
 from pdedsa.data.dated import rows_with_dates
-from pdedsa.data.days import MOST_DAYS, after, as_date
 from pdedsa.data.notes import with_notes
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options
 from pdedsa.data.plans import Plan
 from pdedsa.data.repeats import rows_to_add
-from pdedsa.data.text import counted, quoted
-from pdedsa.data.timeline import Timeline
 from pdedsa.errors import InputError
+from pdedsa.tables import layout, timeline, weeks
+from pdedsa.tables.days import MOST_DAYS, after, as_date
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options
+from pdedsa.tables.text import counted, quoted
+from pdedsa.tables.timeline import Timeline
 
 FEWEST_COUNTS = 4
 MANY_LEFT_OUT = 0.05  # of a line list's rows: a warning, and not a note

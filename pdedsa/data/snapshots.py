@@ -11,16 +11,16 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import panel_files, running_totals
 from pdedsa.data.cases import Cases, as_reported, is_dated_by_end, reported_cases
-from pdedsa.data.choices import Choice
 from pdedsa.data.dated import dated_table
-from pdedsa.data.layout import NoSuchRows
-from pdedsa.data.options import Options
 from pdedsa.data.panel_files import Outcomes
 from pdedsa.data.reports import Reports
-from pdedsa.data.spellings import calendar_day
-from pdedsa.data.table import name_of, read_table
-from pdedsa.data.text import counted, quoted
 from pdedsa.errors import InputError, verbatim
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.layout import NoSuchRows
+from pdedsa.tables.options import Options
+from pdedsa.tables.spellings import calendar_day
+from pdedsa.tables.table import name_of, read_table
+from pdedsa.tables.text import counted, quoted
 
 _DATE = re.compile(r"(?<!\d)((?:18|19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:T?\d{4,6})?(?!\d)")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz", ".bz2", ".xz", ".zip")

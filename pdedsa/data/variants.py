@@ -10,17 +10,18 @@ from typing import ClassVar, Unpack, cast
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data import count_columns, layout, names, sample_rows
-from pdedsa.data.columns import Column
+from pdedsa.data import sample_rows
 from pdedsa.data.dated import DatedTable, Rereadable, read_with
-from pdedsa.data.days import DateLike
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options, Reading, names_in
 from pdedsa.data.samples import Samples
-from pdedsa.data.sums import find_sums
-from pdedsa.data.table import TableLike
-from pdedsa.data.text import counted, fold, is_missing, listed, quoted
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables import count_columns, layout, names
+from pdedsa.tables.columns import Column
+from pdedsa.tables.days import DateLike
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options, Reading, names_in
+from pdedsa.tables.sums import find_sums
+from pdedsa.tables.table import TableLike
+from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
 
 MOST_VARIANTS = 12  # of a long table are kept apart, unless more are named
 COMMON = 10  # cases on the dates on both sides: an empty cell between them is unknown, not 0

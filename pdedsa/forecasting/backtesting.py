@@ -13,7 +13,6 @@ import numpy as np
 
 from pdedsa._typing import Dates
 from pdedsa.data import Cases, CasesLike, Doses, Measurements, Panel, as_cases
-from pdedsa.data.days import WEEK, DateLike, after, as_day
 from pdedsa.errors import InputError, suggestion
 from pdedsa.files import PathLike
 from pdedsa.forecasting import refits
@@ -35,6 +34,7 @@ from pdedsa.model.varying import Varying, model_to_dict
 from pdedsa.observation.stream_files import Stated as Signals
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import Checkpoint, fingerprint, resolve_seed, run_blocks
+from pdedsa.tables.days import WEEK, DateLike, after, as_day
 
 WEEKS, MOST_WEEKS = 4, 26
 HISTORY_WEEKS = 13  # of data before the first forecast,

@@ -1,8 +1,8 @@
 """The forecast hubs' name for what a forecast counts."""
 
-from pdedsa.data import names
-from pdedsa.data.text import quoted, words
 from pdedsa.errors import InputError
+from pdedsa.tables import names
+from pdedsa.tables.text import quoted, words
 
 _WORDS = {"cases": "case", "deaths": "death", "admissions": "hosp"}
 

@@ -9,7 +9,6 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import LARGEST_COUNT
-from pdedsa.data.days import WEEK
 from pdedsa.forecasting.dynamics import path_factors
 from pdedsa.forecasting.weeks import silent_weekdays
 from pdedsa.inference.replay import Replay
@@ -17,6 +16,7 @@ from pdedsa.inference.result import Fit
 from pdedsa.lanes.graph import Inputs
 from pdedsa.model.parameters import Values
 from pdedsa.observation.signal import Signal
+from pdedsa.tables.days import WEEK
 
 RECENT = WEEK  # the data's last days are simulated too, to stand in for unknown counts
 POISSON = 1e6  # a dispersion that adds nothing

@@ -17,13 +17,13 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.inference.shifted import rt_shift
 from pdedsa.process import Trajectory
 from pdedsa.process.daily.imports import RECENT_DAYS
 from pdedsa.process.daily.variants import Takeover
+from pdedsa.tables.days import WEEK
 
 AS_STATED = (
     "Transmission goes on as the model states it. The intervals do not allow for any change that "

@@ -8,7 +8,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data.cases import LARGEST_COUNT
-from pdedsa.data.days import WEEK
 from pdedsa.errors import InputError
 from pdedsa.forecasting import dynamics, steering
 from pdedsa.forecasting.any_efficacy import AnyEfficacy, has_any_efficacy
@@ -33,6 +32,7 @@ from pdedsa.parallel import generator
 from pdedsa.process import Change, Trajectory
 from pdedsa.process.daily.any_interval import CHOICE, AnyInterval
 from pdedsa.samplers.resampling import systematic
+from pdedsa.tables.days import WEEK
 
 HELD = ""  # the name of the run with R held, which no scenario can have
 DAILY_WEIGHT = 0.55  # of what was learned from weeks, beside a fit that has seen each day

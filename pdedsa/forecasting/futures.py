@@ -8,7 +8,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK, after
 from pdedsa.errors import InputError, worded
 from pdedsa.forecasting import counts, dynamics
 from pdedsa.forecasting.counts import RECENT
@@ -24,6 +23,7 @@ from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.plan import ANY_EFFICACY
 from pdedsa.inference.result import Fit
 from pdedsa.parallel import one_thread
+from pdedsa.tables.days import WEEK, after
 
 EVERYONE = 8.2e9  # people, where no population is stated
 ABSURD = 10  # times the highest count so far

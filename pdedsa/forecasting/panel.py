@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Cases
-from pdedsa.data.days import DateLike
 from pdedsa.data.populations import populations_of
-from pdedsa.data.text import counted, listed
 from pdedsa.errors import InputError, suggestion, worded
 from pdedsa.files import PathLike
 from pdedsa.forecasting import futures, hubs, result
@@ -20,6 +18,8 @@ from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast, Rows
 from pdedsa.forecasting.sources import last_day, signal_name
 from pdedsa.forecasting.weeks import date_of, last_saturday
 from pdedsa.limits import require_memory
+from pdedsa.tables.days import DateLike
+from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd

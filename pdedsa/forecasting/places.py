@@ -14,9 +14,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
-from pdedsa.data.days import WEEK
-from pdedsa.data.privacy import reason
-from pdedsa.data.text import listed
 from pdedsa.errors import InputError
 from pdedsa.forecasting import futures, learning
 from pdedsa.forecasting.counts import RECENT
@@ -39,6 +36,9 @@ from pdedsa.inference.plan import Plan
 from pdedsa.inference.result import Fit
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import one_thread, run_blocks
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.privacy import reason
+from pdedsa.tables.text import listed
 
 MOST_STALE = 4 * WEEK  # days by which a place may end early and still be forecast to the same day
 SECONDS = 0.03  # one place's forecast, roughly

@@ -13,8 +13,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
-from pdedsa.data.days import WEEK, after
-from pdedsa.data.privacy import reason
 from pdedsa.errors import InputError
 from pdedsa.forecasting import scores
 from pdedsa.forecasting.learning import History
@@ -30,6 +28,8 @@ from pdedsa.inference.result import Fit
 from pdedsa.nowcasting import nowcast, score_nowcast
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import generator
+from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.privacy import reason
 
 WINDOW = 26 * WEEK  # days that a refit takes; what is learned comes from all of them
 DRAWS = 400  # a refit is one short run: the forecast's own spread dwarfs what a longer one gains

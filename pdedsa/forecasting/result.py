@@ -11,7 +11,6 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK, DateLike, as_day
 from pdedsa.errors import InputError, worded
 from pdedsa.forecasting.counted import hub_target
 from pdedsa.forecasting.scenarios import BASELINE
@@ -26,6 +25,7 @@ from pdedsa.forecasting.weeks import (
     weekly_totals,
 )
 from pdedsa.inference.bands import COLUMNS, Band, Estimate
+from pdedsa.tables.days import WEEK, DateLike, as_day
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.dates import parse_dates
-from pdedsa.data.numbers import parse_numbers
-from pdedsa.data.table import Table, naming, read_table
-from pdedsa.data.text import fold, listed
 from pdedsa.errors import InputError, suggestion
 from pdedsa.files import PathLike
+from pdedsa.tables.dates import parse_dates
+from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.table import Table, naming, read_table
+from pdedsa.tables.text import fold, listed
 
 Key = tuple[np.datetime64, int]  # the target week's last day, and the weeks ahead
 

@@ -8,8 +8,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import as_date
-from pdedsa.data.text import listed
 from pdedsa.errors import InputError, suggestion, verbatim
 from pdedsa.model import Model
 from pdedsa.model.files import read_toml
@@ -17,6 +15,8 @@ from pdedsa.model.parts.immunity import last_dose
 from pdedsa.model.priors import SHARE, Domain, number
 from pdedsa.model.varying import Varying
 from pdedsa.process import Change
+from pdedsa.tables.days import as_date
+from pdedsa.tables.text import listed
 
 BASELINE = "baseline"  # the name of the forecast without any change
 MOST_SCENARIOS = 24

@@ -12,11 +12,11 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases, Panel
-from pdedsa.data.days import WEEK
-from pdedsa.data.text import counted, listed
 from pdedsa.errors import InputError, worded
 from pdedsa.forecasting.scores import covers, interval, wis
 from pdedsa.forecasting.weeks import DAY
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd

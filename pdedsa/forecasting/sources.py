@@ -9,7 +9,6 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Holidays
 from pdedsa.data.cases import over_days
-from pdedsa.data.days import WEEK, after
 from pdedsa.errors import InputError, suggestion
 from pdedsa.forecasting.learning import Reporting
 from pdedsa.inference.assembly import Options, screen
@@ -23,6 +22,7 @@ from pdedsa.observation.incomplete import as_shown
 from pdedsa.observation.signal import REPORTED, TREND, Rows, Signal
 from pdedsa.observation.streams import Stream
 from pdedsa.observation.truncation import Truncation
+from pdedsa.tables.days import WEEK, after
 
 _CHANGE = "reporting_change."
 _LAST_DAYS = ("completeness", "drop_last", "holidays")

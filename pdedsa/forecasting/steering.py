@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.days import WEEK
 from pdedsa.forecasting.learning import Outlook
 from pdedsa.forecasting.learning.weekly import OFFSET
+from pdedsa.tables.days import WEEK
 
 TAILS = 6  # the degrees of freedom of the learned errors, which are Student's t
 T_SCALE = 0.93  # gives them a normal's 80% quantile

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.names import unit_of
 from pdedsa.errors import InputError
 from pdedsa.forecasting.any_efficacy import LEVELS, AnyEfficacy, has_any_efficacy
 from pdedsa.forecasting.counts import linked, unlinked
@@ -18,6 +17,7 @@ from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.observation import levels
 from pdedsa.process import Change, Trajectory
+from pdedsa.tables.names import unit_of
 
 PATHS = 200  # that are run again
 MATERIAL = 1.5  # the ratio of two medians that are different answers,

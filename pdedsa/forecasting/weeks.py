@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
+from pdedsa.tables.days import WEEK
 
 DAY = np.timedelta64(1, "D")
 SATURDAY = 5  # Monday is 0

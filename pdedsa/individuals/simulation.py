@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from pdedsa._typing import Ints
-from pdedsa.data.days import MOST_DAYS
 from pdedsa.errors import InputError
 from pdedsa.individuals._outbreak import spread
 from pdedsa.individuals.extended import ExtendedSimulator
@@ -18,6 +17,7 @@ from pdedsa.limits import require_memory, whole_number
 from pdedsa.model import Batch, Equations, Model
 from pdedsa.model.batch import bound
 from pdedsa.parallel import count_workers, generator, resolve_seed, run_blocks
+from pdedsa.tables.days import MOST_DAYS
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from pdedsa.data import Cases, Covariates, Holidays, Variants
-from pdedsa.data.days import DateLike
 from pdedsa.errors import InputError
 from pdedsa.individuals.first_cases import most_at_first
 from pdedsa.inference.delay_search import near_the_best_delay
@@ -26,6 +25,7 @@ from pdedsa.process.daily import daily_kind
 from pdedsa.process.daily.chance import OFFSPRING
 from pdedsa.process.daily.imports import Imports
 from pdedsa.process.transport import Transport, follows_the_paper
+from pdedsa.tables.days import DateLike
 
 MOST_INFECTED = 0.995  # of the population
 MOST_SDS = 4  # by which a small outbreak's cases may seem to pass it

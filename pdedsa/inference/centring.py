@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import after
 from pdedsa.inference.assembly import Problem
 from pdedsa.inference.posterior import Posterior
 from pdedsa.model.parameters import Values
@@ -27,6 +26,7 @@ from pdedsa.process.transport import Transport
 from pdedsa.samplers import Sample
 from pdedsa.samplers.hmc.laplace import Laplace
 from pdedsa.samplers.newton import climb
+from pdedsa.tables.days import after
 
 DRAWS = 250  # whose weights are averaged
 TRIES, SEARCHES, STEPS = 500, 4, 20  # draws of the prior, and the searches for a mode from the best

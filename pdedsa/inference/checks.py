@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.text import counted
 from pdedsa.inference.result import Fit
 from pdedsa.model.quantiles import of_sorted, quantiles
+from pdedsa.tables.text import counted
 
 # A posterior is still its prior if it is nearly as wide, and their distribution functions
 # nowhere differ by more than this (or than chance would make them, with few draws).

@@ -9,7 +9,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data.records import Records, has_stated_end
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
 from pdedsa.individuals.background import Background, Grid, in_chunks, vaccinates
 from pdedsa.individuals.likelihood import LogProbability, Reading, settled
@@ -25,6 +24,7 @@ from pdedsa.parallel import generator
 from pdedsa.process.base import some_rows
 from pdedsa.process.transport import SIZE
 from pdedsa.samplers import Sample
+from pdedsa.tables.text import counted
 
 FEWEST_PEOPLE = 3
 PRIOR_DRAWS, SCREENED_DRAWS, CHECKED_DRAWS, SHOWN_DRAWS = 2000, 64, 32, 400

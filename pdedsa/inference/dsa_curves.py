@@ -8,7 +8,6 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import regular_cases
-from pdedsa.data.days import UNDATED
 from pdedsa.data.records import EVENTS
 from pdedsa.individuals.background import Background, Grid, in_chunks
 from pdedsa.individuals.dating import by_day, dated
@@ -17,6 +16,7 @@ from pdedsa.individuals.probabilities import Probabilities, Ranges
 from pdedsa.inference.bands import Band
 from pdedsa.model import Batch
 from pdedsa.model.batch import bound
+from pdedsa.tables.days import UNDATED
 
 RTOL = 1e-5
 MOST_WINDOWS = {INFECTED: 32, RECOVERED: 2}  # of truncation, that the fitted curve averages over

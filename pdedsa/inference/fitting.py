@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias, overload
 import numpy as np
 
 from pdedsa.data import Cases, CasesLike, Doses, Measurements, Panel, Records, as_cases
-from pdedsa.data.days import DateLike
 from pdedsa.errors import InputError, worded
 from pdedsa.files import PathLike
 from pdedsa.inference import findings, projection, several
@@ -39,14 +38,15 @@ from pdedsa.samplers.abc import SMC, Rejection
 from pdedsa.samplers.hmc import Hamiltonian
 from pdedsa.samplers.maximum import Maximum
 from pdedsa.samplers.tempered import Tempered
+from pdedsa.tables.days import DateLike
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from pdedsa.data import Covariates, Variants
     from pdedsa.data.holiday_dates import HolidaysLike
-    from pdedsa.data.table import TableLike
     from pdedsa.inference.many import Fits
+    from pdedsa.tables.table import TableLike
 
 # A method is the first of its samplers whose needs the problem meets.
 SAMPLERS: tuple[Any, ...] = (Hamiltonian, Tempered, Rejection, SMC, Maximum)

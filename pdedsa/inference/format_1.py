@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from pdedsa.data.days import after
 from pdedsa.inference.result import FittedSignal
 from pdedsa.model.varying import OVERDISPERSION_PRIOR
 from pdedsa.observation import Signal, weekdays
 from pdedsa.observation.delay import Delay, Share
 from pdedsa.observation.noise import NegativeBinomial
 from pdedsa.observation.truncation import Truncation
+from pdedsa.tables.days import after
 
 
 def signals(fields: dict[str, Any]) -> dict[str, FittedSignal]:

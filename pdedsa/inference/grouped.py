@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from pdedsa.data import Cases, Panel
-from pdedsa.data.text import listed, quoted
 from pdedsa.errors import InputError
 from pdedsa.inference.assembly import Problem
 from pdedsa.inference.plan import stated_model
@@ -16,6 +15,7 @@ from pdedsa.observation.cases import Screened
 from pdedsa.observation.groups import GroupSignal
 from pdedsa.observation.streams import Streams, about
 from pdedsa.process.daily import Mixed
+from pdedsa.tables.text import listed, quoted
 
 
 def joined(cases: Any, model: Any, given: Mapping[str, Any]) -> tuple[Any, Any, dict[str, Any]]:

@@ -10,12 +10,12 @@ import dataclasses
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.days import WEEK
 from pdedsa.inference.posterior import Posterior
 from pdedsa.process import Change
 from pdedsa.process.daily import Daily
 from pdedsa.process.daily.jumps import SDS, SIZE_SD, Jumps
 from pdedsa.samplers.hmc.laplace import Laplace
+from pdedsa.tables.days import WEEK
 
 RATE = 1 / 365  # jumps a day, under the prior
 ODDS = 0.15  # that admit a jump within NEAR days of a date

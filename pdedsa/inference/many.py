@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Panel
-from pdedsa.data.privacy import in_full
-from pdedsa.data.text import counted, listed
 from pdedsa.errors import InputError, suggestion, worded
 from pdedsa.files import PathLike
 from pdedsa.inference.many_places import Files, Outcome, Places, refuse_if_all_failed
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.parallel import resolve_seed, run_blocks
+from pdedsa.tables.privacy import in_full
+from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd

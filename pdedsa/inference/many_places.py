@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from pdedsa.data import Cases, Panel, privacy, read_holidays
+from pdedsa.data import Cases, Panel, read_holidays
 from pdedsa.errors import InputError, as_command, naming_flags, worded
 from pdedsa.files import PathLike
 from pdedsa.files.writing import encoded
@@ -32,6 +32,7 @@ from pdedsa.model.diseases import read_interval
 from pdedsa.model.varying import is_stated, model_to_dict
 from pdedsa.parallel import Checkpoint, fingerprint, generator, run_blocks
 from pdedsa.process import Trajectory
+from pdedsa.tables import privacy
 
 SECONDS = 0.3  # one place's fit, roughly
 FEWEST_TO_BORROW = 4  # places

@@ -13,13 +13,13 @@ import numpy as np
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
-from pdedsa.data.days import after
 from pdedsa.inference.centring import last_shares
 from pdedsa.model.parameters import Values
 from pdedsa.model.varying import share_of
 from pdedsa.observation.cases import Screened
 from pdedsa.observation.delay import UncertainDelay
 from pdedsa.process.daily import Daily
+from pdedsa.tables.days import after
 
 # A series is an outbreak if it has few cases in its last days, or in all.
 RECENT_DAYS, FEW_RECENT, FEW_IN_ALL = 14, 100, 1000

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
 from pdedsa.individuals import first_cases
 from pdedsa.individuals.background import vaccinates
@@ -23,6 +22,7 @@ from pdedsa.parallel import generator
 from pdedsa.process.own_course import along
 from pdedsa.process.transport import SIZE, SIZE_PRIOR
 from pdedsa.samplers.tempered import log_evidence
+from pdedsa.tables.text import counted
 
 # People are independent if they are under this share of a population with so many infected.
 SLIGHT, MANY_SEEDS = 0.05, 100

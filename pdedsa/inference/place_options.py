@@ -9,16 +9,16 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses, Panel, read_doses
-from pdedsa.data.ages import AgeGroup, age_label
 from pdedsa.data.doses import part_of
 from pdedsa.data.place_tables import BY_PLACE, DOSES, for_places
 from pdedsa.data.populations import other_populations, populations_of
-from pdedsa.data.text import counted, is_total, listed
 from pdedsa.errors import InputError
 from pdedsa.files import PathLike
 from pdedsa.inference.plan import stated_model
 from pdedsa.model import InitialSusceptible
 from pdedsa.model.contacts import age_bands
+from pdedsa.tables.ages import AgeGroup, age_label
+from pdedsa.tables.text import counted, is_total, listed
 
 SAME = 0.02  # the share by which a whole's population may differ from the sum of its parts'
 _WHOSE = (

@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdedsa.data import Cases, Doses, read_covariates, read_doses, read_holidays, read_variants
-from pdedsa.data.days import DateLike, as_date
 from pdedsa.data.doses import of_all_ages
-from pdedsa.data.privacy import as_argument
 from pdedsa.errors import InputError, naming_flags, suggestion
 from pdedsa.inference.result import METHODS
 from pdedsa.model import (
@@ -31,6 +29,8 @@ from pdedsa.model.durations import is_fixed
 from pdedsa.model.parts.base import ByGroup
 from pdedsa.model.varying import Varying, is_stated, share_of
 from pdedsa.solvers.solving import flow_settings
+from pdedsa.tables.days import DateLike, as_date
+from pdedsa.tables.privacy import as_argument
 
 ANY_EFFICACY = Uniform(0, 1)  # where none is stated
 FEW_INFECTED = 0.02  # of a population: they leave the share at risk nearly as it was

@@ -6,13 +6,13 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import as_cases
-from pdedsa.data.days import DateLike
 from pdedsa.inference.posterior import Posterior
 from pdedsa.inference.several import problem_of
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model.varying import Varying, generation_of, share_of
 from pdedsa.parallel import generator, resolve_seed
 from pdedsa.process.daily.growth import with_growth
+from pdedsa.tables.days import DateLike
 
 INITIAL_CASES = 100.0  # a day: the centre of its prior, where the model states none
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pdedsa._typing import Floats
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.model.varying import Varying, defaults_of, is_stated
-from pdedsa.process.parts import from_json
+from pdedsa.process.codec import from_json
 
 if TYPE_CHECKING:
     import pandas as pd

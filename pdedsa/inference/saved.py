@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from pdedsa._version import __version__
 from pdedsa.data import Cases
-from pdedsa.data.days import MOST_DAYS
 from pdedsa.errors import InputError, verbatim
 from pdedsa.inference import format_1
 from pdedsa.inference.bands import Band
 from pdedsa.inference.result import METHODS, Fit, FittedSignal, estimates
 from pdedsa.model.varying import model_from_dict, model_to_dict
-from pdedsa.process.parts import from_json, to_json
+from pdedsa.process.codec import from_json, to_json
+from pdedsa.tables.days import MOST_DAYS
 
 if TYPE_CHECKING:
     from pdedsa.inference.many import Fits

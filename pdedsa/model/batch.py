@@ -9,11 +9,11 @@ from typing import Any, overload
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
-from pdedsa.data.text import listed
 from pdedsa.errors import InputError
 from pdedsa.model import derived
 from pdedsa.model.model import Model, has_real_vaccine
 from pdedsa.model.priors import Domain
+from pdedsa.tables.text import listed
 
 
 class Batch:

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.ages import AgeGroup, age_label, check_disjoint, recover_age_groups
-from pdedsa.data.table import naming
-from pdedsa.data.text import fold, is_missing, listed, quoted
 from pdedsa.errors import InputError, suggestion, verbatim
 from pdedsa.model.parts.base import FilePath, is_list
 from pdedsa.model.priors import NOT_NEGATIVE, number
 from pdedsa.model.tables import Row, as_number, read_rows
+from pdedsa.tables.ages import AgeGroup, age_label, check_disjoint, recover_age_groups
+from pdedsa.tables.table import naming
+from pdedsa.tables.text import fold, is_missing, listed, quoted
 
 NOTED_MISMATCH = 0.005  # a smaller want of reciprocity is rounding
 SINGLE_YEARS = range(70, 112)  # so many rows with no names are single years of age

@@ -14,12 +14,12 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
-from pdedsa.data.ages import AgeGroup, age_label
-from pdedsa.data.days import as_date
 from pdedsa.errors import InputError
 from pdedsa.model.contacts import people_within
 from pdedsa.model.paper import YEAR
 from pdedsa.model.shapes import ramp
+from pdedsa.tables.ages import AgeGroup, age_label
+from pdedsa.tables.days import as_date
 
 KNOT_DAYS = 7  # a week between knots averages out the weekday pattern
 FIRST_KNOTS = (0, 1, 3)  # days after the first dose: a campaign may start at full speed

@@ -61,8 +61,8 @@ class Empirical(Tabulated):
     @classmethod
     def read(cls, path: FilePath) -> "Empirical":
         """The table in a file with the columns `day,probability`. Days left out have no chance."""
-        from pdedsa.data.table import naming
         from pdedsa.model.tables import as_number, read_rows
+        from pdedsa.tables.table import naming
 
         with naming(path):
             rows = read_rows(path)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pdedsa.data.text import counted, listed
 from pdedsa.model.doses import HELD_DAYS
 from pdedsa.model.durations import Duration, family_of, implied_moments, parameters_of, three_digits
 from pdedsa.model.model import Model
 from pdedsa.model.parts import Vaccination
 from pdedsa.model.parts.immunity import file_ends, reaches_anyone
 from pdedsa.model.priors import Distribution
+from pdedsa.tables.text import counted, listed
 
 _PERIODS = {
     "latent": "The latent period",

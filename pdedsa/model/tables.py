@@ -5,11 +5,11 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from pdedsa.data.ages import find_age_group
-from pdedsa.data.sources import open_source
-from pdedsa.data.text import is_total, quoted, tidy
 from pdedsa.errors import InputError
 from pdedsa.model.parts.base import FilePath
+from pdedsa.tables.ages import find_age_group
+from pdedsa.tables.sources import open_source
+from pdedsa.tables.text import is_total, quoted, tidy
 
 MOST_CELLS = 2_000_000
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")

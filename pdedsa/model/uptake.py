@@ -9,7 +9,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
-from pdedsa.data.ages import EVERYONE, age_label
 from pdedsa.errors import InputError
 from pdedsa.model import paper
 from pdedsa.model.contacts import age_bands, people_within
@@ -18,6 +17,7 @@ from pdedsa.model.parts import ByGroup, Groups, InitialSusceptible, Vaccination,
 from pdedsa.model.parts.transmission import product
 from pdedsa.model.quadrature import AgeDensity, joints_of
 from pdedsa.model.unvaccinated import depends_on_age, dose_uptake, refined
+from pdedsa.tables.ages import EVERYONE, age_label
 
 FEWEST_LEFT = 1e-9  # of the unvaccinated, below which their mean hazard is rounding
 

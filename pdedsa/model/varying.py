@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import DateLike
 from pdedsa.errors import InputError
 from pdedsa.limits import whole_number
 from pdedsa.model import files
@@ -24,6 +23,7 @@ from pdedsa.model.parts import (
     priors_of,
 )
 from pdedsa.model.priors import POSITIVE_SHARE, Distribution, Domain, number, number_or_prior
+from pdedsa.tables.days import DateLike
 
 WORKING_GENERATION = Gamma(mean=5.2, sd=1.7)  # without a stated one, growth is fitted with this
 COVID_DELAY = Gamma(mean=9, sd=4)

@@ -13,9 +13,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import DateLike
-from pdedsa.data.table import TableLike, naming, read_table
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError, suggestion, verbatim
 from pdedsa.files import write_atomic, write_keeping
 from pdedsa.model import Duration, LogNormal
@@ -24,6 +21,9 @@ from pdedsa.model.priors import Domain, number
 from pdedsa.nowcasting.censoring import Censored
 from pdedsa.nowcasting.pairs import Pairs, read_pairs
 from pdedsa.nowcasting.windows import growth_in_windows
+from pdedsa.tables.days import DateLike
+from pdedsa.tables.table import TableLike, naming, read_table
+from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd

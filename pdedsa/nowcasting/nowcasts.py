@@ -7,17 +7,17 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases, Holidays, Panel, read_holidays
-from pdedsa.data.days import after
-from pdedsa.data.privacy import reason
 from pdedsa.data.reports import Reports
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
 from pdedsa.limits import require_memory, whole_number
+from pdedsa.nowcasting.outlook import Outlook
 from pdedsa.nowcasting.result import Nowcast, Nowcasts
+from pdedsa.nowcasting.triangle import LONGEST_DELAY, reported_late, resolve_max_delay
 from pdedsa.parallel import run_blocks
 from pdedsa.parallel.seeds import generator, resolve_seed
-from pdedsa.reporting.outlook import Outlook
-from pdedsa.reporting.triangle import LONGEST_DELAY, reported_late, resolve_max_delay
+from pdedsa.tables.days import after
+from pdedsa.tables.privacy import reason
+from pdedsa.tables.text import counted
 
 PATHS = 1000
 TREND_SHARE = 0.25  # a row with less of its final count reported rests on the trend

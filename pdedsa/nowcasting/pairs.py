@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import numbering, parse_dates
-from pdedsa.data.days import DateLike, as_day
-from pdedsa.data.layout import select_rows
-from pdedsa.data.numbers import parse_numbers
 from pdedsa.data.people import without_copies
-from pdedsa.data.table import Table
-from pdedsa.data.text import counted, quoted
 from pdedsa.errors import InputError
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import numbering, parse_dates
+from pdedsa.tables.days import DateLike, as_day
+from pdedsa.tables.layout import select_rows
+from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.table import Table
+from pdedsa.tables.text import counted, quoted
 
 FEWEST_PAIRS = 3
 ColumnNames = str | Sequence[str]

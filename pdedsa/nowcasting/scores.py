@@ -7,8 +7,8 @@ import numpy as np
 from pdedsa.data import Cases
 from pdedsa.limits import whole_number
 from pdedsa.nowcasting.result import LEVELS, Nowcast, table_columns
-from pdedsa.reporting.triangle import reported_late
-from pdedsa.reporting.undated import imputed
+from pdedsa.nowcasting.triangle import reported_late
+from pdedsa.nowcasting.undated import imputed
 
 
 def score_nowcast(

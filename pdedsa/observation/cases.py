@@ -8,8 +8,6 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases, Holidays
-from pdedsa.data.days import DateLike, after
-from pdedsa.data.text import counted
 from pdedsa.model import Duration, LogNormal
 from pdedsa.observation import incomplete, screening, weekdays
 from pdedsa.observation.delay import Delay, Share
@@ -19,6 +17,8 @@ from pdedsa.observation.signal import IN_PEOPLE, Signal
 from pdedsa.process import Anchor
 from pdedsa.process.effects import within
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import DateLike, after
+from pdedsa.tables.text import counted
 
 FEW_CASES = 50
 MOST_DATES = 4  # listed in one sentence

@@ -7,12 +7,13 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Holidays
-from pdedsa.data.days import WEEK, after
-from pdedsa.data.text import counted
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block, Values
+from pdedsa.process.codec import saveable
 from pdedsa.process.effects import Steps
-from pdedsa.process.parts import Part, saveable
+from pdedsa.process.parts import Part
+from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.text import counted
 
 # The mean and sd of the prior of each log factor: on a holiday, on the day after one, on the day
 # after that, and on days that lie between two holidays within a week, as after Christmas.

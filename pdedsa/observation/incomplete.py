@@ -7,11 +7,11 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases, Holidays
-from pdedsa.data.days import after
-from pdedsa.data.text import counted
+from pdedsa.nowcasting.completeness import incompleteness
 from pdedsa.observation.last_days import departure
 from pdedsa.observation.truncation import Truncation
-from pdedsa.reporting import incompleteness
+from pdedsa.tables.days import after
+from pdedsa.tables.text import counted
 
 ADVICE = (
     "If reports are still coming in, or there was a holiday, the fit will show a fall that is not "

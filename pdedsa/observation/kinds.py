@@ -9,8 +9,6 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import Cases, Measurements
-from pdedsa.data.days import after
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import LogNormal
@@ -23,6 +21,8 @@ from pdedsa.observation.positives import Positives
 from pdedsa.observation.screening import FEWEST_ROWS
 from pdedsa.observation.signal import Signal
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import after
+from pdedsa.tables.text import counted
 
 NOISE_PRIORS = {
     "occupancy": LogNormal(0.8, 0.04),

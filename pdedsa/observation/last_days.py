@@ -6,7 +6,7 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
+from pdedsa.tables.days import WEEK
 
 MOST_DAYS = 7  # that are tested together
 HISTORY = 8 * WEEK

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import after
 from pdedsa.errors import verbatim
 from pdedsa.model import Distribution, LogNormal, Normal
 from pdedsa.model.durations import is_fixed
@@ -24,6 +23,7 @@ from pdedsa.observation.signal import IN_PEOPLE, Signal
 from pdedsa.observation.streams import Stream, Streams
 from pdedsa.process import Calendar
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import after
 
 ALL, REPORTED, RELATIVE = "all", "reported", "relative"  # what a fit's infections are
 FREE_SD = 2.0  # of the log of a share that is not stated, about the data's own rough ratio

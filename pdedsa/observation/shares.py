@@ -9,7 +9,6 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.data.days import after
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import Distribution, LogNormal, Normal
 from pdedsa.model.parameters import STANDARD, Block, Values, log_of
@@ -18,6 +17,7 @@ from pdedsa.model.sentences import likely_range
 from pdedsa.model.weight_table import REACH, ScorePrior
 from pdedsa.observation.delay import Scaling, weights_alone
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import after
 
 TERMS = 40  # of the series for a prior's quantiles
 BARELY_CUT = 0.9999  # the mass at which a bound on a log-normal prior no longer matters

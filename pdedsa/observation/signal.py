@@ -10,14 +10,15 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed
 from pdedsa.model.parameters import Block, Values
 from pdedsa.observation.delay import UNSAVED, Delay, Scaling, Stay
 from pdedsa.observation.measured import Census
 from pdedsa.observation.noise import LARGEST_MEAN, Noise
 from pdedsa.process import Anchor, Calendar, Trajectory
-from pdedsa.process.parts import Part, Saved, saveable
+from pdedsa.process.codec import Saved, saveable
+from pdedsa.process.parts import Part
+from pdedsa.tables.days import WEEK
 
 T = TypeVar("T")
 TREND, REPORTED, KNOWN = 1, 2, 3  # how far through a signal's parts a daily series has come

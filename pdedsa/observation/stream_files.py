@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, read_cases, read_measurements
-from pdedsa.data.options import Options, Reading
-from pdedsa.data.table import TableLike, read_table
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.diseases import read_interval
 from pdedsa.observation.streams import KINDS, Stream, Streams, about, require_few_signals
+from pdedsa.tables.options import Options, Reading
+from pdedsa.tables.table import TableLike, read_table
 
 Stated = str | os.PathLike[str] | Mapping[str, Stream | Mapping[str, Any]]
 

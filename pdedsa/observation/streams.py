@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from pdedsa.data import Cases, Measurements, Panel, as_cases
-from pdedsa.data.days import DateLike
 from pdedsa.errors import InputError, suggestion, verbatim
 from pdedsa.limits import MOST_SIGNALS, require_few, whole_number
 from pdedsa.model import Distribution, Duration, LogNormal, as_duration
@@ -16,6 +15,7 @@ from pdedsa.model.priors import POSITIVE, Domain, number, number_or_prior
 from pdedsa.model.varying import as_completeness
 from pdedsa.observation.kinds import as_series
 from pdedsa.observation.signal import IN_PEOPLE
+from pdedsa.tables.days import DateLike
 
 if TYPE_CHECKING:
     import pandas as pd

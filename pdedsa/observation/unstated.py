@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from pdedsa.data.names import unit_of
 from pdedsa.model import Duration, Gamma, LogNormal
 from pdedsa.observation.streams import Stream
+from pdedsa.tables.names import unit_of
 
 # These ranges are of a mean in days. They are meant to be generous, and come from no one study.
 ANY_INCUBATION = (2.0, 14.0)

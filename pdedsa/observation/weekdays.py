@@ -9,12 +9,12 @@ import numpy as np
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
-from pdedsa.data.days import WEEK
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model import LogNormal
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.sentences import likely_range
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import WEEK
 
 PRIOR_SD = 0.4  # of the log of a factor
 NAMES = tuple(

@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.ages import parse_age_group
-from pdedsa.data.days import after
 from pdedsa.files import csv_text
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.result import Fit
@@ -19,6 +17,8 @@ from pdedsa.report.figures import Chart
 from pdedsa.report.folder import save_fit
 from pdedsa.report.page import Section, Table
 from pdedsa.report.plots import BLUE, GREY, INK, ORANGE, Axis, Plot, band_marks
+from pdedsa.tables.ages import parse_age_group
+from pdedsa.tables.days import after
 
 OLD = 70
 EVERYONE, THE_OLD = "all ages", f"{OLD}+"

@@ -10,7 +10,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses, Panel, read_cases, read_doses
-from pdedsa.data.ages import age_label
 from pdedsa.errors import InputError
 from pdedsa.inference import Fit, fit
 from pdedsa.inference.replay import Replay
@@ -20,6 +19,7 @@ from pdedsa.ohio.download import CASES_FILE, DOSES_FILE
 from pdedsa.ohio.published import CENSUS
 from pdedsa.ohio.study import study_folder
 from pdedsa.process import Change
+from pdedsa.tables.ages import age_label
 
 FIRST_DAY, LAST_DAY = datetime.date(2021, 1, 1), datetime.date(2021, 4, 30)
 REPORTED_SHARE, EFFICACY = 0.4, 0.8  # both are assumed

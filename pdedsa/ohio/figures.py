@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.ages import age_label, parse_age_group
 from pdedsa.inference.result import Fit
 from pdedsa.model import Equations, Model, paper
 from pdedsa.model.doses import DoseUptake
@@ -19,6 +18,7 @@ from pdedsa.ohio.study import Study
 from pdedsa.report import wording
 from pdedsa.report.drawing.axes import AxesChart, count_axis, date_axis, draw_marks, legend
 from pdedsa.report.plots import BLUE, FAINT, GREY, INK, ORANGE, Dots, band_marks
+from pdedsa.tables.ages import age_label, parse_age_group
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

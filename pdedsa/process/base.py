@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.data.days import after
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import Model, Transmission, Vaccination
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.parts import paced_vaccination
 from pdedsa.model.varying import Varying
+from pdedsa.tables.days import after
 
 
 class Calendar(NamedTuple):

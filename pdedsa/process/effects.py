@@ -7,13 +7,13 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Covariates
-from pdedsa.data.days import DateLike, after, as_day
 from pdedsa.errors import InputError, verbatim
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.limits import MOST_COVARIATES, require_few
 from pdedsa.model import Normal
 from pdedsa.model.parameters import Block, Values
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import DateLike, after, as_day
 
 STEP_SD = 0.7  # of the log of a stated change
 EFFECT_SD = 0.5  # of the change in log transmission that two sds of a covariate make

@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdedsa._version import __version__
-from pdedsa.data.days import WEEK
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
 from pdedsa.files import check_output, csv_columns, csv_text, new_folder, write_new
 from pdedsa.forecasting.skill import (
@@ -47,6 +45,8 @@ from pdedsa.report.plots import (
     Rule,
     band_marks,
 )
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from pdedsa.data.text import counted
 from pdedsa.inference.result import METHODS, Fit
 from pdedsa.report import (
     cautions,
@@ -19,6 +18,7 @@ from pdedsa.report import (
 )
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, Bullets, Code, Link, Page, Section, Table
+from pdedsa.tables.text import counted
 
 _MOST_ALERTS = 3  # above the first figure
 # What each posterior predictive check measures, and how its values are written.

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.data.days import WEEK
 from pdedsa.forecasting.result import (
     Forecast,
     Outcome,
@@ -45,6 +44,7 @@ from pdedsa.report.plots import (
 )
 from pdedsa.report.weeks import RECENT_DAYS, final_counts, incomplete_rows, last_day
 from pdedsa.report.workbook import Sheet, band_sheet
+from pdedsa.tables.days import WEEK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import WEEK
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.result import Fit
 from pdedsa.report import curves, trends, wording
@@ -17,6 +16,7 @@ from pdedsa.report.plots import BLUE, INK, PURPLE, Area, Axis, Mark, Note, Plot
 from pdedsa.report.series import data_of
 from pdedsa.report.weeks import by_day, final_counts, recent_weeks
 from pdedsa.report.workbook import Cell, Share, Sheet, band_sheet
+from pdedsa.tables.days import WEEK
 
 _MOST_CELLS = 12  # groups in the matrix: those with the most infections
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pdedsa.data.days import WEEK
 from pdedsa.errors import worded
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.checks import misses_the_shape
@@ -15,6 +14,7 @@ from pdedsa.report import wording
 from pdedsa.report.labels import Labels, fit_labels
 from pdedsa.report.page import Tiles
 from pdedsa.report.weeks import estimated_from, incomplete_rows, recent_weeks
+from pdedsa.tables.days import WEEK
 
 if TYPE_CHECKING:
     from pdedsa import Model, Varying

@@ -7,13 +7,13 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from pdedsa.data.names import unit_of
 from pdedsa.errors import InputError
 from pdedsa.inference.result import Fit
 from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.report import wording
 from pdedsa.report.drawing.text import one_line
 from pdedsa.report.plots import Axis
+from pdedsa.tables.names import unit_of
 
 _SHARES = ("positives", "proportion")
 

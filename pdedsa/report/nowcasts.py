@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdedsa._version import __version__
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
 from pdedsa.files import check_output, csv_columns, new_folder, write_new
 from pdedsa.inference.bands import COLUMNS, Band
@@ -22,6 +21,7 @@ from pdedsa.report.labels import Labels, labels_for
 from pdedsa.report.notebook import fragment
 from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, Table, Tiles
 from pdedsa.report.plots import GREY, INK, Axis, Dots, Line, Mark, Plot, band_marks
+from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,13 +9,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import WEEK
 from pdedsa.forecasting.result import Forecast, smooth_paths
 from pdedsa.inference.bands import quantiles
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.report import cautions, headline
 from pdedsa.report.labels import fit_labels
 from pdedsa.report.weeks import RECENT_DAYS, by_day, final_counts, last_day, recent_weeks
+from pdedsa.tables.days import WEEK
 
 Record = dict[str, Any]
 Records = Mapping[str, Record | str]  # a text in place of a record is why the place has no result

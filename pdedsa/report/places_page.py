@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdedsa.data.text import counted
 from pdedsa.report import places_table, wording
 from pdedsa.report.headline import ALLOWED_FOR
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, Bullets, Code, Link, Page, Section, Tiles
 from pdedsa.report.place_records import Record, warnings_of
 from pdedsa.report.workbook import Cell, Rounded, Share, Sheet
+from pdedsa.tables.text import counted
 
 _NAMED = 3  # rising places, in the headline
 

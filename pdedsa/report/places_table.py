@@ -4,14 +4,14 @@ import statistics
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from pdedsa.data.days import WEEK
-from pdedsa.data.text import counted
 from pdedsa.report import headline, wording
 from pdedsa.report.drawing.text import one_line
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Link, Markup, Table, escaped, inline
 from pdedsa.report.place_records import WEEKS_AHEAD, Record, now_words, warnings_of
 from pdedsa.report.weeks import RECENT_WEEKS
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.text import counted
 
 _STEP, _HEIGHT = 10, 34  # a week's width, and the height, in a small chart's own units
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pdedsa.data.days import WEEK
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError, verbatim
 from pdedsa.report import headline, wording
 from pdedsa.report.labels import Labels
 from pdedsa.report.place_records import ENDS, Record
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.text import counted
 
 BRIEFING = "briefing.json"  # the records in full, and what else the page is made from
 _REVISED = 0.02  # a smaller revision of the counts is not worth a sentence

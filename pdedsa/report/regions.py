@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from pdedsa._version import __version__
-from pdedsa.data.text import counted
 from pdedsa.files import PathLike, csv_text
 from pdedsa.files import folder_names as folder_names
 from pdedsa.forecasting.skill import (
@@ -43,6 +42,7 @@ from pdedsa.report.previous import (
     read_previous,
 )
 from pdedsa.report.workbook import WORKBOOK, workbook
+from pdedsa.tables.text import counted
 
 INDEX, TABLE = "index.html", "regions.csv"
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pdedsa._typing import Bools
-from pdedsa.data.days import WEEK
 from pdedsa.inference.bands import Band
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.report import cautions, headline, parameters, wording
@@ -11,6 +10,7 @@ from pdedsa.report.fit_page import parts
 from pdedsa.report.labels import Labels
 from pdedsa.report.weeks import incomplete_rows, recent_weeks
 from pdedsa.report.workbook import Cell, Share, Sheet, band_sheet, significant
+from pdedsa.tables.days import WEEK
 
 _PRIOR = "Too recent to tell: rests on the prior"
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdedsa.data.days import after
 from pdedsa.files import folder_names
 from pdedsa.inference.result import Fit, FittedSignal
 from pdedsa.report import curves, trends, wording
@@ -14,6 +13,7 @@ from pdedsa.report.page import Block, Section, Table
 from pdedsa.report.plots import Axis
 from pdedsa.report.series import data_of
 from pdedsa.report.workbook import band_sheet
+from pdedsa.tables.days import after
 
 
 def section(fit: Fit, labels: Labels) -> Section:

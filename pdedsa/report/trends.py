@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pdedsa.data.days import WEEK
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.result import Fit
 from pdedsa.report import curves, wording
@@ -14,6 +13,7 @@ from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, Section, Table
 from pdedsa.report.series import Since
 from pdedsa.report.weeks import RECENT_DAYS, estimated_from, last_day, recent_weeks
+from pdedsa.tables.days import WEEK
 
 _ONE_VIEW_DAYS = RECENT_DAYS + 2 * WEEK  # a series no longer than this is shown once, whole
 

@@ -7,9 +7,9 @@ import numpy as np
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
-from pdedsa.data.days import WEEK
 from pdedsa.inference.result import Fit
 from pdedsa.report.labels import Labels, fit_labels
+from pdedsa.tables.days import WEEK
 
 RECENT_WEEKS = 8
 RECENT_DAYS = WEEK * RECENT_WEEKS

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pdedsa
 from pdedsa import Exponential, Gamma, InputError, LogNormal, Model, Normal, Uniform, Weibull
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 NAMES = {"pdedsa": pdedsa, "scipy": scipy} | {x: getattr(pdedsa, x) for x in pdedsa.__all__}
 COUNTS = np.random.default_rng(1).poisson(200 * np.exp(0.05 * np.arange(42)))

@@ -19,8 +19,8 @@ import pytest
 import pdedsa
 from pdedsa import errors
 from pdedsa.data import series
-from pdedsa.data.days import after
 from pdedsa.inference import many_places
+from pdedsa.tables.days import after
 
 FAULTS = Path(__file__).parent / "faults"
 SECRET = "qzx"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pdedsa import InputError, estimate_delay, read_cases
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 FIRST = np.datetime64("2024-01-01")
 

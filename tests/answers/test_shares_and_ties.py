@@ -12,9 +12,9 @@ import pdedsa
 from benchmarks import signals_plain as plain
 from pdedsa import Exponential, Gamma, InputError, Model, Stream, Uniform, Varying
 from pdedsa.data import Measurements, as_cases
-from pdedsa.data.days import after
 from pdedsa.inference import saved
 from pdedsa.inference.replay import Replay
+from pdedsa.tables.days import after
 
 START, DAYS, GENERATION = "2021-01-01", 70, (5, 2)
 INFECTIONS = 2000 * np.exp(np.sin(np.arange(-60, DAYS) / 9))

@@ -9,7 +9,7 @@ import pdedsa
 from benchmarks import signals_plain as plain
 from pdedsa import InputError, Stream
 from pdedsa.data import Covariates, Measurements
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 LEAD, DAYS, GENERATION = 60, 90, (5, 2)
 TIMES = np.arange(-LEAD, DAYS)

@@ -11,7 +11,7 @@ import pytest
 
 import pdedsa
 from pdedsa import Gamma, LogNormal
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 DATES = after(np.datetime64("2021-01-01"), np.arange(42))
 COUNTS = np.random.default_rng(1).poisson(20 * np.exp(0.05 * np.arange(42)))

@@ -25,7 +25,7 @@ from pdedsa import (
 )
 from pdedsa.data import read_groups
 from pdedsa.data.measurements import KINDS
-from pdedsa.data.options import Reading
+from pdedsa.tables.options import Reading
 
 ROUNDS = int(os.environ.get("PDEDSA_FUZZ_ROUNDS", 50))
 DAYS = [dt.date(2020, 12, 25) + dt.timedelta(k) for k in range(12)]

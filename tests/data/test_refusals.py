@@ -6,7 +6,7 @@ import gzip
 import pytest
 
 from pdedsa import InputError, read_cases
-from pdedsa.data import sources, table
+from pdedsa.tables import sources, table
 
 
 def series(header="date,cases", row="{day},{n}", days=range(20), first=(2020, 12, 20), **changed):

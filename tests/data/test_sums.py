@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pdedsa import InputError, read_cases
-from pdedsa.data.sums import find_sums
+from pdedsa.tables.sums import find_sums
 
 
 def noisy(places, days=30, seed=0, level=40):

@@ -26,7 +26,7 @@ from pdedsa import (
     simulate,
     solve,
 )
-from pdedsa.data.days import after
+from pdedsa.tables.days import after
 
 GROUPS = Groups(
     {"0-29": 3e6, "30-59": 5e6, "60+": 2e6}, [[9, 4, 1], [2, 8, 1], [1, 3, 3]], [0.6, 1, 1.4]

@@ -16,7 +16,7 @@ from pdedsa import InputError, LogUniform, Model, Uniform, Vaccination, Weibull
 from pdedsa.inference.bands import Band
 from pdedsa.inference.result import FittedSignal
 from pdedsa.inference.saved import saved_files
-from pdedsa.process.parts import Saved
+from pdedsa.process.codec import Saved
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.page import write_files

@@ -11,8 +11,8 @@ from scipy.integrate import cumulative_simpson
 
 from pdedsa import InitialSusceptible, InputError, Model, Vaccination, Weibull, solve
 from pdedsa.data import Doses
-from pdedsa.data.days import after
 from pdedsa.model.doses import DoseUptake
+from pdedsa.tables.days import after
 
 START = "2021-01-01"
 CENSUS = {"0-19": 2e6, "20-59": 6e6, "60+": 2e6}

@@ -6,7 +6,8 @@ from scipy.special import gammainc
 import pdedsa
 from benchmarks.late_reports import daily_gamma, day, late, read_triangle, wave
 from pdedsa.data import as_cases
-from pdedsa.reporting import Incompleteness, incompleteness, tail
+from pdedsa.nowcasting import tail
+from pdedsa.nowcasting.completeness import Incompleteness, incompleteness
 
 DELAYS = daily_gamma(4, 3, 18)
 

@@ -11,10 +11,10 @@ import pdedsa
 from benchmarks import late_reports
 from benchmarks.late_reports import daily_gamma, day, late, line_list, read_triangle, triangle_frame
 from pdedsa.data.reports import Reports
-from pdedsa.nowcasting import score_nowcast
-from pdedsa.reporting import incompleteness, priors
-from pdedsa.reporting.hazards import Hazards
-from pdedsa.reporting.triangle import Triangle
+from pdedsa.nowcasting import priors, score_nowcast
+from pdedsa.nowcasting.completeness import incompleteness
+from pdedsa.nowcasting.hazards import Hazards
+from pdedsa.nowcasting.triangle import Triangle
 
 HEADER = "date,reported,mean,q0.025,q0.1,q0.25,q0.5,q0.75,q0.9,q0.975"
 DELAYS = daily_gamma(3, 2, 11)

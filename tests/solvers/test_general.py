@@ -28,10 +28,10 @@ from pdedsa import (
     Weibull,
     solve,
 )
-from pdedsa.data.days import after
 from pdedsa.model.parts import paced_vaccination, scaled_transmission
 from pdedsa.solvers import curves
 from pdedsa.solvers.solution import CURVES
+from pdedsa.tables.days import after
 from tests.solvers.markov import chain
 
 PEOPLE = {"young": 3e6, "adult": 6e6, "old": 2e6}

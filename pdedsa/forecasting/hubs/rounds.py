@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK, DateLike, as_date
 from pdedsa.errors import InputError, verbatim
 from pdedsa.forecasting.sources import last_day
 from pdedsa.forecasting.weeks import SATURDAY
+from pdedsa.tables.days import WEEK, DateLike, as_date
 
 TasksLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
-from pdedsa.data.text import fold
 from pdedsa.errors import InputError
 from pdedsa.forecasting.hubs import targets
 from pdedsa.forecasting.hubs.rounds import END_COLUMNS, Output, Round, Task, Values
@@ -16,6 +14,8 @@ from pdedsa.forecasting.hubs.rules import Row
 from pdedsa.forecasting.hubs.targets import CHANGE, PEAK_WEEK, role
 from pdedsa.forecasting.result import Forecast, revised_weeks
 from pdedsa.forecasting.sources import last_day
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.text import fold
 
 SAMPLES = 100  # where the hub leaves their number open
 

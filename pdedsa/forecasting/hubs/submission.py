@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdedsa.data import Cases
-from pdedsa.data.text import listed
 from pdedsa.errors import InputError, suggestion, verbatim, worded
 from pdedsa.files import PathLike, csv_text, write_keeping
 from pdedsa.forecasting.counted import is_other
@@ -21,6 +20,7 @@ from pdedsa.forecasting.hubs.rules import Row, faults
 from pdedsa.forecasting.hubs.targets import CHANGE, PEAK, WEEKLY, role
 from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast, counted_in
 from pdedsa.forecasting.sources import last_day
+from pdedsa.tables.text import listed
 
 if TYPE_CHECKING:
     import pandas as pd

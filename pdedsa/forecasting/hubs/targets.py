@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.days import WEEK, as_date
 from pdedsa.forecasting.hubs.rounds import Round, Task
+from pdedsa.tables.days import WEEK, as_date
 
 WEEKLY, CHANGE, PEAK, PEAK_WEEK = "weekly", "change", "peak", "peak week"
 CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")

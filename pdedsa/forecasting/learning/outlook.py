@@ -8,7 +8,6 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK, after
 from pdedsa.forecasting.learning import regression
 from pdedsa.forecasting.learning.regression import Past
 from pdedsa.forecasting.learning.revisions import revisions
@@ -22,6 +21,7 @@ from pdedsa.forecasting.learning.weekly import (
     odd_parts,
     weekly_table,
 )
+from pdedsa.tables.days import WEEK, after
 
 MOST_DOUBTED = 1.5  # of an odd last week's log excess widens the forecast, however odd it is
 APART = 0.03  # the variance of a large place's growth about the pool's, which caps its say

@@ -6,10 +6,10 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK, after
 from pdedsa.data.reports import Reports
 from pdedsa.forecasting.learning.series import known, lagged, middle
 from pdedsa.forecasting.learning.weekly import OFFSET
+from pdedsa.tables.days import WEEK, after
 
 AGES = 4  # a week's count is revised for so many weeks
 WEEKS, HALF_LIFE = 52, 16  # of revisions are learned from

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, TypeAlias, Union
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import parse_dates
-from pdedsa.data.days import WEEK, after
-from pdedsa.data.numbers import parse_numbers
-from pdedsa.data.table import naming, read_table
-from pdedsa.data.text import fold, listed
 from pdedsa.errors import InputError
 from pdedsa.forecasting.learning.series import known
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import parse_dates
+from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.table import naming, read_table
+from pdedsa.tables.text import fold, listed
 
 if TYPE_CHECKING:
     import pandas as pd

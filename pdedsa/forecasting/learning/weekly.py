@@ -8,9 +8,9 @@ import numpy as np
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
-from pdedsa.data.days import WEEK, after
 from pdedsa.forecasting.learning.series import known, lagged, middle, running_mean
 from pdedsa.forecasting.weeks import weekly_totals
+from pdedsa.tables.days import WEEK, after
 
 MOST_WEEKS = 6 * 52  # of the past are learned from
 OFFSET = 2.0  # logs are of a count plus this

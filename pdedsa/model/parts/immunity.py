@@ -11,7 +11,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
-from pdedsa.data.days import MOST_DAYS
 from pdedsa.errors import InputError
 from pdedsa.limits import whole_number
 from pdedsa.model.durations import Duration
@@ -43,6 +42,7 @@ from pdedsa.model.priors import (
 )
 from pdedsa.model.quadrature import joints_of
 from pdedsa.model.shapes import ramp, ramp_joints
+from pdedsa.tables.days import MOST_DAYS
 
 MODES = ("paper", "leaky", "all_or_nothing")
 # A campaign is still running if its file ends within so many days of the fitted data. It then goes

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.data.days import WEEK
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block
 from pdedsa.process.base import Anchor, Calendar
 from pdedsa.process.daily import knots
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import WEEK
 
 OFFSPRING = 0.5  # k, unless it is given
 LARGEST_SD = 0.6  # of a week's log factor; the counts' own noise covers the rest, and more biases R

@@ -7,7 +7,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
-from pdedsa.data.ages import EVERYONE
 from pdedsa.errors import InputError
 from pdedsa.model import Distribution, Duration, InitialSusceptible, Vaccination
 from pdedsa.model.parts import each_group, full_efficacy, onset, protection
@@ -17,6 +16,7 @@ from pdedsa.model.varying import Varying
 from pdedsa.process.base import Calendar, Change
 from pdedsa.process.daily import paper_vaccine
 from pdedsa.process.daily.paper_vaccine import FEWEST_EXPOSED, RTOL
+from pdedsa.tables.ages import EVERYONE
 
 PARTS = 4  # of a day, at which hazards and protection are averaged
 

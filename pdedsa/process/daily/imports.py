@@ -7,9 +7,9 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
-from pdedsa.data.text import counted
 from pdedsa.process.base import Calendar
 from pdedsa.process.parts import Part
+from pdedsa.tables.text import counted
 
 RECENT_DAYS = 28  # whose mean goes on after the data
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.data.days import after
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import after
 
 SIZE_SD = 0.5  # of a jump in log transmission
 PLACES = np.arange(-2, 3)  # of its steps, in units of its width

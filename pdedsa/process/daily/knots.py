@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.days import WEEK
 from pdedsa.lanes.graph import Sparse
+from pdedsa.tables.days import WEEK
 
 SUPPORT = 3  # knots that bear on one day, at most
 

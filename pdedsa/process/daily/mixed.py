@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.days import WEEK
 from pdedsa.errors import InputError, suggestion
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import Normal
@@ -26,6 +25,7 @@ from pdedsa.process.daily.any_interval import AnyInterval
 from pdedsa.process.daily.interval import interval_of, latent_weights
 from pdedsa.process.daily.radius import leading_vector, radius
 from pdedsa.process.daily.renewal import LARGEST_LOG, Daily, Drive
+from pdedsa.tables.days import WEEK
 
 KNOT_DAYS = 2 * WEEK  # between the knots of a group's factor
 FACTOR_PRIOR = Normal(0, 0.4)  # of its log at the start

@@ -9,7 +9,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
-from pdedsa.data.days import after
 from pdedsa.errors import InputError
 from pdedsa.model import Exponential, Model, Vaccination, paper
 from pdedsa.model.doses import HELD_DAYS
@@ -18,6 +17,7 @@ from pdedsa.model.unvaccinated import Unvaccinated
 from pdedsa.model.varying import Varying
 from pdedsa.process.base import Change
 from pdedsa.process.changed_model import scaled_uptake
+from pdedsa.tables.days import after
 
 FEWEST_EXPOSED = 1e-9
 RTOL = 1e-3

@@ -16,7 +16,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Covariates, Variants
-from pdedsa.data.days import WEEK, DateLike, after
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed, stages
 from pdedsa.model import LogNormal
@@ -25,6 +24,7 @@ from pdedsa.model.varying import STEP_SIZE_PRIOR, Varying, generation_of, share_
 from pdedsa.model.weight_table import WeightTable, generation_table
 from pdedsa.parallel import generator
 from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Trajectory
+from pdedsa.process.codec import from_json, to_json
 from pdedsa.process.daily import any_interval, immunity, knots, rt_error, statements
 from pdedsa.process.daily.any_interval import CHOICE, NOBODY, AnyInterval
 from pdedsa.process.daily.chance import OFFSPRING, Chance
@@ -34,7 +34,8 @@ from pdedsa.process.daily.interval import interval_of, latent_weights
 from pdedsa.process.daily.jumps import Jumps
 from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.effects import Effects, Steps, within
-from pdedsa.process.parts import Part, from_json, to_json
+from pdedsa.process.parts import Part
+from pdedsa.tables.days import WEEK, DateLike, after
 
 INITIAL_CASES_SD = 2.0  # of its log
 MOST_DAYS = 11 * 366

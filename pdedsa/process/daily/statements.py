@@ -3,7 +3,6 @@
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.text import counted
 from pdedsa.model import LogNormal
 from pdedsa.model.durations import is_fixed
 from pdedsa.model.sentences import describe, likely_range
@@ -11,6 +10,7 @@ from pdedsa.model.varying import Varying, generation_of
 from pdedsa.process.base import Calendar
 from pdedsa.process.daily import immunity
 from pdedsa.process.daily.any_interval import AnyInterval
+from pdedsa.tables.text import counted
 
 FEW_DAYS = 14
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Variants
-from pdedsa.data.days import after
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.limits import MOST_VARIANTS, require_few
@@ -20,6 +19,7 @@ from pdedsa.model.parameters import Block, Values
 from pdedsa.process.base import Calendar, Trajectory
 from pdedsa.process.daily.variant_shares import designs, fit_shares, log_shares
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import after
 
 FEWEST_TYPED = 5  # cases of a variant, for it to be followed
 

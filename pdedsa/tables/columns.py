@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from pdedsa._typing import Bools, Ints
-from pdedsa.data.spellings import spell
-from pdedsa.data.text import fold, is_missing, quoted
 from pdedsa.errors import InputError
+from pdedsa.tables.spellings import spell
+from pdedsa.tables.text import fold, is_missing, quoted
 
 SAMPLE_VALUES = 60
 _NUMBER_SHAPE = re.compile(r"[-+−(<]? ?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?\)?")

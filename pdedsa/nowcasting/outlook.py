@@ -7,12 +7,12 @@ import numpy as np
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
 from pdedsa.data.reports import Reports
-from pdedsa.data.text import counted
+from pdedsa.nowcasting.arrivals import Arrivals, Sums
+from pdedsa.nowcasting.corrections import withdrawn
+from pdedsa.nowcasting.triangle import Triangle, resolve_max_delay
+from pdedsa.nowcasting.undated import imputed, joined
 from pdedsa.parallel.threads import one_thread
-from pdedsa.reporting.arrivals import Arrivals, Sums
-from pdedsa.reporting.corrections import withdrawn
-from pdedsa.reporting.triangle import Triangle, resolve_max_delay
-from pdedsa.reporting.undated import imputed, joined
+from pdedsa.tables.text import counted
 
 FEW_CASES = 30
 

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from typing import NamedTuple
 
-from pdedsa.data.text import fold, words
+from pdedsa.tables.text import fold, words
 
 _MONTH_NAMES = (
     "january januar janvier gennaio enero janeiro januari",

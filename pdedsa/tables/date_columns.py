@@ -5,18 +5,18 @@ import re
 
 import numpy as np
 
-from pdedsa.data import names, weeks
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import DateColumn, holds_dates, numbering, parse_dates, year_and_number
-from pdedsa.data.days import MOST_DAYS, UNDATED, after
-from pdedsa.data.layout import is_simulated
-from pdedsa.data.numbers import parse_numbers
-from pdedsa.data.options import Options
-from pdedsa.data.spellings import MONTHS
-from pdedsa.data.table import Table
-from pdedsa.data.text import fold, listed, quoted, words
 from pdedsa.errors import InputError
+from pdedsa.tables import names, weeks
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import DateColumn, holds_dates, numbering, parse_dates, year_and_number
+from pdedsa.tables.days import MOST_DAYS, UNDATED, after
+from pdedsa.tables.layout import is_simulated
+from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.options import Options
+from pdedsa.tables.spellings import MONTHS
+from pdedsa.tables.table import Table
+from pdedsa.tables.text import fold, listed, quoted, words
 
 _MONTH_OR_LONGER = re.compile(r"\d{4}[- ]?[mq]\d\d?|(q?\d\d?)[-/. ]\d{4}")
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Ints
-from pdedsa.data import names
-from pdedsa.data.choices import ANY_DATE, Choice
-from pdedsa.data.columns import Column
-from pdedsa.data.days import MOST_DAYS, DateLike, after, as_day
-from pdedsa.data.numbers import parse_numbers
-from pdedsa.data.spellings import Spelling, calendar_day, full_year, spell, week_start
-from pdedsa.data.text import fold, is_missing, quoted
 from pdedsa.errors import InputError
+from pdedsa.tables import names
+from pdedsa.tables.choices import ANY_DATE, Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_day
+from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.spellings import Spelling, calendar_day, full_year, spell, week_start
+from pdedsa.tables.text import fold, is_missing, quoted
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 WEEK_SYSTEMS = {"iso-week": "ISO weeks, from Monday", "epi-week": "epi (MMWR) weeks, from Sunday"}

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from pdedsa.data.days import UNDATED
-from pdedsa.data.options import Options
 from pdedsa.errors import InputError, naming_flags
+from pdedsa.tables.days import UNDATED
+from pdedsa.tables.options import Options
 
 T = TypeVar("T")
 

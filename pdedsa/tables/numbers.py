@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column
-from pdedsa.data.text import fold, is_missing
 from pdedsa.errors import InputError
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.text import fold, is_missing
 
 DECIMALS = {"point": ".", "comma": ","}
 LARGEST = 1e15

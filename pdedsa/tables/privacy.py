@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import names
-from pdedsa.data.columns import kind_of
-from pdedsa.data.text import fold, quoted
 from pdedsa.errors import QUOTATION, InputError, own_name
+from pdedsa.tables import names
+from pdedsa.tables.columns import kind_of
+from pdedsa.tables.text import fold, quoted
 
 if TYPE_CHECKING:
-    from pdedsa.data.table import Table
+    from pdedsa.tables.table import Table
 
 WITHHELD = "[cell]"
 SEVERAL = 0.5  # in a table of counts, more than this share of the rows are of several people

@@ -8,8 +8,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from pdedsa.data.days import DateLike, as_day
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables.days import DateLike, as_day
 
 ROWS = ("sum", "count")
 WEEK_DATES = ("start", "end")

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdedsa._typing import Bools, Ints
-from pdedsa.data import frames
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column, kind_of
-from pdedsa.data.header import Header, find_header
-from pdedsa.data.sources import SAMPLE_ROWS, Block, open_source
-from pdedsa.data.text import counted, fold, is_total, listed, quoted, tidy, tidy_all, words
 from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.tables import frames
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column, kind_of
+from pdedsa.tables.header import Header, find_header
+from pdedsa.tables.sources import SAMPLE_ROWS, Block, open_source
+from pdedsa.tables.text import counted, fold, is_total, listed, quoted, tidy, tidy_all, words
 
 if TYPE_CHECKING:
     import pandas as pd

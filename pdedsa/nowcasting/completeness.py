@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.text import counted
 from pdedsa.errors import InputError
-from pdedsa.reporting import tail
-from pdedsa.reporting.outlook import Outlook
-from pdedsa.reporting.triangle import dated_in_the_past
+from pdedsa.nowcasting import tail
+from pdedsa.nowcasting.outlook import Outlook
+from pdedsa.nowcasting.triangle import dated_in_the_past
+from pdedsa.tables.text import counted
 
 DRAWS = 400
 MOST_FACTORS = 8

@@ -5,9 +5,9 @@ import itertools
 import math
 import re
 
-from pdedsa.data.spellings import MONTHS, spell
-from pdedsa.data.text import fold, words
 from pdedsa.errors import InputError
+from pdedsa.tables.spellings import MONTHS, spell
+from pdedsa.tables.text import fold, words
 
 AgeGroup = tuple[float, float]
 EVERYONE: AgeGroup = (0, math.inf)

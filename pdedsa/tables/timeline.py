@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
-from pdedsa.data.dates import DateColumn
-from pdedsa.data.days import MOST_DAYS, after
-from pdedsa.data.options import Options
-from pdedsa.data.text import counted, listed
 from pdedsa.errors import InputError
+from pdedsa.tables.dates import DateColumn
+from pdedsa.tables.days import MOST_DAYS, after
+from pdedsa.tables.options import Options
+from pdedsa.tables.text import counted, listed
 
 STRAY_DAYS = 180  # a few dates this far from all others are taken for typing errors
 YEAR_OFF_DAYS = 300  # and so is one this far from both of its neighbours in a sorted file

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdedsa._typing import Floats
-from pdedsa.reporting.effects import Effect, design
-from pdedsa.reporting.triangle import Triangle
+from pdedsa.nowcasting.effects import Effect, design
+from pdedsa.nowcasting.triangle import Triangle
 
 LARGEST_LOG = 30.0
 

@@ -7,18 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data import names
-from pdedsa.data.choices import Choice
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import EVEN_SHARE, DateColumn, evenness, holds_dates
-from pdedsa.data.layout import read_numbers
 from pdedsa.data.notes import NOT_COUNTS
-from pdedsa.data.numbers import NumberColumn
-from pdedsa.data.options import Options
-from pdedsa.data.sums import find_sums
-from pdedsa.data.table import Table
-from pdedsa.data.text import listed, quoted, words
 from pdedsa.errors import InputError
+from pdedsa.tables import names
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import EVEN_SHARE, DateColumn, evenness, holds_dates
+from pdedsa.tables.layout import read_numbers
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.options import Options
+from pdedsa.tables.sums import find_sums
+from pdedsa.tables.table import Table
+from pdedsa.tables.text import listed, quoted, words
 
 _NAMELESS = re.compile(r"column \d+")
 _JUST_CASES = frozenset({"cases", "casos", "casi", "cas", "falle", "faelle"})

@@ -7,14 +7,14 @@ import re
 import numpy as np
 
 from pdedsa._typing import Ints
-from pdedsa.data import names
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import DateColumn
-from pdedsa.data.days import DateLike, after, as_date
-from pdedsa.data.options import Options
-from pdedsa.data.spellings import spell
-from pdedsa.data.table import Table
-from pdedsa.data.timeline import Timeline
+from pdedsa.tables import names
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import DateColumn
+from pdedsa.tables.days import DateLike, after, as_date
+from pdedsa.tables.options import Options
+from pdedsa.tables.spellings import spell
+from pdedsa.tables.table import Table
+from pdedsa.tables.timeline import Timeline
 
 WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 SEASON_BEGINS = 27  # where the rows don't show it, a season's first week is no earlier

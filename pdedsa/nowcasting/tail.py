@@ -16,9 +16,9 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
-from pdedsa.reporting.effects import decay, same
-from pdedsa.reporting.priors import summed
+from pdedsa.nowcasting.effects import decay, same
+from pdedsa.nowcasting.priors import summed
+from pdedsa.tables.days import WEEK
 
 DAYS = {1: 63, 7: 140}  # that are looked at, by the rows' spacing
 FEWEST_ROWS = 10

@@ -17,11 +17,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pdedsa.data.choices import Choice
-from pdedsa.data.frames import cell_text, from_parquet
-from pdedsa.data.spellings import spell
-from pdedsa.data.text import fold, listed, quoted
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.frames import cell_text, from_parquet
+from pdedsa.tables.spellings import spell
+from pdedsa.tables.text import fold, listed, quoted
 
 MOST_BYTES = 500_000_000
 MOST_WORKBOOK_BYTES = 250_000_000

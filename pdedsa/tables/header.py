@@ -4,8 +4,8 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from pdedsa.data import names
-from pdedsa.data.columns import kind_of, usual_kind
+from pdedsa.tables import names
+from pdedsa.tables.columns import kind_of, usual_kind
 
 MOST_ROWS_ABOVE = 40
 _KNOWN_WORDS = names.DATE | names.WEEK | names.CASES | names.DOSES | names.AMOUNT

@@ -3,7 +3,7 @@
 import functools
 import re
 
-from pdedsa.data.text import words
+from pdedsa.tables.text import words
 
 
 def _vocabulary(text: str) -> frozenset[str]:

@@ -7,9 +7,9 @@ odds. Cells are in the order of a `Triangle`'s tables.
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data.days import WEEK
-from pdedsa.reporting.effects import Effect, Kernel, decay, hats, learned, same, simple
-from pdedsa.reporting.triangle import Triangle
+from pdedsa.nowcasting.effects import Effect, Kernel, decay, hats, learned, same, simple
+from pdedsa.nowcasting.triangle import Triangle
+from pdedsa.tables.days import WEEK
 
 GROWTH = ((28.0, 0.03), (5.0, 0.02))  # the growth rate's parts: days of memory, and sd a day
 DRIFT_MEMORY = 21.0  # days over which a change in the delays is forgotten

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdedsa._typing import Bools, Ints
-from pdedsa.data.columns import Column
-from pdedsa.data.dates import DateColumn, parse_dates
-from pdedsa.data.numbers import NumberColumn, parse_numbers
-from pdedsa.data.options import Options
-from pdedsa.data.table import Table
-from pdedsa.data.text import fold, is_missing, is_total, listed, quoted, tidy, words
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import DateColumn, parse_dates
+from pdedsa.tables.numbers import NumberColumn, parse_numbers
+from pdedsa.tables.options import Options
+from pdedsa.tables.table import Table
+from pdedsa.tables.text import fold, is_missing, is_total, listed, quoted, tidy, words
 
 
 class NoSuchRows(InputError):

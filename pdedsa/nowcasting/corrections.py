@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.reporting.triangle import Triangle
+from pdedsa.nowcasting.triangle import Triangle
 
 SHAPE = 4.0  # of the gamma factor by which the coming corrections differ from the past ones
 MEMORY = {1: 42.0, 7: 13.0}  # rows over which a past correction loses its weight, by spacing

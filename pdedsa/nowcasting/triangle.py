@@ -7,10 +7,10 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.data.days import WEEK
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError
 from pdedsa.limits import whole_number
+from pdedsa.tables.days import WEEK
 
 HISTORY = {1: 42, 7: 26}  # complete rows to learn from, by the rows' spacing
 FEWEST_DELAYS = {1: 7, 7: 4}  # that are allowed for by default,

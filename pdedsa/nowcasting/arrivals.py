@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.reporting import priors
-from pdedsa.reporting.effects import cholesky, deviations, inverse
-from pdedsa.reporting.hazards import Hazards
-from pdedsa.reporting.triangle import Triangle
+from pdedsa.nowcasting import priors
+from pdedsa.nowcasting.effects import cholesky, deviations, inverse
+from pdedsa.nowcasting.hazards import Hazards
+from pdedsa.nowcasting.triangle import Triangle
 
 LEARNING_ROUNDS = range(1, 5)  # the steps after which the variances are updated
 MOST_ROUNDS = 25
