@@ -23,6 +23,12 @@ EFFECTS = {
     "holiday.second_day_after": (0.0, 0.2),
     "holiday.between": (0.0, 0.15),
 }
+MEANINGS = (
+    "A holiday",
+    "The day after a holiday",
+    "The second day after a holiday",
+    "A day between two holidays",
+)
 OWN_SD = 0.3  # of one holiday's log factor about the usual one
 MOST_OWN = 12  # of the latest holidays have a factor of their own
 saveable(Holidays)
@@ -60,6 +66,12 @@ class HolidayEffects(Part):
         pairs = zip(EFFECTS.items(), state["holiday_score"].T, strict=False)
         return {name: np.exp(mean + sd * scores) for (name, (mean, sd)), scores in pairs}
 
+    def meanings(self) -> Mapping[str, str]:
+        return dict(zip(EFFECTS, MEANINGS, strict=True))
+
+    def marks(self, dates: Dates) -> Mapping[str, Dates]:
+        return {"holiday": dates[self.holidays.on(dates)]}
+
     def assumptions(self) -> list[str]:
         last = "" if self.holidays.last is None else f" None is known after {self.holidays.last}."
         own = f", and the last {counted(len(self.own), 'holiday')} each their own" * (
@@ -76,6 +88,8 @@ class ReportingSteps(Steps):
     """From each of these dates on, a fitted factor more of the infections is counted."""
 
     name: str = "reporting_change"
+
+    words = "change in reporting"
 
     def apply(self, daily: Buffer, values: Mapping[str, Buffer], dates: Dates) -> Buffer:
         return daily * self.logs(values, dates).exp()

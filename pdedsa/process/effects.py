@@ -15,6 +15,7 @@ from pdedsa.model.parameters import Block, Values
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import DateLike, after, as_day
 
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 STEP_SD = 0.7  # of the log of a stated change
 EFFECT_SD = 0.5  # of the change in log transmission that two sds of a covariate make
 
@@ -25,6 +26,8 @@ class Steps(Part):
 
     dates: Dates
     name: str = "change"
+
+    words = "stated change"
 
     def blocks(self) -> list[Block]:
         labels = tuple(f"log_{self.name}.{date}" for date in self.dates)
@@ -39,6 +42,12 @@ class Steps(Part):
     def named(self, state: Mapping[str, Floats]) -> Values:
         factors = np.exp(state[f"log_{self.name}"]).reshape(-1, len(self.dates))
         return {f"{self.name}.{date}": x for date, x in zip(self.dates, factors.T, strict=True)}
+
+    def meanings(self) -> Mapping[str, str]:
+        return {f"{self.name}.{x}": f"The {self.words} on {_in_words(x)}" for x in self.dates}
+
+    def marks(self, dates: Dates) -> Mapping[str, Dates]:
+        return {self.name: self.dates}
 
     def assumptions(self) -> list[str]:
         return [f"Transmission may jump on {', '.join(map(str, self.dates))}, by a fitted factor."]
@@ -93,6 +102,11 @@ class Effects(Part):
             "infection. Each effect is the change for one unit, and need not be a cause. After "
             f"{self.dates[-1]} the last values go on."
         ]
+
+
+def _in_words(date: np.datetime64) -> str:
+    year, month, day = map(int, str(date).split("-"))
+    return f"{day} {MONTHS[month - 1]} {year}"
 
 
 def within(given: Sequence[DateLike], days: Dates, flag: str) -> Dates:

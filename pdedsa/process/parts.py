@@ -35,6 +35,14 @@ class Part(Saved):
         """The parameters that a reader is shown."""
         return {}
 
+    def meanings(self) -> Mapping[str, str]:
+        """In plain words, the parameters of `named` that are factors on its series."""
+        return {}
+
+    def marks(self, dates: Dates) -> Mapping[str, Dates]:
+        """Those of the `dates` that a chart should mark, by kind: "holiday" or "change"."""
+        return {}
+
     def assumptions(self) -> list[str]:
         return []
 
