@@ -9,6 +9,7 @@ from typing import Any
 
 from pdedsa.cli import _reading, _running, _signals
 from pdedsa.cli._terminal import aligned, is_terminal, printable, wrapped
+from pdedsa.data.many import AllFailed
 from pdedsa.errors import InputError
 from pdedsa.inference.many_places import Places
 from pdedsa.parallel import resolve_seed
@@ -55,7 +56,7 @@ def fit_places(args: argparse.Namespace, options: dict[str, Any], style: dict[st
                 **where,
             )
     except InputError as error:
-        if str(error).startswith("No region"):  # so there is nothing to resume
+        if isinstance(error, AllFailed):
             checkpoint.clear()
         raise
     checkpoint.clear()

@@ -2,8 +2,8 @@
 
 import dataclasses
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,19 +18,19 @@ from pdedsa.data.cases import (
     reported_cases,
     with_cut_off,
 )
+from pdedsa.data.many import Many
 from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
-from pdedsa.errors import InputError, suggestion
+from pdedsa.errors import InputError
 from pdedsa.tables.days import DateLike, after
-from pdedsa.tables.privacy import in_full, reason
+from pdedsa.tables.privacy import reason
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Panel(Mapping[str, Cases]):
+class Panel(Many[Cases]):
     """A mapping from names to their `Cases`. `read_cases(path, by=)` makes one from a file.
 
     Attributes:
-        series: the mapping itself.
         by: what the names are, such as the column that held them.
         failures: for each name that could not be read, the reason. These are not among the keys.
         total: the name whose counts are the sum of the others, as a country's; or None.
@@ -46,43 +46,15 @@ class Panel(Mapping[str, Cases]):
     ('Both', ('North', 'South'), 59.0)
     """
 
-    series: Mapping[str, Cases]
-    by: str = "location"
-    failures: Mapping[str, str] = field(default_factory=dict)
-    total: str | None = None
-    parts: Sequence[str] = ()
-    names: Sequence[str] = ()
-    notes: tuple[str, ...] = ()
-
-    __eq__, __hash__ = object.__eq__, object.__hash__
+    _what = "series"
 
     def __post_init__(self) -> None:
-        series = dict(self.series)
+        series = dict(self._values)
         if not series or not all(isinstance(cases, Cases) for cases in series.values()):
             raise InputError("a panel maps one name or more to what read_cases returns")
-        total = self.total if self.total in series else None
-        parts = self.parts or [name for name in series if name != total]
-        object.__setattr__(self, "series", series)
-        object.__setattr__(self, "failures", dict(self.failures))
-        object.__setattr__(self, "total", total)
-        object.__setattr__(self, "parts", tuple(name for name in parts if name in series))
-        object.__setattr__(self, "names", tuple(self.names or (*series, *self.failures)))
-
-    def __getitem__(self, name: str) -> Cases:
-        if name in self.series:
-            return self.series[name]
-        if name in self.failures:
-            raise KeyError(f"{name!r} could not be read: {in_full(self.failures[name])}")
-        raise KeyError(f"there is no {name!r}. {suggestion(name, list(self.series)[:5000])[:300]}")
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.series
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.series)
-
-    def __len__(self) -> int:
-        return len(self.series)
+        object.__setattr__(self, "_values", series)
+        object.__setattr__(self, "total", self.total if self.total in series else None)
+        super().__post_init__()
 
     def __repr__(self) -> str:
         total = "" if self.total is None else f", with the total {self.total!r}"
@@ -91,6 +63,11 @@ class Panel(Mapping[str, Cases]):
             f"<Panel by {self.by!r}: {len(self):,} series, {self.dates[0]} to {self.dates[-1]}"
             f"{total}{failed}>"
         )
+
+    @property
+    def series(self) -> Mapping[str, Cases]:
+        """The mapping itself."""
+        return self._values
 
     @property
     def as_of(self) -> dt.date | None:
@@ -129,7 +106,7 @@ class Panel(Mapping[str, Cases]):
                 failures[name] = reason(error)
         if not series:
             raise InputError(failures[next(iter(self))])
-        return dataclasses.replace(self, series=series, failures=failures)
+        return dataclasses.replace(self, _values=series, failures=failures)
 
     def summed(self) -> Cases:
         """The `parts` added up, with their reports. A part has no cases before its first row."""
@@ -179,7 +156,8 @@ class Panel(Mapping[str, Cases]):
         """The panel that `to_dict` gave as `saved`."""
         try:
             series = {name: Cases.from_dict(cases) for name, cases in saved["series"].items()}
-            return cls(**{**saved, "series": series, "notes": tuple(saved["notes"])})
+            layout = {name: saved[name] for name in ("by", "failures", "total", "parts", "names")}
+            return cls(series, **layout, notes=tuple(saved["notes"]))
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"the saved panel is damaged: {error}") from None
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Cases
+from pdedsa.data.many import Many
 from pdedsa.data.populations import populations_of
-from pdedsa.errors import InputError, suggestion, worded
+from pdedsa.errors import InputError
 from pdedsa.files import PathLike
 from pdedsa.forecasting import futures, hubs, result
 from pdedsa.forecasting.learning import HistoryLike
@@ -19,7 +20,7 @@ from pdedsa.forecasting.sources import last_day, signal_name
 from pdedsa.forecasting.weeks import date_of, last_saturday
 from pdedsa.limits import require_memory
 from pdedsa.tables.days import DateLike
-from pdedsa.tables.text import counted, listed
+from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,11 +29,9 @@ if TYPE_CHECKING:
 
 __all__ = ["PanelForecast", "Places", "forecast_fits", "forecast_place", "learn_for"]
 
-_SHOWN = 30  # places
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PanelForecast(Mapping[str, Forecast]):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PanelForecast(Many[Forecast]):
     """A `Forecast` for each place, by name. The `forecast` of a panel's fits makes one.
 
     Path k of every place is the same future, so paths may be added up. A total's are such sums.
@@ -54,27 +53,11 @@ class PanelForecast(Mapping[str, Forecast]):
     {'All': 1, 'North': 1, 'South': 1}
     """
 
-    _forecasts: Mapping[str, Forecast]
+    _what = "forecast"
+
     series: Mapping[str, Cases]
-    failures: dict[str, str]
     seed: int
     populations: Mapping[str, float] = field(default_factory=dict)
-
-    __eq__ = object.__eq__
-    __hash__ = object.__hash__
-
-    def __getitem__(self, name: str) -> Forecast:
-        if name in self.failures:
-            raise KeyError(f"{name!r} has no forecast. {worded(self.failures[name])}")
-        if name not in self._forecasts:
-            raise KeyError(f"there is no place {name!r}. {suggestion(name, self)}")
-        return self._forecasts[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._forecasts)
-
-    def __len__(self) -> int:
-        return len(self._forecasts)
 
     def table(self) -> pd.DataFrame:
         """Each place's `Forecast.table`, under a first column `location`."""
@@ -142,13 +125,8 @@ class PanelForecast(Mapping[str, Forecast]):
         )
 
     def __repr__(self) -> str:
-        lines = [f"Forecasts of {counted(len(self), 'place')}, seed {self.seed}"]
-        lines += [f"{name}: {result.headline(self[name])}" for name in list(self)[:_SHOWN]]
-        if len(self) > _SHOWN:
-            lines.append(f"... and {len(self) - _SHOWN:,} more: see table()")
-        if self.failures:
-            lines.append(f"No forecast of {listed(self.failures)}: see failures")
-        return "\n".join(lines)
+        title = f"Forecasts of {counted(len(self), 'place')}, seed {self.seed}"
+        return "\n".join([title, *self._listing(result.headline, "table")])
 
 
 def forecast_fits(
@@ -167,11 +145,10 @@ def forecast_fits(
         8 * len(fits) * request.paths * (request.days + 14) * runs,
         f"{request.paths:,} paths of {len(fits):,} places",
     )
-    made = dict(each_place(fits, request, history, workers=workers, executor=executor))
-    done = {name: x for name in fits if isinstance(x := made[name], Forecast)}
-    failures = fits.failures | {name: x for name, x in made.items() if isinstance(x, str)}
-    refuse_if_none(done, failures)
-    return PanelForecast(done, fits.series, failures, request.seed, fits.populations)
+    made = each_place(fits, request, history, workers=workers, executor=executor)
+    return PanelForecast.of(
+        fits, made, series=fits.series, seed=request.seed, populations=fits.populations
+    )
 
 
 def each_place(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
-from pdedsa.data import Cases, Panel
-from pdedsa.errors import InputError, worded
+from pdedsa.data import Cases
+from pdedsa.data.many import Many
+from pdedsa.errors import worded
 from pdedsa.forecasting.scores import covers, interval, wis
 from pdedsa.forecasting.weeks import DAY
 from pdedsa.tables.days import WEEK
-from pdedsa.tables.text import counted, listed
+from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,7 +139,7 @@ class Backtest:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PanelBacktest(Mapping[str, Backtest]):
+class PanelBacktest(Many[Backtest]):
     """A `Backtest` for each place, by name. `pdedsa.backtest` makes one from a `Panel`.
 
     Attributes:
@@ -153,33 +154,12 @@ class PanelBacktest(Mapping[str, Backtest]):
     np.float64(938.0)
     """
 
-    _results: Mapping[str, Backtest]
-    by: str
-    failures: dict[str, str]
-    sums: tuple[str, ...]
+    _what = "back-test"
 
-    __eq__ = object.__eq__
-    __hash__ = object.__hash__
-
-    @classmethod
-    def of(cls, panel: Panel, results: Mapping[str, Backtest | str]) -> PanelBacktest:
-        """From each place's result, or the reason why it has none."""
-        done = {name: x for name, x in results.items() if not isinstance(x, str)}
-        failures = {**panel.failures, **{k: x for k, x in results.items() if isinstance(x, str)}}
-        if not done:
-            name, why = next(iter(failures.items()))
-            raise InputError(f"No region gave a result. The first, {name!r}: {why}")
-        sums = tuple(done.keys() - {*panel.parts})
-        return cls(done, panel.by, failures, tuple(sorted(sums)) if len(sums) < len(done) else ())
-
-    def __getitem__(self, name: str) -> Backtest:
-        return self._results[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._results)
-
-    def __len__(self) -> int:
-        return len(self._results)
+    @property
+    def sums(self) -> tuple[str, ...]:
+        """The places that are sums of others, unless there are only such."""
+        return tuple(sorted(self.keys() - {*self.parts})) if self.parts else ()
 
     def scores(self) -> pd.DataFrame:
         """Each place's `Backtest.scores`, under a first column `location`."""
@@ -208,10 +188,8 @@ class PanelBacktest(Mapping[str, Backtest]):
         return save_backtests(self, folder, overwrite)
 
     def __repr__(self) -> str:
-        lines = [f"Back-tests of {counted(len(self), 'place')}", *_lines(pooled_columns(self))]
-        if self.failures:
-            lines.append(f"No back-test of {listed(self.failures)}: see failures")
-        return "\n".join(lines)
+        title = f"Back-tests of {counted(len(self), 'place')}"
+        return "\n".join([title, *_lines(pooled_columns(self)), *self._lacking()])
 
 
 def pooled_columns(results: PanelBacktest) -> Columns:

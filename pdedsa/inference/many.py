@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Panel
-from pdedsa.errors import InputError, suggestion, worded
+from pdedsa.data.many import Many
+from pdedsa.errors import InputError, worded
 from pdedsa.files import PathLike
-from pdedsa.inference.many_places import Files, Outcome, Places, refuse_if_all_failed
+from pdedsa.inference.many_places import Files, Outcome, Places
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.parallel import resolve_seed, run_blocks
-from pdedsa.tables.privacy import in_full
-from pdedsa.tables.text import counted, listed
+from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,11 +22,10 @@ if TYPE_CHECKING:
     from pdedsa.forecasting import PanelForecast
 
 SAVING_SECONDS = 0.3  # one place's report, roughly
-_SHOWN = 30  # places
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fits(Mapping[str, Fit]):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fits(Many[Fit]):
     """A `Fit` for each place, by name. `pdedsa.fit` makes one from a `Panel`.
 
     From `pdedsa.load`, each fit is read from its folder when it is asked for, and is not kept.
@@ -48,41 +47,11 @@ class Fits(Mapping[str, Fit]):
     True
     """
 
-    _fits: Mapping[str, Fit]
+    _what = "fit"
+
     series: Panel
-    failures: dict[str, str]
     seed: int
     populations: dict[str, float] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-
-    __eq__ = object.__eq__
-    __hash__ = object.__hash__
-
-    def __getitem__(self, name: str) -> Fit:
-        if name in self.failures:
-            raise KeyError(f"{name!r} has no fit. {worded(in_full(self.failures[name]))}")
-        if name not in self._fits:
-            raise KeyError(f"there is no place {name!r}. {suggestion(name, self)}")
-        return self._fits[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._fits
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fits)
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    @property
-    def by(self) -> str:
-        """The name of the column that told the places apart."""
-        return self.series.by
-
-    @property
-    def total(self) -> str | None:
-        """The place whose counts are the sum of the others', such as a nation; or None."""
-        return self.series.total
 
     def summary(self) -> pd.DataFrame:
         """A row for each place that has a fit.
@@ -168,16 +137,10 @@ class Fits(Mapping[str, Fit]):
         return fits_html(self)
 
     def __repr__(self) -> str:
-        lines = [f"Fits of {counted(len(self), 'place')} by {self.by!r}, seed {self.seed}"]
-        names = list(self)[:_SHOWN]
-        width = max(map(len, names), default=0)
-        row = "  R {R:.2f} ({lower:.2f} to {upper:.2f}) on {date}"
-        lines += [name.ljust(width) + row.format_map(_now(self[name])) for name in names]
-        if len(self) > _SHOWN:
-            lines.append(f"... and {len(self) - _SHOWN:,} more: see summary()")
-        if self.failures:
-            lines.append(f"No fit of {listed(self.failures)}: see failures")
-        return "\n".join([*lines, *(f"note: {worded(note)}" for note in self.notes)])
+        title = f"Fits of {counted(len(self), 'place')} by {self.by!r}, seed {self.seed}"
+        row = "R {R:.2f} ({lower:.2f} to {upper:.2f}) on {date}"
+        lines = self._listing(lambda fit: row.format_map(_now(fit)), "summary")
+        return "\n".join([title, *lines, *(f"note: {worded(note)}" for note in self.notes)])
 
 
 def fit_many(
@@ -199,10 +162,8 @@ def fit_many(
     outcomes = dict(places.fits(workers=workers, executor=executor, checkpoint=kept))
     if kept:
         kept.clear()
-    fits = {name: x for name, x in outcomes.items() if not isinstance(x, str)}
-    failures = {**panel.failures} | {name: x for name, x in outcomes.items() if isinstance(x, str)}
-    refuse_if_all_failed(len(fits), failures)
-    return Fits(fits, panel, failures, places.seed, places.populations, places.notes)
+    more = {"seed": places.seed, "populations": places.populations, "notes": places.notes}
+    return Fits.of(panel, outcomes, series=panel, **more)
 
 
 def keep_each(

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from pdedsa.data import Cases, Panel, read_holidays
+from pdedsa.data.many import AllFailed
 from pdedsa.errors import InputError, as_command, naming_flags, worded
 from pdedsa.files import PathLike
 from pdedsa.files.writing import encoded
@@ -258,7 +259,7 @@ class _Job:
 def refuse_if_all_failed(done: int, failures: Mapping[str, str]) -> None:
     if not done:
         name, why = next(iter(failures.items()))
-        raise InputError(f"No region gave a result. The first, {name!r}: {privacy.in_full(why)}")
+        raise AllFailed(f"No place has a fit. The first, {name!r}: {privacy.in_full(why)}")
 
 
 def _reason(error: Exception) -> str:

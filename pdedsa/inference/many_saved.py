@@ -35,11 +35,14 @@ def load_many(folder: Path, summary: Mapping[str, Any]) -> Fits:
             series = Panel({name: fit.cases for name, fit in fits.items()}, by=summary["by"])
         return Fits(
             fits,
-            series,
+            series.by,
             {name: str(why) for name, why in summary["failed"].items()},
-            int(summary["seed"]),
-            {name: float(size) for name, size in summary.get("populations", {}).items()},
-            tuple(map(str, summary.get("notes", ()))),
+            series.total,
+            series.parts,
+            notes=tuple(map(str, summary.get("notes", ()))),
+            series=series,
+            seed=int(summary["seed"]),
+            populations={name: float(x) for name, x in summary.get("populations", {}).items()},
         )
     except (
         KeyError,
@@ -56,8 +59,8 @@ def load_many(folder: Path, summary: Mapping[str, Any]) -> Fits:
 
 def folder_of(fits: Fits, name: str) -> Path:
     """Where a place of a loaded `Fits` is saved."""
-    assert isinstance(fits._fits, _OnDisk)
-    return fits._fits.folders[name]
+    assert isinstance(fits._values, _OnDisk)
+    return fits._values.folders[name]
 
 
 def _inside(folder: Path, name: str) -> Path:

@@ -1,0 +1,144 @@
+"""A value for each of many places, and work for each, of which one's failure stops no other."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from pdedsa.errors import InputError, as_command, naming_flags, suggestion
+from pdedsa.files.writing import encoded
+from pdedsa.parallel import generator, run_blocks
+from pdedsa.tables.privacy import in_full, reason
+from pdedsa.tables.text import listed
+
+T = TypeVar("T")
+# For each place, its value or else the reason why it has none.
+Outcomes: TypeAlias = Mapping[str, T | str] | Iterable[tuple[str, T | str]]
+
+SHOWN = 30  # places, in a `repr`
+_FAILURE = ""  # no file's name
+
+
+class AllFailed(InputError):
+    """No place has a result, so there is nothing to save or to resume."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Many(Mapping[str, T]):
+    """A mapping from the names of places, or of any other split, to a value for each.
+
+    Attributes:
+        by: what the names are, such as the column that held them.
+        failures: for each name that has no value, the reason. These are not among the keys.
+        total: the name whose counts are the sum of the others, as a country's; or None.
+        parts: the keys that are no sum of others. With the failures, they add up to `total`.
+        names: the keys and the failures, in order.
+        notes: sentences that hold for all.
+    """
+
+    _what: ClassVar[str] = "result"  # what each place has, in messages
+
+    _values: Mapping[str, T]
+    by: str = "location"
+    failures: Mapping[str, str] = field(default_factory=dict)
+    total: str | None = None
+    parts: Sequence[str] = ()
+    names: Sequence[str] = ()
+    notes: tuple[str, ...] = ()
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __post_init__(self) -> None:
+        parts = self.parts or [name for name in self if name != self.total]
+        object.__setattr__(self, "failures", dict(self.failures))
+        object.__setattr__(self, "parts", tuple(name for name in parts if name in self))
+        object.__setattr__(self, "names", tuple(self.names or (*self, *self.failures)))
+
+    @classmethod
+    def of(cls, like: "Many[Any]", outcomes: Outcomes[T], **more: Any) -> Self:
+        """The places of `like`, in its order, each with its outcome: a value, or why it has none.
+
+        Raises `AllFailed` if none has a value. `more` are the other fields of the class.
+        """
+        found = dict(outcomes)
+        values = {name: x for name in like if not isinstance(x := found[name], str)}
+        failed = {name: x for name in like if isinstance(x := found[name], str)}
+        if not values:
+            name, why = next(iter(failed.items()))
+            raise AllFailed(f"No place has a {cls._what}. The first, {name!r}: {in_full(why)}")
+        failures = {**like.failures, **failed}
+        return cls(values, like.by, failures, like.total, like.parts, like.names, **more)
+
+    def __getitem__(self, name: str) -> T:
+        if name in self._values:
+            return self._values[name]
+        if name in self.failures:
+            raise KeyError(f"{name!r} has no {self._what}. {in_full(self.failures[name])}")
+        raise KeyError(f"there is no {name!r}. {suggestion(name, list(self)[:5000])[:300]}")
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def _listing(self, line: Callable[[T], str], table: str) -> list[str]:
+        """For a `repr`: a `line` on each of the first places. The method `table` shows them all."""
+        names = list(self)[:SHOWN]
+        width = max(map(len, names))
+        lines = [f"{name.ljust(width)}  {line(self[name])}" for name in names]
+        if len(self) > SHOWN:
+            lines.append(f"... and {len(self) - SHOWN:,} more: see {table}()")
+        return [*lines, *self._lacking()]
+
+    def _lacking(self) -> list[str]:
+        """For a `repr`: a line on the failures, if there are any."""
+        return [f"No {self._what} of {listed(self.failures)}: see failures"] * bool(self.failures)
+
+
+def map_places(
+    work: Callable[[str], T], names: Iterable[str], **running: Any
+) -> Iterator[tuple[str, T | str]]:
+    """Yields each name in order, with `work(name)` or else the reason why that failed.
+
+    `work` goes to each worker once, so it is a `functools.partial` or a method, and no closure.
+    `running` are the keywords of `run_blocks`. With a `checkpoint`, `work` returns the contents of
+    files by their names, and they come back as bytes.
+    """
+    names, job = list(names), (work, naming_flags())
+    if running.get("checkpoint") is None:
+        return zip(names, run_blocks(_attempt, job, names, **running), strict=True)
+    blocks = run_blocks(_attempt_as_arrays, job, names, **running)
+    return zip(names, map(_from_arrays, blocks), strict=True)
+
+
+def place_generator(seed: int, name: str, *stream: int) -> np.random.Generator:
+    """A place's own random numbers, which do not depend on which other places there are."""
+    return generator(seed, *stream, zlib.crc32(encoded(name)))
+
+
+def _attempt(job: tuple[Callable[[str], T], bool], name: str) -> T | str:
+    work, in_command = job
+    with as_command(in_command):
+        try:
+            return work(name)
+        except MemoryError:  # the machine's trouble: a resumed run should try again
+            raise
+        except Exception as error:
+            return reason(error)
+
+
+def _attempt_as_arrays(job: tuple[Callable[[str], Any], bool], name: str) -> dict[str, np.ndarray]:
+    outcome = _attempt(job, name)
+    files = {_FAILURE: outcome} if isinstance(outcome, str) else outcome
+    return {file: np.frombuffer(encoded(content), np.uint8) for file, content in files.items()}
+
+
+def _from_arrays(block: Mapping[str, np.ndarray]) -> Any:
+    files = {file: content.tobytes() for file, content in block.items()}
+    return files[_FAILURE].decode() if _FAILURE in files else files
