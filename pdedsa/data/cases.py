@@ -1,26 +1,27 @@
 """A series of case counts."""
 
-import copy
 import dataclasses
 import datetime as dt
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import gaps
+from pdedsa.data.base import Series, amended
 from pdedsa.data.corrections import spread_corrections
 from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError
-from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date, as_day
+from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date
 
 LARGEST_COUNT = 1e12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cases:
+class Cases(Series):
     """New cases, one row a reporting period. `read_cases` makes one from a file.
 
     Attributes:
@@ -43,6 +44,12 @@ class Cases:
     <Cases 'cases': 95 in 2 weekly rows, 2021-03-06 to 2021-03-13>
     """
 
+    _COLUMNS: ClassVar[dict[str, str]] = Series._COLUMNS | {
+        **dict.fromkeys(("counts", "imported"), "f8"),
+        **dict.fromkeys(("starts", "ends"), "i8"),
+    }
+    _MAY_BE_UNKNOWN = "counts"
+
     dates: Dates
     counts: Floats
     starts: Ints
@@ -52,41 +59,36 @@ class Cases:
     label: str = "cases"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    imported: Floats | None = field(default=None, kw_only=True)
-    reports: Reports | None = field(default=None, kw_only=True)
-    as_of: dt.date | None = field(default=None, kw_only=True)
-    cut_off: dt.date | None = field(default=None, kw_only=True)
-    _imported_reports: Reports | None = field(default=None, kw_only=True)
+    _: dataclasses.KW_ONLY
+    imported: Floats | None = None
+    reports: Reports | None = None
+    as_of: dt.date | None = None
+    cut_off: dt.date | None = None
+    _imported_reports: Reports | None = None
     # What the file says of each row (see gaps.py). None once the rows are pooled or smoothed.
-    _marks: Ints | None = field(default=None, kw_only=True)
+    _marks: Ints | None = None
     # If there were corrections: the counts as reported, from the file's first row to our last.
-    _reported: Floats | None = field(default=None, kw_only=True)
+    _reported: Floats | None = None
 
     def __post_init__(self) -> None:
-        kinds = {"dates": "datetime64[D]", "counts": "f8", "starts": "i8", "ends": "i8"}
-        for name, kind in kinds.items():
-            values = np.array(getattr(self, name), dtype=kind)
-            values.flags.writeable = False
-            object.__setattr__(self, name, values)
-            if values.ndim != 1 or not 0 < len(values) == len(self.dates):
-                raise InputError("cases need one date, count, start and end a row, and some rows")
-        if np.any((self.counts < 0) | (self.counts > LARGEST_COUNT)):
-            raise InputError(f"counts of cases must lie between 0 and {LARGEST_COUNT:g}")
+        fields = vars(self)
+        if self.as_of is None and self.reports is not None:
+            fields["as_of"] = self.reports.as_of
+        super().__post_init__()
+        fields.update(origin=as_date(self.origin, "origin"), label=str(self.label))
+        for name, kind in (("_marks", "i8"), ("_reported", "f8")):
+            if fields[name] is not None:
+                fields[name] = np.asarray(fields[name], kind).ravel()
+        if any(fields[name] is not None and fields[name].ndim > 1 for name in self._COLUMNS):
+            raise InputError("cases need one date, count, start and end a row")
+        for counts in (self.counts, self.imported):
+            if counts is not None and np.any((counts < 0) | (counts > LARGEST_COUNT)):
+                raise InputError(f"counts of cases must lie between 0 and {LARGEST_COUNT:g}")
         in_order = np.all(self.starts < self.ends) and np.all(self.ends[:-1] <= self.starts[1:])
-        if not in_order or self.starts[0] < 0 or np.isnat(self.dates).any():
-            raise InputError("the rows of cases must be dated, in order, and must not overlap")
-        if self.spacing not in (1, 7) or self.ends[-1] > MOST_DAYS + 7:
-            raise InputError(f"cases must be daily or weekly, over at most {MOST_DAYS:,} days")
-        if self.imported is not None:
-            imported = np.array(self.imported, float)
-            if imported.shape != self.counts.shape or not np.all(
-                (imported >= 0) & (imported <= LARGEST_COUNT)
-            ):
-                raise InputError("imported cases need one count a row, known and not negative")
-            imported.flags.writeable = False
-            object.__setattr__(self, "imported", imported)
-        drawn = self.as_of if self.as_of is not None or self.reports is None else self.reports.as_of
-        object.__setattr__(self, "as_of", None if drawn is None else as_date(drawn, "as_of"))
+        if not in_order or self.starts[0] < 0:
+            raise InputError("the rows of cases must be in order, and must not overlap")
+        if self.days > MOST_DAYS + 7:
+            raise InputError(f"cases must span at most {MOST_DAYS:,} days")
 
     @property
     def days(self) -> int:
@@ -98,40 +100,17 @@ class Cases:
         """The sum of the known counts."""
         return float(np.nansum(self.counts))
 
-    def __len__(self) -> int:
-        return len(self.counts)
-
-    def __repr__(self) -> str:
+    def _contents(self, span: str) -> str:
         unknown = int(np.isnan(self.counts).sum())
         more = [f"{unknown:,} unknown"] if unknown else []
         if self.imported is not None:
             more.append(f"{self.imported.sum():,.0f} more imported")
         if self.as_of is not None:
             more.append(f"as of {self.as_of}")
-        return (
-            f"<Cases {self.label!r}: {self.total:,.0f} in {len(self):,} "
-            f"{'daily' if self.spacing == 1 else 'weekly'} rows, {self.dates[0]} to "
-            f"{', '.join([str(self.dates[-1]), *more])}>"
-        )
+        rows = f"{len(self):,} {'daily' if self.spacing == 1 else 'weekly'} rows"
+        return f" {self.label!r}: {self.total:,.0f} in {', '.join([rows, span, *more])}"
 
-    def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Cases":
-        """The rows dated from `start` to `end`, both included, as if the file had ended there.
-
-        A correction published after `end` does not change the counts. None leaves an end open.
-
-        >>> from pdedsa.data import as_cases
-        >>> as_cases([4, 7, 6, 9], "2021-03-01").between("2021-03-02", "2021-03-03").counts
-        array([7., 6.])
-        """
-        first = 0 if start is None else int(np.searchsorted(self.dates, as_day(start, "start")))
-        stop = len(self)
-        if end is not None:
-            stop = int(np.searchsorted(self.dates, as_day(end, "end"), side="right"))
-        if first >= stop:
-            raise InputError(
-                f"no counts lie between {start or 'the start'} and {end or 'the end'}: "
-                f"the dates run from {self.dates[0]} to {self.dates[-1]}"
-            )
+    def _cut(self, first: int, stop: int) -> Self:
         if stop - first == len(self) and not self.starts[0]:
             return self
         rows, reported = slice(first, stop), self._reported
@@ -146,31 +125,17 @@ class Cases:
             counts = counts.copy()
             counts[known[:1]] = np.nan  # it holds cases from before the start
         shift = int(self.starts[first])
-        return dataclasses.replace(
-            self,
-            dates=self.dates[rows],
+        return self._only(
+            rows,
             counts=counts,
             starts=self.starts[rows] - shift,
             ends=self.ends[rows] - shift,
             origin=self.origin + dt.timedelta(shift),
-            imported=None if self.imported is None else self.imported[rows],
             _marks=None if self._marks is None else self._marks[rows],
             _reported=reported,
         )
 
-    def known_on(self, date: DateLike) -> "Cases":
-        """The series as it stood at the end of that day, as `read_cases(as_of=date)` gives it.
-
-        With `reports`, each count holds only what had been reported. Without them, these are the
-        rows whose period was over.
-
-        >>> from pdedsa.data import as_cases
-        >>> as_cases([4, 7, 6, 9], "2021-03-01").known_on("2021-03-03")
-        <Cases 'cases': 17 in 3 daily rows, 2021-03-01 to 2021-03-03, as of 2021-03-03>
-        """
-        day = as_date(date, "as_of")
-        if self.as_of is not None and day >= self.as_of:
-            return self if self.cut_off else with_cut_off(self, day)
+    def _as_it_stood(self, day: dt.date) -> "Cases":
         if self.reports is None:
             cases = rows_over_by(self, day)
         else:
@@ -181,7 +146,7 @@ class Cases:
                 dated_by_end=is_dated_by_end(self),
                 label=self.label,
             ).between(self.origin, self.dates[-1])
-        return with_cut_off(with_notes(cases._said((), ())), day)
+        return with_notes(amended(cases, notes=(), warnings=(), cut_off=day))
 
     def pooled(self) -> "Cases":
         """The same cases, with days without reporting merged into the row that caught up on them.
@@ -245,9 +210,7 @@ class Cases:
 
     def _said(self, notes: tuple[str, ...], warnings: tuple[str, ...]) -> "Cases":
         """The same series with these sentences, without checking its arrays again."""
-        cases = copy.copy(self)
-        vars(cases).update(notes=notes, warnings=warnings)
-        return cases
+        return amended(self, notes=notes, warnings=warnings)
 
     def _gaps(self) -> gaps.Gaps:
         if np.any(self.ends != self.spacing * np.arange(1, len(self) + 1)):  # pooled already
@@ -257,71 +220,9 @@ class Cases:
             marks = np.where(self.counts > 0, gaps.PLAIN, self._marks)
         return gaps.find_gaps(self.counts, marks, self.spacing)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything in the series as plain lists, numbers and text, as JSON can hold them.
-
-        >>> from pdedsa.data import as_cases
-        >>> as_cases([4, float("nan"), 6]).to_dict()["counts"]
-        [4.0, None, 6.0]
-        """
-
-        def listed(values: Floats) -> list[float | None]:
-            return [None if np.isnan(value) else value for value in values.tolist()]
-
-        imported_reports = self._imported_reports
-        optional = {
-            "imported": None if self.imported is None else self.imported.tolist(),
-            "as_of": None if self.as_of is None else self.as_of.isoformat(),
-            "reports": None if self.reports is None else self.reports.to_dict(),
-            "imported_reports": None if imported_reports is None else imported_reports.to_dict(),
-        }
-        return {
-            "dates": self.dates.astype(str).tolist(),
-            "counts": listed(self.counts),
-            "starts": self.starts.tolist(),
-            "ends": self.ends.tolist(),
-            "origin": self.origin.isoformat(),
-            "spacing": self.spacing,
-            "label": self.label,
-            "notes": list(self.notes),
-            "warnings": list(self.warnings),
-            "marks": None if self._marks is None else self._marks.tolist(),
-            "reported": None if self._reported is None else listed(self._reported),
-        } | {name: value for name, value in optional.items() if value is not None}
-
     @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "Cases":
-        """The series that `to_dict` gave as `saved`.
-
-        >>> from pdedsa.data import as_cases
-        >>> Cases.from_dict(as_cases([4, 7, 6]).to_dict()).total
-        17.0
-        """
-        try:
-            marks, reported = saved["marks"], saved["reported"]
-            reports, imported_reports = (
-                None if saved.get(name) is None else Reports.from_dict(saved[name])
-                for name in ("reports", "imported_reports")
-            )
-            return cls(
-                saved["dates"],
-                saved["counts"],
-                saved["starts"],
-                saved["ends"],
-                as_date(saved["origin"], "origin"),
-                int(saved["spacing"]),
-                str(saved["label"]),
-                tuple(map(str, saved["notes"])),
-                tuple(map(str, saved["warnings"])),
-                imported=saved.get("imported"),
-                reports=reports,
-                as_of=saved.get("as_of"),
-                _imported_reports=imported_reports,
-                _marks=None if marks is None else np.array(marks, np.int64).ravel(),
-                _reported=None if reported is None else np.array(reported, float).ravel(),
-            )
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"the saved cases are damaged: {error}") from None
+    def _part_from_dict(cls, saved: Mapping[str, Any]) -> Reports:
+        return Reports.from_dict(saved)
 
 
 def regular_cases(
@@ -405,16 +306,14 @@ def over_days(cases: Cases, values: Floats | Bools, *, sums: bool = True) -> Flo
 
 def with_cut_off(cases: Cases, day: DateLike | None) -> Cases:
     """The same series with that `cut_off`, without checking its arrays again."""
-    marked = copy.copy(cases)
-    vars(marked)["cut_off"] = None if day is None else as_date(day, "as_of")
-    return marked
+    return amended(cases, cut_off=None if day is None else as_date(day, "as_of"))
 
 
 def rows_over_by(cases: Cases, day: dt.date) -> Cases:
     """The rows whose last day is not after `day`."""
     over = int(np.searchsorted(cases.ends, (day - cases.origin).days + 1, side="right"))
     if not over:
-        raise InputError(f"no count was known on {day}: the dates begin on {cases.dates[0]}")
+        raise cases._not_begun(day)
     return dataclasses.replace(cases.between(None, cases.dates[over - 1]), as_of=day)
 
 

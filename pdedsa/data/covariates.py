@@ -1,22 +1,21 @@
 """Dated columns that may act on transmission: mobility, school terms, the season."""
 
-import dataclasses
+import datetime as dt
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import ClassVar, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import sample_rows
+from pdedsa.data.base import Series
 from pdedsa.data.dated import DatedTable, Rereadable, read_with
-from pdedsa.data.notes import in_words
 from pdedsa.data.plans import NO, YES
 from pdedsa.data.repeats import refuse_several_series
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.tables import names, timeline, weeks
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike, after, as_day
@@ -29,7 +28,7 @@ _CALENDAR = names.YEAR | names.MONTH | names.WEEK | names.DAY | names.EPI_WEEK |
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Covariates(Rereadable):
+class Covariates(Series, Rereadable):
     """Numbers for each day. `read_covariates` makes them from a file.
 
     Attributes:
@@ -44,6 +43,9 @@ class Covariates(Rereadable):
     [[1.0], [1.0]]
     """
 
+    _COLUMNS: ClassVar[dict[str, str]] = Series._COLUMNS | {"values": "f8"}
+    _MAY_BE_UNKNOWN = "values"
+
     names: tuple[str, ...]
     dates: Dates
     values: Floats
@@ -51,21 +53,15 @@ class Covariates(Rereadable):
     spacing: int = 1
 
     def __post_init__(self) -> None:
-        dates, values = np.array(self.dates, "datetime64[D]"), np.array(self.values, float)
-        if self.spacing not in (1, 7):
-            raise InputError("covariates must be daily or weekly")
-        if not values.size or values.shape != (len(dates), len(self.names)):
+        super().__post_init__()
+        vars(self)["names"] = tuple(self.names)
+        if self.values.shape[1:] != (len(self.names),):
             raise InputError("covariates need one number for each date and name")
-        if np.any(np.diff(dates).astype(int) != 1) or np.isinf(values).any():
-            raise InputError("covariates need finite numbers for one day after another")
-        dates.flags.writeable = values.flags.writeable = False
-        for name, value in (("names", tuple(self.names)), ("dates", dates), ("values", values)):
-            object.__setattr__(self, name, value)
+        if np.any(np.diff(self.dates).astype(int) != 1):
+            raise InputError("the dates of covariates must be consecutive days")
 
-    def __repr__(self) -> str:
-        return (
-            f"<Covariates {listed(map(quoted, self.names))}, {self.dates[0]} to {self.dates[-1]}>"
-        )
+    def _contents(self, span: str) -> str:
+        return f" {listed(map(quoted, self.names))}, {span}"
 
     def on(self, dates: ArrayLike, needed: tuple[DateLike, DateLike] | None = None) -> Floats:
         """The values on these dates, of shape (dates, names).
@@ -94,40 +90,20 @@ class Covariates(Rereadable):
         if faults:
             raise InputError(
                 f"the covariate {'; '.join(faults[:4])}. Fill the gaps, or keep to other dates "
-                "with --start and --end"
+                f"with {option('start')} and {option('end')}"
             )
         return found
 
-    def known_on(self, date: DateLike) -> "Covariates":
-        """The values as they stood on that day: those reported, or else those that were over."""
-        return self._reread(date) or self._over_by(as_day(date, "as_of"))
+    def _cut(self, first: int, stop: int) -> Self:
+        """A week is kept whole."""
+        return self._only(slice(first - first % self.spacing, stop + -stop % self.spacing))
 
-    def _over_by(self, day: np.datetime64) -> "Covariates":
-        kept = int(np.sum(self.dates <= day)) // self.spacing * self.spacing
-        if not kept:
-            raise InputError(f"no covariate was known on {day}: they begin on {self.dates[0]}")
-        return dataclasses.replace(self, dates=self.dates[:kept], values=self.values[:kept])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything as plain lists, numbers and text, as JSON can hold them."""
-        values = [[None if math.isnan(x) else x for x in day] for day in self.values.tolist()]
-        return {
-            "names": [*self.names],
-            "first": str(self.dates[0]),
-            "values": values,
-            "notes": [*self.notes],
-            "spacing": self.spacing,
-        }
-
-    @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "Covariates":
-        """The covariates that `to_dict` gave as `saved`."""
-        try:
-            dates = after(as_day(saved["first"], "first"), np.arange(len(saved["values"])))
-            notes, spacing = tuple(saved["notes"]), saved.get("spacing", 1)
-            return cls(saved["names"], dates, saved["values"], notes, spacing)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"the saved covariates are damaged: {error}") from None
+    def _as_it_stood(self, day: dt.date) -> Self:
+        if read := self._reread(day):
+            return read
+        if not (over := int(np.sum(self.dates <= np.datetime64(day))) // self.spacing):
+            raise self._not_begun(day)
+        return self._cut(0, over * self.spacing)
 
 
 def _spans(days: Dates) -> str:
@@ -212,7 +188,7 @@ def _covariates(source: DatedTable, wanted: list[str], options: Options) -> Cova
         for name, own in zip(titles, daily.T, strict=True)
         if np.isnan(own).any()
     ]
-    return Covariates(titles, dates, daily, in_words(notes), line.spacing)
+    return Covariates(titles, dates, daily, tuple(notes), line.spacing)
 
 
 def _is_flag(column: Column) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import running_totals
+from pdedsa.data.base import amended
 from pdedsa.data.dated import DatedTable, dated_table, rows_with_dates
-from pdedsa.data.doses import Doses, Reported, as_reported
+from pdedsa.data.doses import Doses, ReportedDoses
 from pdedsa.data.repeats import rows_to_add
 from pdedsa.errors import InputError, naming_flags
 from pdedsa.tables import count_columns, layout, names, timeline, weeks
@@ -182,7 +183,7 @@ def _doses(source: DatedTable, parts: _Parts, options: Options, notes: list[str]
             f"{counted(unknown, 'date')} without a count: filled from the catch-up, or else from "
             "the dates on both sides. Before a group's first count there are no doses."
         )
-    reported = Reported(table, line.spacing, cumulative)
+    reported = ReportedDoses(table, line.spacing, cumulative)
     if np.any(reported.new() < 0):
         notes.append("Negative corrections were taken from the doses around them.")
     if not (daily := reported.daily()).any():
@@ -195,7 +196,7 @@ def _doses(source: DatedTable, parts: _Parts, options: Options, notes: list[str]
         f"{listed(map(age_label, parts), 20)}."
     )
     kept = source.screen(columns[0] if columns else None)(dict.fromkeys(notes))
-    return as_reported(Doses(days, tuple(parts), daily, kept), reported)
+    return amended(Doses(days, tuple(parts), daily, kept), _reported=reported)
 
 
 def _is_cumulative(

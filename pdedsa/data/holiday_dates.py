@@ -2,6 +2,7 @@
 
 import collections
 import datetime as dt
+import difflib
 import functools
 import os
 import re
@@ -13,9 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates
+from pdedsa.data.base import restoring
 from pdedsa.data.dated import DatedTable, read_with
 from pdedsa.data.plans import NO, YES
-from pdedsa.errors import InputError, suggestion
+from pdedsa.errors import InputError, option
 from pdedsa.tables import frames, names
 from pdedsa.tables.days import DateLike, as_date, as_day
 from pdedsa.tables.options import Options
@@ -74,6 +76,10 @@ class Holidays:
             return np.zeros(days.shape, bool)
         return np.isin(days, self.between(days.min(), days.max()))
 
+    def known_on(self, date: DateLike) -> "Holidays":
+        """The same holidays, since a calendar is known ahead."""
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         """The name and any own dates as text, as JSON can hold them."""
         dates = None if self.dates is None else self.dates.astype(str).tolist()
@@ -82,10 +88,8 @@ class Holidays:
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Holidays":
         """The holidays that `to_dict` gave as `saved`."""
-        try:
+        with restoring("holidays"):
             return cls(str(saved["name"]), saved["dates"])
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"the saved holidays are damaged: {error}") from None
 
 
 def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Holidays:
@@ -112,7 +116,9 @@ def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Ho
         options = Options(date_format=date_format)
         return Holidays(name, read_with("read_holidays", table, options, _listed_dates))
     if not isinstance(source, Iterable):
-        raise InputError(f"--holidays takes a code like US, a file or dates, not {source!r}")
+        raise InputError(
+            f"{option('holidays')} takes a code like US, a file or dates, not {source!r}"
+        )
     own: Iterable[Any] = source
     days = [as_day(day, "each holiday") for day in own]
     return Holidays("own dates", np.array(days, "datetime64[D]"))
@@ -140,11 +146,11 @@ def _known_code(code: str) -> str:
         calendar = holidays.country_holidays(match[1].upper() if match else "")
     except NotImplementedError:
         by_name = {module.replace("_", " "): country for country, module in countries.items()}
-        near = re.match(r"Did you mean '(.*)'", suggestion(code, by_name))
-        hint = f" Did you mean {by_name[near[1]]} ({near[1].title()})?" if near else ""
+        near = difflib.get_close_matches(code.casefold(), by_name, n=1)
+        hint = f" Did you mean {by_name[near[0]]} ({near[0].title()})?" if near else ""
         raise InputError(
-            f"--holidays {code!r} is neither a file nor a known country: give an ISO code like US, "
-            f"US-OH or DE, or a file of dates.{hint}"
+            f"{option('holidays', code)} is neither a file nor a known country: give an ISO code "
+            f"like US, US-OH or DE, or a file of dates.{hint}"
         ) from None
     if not match or match[2] is None:
         return str(calendar.country)
@@ -153,7 +159,8 @@ def _known_code(code: str) -> str:
     if fold(match[2]) not in spelled:
         parts = f"one of {listed(calendar.subdivisions, 70)}" if spelled else "no part"
         raise InputError(
-            f"--holidays {code!r}: {calendar.country} has no part {match[2]!r}. It takes {parts}"
+            f"{option('holidays', code)}: {calendar.country} has no part {match[2]!r}. It takes "
+            + parts
         )
     return f"{calendar.country}-{spelled[fold(match[2])]}"
 

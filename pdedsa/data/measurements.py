@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
+from pdedsa.data.base import NoRows
 from pdedsa.data.samples import Samples
 from pdedsa.errors import InputError, suggestion
 from pdedsa.tables.days import DateLike
@@ -39,7 +40,7 @@ class Measurements(Samples):
     <Measurements 'value' (positives): 1 rows, 2024-03-01 to 2024-03-01>
     """
 
-    _ARRAYS: ClassVar[dict[str, str]] = Samples._ARRAYS | {
+    _COLUMNS: ClassVar[dict[str, str]] = Samples._COLUMNS | {
         **dict.fromkeys(("values", "tested", "flow", "limit"), "f8"),
         **dict.fromkeys(("below", "_is_least"), "?"),
     }
@@ -65,8 +66,7 @@ class Measurements(Samples):
             if not self.values.any():
                 raise InputError("no concentration is above zero")
             limit = self.values[self.values > 0].min() if self.limit is None else self.limit
-            object.__setattr__(self, "limit", np.broadcast_to(limit, self.values.shape))
-            object.__setattr__(self, "below", self.values < limit)
+            vars(self).update(limit=np.broadcast_to(limit, len(self)), below=self.values < limit)
 
     def known_on(self, date: DateLike) -> Self:
         """The rows as they stood on that day: those reported, or else those that were over."""
@@ -74,12 +74,9 @@ class Measurements(Samples):
         if known._is_least is None or known.limit is None:
             return known
         if not known.values.any():
-            raise InputError(f"nothing had been detected in {self.label!r} by {date}")
+            raise NoRows(f"nothing had been detected in {self.label!r} by {date}")
         limit = np.where(known._is_least, known.values[known.values > 0].min(), known.limit)
         return dataclasses.replace(known, limit=limit)
 
-    def __repr__(self) -> str:
-        return (
-            f"<Measurements {self.label!r} ({self.kind}): {len(self):,} rows, {self.dates[0]} to "
-            f"{self.dates[-1]}>"
-        )
+    def _contents(self, span: str) -> str:
+        return f" {self.label!r} ({self.kind}): {len(self):,} rows, {span}"

@@ -1,6 +1,7 @@
 """When each case became known: a reporting triangle, kept as its filled cells."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats, Ints
+from pdedsa.data.base import restoring
 from pdedsa.errors import InputError
 from pdedsa.tables.days import DateLike, as_day
 
@@ -177,9 +179,9 @@ class Reports:
         }
 
     @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "Reports":
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Reports":
         """The reports that `to_dict` wrote."""
-        try:
+        with restoring("reports"):
             as_of, longest = as_day(saved["as_of"], "as_of"), saved["longest"]
             return cls(
                 as_of - np.array(saved["dates"], "timedelta64[D]"),
@@ -190,8 +192,6 @@ class Reports:
                 bool(saved["snapshots"]),
                 None if longest is None else int(longest),
             )
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"the saved reports are damaged: {error}") from None
 
 
 def _merged(dates: Dates, reported: Dates, counts: Floats) -> tuple[Dates, Dates, Floats]:

@@ -44,14 +44,14 @@ class Variants(Samples, Rereadable):
     <Variants 'Alpha' and 'Delta': 100 typed, 2021-05-01 to 2021-05-01>
     """
 
-    _ARRAYS: ClassVar[dict[str, str]] = Samples._ARRAYS | {"counts": "f8"}
+    _COLUMNS: ClassVar[dict[str, str]] = Samples._COLUMNS | {"counts": "f8"}
 
     names: tuple[str, ...]
     counts: Floats
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "names", tuple(self.names))
+        vars(self)["names"] = tuple(self.names)
         if self.counts.shape[1:] != (len(self.names),) or np.any(self.counts < 0):
             raise InputError("variants need a count, not negative, for each date and name")
 
@@ -70,11 +70,8 @@ class Variants(Samples, Rereadable):
 
         return only_seen(known, known._versions and only_seen(known._versions))
 
-    def __repr__(self) -> str:
-        return (
-            f"<Variants {listed(map(quoted, self.names))}: {self.counts.sum():,.0f} typed, "
-            f"{self.dates[0]} to {self.dates[-1]}>"
-        )
+    def _contents(self, span: str) -> str:
+        return f" {listed(map(quoted, self.names))}: {self.counts.sum():,.0f} typed, {span}"
 
 
 def read_variants(

@@ -1,0 +1,200 @@
+"""What all dated series share: their checks, cutting them by date, and saving them."""
+
+import contextlib
+import copy
+import dataclasses
+import datetime as dt
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+
+from pdedsa._typing import Bools, Dates
+from pdedsa.errors import InputError
+from pdedsa.notes import Note
+from pdedsa.tables.days import DateLike, after, as_date, as_day
+
+S = TypeVar("S", bound="Series")
+_SENTENCES = ("notes", "warnings")
+
+
+class NoRows(InputError):
+    """Nothing is wrong with the data, but they hold no value for the dates or the place wanted."""
+
+
+class Series:
+    """Rows in order of date: the base of cases, measurements, variants, covariates and doses.
+
+    A subclass is a frozen dataclass. It lists its arrays in `_COLUMNS`, checks what is its own in
+    `__post_init__`, and writes `_contents` and `_as_it_stood`.
+
+    Attributes:
+        dates: each row's date, `datetime64[D]`.
+        spacing: 1 for daily data and 7 for weekly ones.
+        notes: sentences on what was understood and repaired.
+        warnings: sentences on what may be wrong with the data.
+        as_of: the day on which the data were drawn, or None if it is not known.
+        cut_off: that day if it was stated, by `as_of` or `known_on`. A fit then sees nothing later
+            in any of its other tables.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _COLUMNS: ClassVar[dict[str, str]] = {"dates": "M8[D]"}  # with one entry a row, and its type
+    _MAY_BE_UNKNOWN: ClassVar[str | None] = None  # the one among them that may hold NaN
+
+    dates: Dates
+    spacing: int = 1
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    as_of: dt.date | None = None
+    cut_off: dt.date | None = None
+
+    def __post_init__(self) -> None:
+        what = type(self).__name__.lower()
+        for name, kind in self._COLUMNS.items():
+            if (given := getattr(self, name)) is None:
+                continue
+            values = vars(self)[name] = np.array(given, kind)
+            values.flags.writeable = False
+            if not values.ndim or not values.size or len(values) != len(self.dates):
+                raise InputError(f"{what} need some rows, and one of the {name} for each")
+            if np.any(np.isinf(values) if name == self._MAY_BE_UNKNOWN else ~np.isfinite(values)):
+                raise InputError(f"the {name} of {what} must be known and finite")
+        if self.dates.ndim != 1 or np.any(self.dates[1:] < self.dates[:-1]):
+            raise InputError(f"the rows of {what} must be in order of date")
+        if self.spacing not in (1, 7):
+            raise InputError(f"{what} must be daily or weekly")
+        for name in ("as_of", "cut_off"):
+            if (day := getattr(self, name)) is not None:
+                vars(self)[name] = as_date(day, name)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}{self._contents(f'{self.dates[0]} to {self.dates[-1]}')}>"
+
+    def _contents(self, span: str) -> str:
+        """What follows the name of the class in `repr`. `span` is "first date to last"."""
+        raise NotImplementedError
+
+    def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Self:
+        """The rows dated from `start` to `end`, both included, as if the file had ended there.
+
+        A correction published after `end` does not change the counts. None leaves an end open.
+
+        >>> from pdedsa.data import as_cases
+        >>> as_cases([4, 7, 6, 9], "2021-03-01").between("2021-03-02", "2021-03-03").counts
+        array([7., 6.])
+        """
+        first = 0 if start is None else int(np.searchsorted(self.dates, as_day(start, "start")))
+        stop = len(self)
+        if end is not None:
+            stop = int(np.searchsorted(self.dates, as_day(end, "end"), side="right"))
+        if first >= stop:
+            raise NoRows(
+                f"no rows lie between {start or 'the start'} and {end or 'the end'}: "
+                f"the dates run from {self.dates[0]} to {self.dates[-1]}"
+            )
+        return self._cut(first, stop)
+
+    def _cut(self, first: int, stop: int) -> Self:
+        return self._only(slice(first, stop))
+
+    def _only(self, rows: slice | Bools, **changes: Any) -> Self:
+        columns = {name: getattr(self, name) for name in self._COLUMNS}
+        kept = {name: values[rows] for name, values in columns.items() if values is not None}
+        return dataclasses.replace(self, **kept | changes)
+
+    def known_on(self, date: DateLike) -> Self:
+        """The series as it stood at the end of that day, as reading it with `as_of` gives it.
+
+        With report dates, it holds what had been reported. Without them, it holds the rows whose
+        period was over. Nothing later has a say in how a gap is filled or a count corrected.
+
+        >>> from pdedsa.data import as_cases
+        >>> as_cases([4, 7, 6, 9], "2021-03-01").known_on("2021-03-03")
+        <Cases 'cases': 17 in 3 daily rows, 2021-03-01 to 2021-03-03, as of 2021-03-03>
+        """
+        day = as_date(date, "as_of")
+        if self.as_of is not None and day >= self.as_of:
+            return self if self.cut_off else amended(self, cut_off=day)
+        return self._as_it_stood(day)
+
+    def _as_it_stood(self, day: dt.date) -> Self:
+        """On a day before `as_of`."""
+        raise NotImplementedError
+
+    def _not_begun(self, day: dt.date) -> NoRows:
+        what = type(self).__name__.lower()
+        return NoRows(f"no {what} were known on {day}: the dates begin on {self.dates[0]}")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything in the series as plain lists, numbers and text, as JSON can hold them.
+
+        >>> from pdedsa.data import as_cases
+        >>> as_cases([4, float("nan"), 6]).to_dict()["counts"]
+        [4.0, None, 6.0]
+        """
+        names = (field.name for field in dataclasses.fields(self) if field.init)
+        return {name.lstrip("_"): _plain(getattr(self, name)) for name in names}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        """The series that `to_dict` gave as `saved`.
+
+        >>> from pdedsa.data import Cases, as_cases
+        >>> Cases.from_dict(as_cases([4, 7, 6]).to_dict()).total
+        17.0
+        """
+        with restoring(cls.__name__.lower()):
+            names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(cls)}
+            fields: dict[str, Any] = {}
+            for key, value in saved.items():
+                if name := names.get(key.lstrip("_")):
+                    is_nested = isinstance(value, Mapping)
+                    value = tuple(map(Note.of, value)) if name in _SENTENCES else value
+                    fields[name] = cls._part_from_dict(value) if is_nested else value
+            if first := saved.get("first_date", saved.get("first")):  # stands for consecutive days
+                days = len(fields.get("counts") or fields["values"])
+                fields["dates"] = after(as_day(first, "the first date"), np.arange(days))
+            return cls(**fields)
+
+    @classmethod
+    def _part_from_dict(cls, saved: Mapping[str, Any]) -> Any:
+        """A field that has a `to_dict` of its own."""
+        return cls.from_dict(saved)
+
+
+def amended(series: S, **fields: Any) -> S:
+    """A copy with these fields, which are not checked. That is quick, and suits notes and dates."""
+    changed = copy.copy(series)
+    vars(changed).update(fields)
+    return changed
+
+
+@contextlib.contextmanager
+def restoring(what: str) -> Iterator[None]:
+    """Within this, a saved dictionary that makes no sense is refused."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"the saved {what} are damaged: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    """In the types of JSON, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind == "M":
+            return value.astype(str).tolist()
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Note):
+        return value.saved()
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.to_dict() if hasattr(value, "to_dict") else value
