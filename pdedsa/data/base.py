@@ -16,7 +16,6 @@ from pdedsa.notes import Note
 from pdedsa.tables.days import DateLike, after, as_date, as_day
 
 S = TypeVar("S", bound="Series")
-_SENTENCES = ("notes", "warnings")
 
 
 class NoRows(InputError):
@@ -152,10 +151,10 @@ class Series:
             names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(cls)}
             fields: dict[str, Any] = {}
             for key, value in saved.items():
-                if name := names.get(key.lstrip("_")):
-                    is_nested = isinstance(value, Mapping)
-                    value = tuple(map(Note.of, value)) if name in _SENTENCES else value
-                    fields[name] = cls._part_from_dict(value) if is_nested else value
+                if key in ("notes", "warnings"):
+                    fields[key] = tuple(map(Note.of, value))
+                elif name := names.get(key.lstrip("_")):
+                    fields[name] = cls._part_from_dict(value) if isinstance(value, dict) else value
             if first := saved.get("first_date", saved.get("first")):  # stands for consecutive days
                 days = len(fields.get("counts") or fields["values"])
                 fields["dates"] = after(as_day(first, "the first date"), np.arange(days))

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pdedsa.data.covariates import Covariates, read_covariates
+from pdedsa.data.base import Series
+from pdedsa.data.covariates import read_covariates
 from pdedsa.data.dose_files import read_doses
-from pdedsa.data.doses import Doses
 from pdedsa.data.panel import Panel
-from pdedsa.data.variants import Variants, read_variants
+from pdedsa.data.variants import read_variants
 from pdedsa.errors import InputError
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
@@ -26,25 +26,29 @@ _PLACES = frozenset(
 )
 
 
-def rows_of(option: str, given: Any, where: Mapping[str, object]) -> Any:
-    """An option's table, by those of the conditions whose columns it has."""
-    if isinstance(given, Covariates | Variants | Doses):
+def rows_of(read: Any, given: Any, where: Mapping[str, object]) -> Any:
+    """What `read` makes of a table, by those of the conditions whose columns it has."""
+    read = BY_PLACE.get(read, read)
+    if isinstance(given, Series):
         return given
     opened = Opened.of(given)
-    return BY_PLACE[option](opened, where={k: x for k, x in where.items() if opened.table.find(k)})
+    return read(opened, where={k: x for k, x in where.items() if opened.table.find(k)})
 
 
-def for_places(option: str, given: Any, panel: Panel) -> Any:
-    """An option's table for all the places together, or a dict of those that it names.
+def for_places(read: Any, given: Any, panel: Panel) -> Any:
+    """What `read` makes of a table: one series for all the places, or a dict of those it names.
 
     A total without rows of its own gets the sum of the doses or typed cases of all its parts.
+    Doses may also have a column for each place.
     """
-    if isinstance(given, Covariates | Variants | Doses):
+    read = BY_PLACE.get(read, read)
+    if isinstance(given, Series):
         return given
-    opened, read = given if isinstance(given, Opened) else Opened.of(given), BY_PLACE[option]
+    opened = given if isinstance(given, Opened) else Opened.of(given)
+    of_doses, is_additive = read is read_doses, read is not read_covariates
     with naming(opened):
-        column = _places(opened.table, panel, option == DOSES)
-    if column is None and option != DOSES:
+        column = _places(opened.table, panel, of_doses)
+    if column is None and not of_doses:
         return read(opened)
     present = set(map(fold, opened.table.header if column is None else column.values))
     named = [name for name in panel if fold(name) in present]
@@ -57,7 +61,7 @@ def for_places(option: str, given: Any, panel: Panel) -> Any:
     if named in ([], [panel.total]):
         return own(panel.total) if named else read(opened)
     found = {name: own(name) for name in named}
-    if panel.total not in (None, *named) and option != "covariates" and {*panel.parts} <= {*named}:
+    if panel.total not in (None, *named) and is_additive and {*panel.parts} <= {*named}:
         parts = [*panel.parts, *(name for name in panel.failures if fold(name) in present)]
         found[str(panel.total)] = own(parts, rows="sum")
     return found
