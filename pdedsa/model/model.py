@@ -178,6 +178,16 @@ class Model:
         """The priors by name, such as "contact.shape"."""
         return MappingProxyType(self._priors)
 
+    @property
+    def transmission_varies(self) -> bool:
+        """Whether a fit finds transmission day by day, and does not take a stated form."""
+        return False
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The means of the intervals that are left to defaults. A `Model` states them all."""
+        return {}
+
     @cached_property
     def extensions(self) -> tuple[str, ...]:
         """What it states beyond the paper's equations, in words. Any makes it slower to solve."""

@@ -145,6 +145,33 @@ class Varying:
         if self.population is None and self.immunity is not None and self.immunity.waning:
             raise InputError("Immunity that wanes needs a population (--population).")
 
+    @property
+    def transmission_varies(self) -> bool:
+        """Whether a fit finds transmission day by day, and does not take a stated form."""
+        return True
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The mean, in days, of "generation" and of "delay" where they are left to the defaults."""
+        means = {"generation": WORKING_GENERATION.mean, "delay": COVID_DELAY.mean}
+        return {name: mean for name, mean in means.items() if getattr(self, name) is None}
+
+    @property
+    def assumed_generation(self) -> Duration:
+        """The generation interval that is fitted with: as stated, or else the working one."""
+        return WORKING_GENERATION if self.generation is None else self.generation
+
+    @property
+    def assumed_delay(self) -> Duration | None:
+        """The reporting delay, as stated or by default. None where there is none."""
+        return COVID_DELAY if self.delay is None else self.delay or None
+
+    @property
+    def assumed_share(self) -> float:
+        """The share of infections that become cases: 1 by default, and a prior's median."""
+        share = self.reported_share
+        return float(share.ppf(0.5)) if isinstance(share, Distribution) else share or 1.0
+
     def prior_predictive(
         self,
         days: int,
@@ -172,32 +199,23 @@ class Varying:
 
 
 def generation_of(varying: Varying) -> Duration:
-    """The generation interval that is fitted with: as stated, or else the working one."""
-    return WORKING_GENERATION if varying.generation is None else varying.generation
+    return varying.assumed_generation
 
 
 def delay_of(varying: Varying) -> Duration | None:
-    """The reporting delay, as stated or by default. None where there is none."""
-    return COVID_DELAY if varying.delay is None else varying.delay or None
+    return varying.assumed_delay
 
 
 def share_of(varying: Varying) -> float:
-    """The share of infections that become cases: 1 by default, and a prior's median."""
-    share = varying.reported_share
-    return float(share.ppf(0.5)) if isinstance(share, Distribution) else share or 1.0
+    return varying.assumed_share
 
 
 def defaults_of(model: Model | Varying) -> dict[str, float]:
-    """The mean, in days, of "generation" and of "delay" where they are left to the defaults."""
-    defaults = {"generation": WORKING_GENERATION.mean, "delay": COVID_DELAY.mean}
-    return (
-        {} if is_stated(model) else {k: x for k, x in defaults.items() if getattr(model, k) is None}
-    )
+    return model.defaults
 
 
 def is_stated(model: Model | Varying) -> bool:
-    """Whether transmission has a stated form, and is not fitted day by day."""
-    return isinstance(model, Model)
+    return not model.transmission_varies
 
 
 def as_completeness(given: Any) -> tuple[float, ...]:
