@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data import running_totals, series
+from pdedsa.data import case_series, running_totals
 from pdedsa.data.cases import Cases, as_reported, with_cut_off
 from pdedsa.data.dated import DatedTable
 from pdedsa.data.panel import Panel, aligned
@@ -47,7 +47,7 @@ def split(source: DatedTable, options: Options) -> tuple[Outcomes, Origins]:
 def _outcome(plan: Plan, rows: Ints) -> Cases | InputError:
     """The series or its refusal, in words that may be saved."""
     try:
-        cases = series.whole_series(plan, rows)
+        cases = case_series.whole_series(plan, rows)
     except InputError as error:
         error.kept = plan.screen.sentence(error.args[0])
         return error
@@ -116,11 +116,13 @@ def finished(found: Outcomes, origins: Origins, options: Options) -> Outcomes:
     """Each series cut and checked, or else its refusal."""
     done: Outcomes = {}
     for name, whole in found.items():
-        where = partial(series.lines_of, *origins[name]) if name in origins else str
+        where = partial(case_series.lines_of, *origins[name]) if name in origins else str
         try:
             done[name] = whole
             if isinstance(whole, Cases):
-                done[name] = with_cut_off(series.finished(whole, options, where), options.drawn)
+                done[name] = with_cut_off(
+                    case_series.finished(whole, options, where), options.drawn
+                )
         except InputError as error:
             done[name] = error
     return done

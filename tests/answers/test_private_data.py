@@ -18,7 +18,7 @@ import pytest
 
 import pdedsa
 from pdedsa import errors
-from pdedsa.data import series
+from pdedsa.data import case_series as series
 from pdedsa.inference import many_places
 from pdedsa.tables.days import after
 
