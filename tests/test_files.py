@@ -55,12 +55,10 @@ def test_the_users_files_in_a_result_stay(result):
     assert read(result) == theirs | NEW | {"figures/c-kept.png": "mine"}
 
 
-def test_adopted_files_go_with_their_result(result):
-    (result / "forecast.csv").write_text("stale")
-    files.adopt(result, ["forecast.csv"])
+def test_added_files_go_with_their_result(result):
+    files.add_files(result, {"forecast.csv": "stale"})
     write(result, NEW, overwrite=True)
     assert read(result) == NEW
-    files.adopt(result.parent, ["out"])
     assert os.listdir(result.parent) == ["out"]
 
 

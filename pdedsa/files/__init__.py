@@ -1,9 +1,9 @@
 """Writes files and result folders whole or not at all, and never over anyone else's files."""
 
-from pdedsa.files.folders import check_output, check_spares, new_folder
+from pdedsa.files.folders import check_output, check_spares, new_folder, write_folder
 from pdedsa.files.keeping import kept_name, write_keeping
 from pdedsa.files.names import folder_names
-from pdedsa.files.ownership import MANIFEST, add_files, adopt
+from pdedsa.files.ownership import MANIFEST, add_files
 from pdedsa.files.tables import FORMULA_STARTS, csv_columns, csv_text
 from pdedsa.files.writing import PARTIAL, PathLike, check_writable, write_atomic, write_new
 
@@ -13,7 +13,6 @@ __all__ = [
     "PARTIAL",
     "PathLike",
     "add_files",
-    "adopt",
     "check_output",
     "check_spares",
     "check_writable",
@@ -23,6 +22,7 @@ __all__ = [
     "kept_name",
     "new_folder",
     "write_atomic",
+    "write_folder",
     "write_keeping",
     "write_new",
 ]

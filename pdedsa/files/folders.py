@@ -2,21 +2,14 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from pdedsa.errors import InputError, verbatim
+from pdedsa.errors import InputError, option
+from pdedsa.files import ownership, writing
 from pdedsa.files.keeping import earlier_name, kept_name, say_kept
-from pdedsa.files.ownership import (
-    MANIFEST,
-    Listed,
-    checksum,
-    earlier_files,
-    is_result,
-    is_unedited,
-    list_files,
-)
-from pdedsa.files.writing import OURS, PathLike, check_writable, remove_abandoned, scratch_folder
+from pdedsa.files.ownership import MANIFEST, Listed, Manifest, earlier_files, is_unedited
+from pdedsa.files.writing import OURS, PathLike
 
 
 def check_output(folder: PathLike, overwrite: bool = False) -> None:
@@ -26,33 +19,42 @@ def check_output(folder: PathLike, overwrite: bool = False) -> None:
     folder = Path(folder)
     try:
         if os.path.lexists(folder) and not folder.is_dir():
-            raise InputError(
-                f"{verbatim(folder)} is not a folder. Choose another place for the results."
-            )
+            raise InputError(f"{folder} is not a folder. Choose another place for the results.")
         if folder.is_dir() and any(not name.startswith(OURS) for name in os.listdir(folder)):
-            if not is_result(folder):
+            if not ownership.is_result(folder):
                 raise InputError(
-                    f"{verbatim(folder)} already exists and holds files that are not a pdedsa "
-                    "result, so it is not overwritten. Choose a new or empty folder."
+                    f"{folder} already exists and holds files that are not a pdedsa result, so it "
+                    "is not overwritten. Choose a new or empty folder."
                 )
             if not overwrite:
                 raise InputError(
-                    f"{verbatim(folder)} already exists and holds a result. Choose another "
-                    "folder, or replace it with --overwrite."
+                    f"{folder} already exists and holds a result. Choose another folder, or "
+                    f"replace it with {option('overwrite', True)}."
                 )
     except OSError as error:
-        raise InputError(f"Can't write to {verbatim(folder)}: {error.strerror}.") from None
-    check_writable(folder)
+        raise InputError(f"Can't write to {folder}: {error.strerror}.") from None
+    writing.check_writable(folder)
 
 
-def check_spares(folder: PathLike, source: PathLike) -> None:
-    """Raise InputError if overwriting the result in `folder` would remove the file `source`."""
-    root, file = Path(os.path.realpath(folder)), Path(os.path.realpath(source))
-    if file.is_relative_to(root) and file.relative_to(root) in earlier_files(root, []):
-        raise InputError(
-            f"{verbatim(source)} is part of the result in {verbatim(folder)}, so --overwrite "
-            "would remove the data. Choose another folder."
-        )
+def check_spares(folder: PathLike, *sources: PathLike) -> None:
+    """Raise InputError if overwriting the result in `folder` would remove one of these files."""
+    root = Path(os.path.realpath(folder))
+    doomed = {root / name for name in earlier_files(root)}
+    for source in sources:
+        if Path(os.path.realpath(source)) in doomed:
+            raise InputError(
+                f"{source} is part of the result in {folder}, so {option('overwrite', True)} "
+                "would remove the data. Choose another folder."
+            )
+
+
+def write_folder(
+    folder: PathLike, files: Mapping[str, str | bytes], overwrite: bool = False
+) -> Path:
+    """Make `folder` a result of these files, by their paths, as `new_folder` does."""
+    with new_folder(folder, overwrite) as staging:
+        writing.write_new(staging, files)
+    return Path(folder)
 
 
 @contextlib.contextmanager
@@ -64,15 +66,15 @@ def new_folder(folder: PathLike, overwrite: bool = False) -> Iterator[Path]:
     check_output(folder, overwrite)
     target = Path(folder).absolute()
     for place in (target, target.parent):
-        remove_abandoned(place)
+        writing.remove_abandoned(place)
     try:
-        with scratch_folder(target if target.exists() else target.parent) as scratch:
+        with writing.scratch_folder(target if target.exists() else target.parent) as scratch:
             staging = scratch / "new"
             staging.mkdir()
             yield staging
             made = (x for x in staging.rglob("*") if not x.is_dir())
-            new = {x.relative_to(staging): checksum(x) for x in made}
-            list_files(staging, new)
+            new = {x.relative_to(staging): ownership.checksum(x) for x in made}
+            Manifest(staging, new).write()
             if target.exists():
                 if not overwrite:
                     check_output(folder)  # another run may have finished meanwhile
@@ -82,9 +84,7 @@ def new_folder(folder: PathLike, overwrite: bool = False) -> Iterator[Path]:
     except OSError as error:
         if error.errno is None or OURS not in str(error.filename or OURS):
             raise
-        raise OSError(
-            error.errno, f"{error.strerror}; nothing was written to {verbatim(folder)}"
-        ) from None
+        raise OSError(error.errno, f"{error.strerror}; nothing was written to {folder}") from None
 
 
 def _replace_files(folder: Path, staging: Path, attic: Path, new: Listed) -> None:

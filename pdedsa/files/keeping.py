@@ -24,9 +24,9 @@ def earlier_name(folder: Path, name: Path) -> Path:
     return kept_name(path) if os.path.lexists(path) else path
 
 
-def keep_copy(path: Path, copy: Path) -> None:
+def keep_copy(path: Path, copy: Path) -> Path:
     copy.parent.mkdir(parents=True, exist_ok=True)
-    shutil.copy2(path, copy)
+    return Path(shutil.copy2(path, copy))
 
 
 def say_kept(folder: Path, kept: dict[Path, Path]) -> None:
@@ -47,7 +47,6 @@ def write_keeping(path: PathLike, content: str | bytes) -> None:
     """Write a file whole. One that is there with other contents is kept, with a warning."""
     path, kept = Path(path), {}
     if path.is_file() and path.read_bytes() != encoded(content):
-        kept[path] = kept_name(path)
-        keep_copy(path, kept[path])
+        kept[path] = keep_copy(path, kept_name(path))
     write_atomic(path, content)
     say_kept(path.parent, kept)

@@ -5,18 +5,61 @@ import json
 import os
 import warnings
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 from pdedsa.files.keeping import earlier_name, keep_copy, kept_name, say_kept
 from pdedsa.files.writing import OURS, PathLike, encoded, write_atomic
 
-MANIFEST = OURS + "files"  # lists a result's files and their checksums
+MANIFEST = OURS + "files"
 # What `forecast` adds to a fit. A list that is not complete may lack these, though they are ours.
 _ADDED = ("forecast.csv", "scenarios.csv", "figures/forecast.png", "figures/scenarios.png")
 
 Listed = dict[Path, int | None]  # a result's files, each with its checksum if that is known
+
+
+@dataclass
+class Manifest:
+    """The hidden list of the `files` of the result in `folder`. It may not be `complete`."""
+
+    folder: Path
+    files: Listed
+    complete: bool = True
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """Without the files that are gone, and any that lie outside the folder."""
+        listed = _json(folder / MANIFEST)
+        if not isinstance(listed, list) or not listed:
+            return cls(folder, {}, complete=False)
+        details = listed[-1] if isinstance(listed[-1], dict) else {}
+        sums = sums if isinstance(sums := details.get("crc32"), dict) else {}
+        if "version" not in details:  # then a page's checksum took in any edits before it
+            sums = {name: x for name, x in sums.items() if Path(name).name != "report.html"}
+        names = {Path(x): sums.get(x) for x in listed if isinstance(x, str) and "\0" not in x}
+        root, parents = folder.resolve(), {x.parent for x in names if not x.is_absolute()}
+        inside = {parent for parent in parents if (root / parent).resolve() == root / parent}
+        files = {k: x for k, x in names.items() if k.parent in inside and os.path.isfile(root / k)}
+        return cls(folder, files, details.get("complete") is True)
+
+    @classmethod
+    def over(cls, folder: Path) -> tuple[Self, Path]:
+        """The one that lists `folder`'s files, and the way from it: a place's is its panel's."""
+        if not (folder / MANIFEST).exists():
+            real = folder.resolve()
+            above = _json(real.parent / MANIFEST)
+            if isinstance(above, list) and f"{real.name}/summary.json" in above:
+                return cls.read(real.parent), Path(real.name)
+        return cls.read(folder), Path()
+
+    def write(self) -> None:
+        """The names, and then a table of their checksums."""
+        sums = {name.as_posix(): x for name, x in self.files.items() if x is not None}
+        names = sorted(name.as_posix() for name in self.files)
+        details = {"crc32": sums, "complete": self.complete, "version": 2}
+        write_atomic(self.folder / MANIFEST, json.dumps([*names, details]))
 
 
 def add_files(folder: PathLike, files: Mapping[str, str | bytes | None]) -> list[str]:
@@ -25,13 +68,13 @@ def add_files(folder: PathLike, files: Mapping[str, str | bytes | None]) -> list
     A file of that name which the user added, or a forecast that they edited, stays as it is. Any
     other that may have been edited is kept under another name. Returns the names of those written.
     """
-    root, inside = _owner(Path(folder))
-    listed, complete = _manifest(root), _lists_all(root)
+    manifest, inside = Manifest.over(Path(folder))
+    root, listed = manifest.folder, manifest.files
     written, kept = [], {}
     try:
         for name, content in files.items():
             path, key = root / inside / name, inside / name
-            if not complete and _looks_ours(path):
+            if not manifest.complete and _looks_ours(path):
                 listed.setdefault(key, None)
             if os.path.lexists(path) and not is_unedited(path, listed.get(key)):
                 is_edited = listed.get(key) is not None
@@ -41,10 +84,8 @@ def add_files(folder: PathLike, files: Mapping[str, str | bytes | None]) -> list
                         warnings.warn(message, stacklevel=2)
                     listed.pop(key, None)
                     continue
-                # Even if nothing changes, since the new checksum will take in any edits.
                 copy = kept_name(path) if is_edited else earlier_name(root, key)
-                keep_copy(path, copy)
-                kept[path] = copy
+                kept[path] = keep_copy(path, copy)
             if content is None:
                 path.unlink(missing_ok=True)
                 listed.pop(key, None)
@@ -53,17 +94,25 @@ def add_files(folder: PathLike, files: Mapping[str, str | bytes | None]) -> list
                 written.append(name)
                 listed[key] = zlib.crc32(encoded(content))
     finally:
-        list_files(root, listed, complete)
+        manifest.write()
         say_kept(root, kept)
     return written
 
 
-def adopt(folder: PathLike, names: Iterable[str]) -> None:
-    """Count files added to a result as part of it, so that they go when it is overwritten."""
-    root, inside = _owner(Path(folder))
-    if is_result(root):
-        added = {inside / name: checksum(Path(folder, name)) for name in names}
-        list_files(root, _manifest(root) | added, _lists_all(root))
+def earlier_files(folder: Path, names: Sequence[Path] = ()) -> Listed:
+    """The files of the result in `folder`, which one with these `names` is to replace."""
+    manifest, inside = Manifest.over(folder)
+    listed = {k.relative_to(inside): x for k, x in manifest.files.items() if inside in k.parents}
+    places = {name.parent for name in (*listed, *names) if name.name == "summary.json"}
+    for place in places - {Path()}:  # one that was fitted again alone has its own list
+        if (own := checksum(folder / place / MANIFEST)) is not None:
+            listed |= {place / name: x for name, x in Manifest.read(folder / place).files.items()}
+            listed[place / MANIFEST] = own
+    if not manifest.complete:
+        added = (place / name for place in places for name in _ADDED)
+        likely = [*names, *(name for name in added if _looks_ours(folder / name))]
+        listed = {name: None for name in likely if (folder / name).is_file()} | listed
+    return listed
 
 
 def checksum(path: Path) -> int | None:
@@ -86,68 +135,11 @@ def is_result(folder: Path) -> bool:
     )
 
 
-def list_files(folder: Path, listed: Listed, complete: bool = True) -> None:
-    """The names, and then a table of checksums, which also says whether the list is complete."""
-    sums = {name.as_posix(): value for name, value in listed.items() if value is not None}
-    names = sorted(name.as_posix() for name in listed)
-    details = {"crc32": sums, "complete": complete, "version": 2}
-    write_atomic(folder / MANIFEST, json.dumps([*names, details]))
-
-
-def earlier_files(folder: Path, names: list[Path]) -> Listed:
-    """The files of the result in `folder`, which one with these `names` is to replace."""
-    root, inside = _owner(folder)
-    listed = {k.relative_to(inside): x for k, x in _manifest(root).items() if inside in k.parents}
-    places = {name.parent for name in (*listed, *names) if name.name == "summary.json"}
-    for place in places - {Path()}:  # one that was fitted again alone has its own list
-        if (own := checksum(folder / place / MANIFEST)) is not None:
-            listed |= {place / name: x for name, x in _manifest(folder / place).items()}
-            listed[place / MANIFEST] = own
-    if not _lists_all(root):
-        added = (place / name for place in places for name in _ADDED)
-        likely = [*names, *(name for name in added if _looks_ours(folder / name))]
-        listed = {name: None for name in likely if (folder / name).is_file()} | listed
-    return listed
-
-
 def _json(file: Path) -> object:
     try:
         return json.loads(file.read_bytes())
     except (OSError, ValueError, RecursionError):
         return None
-
-
-def _details(listed: object) -> dict[str, Any]:
-    return listed[-1] if isinstance(listed, list) and listed and type(listed[-1]) is dict else {}
-
-
-def _lists_all(folder: Path) -> bool:
-    return _details(_json(folder / MANIFEST)).get("complete") is True
-
-
-def _manifest(folder: Path) -> Listed:
-    """The files that the result in `folder` lists as its own, but for any that lie outside it."""
-    listed = _json(folder / MANIFEST)
-    if not isinstance(listed, list):
-        return {}
-    root, sums = folder.resolve(), _details(listed).get("crc32")
-    sums = sums if isinstance(sums, dict) else {}
-    if "version" not in _details(listed):  # then a page's checksum took in any edits before it
-        sums = {name: x for name, x in sums.items() if Path(name).name != "report.html"}
-    names = {Path(x): sums.get(x) for x in listed if isinstance(x, str) and "\0" not in x}
-    parents = {name.parent for name in names if not name.is_absolute()}
-    inside = {parent for parent in parents if (root / parent).resolve() == root / parent}
-    return {k: x for k, x in names.items() if k.parent in inside and os.path.isfile(root / k)}
-
-
-def _owner(folder: Path) -> tuple[Path, Path]:
-    """The result that lists `folder`'s files, and the way from it: a place's is its panel's."""
-    if not (folder / MANIFEST).exists():
-        real = folder.resolve()
-        above = _json(real.parent / MANIFEST)
-        if isinstance(above, list) and f"{real.name}/summary.json" in above:
-            return real.parent, Path(real.name)
-    return folder, Path()
 
 
 def _looks_ours(path: Path) -> bool:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from pdedsa.errors import InputError, verbatim
+from pdedsa.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -62,7 +62,7 @@ def check_writable(folder: PathLike) -> None:
         if disk.total and disk.free < LEAST_FREE_BYTES:  # some network drives report no sizes
             raise OSError(errno.ENOSPC, f"the disk is full ({disk.free / 1e6:.1f} MB free)")
     except OSError as error:
-        raise InputError(f"Can't write to {verbatim(folder)}: {error.strerror}.") from None
+        raise InputError(f"Can't write to {folder}: {error.strerror}.") from None
 
 
 def encoded(content: str | bytes) -> bytes:
