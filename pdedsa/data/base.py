@@ -16,6 +16,7 @@ from pdedsa.notes import Note
 from pdedsa.tables.days import DateLike, after, as_date, as_day
 
 S = TypeVar("S", bound="Series")
+PERIODS = {1: "day", 7: "week"}  # what a row covers, by the spacing
 
 
 class NoRows(InputError):

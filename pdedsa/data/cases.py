@@ -15,6 +15,7 @@ from pdedsa.data.corrections import spread_corrections
 from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError
+from pdedsa.notes import Note
 from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date
 
 LARGEST_COUNT = 1e12
@@ -197,7 +198,7 @@ class Cases(Series):
         sums = np.convolve(np.nan_to_num(rates), window)[inside]
         means = sums / np.maximum(np.convolve(~np.isnan(rates), window)[inside], 1)
         counts = np.bincount(row_of_day, np.where(np.isnan(rates), np.nan, means)).astype(float)
-        notes = (*self.notes, f"The counts are centred {days}-day means.")
+        notes = (*self.notes, Note(f"The counts are centred {days}-day means.", code="smoothed"))
         return dataclasses.replace(
             self,
             counts=counts,

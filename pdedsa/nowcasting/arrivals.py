@@ -10,7 +10,7 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.nowcasting import priors
-from pdedsa.nowcasting.effects import cholesky, deviations, inverse
+from pdedsa.nowcasting.gaussian_effects import cholesky, deviations, inverse
 from pdedsa.nowcasting.hazards import Hazards
 from pdedsa.nowcasting.triangle import Triangle
 
@@ -29,7 +29,7 @@ LARGEST_ERROR = 4.0  # of a log level
 USUAL_DISPERSION = 0.05
 
 
-class Sums(NamedTuple):
+class Moments(NamedTuple):
     """Expected reports by row and draw, and their variance beyond Poisson's."""
 
     mean: Floats
@@ -146,7 +146,7 @@ class Arrivals:
             new = (max(above[k], 0) + prior * before) / (below[k] + prior)
             before = self.dispersions[k] = np.clip(new, 1e-5, min(30, 10 * old))
 
-    def draw(self, draws: int, rng: np.random.Generator, first: int) -> tuple[Sums, Sums]:
+    def draw(self, draws: int, rng: np.random.Generator, first: int) -> tuple[Moments, Moments]:
         """For the rows from `first` on: the reports expected so far, and those still to come."""
         errors = deviations(self.factor, -(-draws // 2), rng)
         errors = np.vstack([effect.extended(errors[k], rng) for effect, k in self.effects])
@@ -164,14 +164,14 @@ class Arrivals:
                 sums[0, moment, past] += terms[past]
                 sums[1, moment, future] += terms[future]
         levels = np.exp(values[first : self.rows])
-        so_far, coming = (Sums(levels * mean, levels**2 * variance) for mean, variance in sums)
+        so_far, coming = (Moments(levels * mean, levels**2 * variance) for mean, variance in sums)
         return so_far, _widened(coming, so_far.mean)
 
 
-def _widened(coming: Sums, so_far: Floats) -> Sums:
+def _widened(coming: Moments, so_far: Floats) -> Moments:
     mean = coming.mean + 1e-30
     left = np.median(mean / (mean + so_far), axis=1, keepdims=True)
     power = np.interp(np.log(left) / np.log(STRAGGLERS), (0, 1), WIDENING) - 1
     errors = np.log(mean / np.median(mean, axis=1, keepdims=True))
     factors = np.exp(power * np.clip(errors, -LARGEST_ERROR, LARGEST_ERROR / 2))
-    return Sums(coming.mean * factors, coming.variance * factors**2)
+    return Moments(coming.mean * factors, coming.variance * factors**2)

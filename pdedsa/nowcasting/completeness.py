@@ -1,16 +1,17 @@
 """The share of each last count that is reported so far, with its error, for a fit's likelihood."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.errors import InputError
-from pdedsa.nowcasting import tail
-from pdedsa.nowcasting.outlook import Outlook
+from pdedsa.data.base import PERIODS
+from pdedsa.errors import option
+from pdedsa.notes import Note
+from pdedsa.nowcasting.incomplete_tail import weigh_tail
+from pdedsa.nowcasting.late_reports import LateReports
 from pdedsa.nowcasting.triangle import dated_in_the_past
 from pdedsa.tables.text import counted
 
@@ -19,6 +20,7 @@ MOST_FACTORS = 8
 NEGLIGIBLE = 0.003  # a log share, or its sd, that is as good as 0
 LEAST_SHARE = 0.02  # a row with less is left out,
 LARGEST_SD = 1.0  # as is one whose log share is less certain than this
+SHORT = 0.9  # a row with a smaller share is spoken of
 SURE = 0.95  # the chance from which a tail is taken as incomplete,
 DOUBTFUL = 0.5  # and from which it is warned of
 TAIL_WIDENING = 1.25  # of a share that is estimated from the very counts that it corrects
@@ -36,7 +38,6 @@ class Incompleteness:
         share: the count so far over the final one. Corrections to come can put it above 1.
         loadings: shape (m, k), with k at most 8.
         usable: False where so little is known that the row should be left out.
-        source: "reports", "tail" (the counts alone), or "none" if m is 0.
         assumptions, warnings: sentences for the reader.
     """
 
@@ -44,85 +45,56 @@ class Incompleteness:
     share: Floats = field(default_factory=lambda: np.zeros(0))
     loadings: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     usable: Bools = field(default_factory=lambda: np.zeros(0, bool))
-    source: str = "none"
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON."""
-        return {
-            "dates": self.dates.astype(str).tolist(),
-            **{name: getattr(self, name).tolist() for name in ("share", "loadings", "usable")},
-            "source": self.source,
-            "assumptions": list(self.assumptions),
-            "warnings": list(self.warnings),
-        }
 
-    @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "Incompleteness":
-        """What `to_dict` wrote."""
-        try:
-            rows = len(saved["dates"])
-            return cls(
-                np.array(saved["dates"], "datetime64[D]"),
-                np.array(saved["share"], float).reshape(rows),
-                np.array(saved["loadings"], float).reshape(rows, -1 if rows else 0),
-                np.array(saved["usable"], bool).reshape(rows),
-                str(saved["source"]),
-                tuple(map(str, saved["assumptions"])),
-                tuple(map(str, saved["warnings"])),
-            )
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"the saved completeness is damaged: {error}") from None
-
-
-def incompleteness(
-    cases: Cases, holidays: ArrayLike | None = None, max_delay: int | None = None
-) -> Incompleteness:
+def incompleteness(cases: Cases, holidays: ArrayLike | None = None) -> Incompleteness:
     """How complete the last rows of `cases` are, which must not be pooled. It is repeatable.
 
     Report dates are used if they show how counts grow. Otherwise the last counts are compared with
     the trend before them, and left alone unless they fall as no epidemic would. `holidays` are
-    dates, and should reach past the data. `max_delay` is in rows.
+    dates, and should reach past the data.
     """
     days_off = np.array([] if holidays is None else holidays, "datetime64[D]")
     if (reports := cases.reports) is not None:
         rng = np.random.default_rng(0)
-        if outlook := Outlook.of(cases, reports, max_delay, days_off, DRAWS, rng):
-            return _from_reports(cases, outlook)
+        if late := LateReports.of(cases, reports, None, days_off, DRAWS, rng):
+            return _from_reports(cases, late)
     return _from_tail(cases, days_off)
 
 
-def _from_reports(cases: Cases, outlook: Outlook) -> Incompleteness:
-    rows = np.isin(outlook.dates, cases.dates)
-    (so_far, noise), (coming, later_noise) = outlook.so_far, outlook.coming
+def _from_reports(cases: Cases, late: LateReports) -> Incompleteness:
+    rows = np.isin(late.dates, cases.dates)
+    (so_far, noise), (coming, later_noise) = late.so_far, late.coming
     so_far, final = so_far + 1e-30, so_far + coming + 1e-30
-    kept = np.maximum(1 - outlook.losses / np.median(final, axis=1, keepdims=True), 0.2)
-    logs = (np.log(so_far / final / kept) + _log_dated_shares(outlook)[:, None])[rows]
+    kept = np.maximum(1 - late.losses / np.median(final, axis=1, keepdims=True), 0.2)
+    logs = (np.log(so_far / final / kept) + _log_dated_shares(late)[:, None])[rows]
     # A row's first cells are noisier than their sum over all delays, which the fit allows for.
     excess = np.median(noise / so_far**2 - (noise + later_noise) / final**2, axis=1)[rows]
     mean = logs.mean(axis=1)
     logs -= mean[:, None]
     covariance = logs @ logs.T / DRAWS + np.diag(np.log1p(np.maximum(excess, 0)))
-    parts = _summary(outlook.dates[rows], mean, covariance)
-    if not len(parts[0]):
+    found = _of_log_shares(late.dates[rows], mean, covariance)
+    if not len(found.dates):
         return Incompleteness(assumptions=("By their report dates, the last counts are complete.",))
+    period = PERIODS[cases.spacing]
     said = (
-        f"The last {_span(cases, parts[0])} not fully reported: the file has "
-        f"{_shares(cases, *parts)}. The fit allows for that and for its uncertainty, from the "
-        f"report dates, with delays of up to {outlook.longest}."
+        f"{_the_last(len(found.dates), period)} not fully reported: the file has "
+        f"{_shares(found, period)}. The fit allows for that and for its uncertainty, from the "
+        f"report dates, with delays of up to {late.longest}."
     )
-    return Incompleteness(*parts, "reports", (said,), tuple(outlook.warnings()))
+    return replace(found, assumptions=(said,), warnings=late.warnings())
 
 
-def _log_dated_shares(outlook: Outlook) -> Floats:
+def _log_dated_shares(late: LateReports) -> Floats:
     """How the share of cases that have a date of event differs, in each open row, from before."""
-    triangle, rows = outlook.triangle, len(outlook.dates)
-    if not len(outlook.undated) or not rows:
+    triangle, rows = late.triangle, len(late.dates)
+    if not len(late.undated) or not rows:
         return np.zeros(rows)
-    undated, shift = dated_in_the_past(outlook.undated, triangle.dates[-1])
-    undated_rows = np.nansum(undated.triangle(triangle.dates - shift, outlook.max_delay), axis=1)
-    expected = np.append(triangle.counts.sum(axis=0)[:-rows], outlook.so_far.mean.mean(axis=1))
+    undated, shift = dated_in_the_past(late.undated, triangle.dates[-1])
+    undated_rows = np.nansum(undated.triangle(triangle.dates - shift, late.max_delay), axis=1)
+    expected = np.append(triangle.counts.sum(axis=0)[:-rows], late.so_far.mean.mean(axis=1))
     usual = np.arange(len(expected)) < max(len(expected) - rows, len(expected) / 2)
     before = undated_rows[usual].sum() / max(expected[usual].sum(), 1)
     # Each row leans on that, as on 20 cases.
@@ -131,33 +103,33 @@ def _log_dated_shares(outlook: Outlook) -> Floats:
 
 
 def _from_tail(cases: Cases, holidays: Dates) -> Incompleteness:
-    found = tail.examine(cases, holidays)
-    if found is None or found.chance < DOUBTFUL:
+    tail = weigh_tail(cases, holidays)
+    if tail is None or tail.chance < DOUBTFUL:
         return Incompleteness()
-    mean = found.weights @ found.logs
-    logs = TAIL_WIDENING * (found.logs - mean)
-    parts = _summary(cases.dates[-len(mean) :], mean, logs.T @ (found.weights[:, None] * logs))
-    short = parts[0][parts[1] < 0.9]
-    if not len(short):
+    mean = tail.weights @ tail.logs
+    logs = TAIL_WIDENING * (tail.logs - mean)
+    found = _of_log_shares(cases.dates[-len(mean) :], mean, logs.T @ (tail.weights[:, None] * logs))
+    if not (short := int(np.sum(found.share < SHORT))):
         return Incompleteness()
-    if found.chance < SURE:
+    period, reports = PERIODS[cases.spacing], option("report_column")
+    if tail.chance < SURE:
         doubt = (
-            f"The last {_span(cases, short)} lower than the trend before. That may be a real fall, "
+            f"{_the_last(short, period)} lower than the trend before. That may be a real fall, "
             "and the fit takes it so. If reports are still coming in, give their dates with "
-            f"--report-column, or use --drop-last {len(short) * cases.spacing}."
+            f"{reports}, or use {option('drop_last', short * cases.spacing)}."
         )
-        return Incompleteness(warnings=(doubt,))
+        return Incompleteness(warnings=(Note(doubt, "recent"),))
     said = (
-        f"The last {_span(cases, short)} too low to follow from the trend. The fit takes it that "
-        f"reports are still coming in, and that the file has {_shares(cases, *parts)}. That is "
-        "estimated from the counts alone, and report dates (--report-column) would tell more. If "
-        "the counts are complete, use --drop-last 0."
+        f"{_the_last(short, period)} too low to follow from the trend. The fit takes it that "
+        f"reports are still coming in, and that the file has {_shares(found, period)}. That is "
+        f"estimated from the counts alone, and report dates ({reports}) would tell more. If "
+        f"the counts are complete, use {option('drop_last', 0)}."
     )
-    return Incompleteness(*parts, "tail", (said,), (said,))
+    return replace(found, assumptions=(said,), warnings=(Note(said, "recent"),))
 
 
-def _summary(dates: Dates, mean: Floats, covariance: Floats) -> tuple[Dates, Floats, Floats, Bools]:
-    """The fields of the rows that matter, from the mean and covariance of their log shares."""
+def _of_log_shares(dates: Dates, mean: Floats, covariance: Floats) -> Incompleteness:
+    """That of the rows that matter, from the mean and covariance of their log shares."""
     sd = np.sqrt(covariance.diagonal())
     matters = np.maximum(np.abs(mean), sd) > NEGLIGIBLE
     rows = slice(int(matters.argmax()) if matters.any() else len(dates), None)
@@ -168,24 +140,20 @@ def _summary(dates: Dates, mean: Floats, covariance: Floats) -> tuple[Dates, Flo
     loadings = vectors[:, kept] * np.sqrt(variances[kept])
     # An eigenvector's sign is arbitrary, and must not differ between machines.
     loadings *= np.where(loadings.sum(axis=0) < 0, -1, 1)
-    return dates[rows], share, loadings, usable
+    return Incompleteness(dates[rows], share, loadings, usable)
 
 
-def _span(cases: Cases, dates: Dates) -> str:
-    """ "day is" or "3 days are"."""
-    unit = "day" if cases.spacing == 1 else "week"
-    return f"{unit} is" if len(dates) == 1 else f"{counted(len(dates), unit)} are"
+def _the_last(rows: int, period: str) -> str:
+    return f"The last {period} is" if rows == 1 else f"The last {counted(rows, period)} are"
 
 
-def _shares(cases: Cases, dates: Dates, share: Floats, _: Floats, usable: Bools) -> str:
+def _shares(found: Incompleteness, period: str) -> str:
     """The shares of the last usable row and of one before it, in words."""
-    rows = np.flatnonzero(usable)
+    rows = np.flatnonzero(found.usable)
     if not len(rows):
         return "too little of any to use"
-    short = rows[share[rows] < 0.9]
-    shown = sorted({*short[:1], rows[-1]})
-    text = "about " + " and ".join(f"{share[k]:.0%} of {dates[k]}" for k in shown)
-    if left_out := len(usable) - len(rows):
-        unit = "day" if cases.spacing == 1 else "week"
-        text += f", with {counted(left_out, unit)} left out as all but unknown"
+    shown = sorted({*rows[found.share[rows] < SHORT][:1], rows[-1]})
+    text = "about " + " and ".join(f"{found.share[k]:.0%} of {found.dates[k]}" for k in shown)
+    if left_out := len(found.usable) - len(rows):
+        text += f", with {counted(left_out, period)} left out as all but unknown"
     return text

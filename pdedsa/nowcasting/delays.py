@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.files import write_atomic, write_keeping
 from pdedsa.model import Duration, LogNormal
 from pdedsa.model.durations import FAMILIES, with_parameters
 from pdedsa.model.priors import Domain, number
-from pdedsa.nowcasting.censoring import Censored
-from pdedsa.nowcasting.pairs import Pairs, read_pairs
-from pdedsa.nowcasting.windows import growth_in_windows
+from pdedsa.nowcasting.delay_growth import growth_in_windows
+from pdedsa.nowcasting.delay_likelihood import DelayLikelihood
+from pdedsa.nowcasting.delay_pairs import Pairs, read_pairs
 from pdedsa.tables.days import DateLike
 from pdedsa.tables.table import TableLike, naming, read_table
 from pdedsa.tables.text import counted
@@ -110,13 +110,13 @@ def _is_unedited(path: Path) -> bool:
 def check_target(path: str | os.PathLike[str], overwrite: bool) -> None:
     """Raise InputError if an estimate can't be saved there."""
     if Path(path).suffix.lower() != ".toml" or os.path.isdir(path):
-        raise InputError(f"{verbatim(path)} can't hold the delay: name a file that ends in .toml.")
+        raise InputError(f"{path} can't hold the delay: name a file that ends in .toml.")
     if os.path.isfile(path) and not overwrite:
         with open(path, "rb") as file:
             if file.read(len(MARK)) != MARK.encode():
                 raise InputError(
-                    f"{verbatim(path)} exists, and is not an earlier estimate. Choose another "
-                    "name, or replace it with --overwrite."
+                    f"{path} exists, and is not an earlier estimate. Choose another name, or "
+                    f"replace it with {option('overwrite', True)}."
                 )
 
 
@@ -193,11 +193,11 @@ def estimate_delay(
         names = (from_column, to_column)
         pairs = read_pairs(table, names, start, as_of, where, date_format, drop_negative)
     fitted = functools.partial(_families, [family] if family else NAMES, pairs.typical)
-    stated = None if growth is None else number("--growth", growth, _GROWTH)
+    stated = None if growth is None else number(option("growth"), growth, _GROWTH)
     rates, assumed = growth_in_windows(pairs, stated, lambda x: _overall(fitted(x)))
     notes, parts = [*pairs.notes, *assumed], []
     for rate, share in rates.items():
-        found = fitted(Censored(pairs, rate))
+        found = fitted(DelayLikelihood(pairs, rate))
         total = np.logaddexp.reduce([x.evidence for x in found])
         parts += [(x, share * np.exp(x.evidence - total)) for x in found]
     chances = {name: sum(p for x, p in parts if x.family == name) for name in NAMES}
@@ -243,7 +243,9 @@ def _durations(family: str, points: Floats) -> Duration:
     return with_parameters(FAMILIES[family](mean=1, sd=1), {"mean": mean, "sd": sd})
 
 
-def _families(names: Sequence[str], typical: float, likelihood: Censored) -> list[_Posterior]:
+def _families(
+    names: Sequence[str], typical: float, likelihood: DelayLikelihood
+) -> list[_Posterior]:
     return [_posterior(likelihood, name, np.log([typical, USUAL_VARIATION])) for name in names]
 
 
@@ -254,7 +256,7 @@ def _overall(found: list[_Posterior]) -> tuple[float, Duration]:
     return evidence, _durations(best.family, (best.weights @ best.points)[None])
 
 
-def _posterior(likelihood: Censored, family: str, prior_centre: Floats) -> _Posterior:
+def _posterior(likelihood: DelayLikelihood, family: str, prior_centre: Floats) -> _Posterior:
     """Each grid is laid over the posterior that the one before it found, until it fits."""
     line = np.linspace(-REACH, REACH, POINTS)
     unit = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdedsa._typing import Floats
-from pdedsa.nowcasting.effects import Effect, design
+from pdedsa.nowcasting.gaussian_effects import GaussianEffect, design
 from pdedsa.nowcasting.triangle import Triangle
 
 LARGEST_LOG = 30.0
@@ -19,7 +19,9 @@ LARGEST_LOG = 30.0
 class Hazards:
     """The model of a triangle's cells. `centre` is added to every cell's log odds."""
 
-    def __init__(self, triangle: Triangle, effects: Sequence[Effect], centre: float) -> None:
+    def __init__(
+        self, triangle: Triangle, effects: Sequence[GaussianEffect], centre: float
+    ) -> None:
         self.possible, self.centre = triangle.possible, centre
         self.shape = triangle.counts.shape
         self.rows = self.shape[1]

@@ -7,7 +7,16 @@ odds. Cells are in the order of a `Triangle`'s tables.
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.nowcasting.effects import Effect, Kernel, decay, hats, learned, same, simple
+from pdedsa.nowcasting.gaussian_effects import (
+    GaussianEffect,
+    Kernel,
+    decay,
+    hats,
+    learned,
+    same,
+    simple,
+    summed,
+)
 from pdedsa.nowcasting.triangle import Triangle
 from pdedsa.tables.days import WEEK
 
@@ -19,7 +28,7 @@ DELAY_KNOTS = 6
 YOUNG_CASES = 500.0  # until about so many cases, an outbreak's reporting is still being set up
 
 
-def level(triangle: Triangle, holidays: Dates) -> Effect:
+def level(triangle: Triangle, holidays: Dates) -> GaussianEffect:
     """The log of each row's final count: a trend with weekdays. The first kernel is its noise."""
     rows, spacing = len(triangle.dates), triangle.spacing
     times = spacing * np.arange(rows)
@@ -37,12 +46,7 @@ def level(triangle: Triangle, holidays: Dates) -> Effect:
     return simple(np.arange(rows), *kernels)
 
 
-def summed(covariance: Floats) -> Floats:
-    """The covariance of the sums of a process from each time to the last."""
-    return covariance[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
-
-
-def hazard(triangle: Triangle, holidays: Dates) -> list[Effect]:
+def hazard(triangle: Triangle, holidays: Dates) -> list[GaussianEffect]:
     """The effects on the log odds of being reported: the delay's first, and the days' last."""
     width, rows = triangle.counts.shape
     delay, day = np.repeat(np.arange(width), rows), triangle.days.ravel()
@@ -75,7 +79,7 @@ def _weekdays(dates: Dates, off: Floats) -> Ints:
     return np.where(off > 0, 6, np.where(after, 0, weekdays))
 
 
-def _delay(triangle: Triangle, delay: Ints) -> Effect:
+def _delay(triangle: Triangle, delay: Ints) -> GaussianEffect:
     """A coefficient for each delay, and another for a row's first count in a published version."""
     width = len(triangle.counts)
     delays = np.maximum(np.arange(width) - triangle.lag, 0)
@@ -98,7 +102,7 @@ def _delay(triangle: Triangle, delay: Ints) -> Effect:
     )
 
 
-def _drift(triangle: Triangle, day: Ints, delay: Ints, today: int) -> Effect:
+def _drift(triangle: Triangle, day: Ints, delay: Ints, today: int) -> GaussianEffect:
     """A surface over days of report and delays, with knots that are closest around today."""
     width, spacing = len(triangle.counts), triangle.spacing
     gaps = np.arange(width + today) // 2 + DRIFT_KNOTS[spacing]
@@ -119,10 +123,10 @@ def _drift(triangle: Triangle, day: Ints, delay: Ints, today: int) -> Effect:
         learned(by_report, 0.1),
         learned(by_report * np.outer(late, late), 0.2),  # backlogs are cleared in bouts
     ]
-    return Effect(places, weights, kernels, len(past) * len(delays))
+    return GaussianEffect(places, weights, kernels, len(past) * len(delays))
 
 
-def _weekday(weekday: Ints, delay: Ints) -> Effect:
+def _weekday(weekday: Ints, delay: Ints) -> GaussianEffect:
     """The weekday of report, which may act differently on short and long delays."""
     ranges = np.minimum(delay, WEEK)
     lag, day = np.divmod(np.arange((ranges.max() + 1) * WEEK), WEEK)
@@ -134,7 +138,7 @@ def _weekday(weekday: Ints, delay: Ints) -> Effect:
     )
 
 
-def _days(triangle: Triangle, off: Floats, today: int) -> Effect:
+def _days(triangle: Triangle, off: Floats, today: int) -> GaussianEffect:
     """Each day of report, for all delays alike. The first kernel is the days' own noise."""
     days = triangle.days.ravel()
     known = np.cumsum(np.bincount(days, np.maximum(triangle.counts, 0).ravel(), len(off)))
@@ -148,4 +152,4 @@ def _days(triangle: Triangle, off: Floats, today: int) -> Effect:
     ]
     if off.any():
         kernels.append(Kernel(np.outer(off, off) + np.diag(off), 0.35))
-    return Effect(days[None], np.ones((1, len(days))), kernels, today + 1)
+    return simple(days, *kernels, size=today + 1)

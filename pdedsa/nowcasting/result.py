@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,8 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.errors import InputError, suggestion
+from pdedsa.data.many import Many
+from pdedsa.errors import InputError, option
 from pdedsa.limits import whole_number
 
 if TYPE_CHECKING:
@@ -108,33 +109,13 @@ class Nowcast:
         return save_nowcast(self, folder, overwrite, **options)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Nowcasts(Mapping[str, Nowcast]):
-    """A mapping from a panel's names to their nowcasts.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Nowcasts(Many[Nowcast]):
+    """A mapping from a panel's names to their nowcasts. `seed` repeats them all."""
 
-    Attributes:
-        series: the mapping itself.
-        seed: repeats them all.
-        failures: for each name that has no nowcast, the reason.
-    """
+    _what = "nowcast"
 
-    series: Mapping[str, Nowcast]
     seed: int
-    failures: Mapping[str, str] = field(default_factory=dict)
-
-    __eq__, __hash__ = object.__eq__, object.__hash__
-
-    def __getitem__(self, name: str) -> Nowcast:
-        if name not in self.series:
-            why = self.failures.get(name) or suggestion(name, list(self.series)[:5000])[:300]
-            raise KeyError(f"there is no nowcast of {name!r}. {why}")
-        return self.series[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.series)
-
-    def __len__(self) -> int:
-        return len(self.series)
 
     def __repr__(self) -> str:
         return f"<Nowcasts of {len(self):,} series, {len(self.failures):,} failed>"
@@ -157,8 +138,10 @@ class Nowcasts(Mapping[str, Nowcast]):
 def reported_sums(made: Nowcast, length: int) -> Floats:
     """The sum of the `length` rows that end at each; NaN unless all are there and known."""
     rows = len(made.reported)
-    if (length := whole_number("--sum", length, 1)) > rows:
-        raise InputError(f"--sum {length} adds up more rows than the {rows:,} that there are.")
+    if (length := whole_number(option("sum"), length, 1)) > rows:
+        raise InputError(
+            f"{option('sum', length)} adds up more rows than the {rows:,} that there are."
+        )
     windows = np.lib.stride_tricks.sliding_window_view(made.reported, length)
     return np.append(np.full(length - 1, np.nan), windows.sum(axis=1))
 

@@ -8,7 +8,7 @@ import numpy as np
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.data.reports import Reports
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.limits import whole_number
 from pdedsa.tables.days import WEEK
 
@@ -46,7 +46,9 @@ class Triangle:
     @classmethod
     def of(cls, cases: Cases, reports: Reports, max_delay: int) -> "Triangle":
         """The rows up to the end of `cases` that are incomplete, and enough to learn from."""
-        dates = row_dates(cases, reports)
+        both = np.concatenate([cases.dates, reports.dates[~np.isnat(reports.dates)]])
+        step = np.timedelta64(cases.spacing, "D")
+        dates = np.arange(both.min(), both.max() + step, step)
         end = np.searchsorted(dates, cases.dates[-1]) + max_delay + 1
         dates = dates[:end][-(max_delay + HISTORY[cases.spacing]) :]
         unknown = np.isin(dates, cases.dates[np.isnan(cases.counts)])
@@ -90,13 +92,6 @@ class Triangle:
         return bool(later[1:].any() and np.any(self.counts[self.seen] > 0))
 
 
-def row_dates(cases: Cases, reports: Reports) -> Dates:
-    """Evenly spaced dates that take in the rows of both."""
-    dates = np.concatenate([cases.dates, reports.dates[~np.isnat(reports.dates)]])
-    step = np.timedelta64(cases.spacing, "D")
-    return np.arange(dates.min(), dates.max() + step, step)
-
-
 def dated_in_the_past(reports: Reports, last: np.datetime64) -> tuple[Reports, np.timedelta64]:
     """The reports with their rows dated earlier by the shift that puts `last` on or before `as_of`.
 
@@ -122,11 +117,11 @@ def _usual_days(issued: Ints, ago: Ints, spacing: int) -> Bools:
 def resolve_max_delay(reports: Reports, max_delay: int | None) -> int:
     """`max_delay` once checked; for None, a triangle's width or what takes in nearly all."""
     if max_delay is not None:
-        max_delay = whole_number("--max-delay", max_delay, 1, LONGEST_DELAY)
+        max_delay = whole_number(option("max_delay"), max_delay, 1, LONGEST_DELAY)
         if reports.longest is not None and max_delay > reports.longest:
             raise InputError(
                 f"The triangle's delays end at {reports.longest}, so nothing is known of longer "
-                f"ones. Use --max-delay {reports.longest} or less."
+                f"ones. Use {option('max_delay', reports.longest)} or less."
             )
         return max_delay
     if reports.longest is not None:

@@ -44,11 +44,9 @@ def joined(reports: Reports, more: Reports) -> Reports:
     if not len(more):
         return reports
     dated = ~np.isnat(reports.dates)
-    dates, reported, counts = (
-        np.append(x[dated], y) for x, y in zip(_cells(reports), _cells(more), strict=True)
+    return dataclasses.replace(
+        reports,
+        dates=np.append(reports.dates[dated], more.dates),
+        reported=np.append(reports.reported[dated], more.reported),
+        counts=np.append(reports.counts[dated], more.counts),
     )
-    return dataclasses.replace(reports, dates=dates, reported=reported, counts=counts)
-
-
-def _cells(reports: Reports) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return reports.dates, reports.reported, reports.counts

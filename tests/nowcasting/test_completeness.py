@@ -1,13 +1,11 @@
-import json
-
 import numpy as np
 from scipy.special import gammainc
 
 import pdedsa
 from benchmarks.late_reports import daily_gamma, day, late, read_triangle, wave
 from pdedsa.data import as_cases
-from pdedsa.nowcasting import tail
-from pdedsa.nowcasting.completeness import Incompleteness, incompleteness
+from pdedsa.nowcasting import incomplete_tail as tail
+from pdedsa.nowcasting.completeness import incompleteness
 
 DELAYS = daily_gamma(4, 3, 18)
 
@@ -19,21 +17,19 @@ def snapshot(counts):
 def test_report_dates_give_the_delay_distribution():
     cells = late(np.full(70, 500.0), DELAYS, np.random.default_rng(1))
     found = incompleteness(read_triangle(cells).known_on(day(69)))
-    assert found.source == "reports" and found.dates[-1] == day(69)
+    assert "from the report dates" in found.assumptions[0] and found.dates[-1] == day(69)
     assert found.loadings.shape[0] == len(found.share) and found.loadings.shape[1] <= 8
     truth = np.cumsum(DELAYS)[: len(found.share)][::-1]
     sd = np.linalg.norm(found.loadings, axis=1)
     assert np.all((np.abs(np.log(found.share / truth)) < 2.5 * sd + 0.004)[found.usable])
     assert sd[-8] < 0.03 < sd[-2] < 0.3
-    again = Incompleteness.from_dict(json.loads(json.dumps(found.to_dict())))
-    assert again.to_dict() == found.to_dict() and "2024-03-" in found.assumptions[0]
+    assert "2024-03-" in found.assumptions[0]
 
 
 def test_old_reports_leave_nothing_open():
     cells = late(np.full(40, 50.0), DELAYS, np.random.default_rng(2))
     found = incompleteness(read_triangle(cells))
-    assert found.source == "none" and not len(found.dates)
-    assert Incompleteness.from_dict(found.to_dict()).loadings.shape == (0, 0)
+    assert not len(found.dates) and found.loadings.shape == (0, 0)
 
 
 def test_the_curves_are_gamma_distributions():
@@ -47,7 +43,7 @@ def test_a_cut_tail_is_found_from_the_counts_alone():
         means = wave(70, 600, rng)
         counts = read_triangle(late(means, DELAYS, rng)).known_on(day(69)).counts
         found = incompleteness(snapshot(counts))
-        if found.source == "tail":
+        if len(found.dates):
             assert "counts alone" in found.warnings[0]
             errors.append(np.log(found.share[-5:-2].sum() / np.cumsum(DELAYS)[2:5].sum()))
     assert len(errors) >= 9 and np.median(np.abs(errors)) < 0.25
@@ -68,7 +64,7 @@ def test_complete_series_and_true_declines_are_left_alone():
 def test_a_holiday_explains_a_low_last_day():
     counts = np.random.default_rng(5).poisson(np.append(np.full(59, 500), 150))
     assert incompleteness(snapshot(counts)).share[-1] < 0.5
-    assert incompleteness(snapshot(counts), day([59])).source == "none"
+    assert not len(incompleteness(snapshot(counts), day([59])).dates)
 
 
 def test_a_dip_in_a_surge_is_no_incomplete_tail():
@@ -83,7 +79,7 @@ def test_a_dip_in_a_surge_is_no_incomplete_tail():
 def test_the_tail_of_ohio_is_found(real_data):
     cases = pdedsa.read_cases(real_data / "ohio/ODH_0119.csv", count_column="daily_confirm")
     assert incompleteness(cases).share[-2] < 0.5
-    assert incompleteness(cases.between(None, "2021-12-15")).source == "none"
+    assert not len(incompleteness(cases.between(None, "2021-12-15")).dates)
 
 
 def test_report_dates_still_correct_the_days_before_those_left_out():

@@ -6,8 +6,8 @@ from scipy import integrate, stats
 import pdedsa
 from benchmarks.late_reports import day
 from pdedsa.model.diseases import intervals
-from pdedsa.nowcasting.censoring import Censored
-from pdedsa.nowcasting.pairs import Pairs
+from pdedsa.nowcasting.delay_likelihood import DelayLikelihood
+from pdedsa.nowcasting.delay_pairs import Pairs
 
 
 def outbreak(rng, people, rate=0.1, days=60):
@@ -29,7 +29,7 @@ def test_the_likelihood_is_its_integral():
             return integrate.quad(lambda p: np.exp(0.2 * p) * (cdf(b - p) - cdf(a - p)), *window)[0]
 
         total += np.log(mass(low, high) / mass(3, 9))  # second events were seen from 3 to 9
-    found = Censored(Pairs(first, second, 9.0, ()), 0.2).log_likelihood(pdedsa.Gamma(3, 1.5))
+    found = DelayLikelihood(Pairs(first, second, 9.0, ()), 0.2).log_likelihood(pdedsa.Gamma(3, 1.5))
     assert found == pytest.approx(total, abs=0.01)
 
 

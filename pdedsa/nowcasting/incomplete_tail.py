@@ -16,8 +16,7 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.nowcasting.effects import decay, same
-from pdedsa.nowcasting.priors import summed
+from pdedsa.nowcasting.gaussian_effects import decay, same, summed
 from pdedsa.tables.days import WEEK
 
 DAYS = {1: 63, 7: 140}  # that are looked at, by the rows' spacing
@@ -56,7 +55,7 @@ class Tail:
     logs: Floats
 
 
-class _Parts(NamedTuple):
+class _Covariances(NamedTuple):
     """Covariances of the log rates: what is always there, and what the trends scale."""
 
     fixed: Floats
@@ -68,7 +67,7 @@ class _Parts(NamedTuple):
         return self.fixed + growth**2 * self.growth + turn**2 * self.turn + noise**2 * self.noise
 
 
-def examine(cases: Cases, holidays: Dates) -> Tail | None:
+def weigh_tail(cases: Cases, holidays: Dates) -> Tail | None:
     """None where there are too few counts to say, or no sign at all of an incomplete tail."""
     spacing = cases.spacing
     dates, counts, ages, lengths = _last_rows(cases)
@@ -166,7 +165,7 @@ def _log_plausibility(counts: Floats, offsets: Floats, ages: Ints, lengths: Ints
     return -(excess**2 / (SURGE_SD**2 + np.sum(1 / sums[:2])) + (tower / SURGE_SD) ** 2) / 2
 
 
-def _parts(ages: Ints, dates: Dates, spacing: int) -> _Parts:
+def _parts(ages: Ints, dates: Dates, spacing: int) -> _Covariances:
     growth = summed(decay(np.arange(ages.max() + 1), GROWTH_MEMORY))[::-1, ::-1]
     fixed = 100 + 0.1**2 * np.outer(ages, ages)
     noise = np.eye(len(ages)) + decay(ages, 3.0) / 4
@@ -176,10 +175,10 @@ def _parts(ages: Ints, dates: Dates, spacing: int) -> _Parts:
         noise += weekdays * decay(ages, 21.0) / 4
     since = np.arange(2.0, 24.0, 3.0)[:, None] - ages
     bends = TURN_DAYS / 2 * np.logaddexp(0, 2 * since / TURN_DAYS)
-    return _Parts(fixed, growth[np.ix_(ages, ages)], bends.T @ bends / len(bends), noise)
+    return _Covariances(fixed, growth[np.ix_(ages, ages)], bends.T @ bends / len(bends), noise)
 
 
-def _outliers(counts: Floats, lengths: Ints, parts: _Parts, last: Bools) -> Floats:
+def _outliers(counts: Floats, lengths: Ints, parts: _Covariances, last: Bools) -> Floats:
     """More variance for rows that lie far from the others, but for low ones among the `last`."""
     logs = np.log((counts + 0.5) / lengths)
     covariance = parts.covariance(0.05, 0.06, 0.14) + np.diag(1 / (counts + 0.5))

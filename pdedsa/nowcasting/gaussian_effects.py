@@ -30,7 +30,7 @@ def learned(shape: Floats, usual: float) -> Kernel:
 
 
 @dataclass
-class Effect:
+class GaussianEffect:
     """Coefficients with a prior that is a sum of kernels.
 
     A cell gains the sum over j of `weights[j, cell]` × coefficient `places[j, cell]`.
@@ -92,12 +92,12 @@ class Effect:
             np.fill_diagonal(own.shape, np.pad(scales, (0, len(self) - self.size), "mean"))
 
 
-def simple(places: Ints, *kernels: Kernel) -> Effect:
+def simple(places: Ints, *kernels: Kernel, size: int = 0) -> GaussianEffect:
     """An effect that gives each cell one coefficient."""
-    return Effect(places[None], np.ones((1, len(places))), kernels)
+    return GaussianEffect(places[None], np.ones((1, len(places))), kernels, size)
 
 
-def design(effects: Sequence[Effect]) -> "csr_array":
+def design(effects: Sequence[GaussianEffect]) -> "csr_array":
     """The matrix from all of the effects' coefficients, side by side, to the cells."""
     from scipy.sparse import csr_array
 
@@ -137,6 +137,11 @@ def deviations(factor: Floats, draws: int, rng: np.random.Generator) -> Floats:
 def decay(points: Floats | Ints, scale: float) -> Floats:
     """The correlation of a process that forgets itself over `scale`."""
     return np.exp(-np.abs(points[:, None] - points) / scale)
+
+
+def summed(covariance: Floats) -> Floats:
+    """The covariance of the sums of a process from each time to the last."""
+    return covariance[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
 
 
 def same(labels: Ints) -> Floats:

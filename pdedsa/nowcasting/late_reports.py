@@ -6,11 +6,13 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
+from pdedsa.data.base import PERIODS
 from pdedsa.data.reports import Reports
-from pdedsa.nowcasting.arrivals import Arrivals, Sums
-from pdedsa.nowcasting.corrections import withdrawn
+from pdedsa.notes import Note
+from pdedsa.nowcasting.arrivals import Arrivals, Moments
 from pdedsa.nowcasting.triangle import Triangle, resolve_max_delay
 from pdedsa.nowcasting.undated import imputed, joined
+from pdedsa.nowcasting.withdrawals import withdrawn
 from pdedsa.parallel.threads import one_thread
 from pdedsa.tables.text import counted
 
@@ -18,7 +20,7 @@ FEW_CASES = 30
 
 
 @dataclass(frozen=True)
-class Outlook:
+class LateReports:
     """Draws for the rows that are still open, each of shape (rows, draws).
 
     Attributes:
@@ -32,8 +34,8 @@ class Outlook:
     triangle: Triangle
     undated: Reports
     dates: Dates
-    so_far: Sums
-    coming: Sums
+    so_far: Moments
+    coming: Moments
     losses: Floats
 
     @classmethod
@@ -45,7 +47,7 @@ class Outlook:
         holidays: Dates,
         draws: int,
         rng: np.random.Generator,
-    ) -> "Outlook | None":
+    ) -> "LateReports | None":
         """None where the reports don't show how counts change, as in a single version."""
         if not np.any(~np.isnat(reports.dates)):
             return None
@@ -56,7 +58,7 @@ class Outlook:
             if is_open.any() and triangle.counts.any():
                 return None
             nothing = np.zeros((0, draws))
-            none = Sums(nothing, nothing)
+            none = Moments(nothing, nothing)
             return cls(triangle, undated, triangle.dates[:0], none, none, nothing)
         first = int(is_open.argmax())
         with one_thread():
@@ -73,7 +75,7 @@ class Outlook:
     @property
     def longest(self) -> str:
         """`max_delay` in words."""
-        return counted(self.max_delay, "day" if self.triangle.spacing == 1 else "week")
+        return counted(self.max_delay, PERIODS[self.triangle.spacing])
 
     def changes(self, rng: np.random.Generator) -> Floats:
         """Draws of the whole number by which each row will change."""
@@ -83,12 +85,11 @@ class Outlook:
         gains = np.minimum(mean * rng.standard_gamma(shape) / shape, 1e15)
         return (rng.poisson(gains) - rng.poisson(self.losses)).astype(float)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> tuple[str, ...]:
         """What makes the delays doubtful."""
-        triangle = self.triangle
-        found: list[str] = []
         if not len(self.dates):
-            return found
+            return ()
+        triangle, found = self.triangle, []
         if (total := triangle.counts[triangle.seen].sum()) < FEW_CASES:
             found.append(
                 f"The reporting delays were learned from only {counted(total, 'case')}, so they "
@@ -96,8 +97,9 @@ class Outlook:
             )
         grown = triangle.earlier + triangle.counts[:, ~triangle.future[-1]].sum()
         if grown < min(FEW_CASES, total / 4) and not triangle.first.any():
-            found.append(
+            doubt = (
                 f"Few cases are yet {self.longest} old, so the longest reporting delays have "
                 "hardly been seen, and the last counts could grow by more than is allowed for."
             )
-        return found
+            found.append(Note(doubt, "recent"))
+        return tuple(found)

@@ -9,44 +9,58 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pdedsa.errors import option
 from pdedsa.model import Duration
-from pdedsa.nowcasting.censoring import NODES, Censored, growth_of
-from pdedsa.nowcasting.pairs import FEWEST_PAIRS, Pairs
+from pdedsa.nowcasting.delay_likelihood import NODES, DelayLikelihood
+from pdedsa.nowcasting.delay_pairs import FEWEST_PAIRS, Pairs
 
 SHORTFALL = 3.0  # in sds: with so few second events within windows, people left while well
 NEGLIGIBLE = 0.01  # the chance of a reading
 
-Fitter = Callable[[Censored], tuple[float, Duration]]  # the log evidence, and the best delay
+Fitter = Callable[[DelayLikelihood], tuple[float, Duration]]  # the log evidence, and the best delay
 
 
 def growth_in_windows(
     pairs: Pairs, stated: float | None, fit: Fitter
 ) -> tuple[dict[float, float], list[str]]:
     """The chance of each daily growth rate of the first events, and a note on it."""
-    rate = growth_of(pairs) if stated is None else stated
+    rate = _growth_of(pairs) if stated is None else stated
     if not pairs.wide.any():
         return {rate: 1}, []
     own = 1 if stated is not None or _are_periods(pairs) else _chance_of_own(pairs, rate, fit)
+    flag = option("growth")
     if own > 1 - NEGLIGIBLE:
-        return {rate: 1}, [
-            f"Within their windows, first events grow by {rate:.2g} a day (--growth)."
-        ]
+        return {rate: 1}, [f"Within their windows, first events grow by {rate:.2g} a day ({flag})."]
     if own < NEGLIGIBLE:
-        return {0: 1}, ["The windows are taken for stays, with all times as likely (--growth)."]
+        return {0: 1}, [f"The windows are taken for stays, with all times as likely ({flag})."]
     return {0: 1 - own, rate: own}, [
         "The rows may be stays, such as travellers', or an epidemic's own cases, and the result "
-        f"allows for both. To narrow it, give --growth 0 for stays, or else --growth {rate:.2g}."
+        f"allows for both. To narrow it, give {option('growth', 0)} for stays, or else "
+        f"{option('growth', float(f'{rate:.2g}'))}."
     ]
+
+
+def _growth_of(pairs: Pairs) -> float:
+    """The daily growth rate of the second events, which no cut at the end distorts."""
+    times = pairs.second.mean(axis=1)
+    span = np.ptp(times)
+    if span <= 0 or not pairs.are_spread:
+        return 0.0
+    rates = np.linspace(-0.5, 0.5, 200)
+    logs = rates * span
+    normalisers = np.maximum(logs, 0) + np.log(-np.expm1(-np.abs(logs)) / np.abs(rates))
+    posterior = rates * np.sum(times - times.min()) - len(times) * normalisers - 50 * rates**2
+    return float(rates[posterior.argmax()])
 
 
 def _chance_of_own(pairs: Pairs, rate: float, fit: Fitter) -> float:
     """That the rows are an epidemic's own cases, which grow at `rate`."""
-    if not rate or _left_while_well(pairs, rate, fit(Censored(pairs, rate))[1]):
+    if not rate or _left_while_well(pairs, rate, fit(DelayLikelihood(pairs, rate))[1]):
         return 0
     later = _after_their_windows(pairs)
     if len(later.first) < FEWEST_PAIRS:
         return 0.5
-    own, stays = (fit(Censored(later, x))[0] for x in (rate, 0))
+    own, stays = (fit(DelayLikelihood(later, x))[0] for x in (rate, 0))
     return float(np.exp(own - np.logaddexp(own, stays)))
 
 

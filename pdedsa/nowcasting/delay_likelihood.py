@@ -14,7 +14,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Duration
-from pdedsa.nowcasting.pairs import Pairs
+from pdedsa.nowcasting.delay_pairs import Pairs
+from pdedsa.nowcasting.gaussian_effects import hats
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -25,7 +26,7 @@ STEPS = 48  # a day. Times are rounded to these, so that most pairs are alike
 LEAST_CHANCE = 1e-14
 
 
-class Censored:
+class DelayLikelihood:
     """The log likelihood of `pairs`, for many durations at once."""
 
     def __init__(self, pairs: Pairs, growth: float) -> None:
@@ -52,12 +53,9 @@ class Censored:
         logs = self.growth * times
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
-        position = np.interp(lags[:, None] - times, self.grid, np.arange(GRID))
-        left = np.minimum(position.astype(int), GRID - 2)
-        values = np.hstack([weights * (left + 1 - position), weights * (position - left)])
-        rows = np.repeat(np.arange(len(lags)), 2 * NODES)
-        places = (rows, np.hstack([left, left + 1]).ravel())
-        return csr_array((values.ravel(), places), shape=(len(lags), GRID))
+        knots, shares = hats(lags[:, None] - times, self.grid)
+        places = np.repeat(np.arange(len(lags)), 2 * NODES), np.hstack([*knots]).ravel()
+        return csr_array((np.hstack([*weights * shares]).ravel(), places), shape=(len(lags), GRID))
 
     def log_likelihood(self, durations: Duration) -> Floats:
         """Shape (n,) for a duration whose parameters have shape (n,)."""
@@ -67,16 +65,3 @@ class Censored:
         possible = np.all(rooms > LEAST_CHANCE, axis=0)
         value = self.counts @ np.log(np.maximum(self.chances @ cdf, LEAST_CHANCE**2))
         return np.where(possible, value - self.cut_counts @ np.log(rooms), -np.inf)
-
-
-def growth_of(pairs: Pairs) -> float:
-    """The daily growth rate of the second events, which no cut at the end distorts."""
-    times = pairs.second.mean(axis=1)
-    span = np.ptp(times)
-    if span <= 0 or not pairs.are_spread:
-        return 0.0
-    rates = np.linspace(-0.5, 0.5, 200)
-    logs = rates * span
-    normalisers = np.maximum(logs, 0) + np.log(-np.expm1(-np.abs(logs)) / np.abs(rates))
-    posterior = rates * np.sum(times - times.min()) - len(times) * normalisers - 50 * rates**2
-    return float(rates[posterior.argmax()])
