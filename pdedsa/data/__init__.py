@@ -13,6 +13,7 @@ from pdedsa.data.panel import Panel
 from pdedsa.data.record_files import read_records
 from pdedsa.data.records import Records
 from pdedsa.data.reports import Reports
+from pdedsa.data.series import Series
 from pdedsa.data.variants import Variants, read_variants
 from pdedsa.tables.ages import parse_age_group
 
@@ -27,6 +28,7 @@ __all__ = [
     "Panel",
     "Records",
     "Reports",
+    "Series",
     "Variants",
     "as_cases",
     "parse_age_group",

@@ -10,10 +10,10 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import gaps
-from pdedsa.data.base import Series, amended
 from pdedsa.data.corrections import spread_corrections
 from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
+from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError
 from pdedsa.notes import Note
 from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import sample_rows
-from pdedsa.data.base import Series
 from pdedsa.data.dated import DatedTable, Rereadable, read_with
 from pdedsa.data.plans import NO, YES
 from pdedsa.data.repeats import refuse_several_series
+from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, timeline, weeks
 from pdedsa.tables.columns import Column

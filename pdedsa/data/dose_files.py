@@ -8,10 +8,10 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import running_totals
-from pdedsa.data.base import amended
 from pdedsa.data.dated import DatedTable, dated_table, rows_with_dates
 from pdedsa.data.doses import Doses, ReportedDoses
 from pdedsa.data.repeats import rows_to_add
+from pdedsa.data.series import amended
 from pdedsa.errors import InputError, naming_flags
 from pdedsa.tables import count_columns, layout, names, timeline, weeks
 from pdedsa.tables.ages import (

@@ -9,8 +9,8 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import gaps
-from pdedsa.data.base import Series, amended
 from pdedsa.data.corrections import spread_corrections
+from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError
 from pdedsa.tables.ages import EVERYONE, AgeGroup, age_label, check_disjoint
 from pdedsa.tables.days import MOST_DAYS, after

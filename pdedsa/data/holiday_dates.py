@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates
-from pdedsa.data.base import restoring
 from pdedsa.data.dated import DatedTable, read_with
 from pdedsa.data.plans import NO, YES
+from pdedsa.data.series import restoring
 from pdedsa.errors import InputError, option
 from pdedsa.tables import frames, names
 from pdedsa.tables.days import DateLike, as_date, as_day

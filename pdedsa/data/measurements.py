@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
-from pdedsa.data.base import NoRows
 from pdedsa.data.samples import Samples
+from pdedsa.data.series import NoRows
 from pdedsa.errors import InputError, suggestion
 from pdedsa.tables.days import DateLike
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pdedsa.data.base import Series
 from pdedsa.data.covariates import read_covariates
 from pdedsa.data.dose_files import read_doses
 from pdedsa.data.panel import Panel
+from pdedsa.data.series import Series
 from pdedsa.data.variants import read_variants
 from pdedsa.errors import InputError
 from pdedsa.tables import names

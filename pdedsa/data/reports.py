@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data.base import restoring
+from pdedsa.data.series import restoring
 from pdedsa.errors import InputError
 from pdedsa.tables.days import DateLike, as_day
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Self, TypeVar
 import numpy as np
 
 from pdedsa._typing import Dates, Ints
-from pdedsa.data.base import Series
+from pdedsa.data.series import Series
 from pdedsa.tables.days import after, as_date
 
 

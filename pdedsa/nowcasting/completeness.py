@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.base import PERIODS
+from pdedsa.data.series import PERIODS
 from pdedsa.errors import option
 from pdedsa.notes import Note
 from pdedsa.nowcasting.incomplete_tail import weigh_tail

@@ -6,8 +6,8 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.base import PERIODS
 from pdedsa.data.reports import Reports
+from pdedsa.data.series import PERIODS
 from pdedsa.notes import Note
 from pdedsa.nowcasting.arrivals import Arrivals, Moments
 from pdedsa.nowcasting.triangle import Triangle, resolve_max_delay

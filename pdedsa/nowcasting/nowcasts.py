@@ -7,9 +7,9 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Holidays, Panel, read_holidays
-from pdedsa.data.base import PERIODS
 from pdedsa.data.many import map_places, place_generator
 from pdedsa.data.reports import Reports
+from pdedsa.data.series import PERIODS
 from pdedsa.errors import InputError, option
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.nowcasting.late_reports import LateReports
