@@ -53,23 +53,20 @@ def run(args: argparse.Namespace) -> None:
     if args.out is not None:
         check_output(args.out, args.overwrite)
     options = {name: getattr(args, name) for name in ("holidays", "paths", "seed", "workers")}
-    columns_of = path_columns if args.format == "paths" else table_columns
-    brief = is_terminal() and args.format == "daily"  # a person wants the last rows
     made: Nowcast | Nowcasts
     if _reading.is_panel(args):
-        made = nowcast(_reading.read_panel(args), args.max_delay, **options)
-        rows = slice(-1 if brief else 0, None)
-        tables = {name: columns_of(each, args.sum) for name, each in made.items()}
-        columns = stacked({k: {c: x[rows] for c, x in t.items()} for k, t in tables.items()})
+        made, last = nowcast(_reading.read_panel(args), args.max_delay, **options), 1
         lines = [f"warning: {name}: {in_full(why)}" for name, why in made.failures.items()]
         lines += [f"warning: {name}: {x}" for name, each in made.items() for x in each.warnings]
         lines += ["", places_headline(made)]
     else:
         made = nowcast(_reading.read(args), args.max_delay, **options)
-        rows = slice(-LISTED[made.cases.spacing] if brief else 0, None)
-        columns = {name: values[rows] for name, values in columns_of(made, args.sum).items()}
+        last = LISTED[made.cases.spacing]
         lines = [*(f"note: {x}" for x in made.notes), *(f"warning: {x}" for x in made.warnings)]
         lines += ["", headline(made, labels_for(made.cases.label, args.title, args.unit))]
+    table = path_columns if args.format == "paths" else table_columns
+    rows = slice(-last if is_terminal() and args.format == "daily" else 0, None)  # for a person
+    columns = stacked(made, lambda each: {k: x[rows] for k, x in table(each, args.sum).items()})
     if args.out is not None:
         looks = {name: getattr(args, name) for name in ("sum", "title", "unit", "svg")}
         command = repeatable(args.command_line, made.seed)

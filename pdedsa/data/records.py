@@ -1,6 +1,5 @@
 """Records of individuals: when each was infected, recovered and was vaccinated."""
 
-import datetime as dt
 import math
 from collections.abc import Callable
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.errors import InputError, suggestion
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date
 
 SAMPLES = ("infected", "recovered", "everyone")
@@ -79,9 +78,7 @@ class Records:
         if n == 0:
             raise InputError("records need the times of at least one person")
         self.sample = sample
-        self.start_date: dt.date | None = None
-        if start_date is not None:
-            self.start_date = as_date(start_date, "start_date")
+        self.start_date = None if start_date is None else as_date(start_date, "start_date")
         self.notes: tuple[str, ...] = ()
         self.warnings: tuple[str, ...] = ()
         self._origin = _origin  # the file, and each row's line in it
@@ -301,8 +298,8 @@ class Records:
             raise InputError(
                 f"{f'{self._origin[0]}: ' if self._origin else ''}{people:,.0f} people have no "
                 "recovery time, though infected far longer ago than anyone took to recover. If "
-                "those times are only missing, give --blank-recovery unknown; if they were still "
-                "infectious at the end, --blank-recovery censored"
+                f"those times are only missing, give {option('blank_recovery', 'unknown')}; if "
+                f"they were still infectious at the end, {option('blank_recovery', 'censored')}"
             )
         if (people := self.counts[stale].sum()) > few:
             self.warnings += (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import os
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -124,7 +124,7 @@ class Nowcasts(Many[Nowcast]):
         """As `Nowcast.table`, for all, with a first column `location`."""
         import pandas as pd
 
-        return pd.DataFrame(stacked({name: table_columns(x, sum) for name, x in self.items()}))
+        return pd.DataFrame(stacked(self, lambda each: table_columns(each, sum)))
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, **options: Any
@@ -181,8 +181,10 @@ def path_columns(made: Nowcast, length: int = 1) -> Columns:
     }
 
 
-def stacked(tables: Mapping[str, Columns]) -> Columns:
-    """The tables one after another, with their names in a first column."""
-    each = list(tables.values())
-    names = np.repeat(np.array(list(tables), object), [len(table["date"]) for table in each])
+def stacked(made: Nowcast | Nowcasts, columns_of: Callable[[Nowcast], Columns]) -> Columns:
+    """One nowcast's columns; or each place's after another's, with a first column of names."""
+    if isinstance(made, Nowcast):
+        return columns_of(made)
+    each = [*map(columns_of, made.values())]
+    names = np.repeat(np.array(list(made), object), [len(table["date"]) for table in each])
     return {"location": names} | {key: np.concatenate([x[key] for x in each]) for key in each[0]}

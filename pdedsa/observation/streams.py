@@ -6,13 +6,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from pdedsa.data import Cases, Measurements, Panel, as_cases
-from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.data import Cases, Measurements, Panel, as_cases, measurements
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.limits import MOST_SIGNALS, require_few, whole_number
 from pdedsa.model import Distribution, Duration, LogNormal, as_duration
 from pdedsa.model.delays import as_delay, gamma_of
 from pdedsa.model.priors import POSITIVE, Domain, number, number_or_prior
 from pdedsa.model.varying import as_completeness
+from pdedsa.notes import Note
 from pdedsa.observation.kinds import as_series
 from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.tables.days import DateLike
@@ -20,7 +21,7 @@ from pdedsa.tables.days import DateLike
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("counts", "occupancy", "concentration", "positives", "proportion")
+KINDS = ("counts", *measurements.KINDS)
 DRIFTING = "drifting"
 _SHARE = Domain('a share above 0 and at most 1, a prior or "drifting"', 0.0, 1.0, False)
 _FACTOR = Domain('a positive number, a prior or "drifting"', 0.0, includes_low=False)
@@ -152,7 +153,7 @@ class Streams(Mapping[str, Stream]):
     def notes(self) -> tuple[str, ...]:
         """Sentences on what was understood in each signal's file."""
         said = ((name, getattr(x.data, "notes", ())) for name, x in self.items())
-        return tuple(f"For {verbatim(name)}: {note}" for name, notes in said for note in notes)
+        return tuple(Note.of(x).reworded(f"For {name}: {x}") for name, notes in said for x in notes)
 
     @property
     def places(self) -> tuple[str, ...]:
@@ -254,7 +255,9 @@ class Streams(Mapping[str, Stream]):
 
 
 def require_few_signals(with_data: int) -> None:
-    advice = "Add some of them up. Those of different places are fitted apart, with --by."
+    advice = (
+        f"Add some of them up. Those of different places are fitted apart, with {option('by')}."
+    )
     require_few(with_data, MOST_SIGNALS, "signals with data", advice)
 
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdedsa._version import __version__
-from pdedsa.errors import InputError
-from pdedsa.files import check_output, csv_columns, new_folder, write_new
+from pdedsa.data.series import PERIODS
+from pdedsa.errors import InputError, option
+from pdedsa.files import check_output, csv_columns, write_folder
 from pdedsa.inference.bands import COLUMNS, Band
 from pdedsa.nowcasting.result import Columns, Nowcast, Nowcasts, stacked, table_columns
 from pdedsa.report import wording
@@ -57,21 +58,18 @@ def save_nowcast(
     summary: dict[str, Any] = {"pdedsa_version": __version__, "seed": made.seed, "sum": sum}
     if isinstance(made, Nowcasts):
         labels = labels_for(next(iter(made.values())).cases.label, title, unit)
-        columns = stacked({name: table_columns(each, sum) for name, each in made.items()})
         page = _places_page(made, labels, ending)
         summary["locations"] = {name: _summary(each, labels) for name, each in made.items()}
         summary["failures"] = dict(made.failures)
     else:
         labels = labels_for(made.cases.label, title, unit)
-        columns, page = table_columns(made, sum), _page(made, sum, labels, ending)
+        page = _page(made, sum, labels, ending)
         summary |= _summary(made, labels)
     files: Files = {
-        "nowcast.csv": csv_columns(columns),
+        "nowcast.csv": csv_columns(stacked(made, lambda each: table_columns(each, sum))),
         "summary.json": json.dumps(summary, indent=2, allow_nan=False) + "\n",
     }
-    with new_folder(folder, overwrite) as staging:
-        write_new(staging, files | page.files(svg=svg))
-    return Path(folder)
+    return write_folder(folder, files | page.files(svg=svg), overwrite)
 
 
 def _summary(made: Nowcast, labels: Labels) -> dict[str, Any]:
@@ -123,7 +121,7 @@ def _cells(columns: Columns, row: int) -> list[str]:
 
 
 def _measure(made: Nowcast, length: int, labels: Labels) -> str:
-    period = "day" if made.cases.spacing == 1 else "week"
+    period = PERIODS[made.cases.spacing]
     return f"{labels.heading} " + (
         f"a {period}" if length == 1 else f"in {counted(length, period)}"
     )
@@ -218,7 +216,7 @@ def nowcast_plot(made: Nowcast, length: int, labels: Labels, title: str = "") ->
     """The last rows' sums. With a `title` it is one of many, and has no legend."""
     columns = table_columns(made, length)
     if not len(columns["date"]):
-        raise InputError(f"No {length} rows running are known, so --sum has nothing to add up.")
+        raise InputError(f"No {length} rows running are known, so {option('sum')} adds up nothing.")
     step = np.timedelta64(made.cases.spacing, "D")
     shown = max(SHOWN[made.cases.spacing], made.max_delay + 4)
     dates = np.arange(columns["date"][0], columns["date"][-1] + step, step)[-shown:]
