@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.tables.columns import Column
 from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.table import Path, Table, naming, read_table
@@ -25,14 +25,16 @@ def populations_of(places: Collection[str], given: Path | Mapping[str, float]) -
         with naming(given):
             return _from_table(places, read_table(given))
     if not hasattr(given, "items"):
-        raise InputError("--populations takes a file, or a mapping from places to numbers")
+        raise InputError(f"{option('populations')} takes a file, or a mapping of places to numbers")
     sizes = {str(name): size for name, size in given.items()}
     for name, size in sizes.items():
         if not isinstance(size, numbers.Real) or not 0 < float(size) < math.inf:
             raise InputError(f"the population of {quoted(name)} must be above 0, not {size!r}")
     rows, values = _rows(places, list(sizes)), list(sizes.values())
     if not rows:
-        raise InputError(f"--populations names none of the places, which are {listed(places)}")
+        raise InputError(
+            f"{option('populations')} names none of the places, which are {listed(places)}"
+        )
     return {place: float(values[found[0]]) for place, found in rows.items()}
 
 
@@ -41,7 +43,7 @@ def other_populations(
 ) -> dict[str, float]:
     """Those that are `given` for any further places."""
     if isinstance(given, str | os.PathLike):
-        columns = map(_cells, read_table(given).columns)
+        columns = (column.cells for column in read_table(given).columns)
         names = max(columns, key=lambda cells: len(_rows(places, cells)))
     else:
         names = [str(name) for name in given]
@@ -50,12 +52,8 @@ def other_populations(
     return populations_of(others, given) if others else {}
 
 
-def _cells(column: Column) -> list[str]:
-    return [column.values[code] for code in column.codes.tolist()]
-
-
 def _from_table(places: Collection[str], table: Table) -> dict[str, float]:
-    matches = [_rows(places, _cells(column)) for column in table.columns]
+    matches = [_rows(places, column.cells) for column in table.columns]
     best = max(range(len(matches)), key=lambda k: len(matches[k]))
     if not matches[best]:
         raise InputError(f"no column names any of the places, which are {listed(places)}")
