@@ -9,6 +9,7 @@ from pdedsa.model import Model
 from pdedsa.ohio import comparison, published
 from pdedsa.ohio.figures import Refinements, charts
 from pdedsa.ohio.study import Study
+from pdedsa.report.drawing.axes import pdf
 from pdedsa.report.folder import save_fit
 from pdedsa.report.page import Section, Table
 from pdedsa.solvers.flow import FlowSettings, flow_curves
@@ -52,7 +53,7 @@ def save_study(
         ],
         files={
             "comparison.csv": comparison.as_csv(fit),
-            **{f"figures/{chart.name}.pdf": chart.pdf() for chart in drawn},
+            **{f"figures/{chart.name}.pdf": pdf(chart) for chart in drawn},
         },
         summary={"uptake": study.uptake},
     )

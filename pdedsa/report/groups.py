@@ -12,7 +12,7 @@ from pdedsa.report.figures import MOST_PANELS, Chart, small_panels
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, Section, Table
 from pdedsa.report.place_records import PER
-from pdedsa.report.plots import BLUE, INK, PURPLE, Area, Axis, Mark, Note, Plot
+from pdedsa.report.plots import BLUE, INK, PURPLE, Annotation, Area, Axis, Mark, Plot
 from pdedsa.report.series import data_of
 from pdedsa.report.weeks import by_day, final_counts, recent_weeks
 from pdedsa.report.workbook import Cell, Share, Sheet, band_sheet
@@ -122,7 +122,9 @@ def _flows_chart(flows: Floats, labels: Labels) -> Chart:
     for (row, column), share in np.ndenumerate(cells):
         depth, sides = float(share / cells.max()), [column - 0.48, column + 0.48]
         marks.append(Area(sides, -row - 0.46, -row + 0.46, _tint(depth), opacity=1))
-        marks.append(Note(column, -row, f"{100 * share:.0f}", "#ffffff" if depth > 0.6 else INK))
+        marks.append(
+            Annotation(column, -row, f"{100 * share:.0f}", "#ffffff" if depth > 0.6 else INK)
+        )
     names, n = [labels.groups[k] for k in shown], len(shown)
     plot = Plot(
         marks,

@@ -6,30 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pdedsa.inference.bands import Band
-from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Section
 from pdedsa.report.plots import (
     BLUE,
-    GREEN,
-    GREY,
     INK,
-    ORANGE,
-    PURPLE,
     Area,
     Axis,
     Line,
     Mark,
     Plot,
-    band_marks,
 )
+from pdedsa.report.solutions import plot_compartments
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from pdedsa.individuals import Ensemble, Outbreak
     from pdedsa.inference.result import Fit
 
 _NOT_YET = {"infection": "infected", "recovery": "recovered", "vaccination": "vaccinated"}
@@ -81,19 +72,4 @@ def _fitted(fit: Fit, name: str, x: np.ndarray) -> list[Mark]:
     return [Line(x, median, BLUE, "Fitted"), Area(x, lower, upper, BLUE, "95% interval")]
 
 
-def plot_counts(result: Outbreak | Ensemble, ax: Axes | None) -> Axes:
-    """The compartments of an `Outbreak`, or their bands over an `Ensemble`."""
-    curves = [("Susceptible", result.S, BLUE), ("Vaccinated", result.V, GREEN)]
-    if result.E is not None:
-        curves.append(("Latent", result.E, PURPLE))
-    if result.I is None or result.R is None:
-        curves.append(("Infected since day 0", result.infections, ORANGE))
-    else:
-        curves += [("Infectious", result.I, ORANGE), ("Recovered or immune", result.R, GREY)]
-    marks: list[Mark] = []
-    for label, counts, color in curves:
-        if counts.any():
-            band = Band.from_samples(result.day, np.atleast_2d(counts))
-            marks += band_marks(band, color, label, named=False, inner=False)
-    top = max(counts.max() for _, counts, _ in curves)
-    return on_axes(Plot(marks, Axis("People", (0, 1.05 * top)), Axis("Day")), ax)
+plot_counts = plot_compartments

@@ -6,7 +6,6 @@ from pdedsa.forecasting.result import Forecast
 from pdedsa.forecasting.skill import Backtest, by_horizon, failure_warnings, score_columns
 from pdedsa.inference.result import Fit
 from pdedsa.report import backtests, cautions, forecasts, headline, parameters, places_page, trends
-from pdedsa.report.drawing.axes import AxesChart
 from pdedsa.report.figures import WIDE, Chart
 from pdedsa.report.labels import fit_labels, labels_for
 from pdedsa.report.page import Block, Bullets, Table, Tiles, as_html, escaped, image
@@ -78,7 +77,7 @@ def _warnings(sentences: Iterable[str]) -> Bullets | None:
 
 def _html(block: Block) -> str:
     match block:
-        case Chart() | AxesChart():
+        case Chart():
             return f"<p>{image(block, WIDE)}</p>"
         case Tiles(items):
             header, *rows = zip(*items, strict=True)

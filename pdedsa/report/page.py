@@ -14,7 +14,6 @@ from urllib.parse import quote
 
 from pdedsa._version import __version__
 from pdedsa.files import add_files, write_atomic
-from pdedsa.report.drawing.axes import AxesChart
 from pdedsa.report.figures import NARROW, WIDE, Chart
 from pdedsa.report.workbook import WORKBOOK, Sheet, workbook
 
@@ -76,7 +75,7 @@ class Markup:
     html: str
 
 
-Block = str | Link | Table | Bullets | Tiles | Code | Markup | Chart | AxesChart  # str: a paragraph
+Block = str | Link | Table | Bullets | Tiles | Code | Markup | Chart  # str: a paragraph
 
 
 @dataclass(frozen=True)
@@ -142,7 +141,7 @@ def resource(name: str) -> str:
 def figure_files(parts: Iterable[Sequence[Block]], svg: bool) -> Files:
     files: Files = {}
     for chart in (block for blocks in parts for block in blocks):
-        if isinstance(chart, Chart | AxesChart):
+        if isinstance(chart, Chart):
             files[f"figures/{chart.name}.png"] = chart.png()
             if svg:
                 files[f"figures/{chart.name}.svg"] = chart.svg()
@@ -202,7 +201,7 @@ def as_html(block: Block) -> str:
     match block:
         case Markup():
             return block.html
-        case Chart() | AxesChart():
+        case Chart():
             # The style sheet picks one: a <picture> would keep a narrow window's image in print.
             images = image(block, WIDE) + image(block, NARROW)
             caption = f"<figcaption>{inline(block.caption)}</figcaption>" * bool(block.caption)
@@ -243,7 +242,7 @@ def _cell(cell: str | Link) -> str:
     return inline(cell)
 
 
-def image(chart: Chart | AxesChart, width: float) -> str:
+def image(chart: Chart, width: float) -> str:
     data = base64.b64encode(chart.svg(width).encode()).decode()
     return (
         f'<img class="{"wide" if width == WIDE else "narrow"}" alt="Chart: {escaped(chart.title)}" '

@@ -11,7 +11,7 @@ from pdedsa.report import effects, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Table
-from pdedsa.report.plots import BLUE, ORANGE, Area, Axis, Line, Mark, Plot
+from pdedsa.report.plots import BLUE, ORANGE, Area, Axis, Line, Mark, Plot, steps
 
 _MOST_PANELS = 12
 LAST_DAY = ("R_last", "growth_last")
@@ -146,28 +146,24 @@ def chart(fit: Fit, labels: Labels) -> Chart | None:
 def posterior_plot(
     posterior: Floats, weights: Floats, prior: Floats, title: str = "", named: bool = False
 ) -> Plot:
-    """Both as histograms of the same area, over the posterior and the nearer part of the prior."""
+    """Both as densities, over the posterior and the nearer part of the prior."""
     low, high = quantiles(posterior, (0.005, 0.995), weights)
     if low == high:
         low, high = posterior.min(), posterior.max()
     if len(prior):
-        reach = high - low
+        reach = high - low or prior.std()
         first, last = quantiles(prior, (0.01, 0.99))
         low, high = np.clip(first, low - reach, low), np.clip(last, high, high + reach)
     edges = np.linspace(low, high, 31 if len(posterior) >= 1000 else 21)
-    shares = np.histogram(posterior, edges, weights=weights)[0]
-    x, y = _steps(edges, shares)
+    shares = np.histogram(posterior, edges, weights=weights)[0] / np.diff(edges)
+    x, y = steps(edges, shares)
     marks: list[Mark] = [Area(x, 0, y, BLUE, "Posterior" * named, opacity=0.55)]
     top = shares.max()
     if len(prior):
-        before = np.histogram(prior, edges[::2])[0] / len(prior) / 2
-        marks.append(Line(*_steps(edges[::2], before), ORANGE, "Prior" * named, width=1.5))
+        before = np.histogram(prior, edges[::2])[0] / len(prior) / np.diff(edges[::2])
+        marks.append(Line(*steps(edges[::2], before), ORANGE, "Prior" * named, width=1.5))
         top = max(top, before.max())
     return Plot(marks, Axis(limits=(0, 1.03 * top), ticks=[]), Axis(limits=(low, high)), title)
-
-
-def _steps(edges: Floats, heights: Floats) -> tuple[Floats, Floats]:
-    return np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
 
 
 def _prior(fit: Fit, name: str) -> Floats:

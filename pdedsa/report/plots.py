@@ -1,26 +1,18 @@
 """What a figure shows, as plain data: marks on two axes. `drawing/` puts it on paper."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-if TYPE_CHECKING:
-    from pdedsa.inference.bands import Band
+from pdedsa._typing import Bools, Floats
+from pdedsa.inference.bands import Band
 
 # Told apart with the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, PURPLE, *_ = COLORS = (
-    "#1764ab",
-    "#d55e00",
-    "#00876c",
-    "#9a4f96",
-    "#b58900",
-    "#56b4e9",
-)
+BLUE, ORANGE, GREEN, PURPLE, GOLD = "#1764ab", "#d55e00", "#00876c", "#9a4f96", "#b58900"
+COLORS = (BLUE, ORANGE, GREEN, PURPLE, GOLD, "#56b4e9")
 INK, GREY, FAINT = "#1f2933", "#6b7580", "#e4e8ec"
 
 Dashes = tuple[float, ...]  # lengths on and off, in widths of the line
@@ -93,7 +85,7 @@ class Rule:
 
 
 @dataclass(frozen=True, eq=False)
-class Note:
+class Annotation:
     """A few characters, centred on a point."""
 
     x: float
@@ -103,7 +95,7 @@ class Note:
     label: str | None = None
 
 
-Mark = Line | Area | Dots | Rule | Note
+Mark = Line | Area | Dots | Rule | Annotation
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +103,13 @@ class Axis:
     """An axis. Without `limits` it holds all the marks.
 
     `form` says how numbers are written: "number" as 0.5 or 12k, "percent" as 50% for 0.5, and
-    "change" as +50% for 0.5. "log" is a scale of log(1 + count). `ticks` names places outright.
+    "change" as +50% for 0.5. "log" is a scale of log(1 + count). With "power" the values are
+    logarithms, and -3 is written 1e−3. `ticks` names places outright.
     """
 
     label: str = ""
     limits: tuple[ArrayLike, ArrayLike] | None = None
-    form: Literal["number", "percent", "change", "log"] = "number"
+    form: Literal["number", "percent", "change", "log", "power"] = "number"
     ticks: Sequence[tuple[ArrayLike, str]] | None = None
 
 
@@ -132,6 +125,11 @@ class Plot:
     x: Axis = Axis()
     title: str = ""
     height: float | None = None
+
+
+def percent_axis(label: str) -> Axis:
+    """For a share or a chance."""
+    return Axis(label, (0, 1.02), "percent")
 
 
 def band_marks(
@@ -154,3 +152,28 @@ def band_marks(
 def in_turn(k: int) -> tuple[str, Dashes]:
     """The colour and the dashes of the k-th of several curves."""
     return COLORS[k % len(COLORS)], ((), DASHED, DOTTED)[k // len(COLORS) % 3]
+
+
+def compared(bands: Mapping[str, Band], *, inner: bool = False) -> list[Mark]:
+    """Several medians by name, each in its 95% interval, or its `inner` one of 50%."""
+    marks: list[Mark] = []
+    for k, (name, band) in enumerate(bands.items()):
+        color, dashes = in_turn(k)
+        lower, upper = band.quantiles[[1, 3] if inner else [0, 4]]
+        marks.append(Line(band.dates, band.median, color, name, dashes=dashes))
+        marks.append(Area(band.dates, lower, upper, color))
+    key = f"{50 if inner else 95}% intervals"
+    return [*marks, Area(band.dates[:0], [], [], GREY, key, opacity=0.2)]
+
+
+def part(band: Band, rows: slice | Bools) -> Band:
+    return Band(band.dates[rows], band.mean[rows], band.quantiles[:, rows])
+
+
+def scaled(band: Band, factor: float | Floats) -> Band:
+    return Band(band.dates, band.mean * factor, band.quantiles * factor)
+
+
+def steps(edges: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    """The x and y of a histogram's outline."""
+    return np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)

@@ -1,57 +1,38 @@
-"""The figure of a solution."""
+"""The figure of the compartments over time, of a solution or of simulated outbreaks."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdedsa.inference.bands import Band
 from pdedsa.report.drawing.axes import on_axes
-from pdedsa.report.plots import (
-    BLUE,
-    COLORS,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    Axis,
-    Line,
-    Mark,
-    Plot,
-    band_marks,
-)
+from pdedsa.report.plots import BLUE, GOLD, GREEN, ORANGE, PURPLE, Axis, Mark, Plot, band_marks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pdedsa.solvers import Solution
 
-_COMPARTMENTS = (
-    ("S", "susceptible", BLUE),
-    ("V", "vaccinated", PURPLE),
-    ("E", "latent", COLORS[4]),
-    ("I", "infected", ORANGE),
-    ("R", "recovered or immune", GREEN),
-    ("infections", "infected since day 0", ORANGE),
-)
-
-
-def plot_solution(solution: Solution, ax: Axes | None) -> Axes:
-    return on_axes(solution_plot(solution), ax)
-
-
-def solution_plot(solution: Solution) -> Plot:
+def plot_compartments(result: Any, ax: "Axes | None", unit: str = "People") -> "Axes":
+    """Of a `Solution`, an `Outbreak` or an `Ensemble`. Many runs give medians and 95% bands."""
+    curves = (
+        (result.S, "Susceptible", BLUE),
+        (result.V, "Vaccinated", PURPLE),
+        (result.E, "Latent", GOLD),
+        (result.I, "Infectious", ORANGE),
+        (result.R, "Recovered or immune", GREEN),
+        (result.infections if result.I is None else None, "Infected since day 0", ORANGE),
+    )
     marks: list[Mark] = []
     top = 0.0
-    for name, label, color in _COMPARTMENTS:
-        values = getattr(solution, name)
-        if values is None or not values.any() or (name == "infections" and solution.I is not None):
-            continue
-        if values.ndim == 1:
-            marks.append(Line(solution.day, values, color, label))
-        else:
-            values = values[~np.isnan(values[:, 0])]
-            band = Band.from_samples(solution.day, values)
+    for values, label, color in curves:
+        if values is not None and values.any():
+            runs = np.atleast_2d(values)
+            runs = runs[~np.isnan(runs[:, 0])]
+            band = Band.from_samples(result.day, runs)
             marks += band_marks(band, color, label, named=False, inner=False)
-        top = max(top, values.max())
-    return Plot(marks, Axis("Share of the susceptible at day 0", (0, 1.05 * top)), Axis("Day"))
+            top = max(top, runs.max())
+    return on_axes(Plot(marks, Axis(unit, (0, 1.05 * top)), Axis("Day")), ax)
+
+
+def plot_solution(solution: Any, ax: "Axes | None") -> "Axes":
+    return plot_compartments(solution, ax, "Share of the susceptible at day 0")

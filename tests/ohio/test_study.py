@@ -48,9 +48,9 @@ def test_every_axis_is_labelled_and_only_figure_2_needs_the_doses(synthetic, mon
     study = load_study(synthetic)
     best = study.model.at(published.BEST)
     results = study.fit(draws=100, seed=1), best, refine(best)
-    panels = [ax for chart in charts(study, *results) for ax in chart.figure().axes]
+    panels = [plot for chart in charts(study, *results) for plot in chart.plots]
     assert len(panels) == 19
-    assert all(ax.get_xlabel() and ax.get_ylabel() and ax.has_data() for ax in panels)
+    assert all(plot.x.label and plot.y.label and plot.marks for plot in panels)
 
     (synthetic / download.DOSES_FILE).unlink()
     study = load_study(synthetic)

@@ -18,7 +18,7 @@ from PIL import Image
 from pdedsa import Cases, InputError
 from pdedsa.inference.bands import Band
 from pdedsa.report.drawing import fonts
-from pdedsa.report.drawing.axes import AxesChart, on_axes, plain
+from pdedsa.report.drawing.axes import on_axes, pdf, plain
 from pdedsa.report.drawing.date_axis import DateLabels, DateTicks
 from pdedsa.report.drawing.lettering import length, lettering
 from pdedsa.report.drawing.scales import log_ticks, round_ticks
@@ -140,13 +140,13 @@ def test_a_users_text_is_never_mathematics(text):
 
 
 def test_an_image_ignores_and_keeps_the_users_settings():
-    chart = AxesChart("line", "", lambda ax: ax.plot([1, 2], label=plain("$x^$ 病例")))
-    usual, open_before = chart.png(NARROW), plt.get_fignums()
+    chart = Chart("line", "", [Plot([Line([0, 1], [1, 2], label="$x^$ ρ")])])
+    usual, open_before = (chart.png(), pdf(chart)), plt.get_fignums()
     with mpl.rc_context({"text.usetex": True, "axes.facecolor": "black", "font.size": 30}):
-        assert chart.png(NARROW) == usual
+        assert (chart.png(), pdf(chart)) == usual
         assert mpl.rcParams["font.size"] == 30
     assert plt.get_fignums() == open_before
-    assert chart.pdf().startswith(b"%PDF")
+    assert usual[1].startswith(b"%PDF")
 
 
 @settings(max_examples=40)

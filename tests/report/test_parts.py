@@ -13,7 +13,7 @@ from pdedsa import Gamma, InputError, Stream
 from pdedsa.report import forecasts, groups, headline, signals, variants
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import Labels, fit_labels
-from pdedsa.report.plots import Note
+from pdedsa.report.plots import Annotation
 from pdedsa.report.regions import fit_index, fit_record
 
 DATES = pd.date_range("2024-03-01", periods=42)
@@ -74,7 +74,7 @@ def test_groups_have_rates_and_the_infected_are_the_rows():
         [NEW, "2,100", "105", "0%"],
     ]
     # The first group has a quarter of the infections, and 8 × 150 of 1,300 come from the second.
-    cells = {(x.y, x.x): x.text for x in chart.plots[0].marks if isinstance(x, Note)}
+    cells = {(x.y, x.x): x.text for x in chart.plots[0].marks if isinstance(x, Annotation)}
     assert cells[0, 1] == "23"
     flows = pd.read_csv(io.StringIO(files_of(fit)["groups/who_infects_whom.csv"]))
     assert flows.iloc[1].tolist() == [OLD, NEW, pytest.approx(0.25 * 12 / 13, abs=0.01)]

@@ -11,13 +11,13 @@ from pdedsa._typing import Floats
 from pdedsa.report.drawing import text
 from pdedsa.report.drawing.scales import Scale, scales
 from pdedsa.report.drawing.shapes import Box, Drawing, Markers, Outline, Shape, Text
-from pdedsa.report.plots import FAINT, GREY, Area, Dots, Line, Mark, Note, Plot, Rule
+from pdedsa.report.plots import FAINT, GREY, Annotation, Area, Dots, Line, Mark, Plot, Rule
 
 TITLE, SIZE, LEADING = 11.5, 9.0, 1.35  # two sizes of type, and the spacing of lines
 LINE = SIZE * LEADING
 MARGIN, GAP = 5.0, 14.0  # around the figure, and between panels
 KEY = 14.0  # the width of a legend's sample
-ORDER = (Area, Rule, Line, Dots, Note)  # from the back to the front
+ORDER = (Area, Rule, Line, Dots, Annotation)  # from the back to the front
 _FAR = 50  # panels: nothing is drawn further outside, where a renderer's integers would overflow
 
 Keys = list[
@@ -146,7 +146,7 @@ class _Panel:
                     ends = (mark.x, [self.y.low, self.y.high])  # type: ignore[assignment]
                 runs = [self._points(box, *ends)]
                 return Outline(runs, mark.color, mark.width, dashes=mark.dashes, clip=clip)
-            case Note():
+            case Annotation():
                 x, y = self._points(box, [mark.x], [mark.y])[0]
                 return Text(x, y + 0.35 * SIZE, mark.text, SIZE, anchor=0.5, color=mark.color)
             case Dots():
@@ -214,7 +214,7 @@ def _key(mark: Mark, x: float, y: float) -> Shape:
     if isinstance(mark, Area):
         corners = np.array([[x, y - 4], [x + KEY, y - 4], [x + KEY, y + 4], [x, y + 4]])
         return Outline([corners], mark.color, opacity=mark.seen_opacity)
-    if isinstance(mark, Note):
+    if isinstance(mark, Annotation):
         return Text(x + KEY / 2, y + 0.35 * SIZE, mark.text, SIZE, anchor=0.5, color=mark.color)
     ends = np.array([[x, y], [x + KEY, y]])
     if isinstance(mark, Rule) and mark.x is not None:

@@ -132,6 +132,8 @@ def date_labels(places: Sequence[float]) -> list[str]:
 
 def written(value: float, form: str = "number") -> str:
     """A tick's label: 0.25, 500, 12k, 3.5M, 50% or +5%."""
+    if form == "power":
+        return f"{10.0**value:.0e}".replace("e-0", "e-").replace("e+00", "").replace("-", "−")
     if form in ("percent", "change"):
         sign = "+" if form == "change" and value > 0 else ""
         return f"{sign}{written(100 * value)}%" if value else "0"
