@@ -52,14 +52,11 @@ def rounded(value: float) -> str:
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Columns of text: the first set left, and the others right."""
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for row in rows:
-        gaps = [" " * (width - _width(cell)) for width, cell in zip(widths, row, strict=True)]
-        rest = (gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))
-        lines.append("  ".join([row[0] + gaps[0], *rest]).rstrip())
-    return "\n".join(lines)
+    from tabulate import tabulate
+
+    cells = [[printable(cell) for cell in row] for row in rows]
+    sides = ["left", *["right"] * (len(cells[0]) - 1)]
+    return tabulate(cells, tablefmt="plain", colalign=sides, disable_numparse=True)
 
 
 def wrapped(sentence: str) -> str:
@@ -77,8 +74,3 @@ def wrapped(sentence: str) -> str:
 def printable(text: str) -> str:
     """Text from a user's file, without the control characters that a terminal would obey."""
     return "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
-
-
-def _width(text: str) -> int:
-    seen = (c for c in text if not unicodedata.combining(c))
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in seen)

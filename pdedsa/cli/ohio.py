@@ -69,7 +69,8 @@ def run(args: argparse.Namespace) -> None:
             study, result, args.out, overwrite=args.overwrite, command=args.command_line
         )
     print(comparison.as_csv(result), end="", flush=True)
-    print(f"\n{comparison.as_text(result)}\n", file=sys.stderr)
+    table = _terminal.aligned([comparison.HEADER, *comparison.as_cells(result)])
+    print(f"\n{table}\n", file=sys.stderr)
     _results.print_outcome(result, folder)
 
 

@@ -63,13 +63,3 @@ def explanation(fit: Fit) -> str:
         f"different ρ fit alike. In {beyond:.0%} of the kept draws n exceeds Ohio's "
         f"{people / 1e6:.1f} million people, which the method does not rule out."
     )
-
-
-def as_text(fit: Fit) -> str:
-    """The same, in aligned columns."""
-    rows = [list(HEADER), *as_cells(fit)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])])
-        for name, *numbers in rows
-    )

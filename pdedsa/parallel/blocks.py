@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from pdedsa.limits import usable_cores, whole_number
 from pdedsa.parallel.checkpoint import Checkpoint
-from pdedsa.parallel.job import Failure, NoWorkers, in_worker, unwrap
+from pdedsa.parallel.job import AHEAD, Failure, Job, NoWorkers, in_worker, unwrap
 from pdedsa.parallel.progress import Progress
 from pdedsa.parallel.threads import one_thread
 
@@ -18,7 +18,6 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 MOST_WORKERS = 4096
-AHEAD = 8  # blocks a worker that may be done or under way beyond the one whose turn it is
 # With this many blocks a worker, running one alone to time it costs the run 3% at most.
 BLOCKS_TO_SPARE_ONE = 32
 
@@ -65,16 +64,16 @@ def run_blocks(
     rough guess at the time of one block, which settles that when the blocks are too few to time
     one first. With a `checkpoint`, results are dicts of arrays. `label` names the progress bar.
     """
-    tasks = tasks if isinstance(tasks, Sequence) else list(tasks)
+    job = Job(function, shared, tasks if isinstance(tasks, Sequence) else list(tasks))
     count = count_workers(workers)
     backend: Backend
     if executor is None:
-        backend = _Local(function, shared, tasks, 1 if in_worker.get() else count, seconds)
+        backend = _Local(job, 1 if in_worker.get() else count, seconds)
     else:
-        from pdedsa.parallel.executors import backend_for
+        from pdedsa.parallel.executors import on_executor
 
-        backend = backend_for(executor, function, shared, tasks, count, AHEAD)
-    return _in_order(backend, len(tasks), checkpoint, label)
+        backend = on_executor(executor, job, count)
+    return _in_order(backend, len(job.tasks), checkpoint, label)
 
 
 def _in_order(
@@ -113,17 +112,8 @@ def _in_order(
 class _Local:
     """Runs blocks in this process until a pool looks quicker, and from then on in a pool."""
 
-    def __init__(
-        self,
-        function: Callable[[Any, Any], Any],
-        shared: Any,
-        tasks: Sequence[Any],
-        workers: int,
-        seconds: float | None,
-    ) -> None:
-        self._job = function, shared, tasks
-        self._workers = workers
-        self._seconds = seconds
+    def __init__(self, job: Job, workers: int, seconds: float | None) -> None:
+        self._job, self._workers, self._seconds = job, workers, seconds
         self._pool: Any = None
         self._waiting: set[int] = set()  # submitted, and not yet ended
         self._blocks_timed, self._time_spent = 0, 0.0
@@ -134,7 +124,7 @@ class _Local:
 
     def submit(self, block: int) -> None:
         if self._pool is None and self._workers > 1:
-            self._consider_pool(left=len(self._job[2]) - block)
+            self._consider_pool(left=len(self._job.tasks) - block)
         if self._pool:
             self._pool.submit(block)
         self._waiting.add(block)
@@ -148,12 +138,11 @@ class _Local:
                 return []
             self._waiting.difference_update(block for block, _ in ended)
             return ended
-        function, shared, tasks = self._job
         block = min(self._waiting)
         self._waiting.remove(block)
         start = time.perf_counter()
         with one_thread():
-            result = function(shared, tasks[block])
+            result = self._job.run(block)
         self._time_spent += time.perf_counter() - start
         self._blocks_timed += 1
         return [(block, result)]
@@ -172,7 +161,7 @@ class _Local:
         if not pool.pays(size, left, seconds):
             return
         try:
-            self._pool = pool.Pool(*self._job, size=size)
+            self._pool = pool.WorkerPool(self._job, size)
         except NoWorkers as error:
             self._go_on_alone(error)
 

@@ -21,7 +21,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from pdedsa._version import __version__
-from pdedsa.errors import InputError, verbatim, worded
+from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike, check_writable, kept_name, write_atomic
 
 MARK = b"pdedsa checkpoint\n"
@@ -84,8 +84,8 @@ class Checkpoint:
             if found.get("version") != __version__:
                 other = "another version of pdedsa"
             raise InputError(
-                f"The checkpoint {verbatim(path)} is from a run with {other}. Repeat that run "
-                "exactly, or leave out --resume (resume=True in Python) to start again."
+                f"The checkpoint {path} is from a run with {other}. Repeat that run "
+                f"exactly, or leave out {option('resume', True)} to start again."
             )
         self._scan()
 
@@ -138,9 +138,10 @@ class Checkpoint:
         if self._in_the_way and self.path.exists():
             kept = self.path.rename(kept_name(self.path))
             log.warning(
-                "The checkpoint of an interrupted run is kept as %s. %s",
+                "The checkpoint of an interrupted run is kept as %s. To go on from it, give it its "
+                "old name and use %s; or delete it.",
                 kept,
-                worded("To go on from it, give it its old name and use --resume; or delete it."),
+                option("resume", True),
             )
         self._in_the_way = False
 
@@ -197,13 +198,11 @@ def _header(path: Path) -> dict[str, Any] | None:
     except FileNotFoundError:
         return None
     except OSError as error:
-        raise InputError(f"Can't use {verbatim(path)} as a checkpoint: {error.strerror}.") from None
+        raise InputError(f"Can't use {path} as a checkpoint: {error.strerror}.") from None
     if not mark:  # as tempfile leaves
         return None
     if mark != MARK:
-        raise InputError(
-            f"{verbatim(path)} is not a pdedsa checkpoint. Move it, or choose another name."
-        )
+        raise InputError(f"{path} is not a pdedsa checkpoint. Move it, or choose another name.")
     try:
         return dict(json.loads(line))
     except (ValueError, TypeError, RecursionError):

@@ -4,14 +4,27 @@ import contextvars
 import dataclasses
 import pickle
 import traceback
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from pdedsa.errors import InputError
 from pdedsa.parallel.threads import one_thread
 
+AHEAD = 8  # blocks a worker that may be done or under way beyond the one whose turn it is
+POLL_SECONDS = 0.25
 # True while a worker runs a block, so that a run inside it does not start workers of its own.
 in_worker = contextvars.ContextVar("in_worker", default=False)
+
+
+class Job(NamedTuple):
+    """Block k is `function(shared, tasks[k])`."""
+
+    function: Callable[[Any, Any], Any]
+    shared: Any
+    tasks: Sequence[Any]
+
+    def run(self, block: int) -> Any:
+        return self.function(self.shared, self.tasks[block])
 
 
 class NoWorkers(InputError):

@@ -1,7 +1,8 @@
 """A pool of processes that survives the death of any of them.
 
 Workers share nothing. Each has its own pipe and its own log queue, so one that is killed halfway
-through a message leaves no lock held, and the parent simply reads the end of its pipe.
+through a message leaves no lock held, and the parent simply reads the end of its pipe. The
+workers of a ProcessPoolExecutor share one, and there such a death hangs the parent.
 """
 
 import collections
@@ -17,11 +18,11 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from pdedsa.parallel import logs, main_guard, worker
-from pdedsa.parallel.job import Failure, NoWorkers, pack
+from pdedsa.parallel.job import POLL_SECONDS, Failure, Job, NoWorkers, pack
 
 TRIES = 3  # for each block
 MOST_ON_WINDOWS = 60  # workers: it can wait on no more pipes at once
@@ -29,7 +30,6 @@ MOST_ON_WINDOWS = 60  # workers: it can wait on no more pipes at once
 POOL_COST = {"fork": 0.02, "forkserver": 1.0, "spawn": 1.0}
 BLOCK_COST = 1e-4
 QUICK_BLOCK = 0.25  # seconds; a worker holds the next of such blocks ready, so it never idles
-POLL_SECONDS = 0.25
 SECONDS_TO_FINISH = 30.0  # for an idle worker to pass on the last of its log
 SECONDS_TO_ABORT = 0.25
 
@@ -65,6 +65,15 @@ class _Worker:
         with contextlib.suppress(OSError):  # its death is dealt with when its pipe is next read
             self.pipe.send(message)
 
+    def receive(self) -> bytes | None:
+        """Its next message, if one has come. EOFError or OSError says that none ever will."""
+        is_alive = self.process.is_alive()  # asked first, so that its last words are not missed
+        if self.pipe.poll():
+            return self.pipe.recv_bytes()
+        if not is_alive:  # a child of its own holds the pipe open
+            raise EOFError
+        return None
+
     def release(self) -> None:
         self.process.kill()
         self.process.join()
@@ -74,16 +83,14 @@ class _Worker:
             self.carrier.close()
 
 
-class Pool:
-    """Runs `function(shared, tasks[block])` on `size` processes. Only block numbers are sent."""
+class WorkerPool:
+    """Runs a job's blocks on `size` processes. Only block numbers are sent."""
 
-    def __init__(
-        self, function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any], *, size: int
-    ) -> None:
+    def __init__(self, job: Job, size: int) -> None:
         self._method = start_method()
         if self._method != "fork" and (obstacle := main_guard.obstacle()):
             raise NoWorkers(obstacle)
-        self._job = function, shared, tasks
+        self._job = job
         self._packed = None if self._method == "fork" else pack(self._job)
         self._size = min(size, MOST_ON_WINDOWS) if sys.platform == "win32" else size
         self._workers: list[_Worker] = []
@@ -100,16 +107,11 @@ class Pool:
         ended = []
         for each in list(self._workers):
             try:
-                if each.pipe.poll():
-                    message = each.pipe.recv_bytes()
-                elif each.process.is_alive() or each.pipe.poll():
-                    continue
-                else:  # a child of its own holds the pipe open
-                    raise EOFError
+                message = each.receive()
             except (EOFError, OSError):
                 self._bury(each)
-                continue
-            ended += self._receive(each, message)
+            else:
+                ended += self._receive(each, message) if message else []
         self._hand_out()
         return ended
 
@@ -137,12 +139,10 @@ class Pool:
         multiprocessing.connection.wait([each.pipe for each in busy], min(seconds, POLL_SECONDS))
         for each in busy:
             try:
-                if each.pipe.poll():
-                    kind, content = pickle.loads(each.pipe.recv_bytes())
+                if message := each.receive():
+                    kind, content = pickle.loads(message)
                     if kind == worker.LOG:
                         logs.deliver(content)
-                elif not each.process.is_alive() and not each.pipe.poll():
-                    raise EOFError
             except (EOFError, OSError):
                 each.pipe.close()
 

@@ -1,8 +1,13 @@
-"""Progress on standard error: one line that is redrawn on a terminal, and plain lines in a file."""
+"""Progress on standard error: one line that is redrawn on a terminal, and plain lines in a file.
+
+Only tqdm's static methods are used. A `tqdm` object starts a thread, and makes a multiprocessing
+lock, which would choose the program's start method.
+"""
 
 import shutil
 import sys
 import time
+from collections.abc import Callable
 from typing import ClassVar
 
 from pdedsa.errors import naming_flags
@@ -13,7 +18,8 @@ QUIET_SECONDS = 0.5  # shorter work shows nothing on a terminal
 QUIET_IN_COMMAND, QUIET_IN_PYTHON = 5.0, 30.0
 REDRAW_SECONDS = 0.1
 LINE_SECONDS = 15.0  # between plain lines, or a tenth of the time so far if that is more
-BAR = 20
+BAR = "{desc} [{bar:20}] {percentage:.0f}%, {remaining} left"
+LINE = "{desc}: {percentage:.0f}% done, {remaining} left"
 
 
 class Progress:
@@ -28,7 +34,7 @@ class Progress:
         plain = QUIET_IN_COMMAND if naming_flags() else QUIET_IN_PYTHON
         self._start = time.monotonic()
         self._next_draw = self._start + (QUIET_SECONDS if self._terminal else plain)
-        self._width = 0
+        self._redraw: Callable[[str], None] | None = None
 
     def __enter__(self) -> "Progress":
         if self._label and Progress._showing is None and sys.stderr and not in_worker.get():
@@ -38,35 +44,25 @@ class Progress:
     def __exit__(self, *_error: object) -> None:
         if Progress._showing is self:
             Progress._showing = None
-            if self._width:
-                self._draw("")
+            if self._redraw:
+                self._redraw("")
+                print(end="\r", file=sys.stderr, flush=True)
 
     def advance(self, blocks: int) -> None:
-        self._done += blocks
+        self._done = min(self._done + blocks, self._total)
         now = time.monotonic()
         if Progress._showing is not self or now < self._next_draw:
             return
-        share, spent, left = self._done / self._total, now - self._start, ""
-        if self._done > self._before:
-            pace = spent / (self._done - self._before)
-            left = f", {_duration(pace * (self._total - self._done))} left"
+        from tqdm import tqdm
+
+        meter = self._done, self._total, now - self._start, None, self._label, ".#"
+        line = tqdm.format_meter(
+            *meter, bar_format=BAR if self._terminal else LINE, initial=self._before
+        )
         if self._terminal:
             self._next_draw = now + REDRAW_SECONDS
-            self._draw(
-                f"{self._label} [{'#' * int(BAR * share):.<{BAR}}] {int(100 * share)}%{left}"
-            )
-        elif left and share < 1:
-            self._next_draw = now + max(LINE_SECONDS, spent / 10)
-            print(f"{self._label}: {int(100 * share)}% done{left}", file=sys.stderr, flush=True)
-
-    def _draw(self, line: str) -> None:
-        line = line[: shutil.get_terminal_size().columns - 1]
-        sys.stderr.write(f"\r{line.ljust(self._width)}\r")
-        sys.stderr.flush()
-        self._width = len(line)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+            self._redraw = self._redraw or tqdm.status_printer(sys.stderr)
+            self._redraw(line[: shutil.get_terminal_size().columns - 1])
+        elif self._before < self._done < self._total:
+            self._next_draw = now + max(LINE_SECONDS, (now - self._start) / 10)
+            print(line, file=sys.stderr, flush=True)

@@ -67,7 +67,7 @@ def serve(
         while True:
             block = pipe.recv()
             start = time.perf_counter()
-            outcome = attempt(job[0], job[1], job[2][block])
+            outcome = attempt(job.run, block)
             try:
                 outbox.send(DONE, (outcome, time.perf_counter() - start))
             except Exception as error:  # the result can't be pickled

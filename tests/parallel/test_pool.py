@@ -212,7 +212,7 @@ def test_short_work_shows_progress_on_a_terminal_only(jobs, monkeypatch, capsys)
         while not shown.endswith(" \r"):  # the line is wiped at the end
             shown += os.read(screen, 4096).decode()
     os.close(screen)
-    assert re.match(r"\rDrawing \[#{5}\.{15}\] 25%, \d+ s left\r", shown)
+    assert re.match(r"\rDrawing \[#{5}\.{15}\] 25%, 00:\d\d left\r", shown)
 
 
 def test_long_work_writes_plain_lines_with_the_time_left_to_a_file(monkeypatch, capsys):
@@ -223,5 +223,5 @@ def test_long_work_writes_plain_lines_with_the_time_left_to_a_file(monkeypatch, 
         while seconds < 50:
             seconds += 1
             shown.advance(1)
-    lines = ["10% done, 45 s left", "40% done, 30 s left", "70% done, 15 s left"]
+    lines = ["10% done, 00:45 left", "40% done, 00:30 left", "70% done, 00:15 left"]
     assert capsys.readouterr() == ("", "".join(f"Places: {line}\n" for line in lines))
