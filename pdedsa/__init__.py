@@ -29,7 +29,7 @@ if _typing.TYPE_CHECKING:
     from pdedsa.errors import AccuracyWarning, InputError
     from pdedsa.forecasting import Backtest, Forecast, backtest
     from pdedsa.individuals import Ensemble, Law, Outbreak, simulate
-    from pdedsa.inference import Band, Fit, Fits, Likelihood, Varying, fit, load
+    from pdedsa.inference import Band, Fit, Fits, Likelihood, Varying, fit
     from pdedsa.model import (
         Batch,
         Booster,
@@ -52,6 +52,7 @@ if _typing.TYPE_CHECKING:
     from pdedsa.nowcasting import DelayEstimate, Nowcast, estimate_delay, nowcast
     from pdedsa.observation import Stream, Streams, read_signals
     from pdedsa.solvers import Solution, solve
+    from pdedsa.store import load
 
 __all__ = [
     "AccuracyWarning",
@@ -117,7 +118,7 @@ __all__ = [
 # A name is imported on first use, from the first of these that has it.
 _LAYERS = (
     *("errors", "model", "data", "solvers", "individuals"),
-    *("observation", "nowcasting", "inference", "forecasting"),
+    *("observation", "nowcasting", "inference", "store", "forecasting"),
 )
 
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.inference.result import Fit, FittedSignal
+from pdedsa.inference.result import FittedSignal
+from pdedsa.notes import Note
 from pdedsa.observation.levels import ALL, Level
 from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.process import Calendar
@@ -33,11 +34,10 @@ class _Ratios(NamedTuple):
     variances: Floats
 
 
-def disagreements(fit: Fit, level: Level, calendar: Calendar) -> list[str]:
+def disagreements(signals: dict[str, FittedSignal], level: Level, calendar: Calendar) -> list[Note]:
     """A sentence for each signal that parts from an earlier one."""
-    fitted = {name: x for name, x in fit.signals.items() if name in level.streams}
-    fitted = {name: x for name, x in fitted.items() if x.signal.used.any()}
-    ratios = {name: _ratios(fit, x, calendar, WINDOW) for name, x in fitted.items()}
+    fitted = {k: x for k, x in signals.items() if k in level.streams and x.signal.used.any()}
+    ratios = {name: _ratios(x, calendar, WINDOW) for name, x in fitted.items()}
     found: dict[str, str] = {}
     for one, other in itertools.combinations(fitted, 2):
         streams = level.streams[one], level.streams[other]
@@ -46,20 +46,20 @@ def disagreements(fit: Fit, level: Level, calendar: Calendar) -> list[str]:
         drifts = any(x.drifting for x in streams)
         said = _parting(one, other, ratios[one], ratios[other], drifts, calendar)
         if not (said or drifts):
-            whole = (_ratios(fit, fitted[x], calendar, calendar.days) for x in (one, other))
+            whole = (_ratios(fitted[x], calendar, calendar.days) for x in (one, other))
             said = _at_odds(one, other, *whole)
         if said:
             found[other] = said
-    return list(found.values())
+    return [Note(said, "recent") for said in found.values()]
 
 
-def impossible_shares(fit: Fit, level: Level) -> list[str]:
+def impossible_shares(signals: dict[str, FittedSignal], level: Level) -> list[Note]:
     """A sentence for each fitted share of people that is surely above all of them."""
     found = []
     for name, stream in level.streams.items():
         if name == level.reference:
             continue
-        share, is_whole = fit.signals[name].share, level.infections == ALL and stream.of is None
+        share, is_whole = signals[name].share, level.infections == ALL and stream.of is None
         if is_whole and stream.kind in IN_PEOPLE and share is not None and share.lower.max() > 1:
             day = int(share.lower.argmax())
             found.append(
@@ -67,13 +67,12 @@ def impossible_shares(fit: Fit, level: Level) -> list[str]:
                 f"{share.dates[day]}, {name} would count {share.median[day]:.2g} people for each "
                 f"one infected. The share of {level.reference} is probably stated too high."
             )
-    return found
+    return [Note(said, "recent") for said in found]
 
 
-def _ratios(fit: Fit, fitted: FittedSignal, calendar: Calendar, window: int) -> _Ratios:
-    signal, band = fitted.signal, fitted.fitted
+def _ratios(fitted: FittedSignal, calendar: Calendar, window: int) -> _Ratios:
+    signal, band, aside = fitted.signal, fitted.fitted, fitted.set_aside
     used, expected = signal.used & (band.mean > 0), band.mean
-    aside = fit.series.get(f"{signal.prefix}set_aside", np.zeros_like(used))
     used = used & ~aside if aside[used].mean() < 0.1 else used  # many outliers are a story too
     days = calendar.day_of(signal.data.origin) + signal.data.ends[used] - 1
     sizes = getattr(signal.noise, "tested", np.ones(len(used)))[used]
@@ -84,10 +83,8 @@ def _ratios(fit: Fit, fitted: FittedSignal, calendar: Calendar, window: int) -> 
         variances = variances * min((1 + carry) / (1 - carry), window)
     steady = expected[used]
     if fitted.share is not None:
-        shares = fitted.share.median
-        steady = (
-            steady / (shares / shares.mean())[days - calendar.day_of(fitted.share.dates[0].item())]
-        )
+        shares, first = fitted.share.median, calendar.day_of(fitted.share.dates[0].item())
+        steady = steady / (shares / shares.mean())[days - first]
 
     def pooled(values: Floats) -> Floats:
         sums = np.convolve(np.bincount(days, values, calendar.days), np.ones(window))
@@ -128,10 +125,8 @@ def _parting(
 
 
 def _at_odds(one: str, other: str, first: _Ratios, second: _Ratios) -> str | None:
-    gap, sd = (
-        second.logs[-1] - first.logs[-1],
-        math.sqrt(first.variances[-1] + second.variances[-1]),
-    )
+    gap = second.logs[-1] - first.logs[-1]
+    sd = math.sqrt(first.variances[-1] + second.variances[-1])
     if not abs(gap) > max(math.log(LEVEL_FACTOR), DEVIATES * sd):
         return None
     return (

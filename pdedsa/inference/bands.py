@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdedsa._typing import Floats
 from pdedsa.model.quantiles import LEVELS, means, quantiles
+from pdedsa.process.codec import Saved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +34,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Band:
+class Band(Saved):
     """The posterior of a curve, date by date.
 
     Attributes:
@@ -53,6 +54,8 @@ class Band:
         n = len(self.dates)
         if self.mean.shape != (n,) or self.quantiles.shape != (len(LEVELS), n):
             raise ValueError(f"a band of {n} dates needs a mean and five quantiles for each")
+        if not {self.mean.dtype.kind, self.quantiles.dtype.kind} <= set("fiu"):
+            raise ValueError("a band must hold numbers")
 
     @classmethod
     def from_samples(

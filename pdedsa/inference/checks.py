@@ -5,8 +5,10 @@ import dataclasses
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.errors import option
 from pdedsa.inference.result import Fit
 from pdedsa.model.quantiles import of_sorted, quantiles
+from pdedsa.notes import Note
 from pdedsa.tables.text import counted
 
 # A posterior is still its prior if it is nearly as wide, and their distribution functions
@@ -27,26 +29,24 @@ _ABSURD_R = 20.0  # beyond that of measles
 
 def general_warnings(fit: Fit) -> list[str]:
     """The sentences that `fit` deserves, the gravest first."""
-    found = [_absurd_warning(fit), _stale_warning(fit), _line_warning(fit) or _misfit_warning(fit)]
+    found: list[str | None] = [_absurd_warning(fit), _stale_warning(fit), _misfit_warning(fit)]
     if (draws := round(_effective_draws(fit))) < _FEW_DRAWS:
         found.append(
             f"The intervals rest on only {counted(draws, 'draw')}, so their ends are unreliable. "
             "Ask for more draws."
         )
     elif fit.method != "mle":
-        priors, some = (
-            getattr(fit.model, "priors", {}),
-            slice(None, None, draws // _ENOUGH_DRAWS + 1),
-        )
+        priors = getattr(fit.model, "priors", {})
+        some = slice(None, None, draws // _ENOUGH_DRAWS + 1)
         names = [name for name in priors if name in fit.draws and name in fit.prior_draws]
         thinned = {name: values[some] for name, values in fit.draws.items()}
         fit = dataclasses.replace(fit, draws=thinned, weights=fit.weights[some])
-        found.append(_prior_warning([name for name in names if is_still_prior(fit, name)]))
+        found.append(_prior_warning([name for name in names if _is_still_prior(fit, name)]))
         found += [_bound_warning(fit, name, priors[name].support) for name in names]
     return [sentence for sentence in found if sentence]
 
 
-def is_still_prior(fit: Fit, name: str) -> bool:
+def _is_still_prior(fit: Fit, name: str) -> bool:
     """Whether the data have left the distribution of this parameter as it was."""
     posterior, prior = fit.draws[name], np.sort(fit.prior_draws[name])
     width = np.ptp(quantiles(posterior, (0.1, 0.9), fit.weights))
@@ -65,56 +65,61 @@ def misses_the_shape(fit: Fit) -> bool:
     return compared is not None and _no_better(*compared) and _in_runs(compared[0])
 
 
-def _absurd_warning(fit: Fit) -> str | None:
+def _absurd_warning(fit: Fit) -> Note | None:
     day = int(np.argmax(fit.rt.median))
-    if fit.stated or not fit.rt.median[day] > _ABSURD_R:
+    if not (fit.model.transmission_varies and fit.rt.median[day] > _ABSURD_R):
         return None
-    return (
+    said = (
         f"R reaches {fit.rt.median[day]:,.0f} on {fit.rt.dates[day]}, which is implausible. The "
         "counts then rise faster than infection can spread. Likely causes are a change in "
-        "reporting (--reporting-change), imported cases (--imported-column), a running total "
-        "(--cumulative), or a generation interval or delay that is too long."
+        f"reporting ({option('reporting_change')}), imported cases ({option('imported_column')}), "
+        f"a running total ({option('cumulative', True)}), or a generation interval or delay that "
+        "is too long."
     )
+    return Note(said, "grave")
 
 
-def _stale_warning(fit: Fit) -> str | None:
+def _stale_warning(fit: Fit) -> Note | None:
     cases = fit.cases
     last = np.flatnonzero(~np.isnan(cases.counts))[-1]
     if (days := cases.days - cases.ends[last]) < _STALE_DAYS:
         return None
-    return (
+    said = (
         f"The last usable count is that of {cases.dates[last]}. The {days:,} days after it are "
         "empty, or zeros that look like no report, so estimates and forecasts for them and later "
-        "days rest on older counts. End the cases at that date (--end)."
+        f"days rest on older counts. End the cases at that date ({option('end')})."
     )
+    return Note(said, "recent")
 
 
-def _line_warning(fit: Fit) -> str | None:
-    compared = _against_line(fit)
-    if compared is None or not _no_better(*compared):
+def _misfit_warning(fit: Fit) -> Note | None:
+    if (compared := _against_line(fit)) is None:
         return None
-    misses, line = compared
+    said = _like_a_line(fit, *compared) or _far_off(fit, *compared)
+    return Note(said, "recent") if said else None
+
+
+def _like_a_line(fit: Fit, misses: Floats, line: Floats) -> str | None:
     is_noise = np.mean(line**2) < _NOISE * np.nanmean(fit.cases.counts) or not _in_runs(misses)
     # A line plus noise is no fault in an estimate of R(t), nor where the escapes are evidence.
-    if is_noise and (not fit.stated or fit.whole_outbreak):
+    if not _no_better(misses, line) or (
+        is_noise and (fit.model.transmission_varies or fit.whole_outbreak)
+    ):
         return None
     start = (
         f"The fit is no better than a straight line through the cases (RMSE {_size(misses)} "
         f"against {_size(line)})."
     )
-    if _in_runs(misses):
-        remedy = " The varying model, whose transmission can change, may do better." * fit.stated
-        return f"{start} It misses their rise and fall, so its estimates may mislead.{remedy}"
-    return f"{start} Such data say little about this model's parameters."
+    if not _in_runs(misses):
+        return f"{start} Such data say little about this model's parameters."
+    said = f"{start} It misses their rise and fall, so its estimates may mislead."
+    remedy = "The varying model, whose transmission can change, may do better."
+    return said if fit.model.transmission_varies else f"{said} {remedy}"
 
 
-def _misfit_warning(fit: Fit) -> str | None:
+def _far_off(fit: Fit, misses: Floats, line: Floats) -> str | None:
     """ABC has no model of the noise, and keeps its nearest curves however far away they are."""
-    compared = _against_line(fit)
-    if fit.method not in ("abc", "smc") or compared is None:
-        return None
-    misses, line = compared
-    if not _in_runs(misses) or _rms(misses) < _FOLLOWS * _rms(line):
+    if fit.has_noise or not _in_runs(misses) or _rms(misses) < _FOLLOWS * _rms(line):
         return None
     return (
         "Even the best curve stays above or below the cases for long stretches (RMSE "
@@ -128,13 +133,14 @@ def _against_line(fit: Fit) -> tuple[Floats, Floats] | None:
     cases = fit.cases
     if fit.of_records:
         return None
-    used = ~np.isnan(cases.counts) & ~fit.series.get("set_aside", np.zeros(len(cases), bool))
+    used = ~np.isnan(cases.counts) & ~fit.set_aside
     if used.sum() < _FEW_COUNTS:
         return None
     counts, lengths = cases.counts[used], (cases.ends - cases.starts)[used]
     design = np.column_stack([lengths, lengths * (cases.starts + cases.ends)[used] / 2])
     line = design @ np.linalg.lstsq(design, counts)[0]
-    return counts - fit.series.get("best", fit.fitted.mean)[used], counts - line
+    curve = fit.fitted.mean if fit.best is None else fit.best
+    return counts - curve[used], counts - line
 
 
 def _no_better(misses: Floats, line: Floats) -> bool:

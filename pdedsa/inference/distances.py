@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pdedsa.errors import InputError, suggestion
 from pdedsa.files import PathLike
 from pdedsa.inference import findings
 from pdedsa.inference.assembly import Problem
-from pdedsa.inference.summarise import Findings
+from pdedsa.inference.result import Fit
 from pdedsa.model import Batch, files
 from pdedsa.parallel import Checkpoint, fingerprint
 from pdedsa.process import Trajectory
@@ -200,7 +201,7 @@ class Scorer:
             **told,
         )
 
-    def findings(self, sample: Sample, seed: int) -> Findings:
+    def findings(self, sample: Sample, seed: int) -> Fit:
         rows = findings.shown_rows(sample)
         values = np.column_stack([sample.values[name][rows] for name in self.model.priors])
         columns = self.columns({k: x[rows] for k, x in sample.curves.items()} | {"values": values})
@@ -209,7 +210,7 @@ class Scorer:
         posterior = self.problem.posterior().plain()
         found = findings.of_signals(self.problem, posterior, sample, seed, trajectory)
         if self.distance is rmse and sample.distances is not None:
-            found.rmse = float(sample.distances[0])
+            return replace(found, rmse=float(sample.distances[0]))
         return found
 
     def _warnings(self, batch: Batch, tally: Tally, solves: int) -> list[str]:

@@ -13,9 +13,9 @@ from pdedsa.errors import InputError
 from pdedsa.individuals.background import Background, Grid, in_chunks, vaccinates
 from pdedsa.individuals.likelihood import LogProbability, Reading, settled
 from pdedsa.individuals.probabilities import Probabilities, Ranges
-from pdedsa.inference.dsa_curves import fitted_curves
+from pdedsa.inference.dsa_curves import of_records
 from pdedsa.inference.outbreak_records import SHARE, as_one_outbreak
-from pdedsa.inference.summarise import Findings
+from pdedsa.inference.result import Fit
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model import Batch, Model
 from pdedsa.model.parameters import Block, Parameters, Values
@@ -72,7 +72,7 @@ def fit_individuals(
     seed: int,
     population: float | None = None,
     reported_share: Any = None,
-) -> tuple[Findings, Sample]:
+) -> tuple[Fit, Sample]:
     """As one outbreak, or else as independent people."""
     draws = whole_number("draws", sampler.draws, 1, 10**8)
     require_memory(400 * draws, f"{draws:,} draws")
@@ -101,33 +101,21 @@ def fit_individuals(
         if not has_stated_end(records):
             sentence, matters = outbreak.if_finished(sample.values, posterior.table()["R0"])
             (doubts if matters else said).append(sentence)
-    shown = fitted_curves(reading, posterior[rows], rng, own)
-    warnings = [*doubts, *shown.warnings, *records.warnings * (model.recovery is not None)]
+    found = of_records(reading, posterior.table() | sizes, posterior[rows], rng, own)
+    warnings = [*doubts, *found.warnings, *records.warnings * (model.recovery is not None)]
     if error > NUMERICAL_ERROR:
         warnings.append(
             f"The likelihood has a numerical error of about {error:.2g}, which may shift the "
             "estimates by as many standard errors. Very short periods can cause this."
         )
-    found = Findings(
-        model=model,
-        cases=dataclasses.replace(shown.cases, notes=records.notes),
-        draws=posterior.table() | sizes,
+    found = dataclasses.replace(
+        found,
         prior_draws=prior.table(),
-        fitted=shown.fitted,
-        rt=shown.rt,
-        series=shown.series,
-        settings={
-            "individuals": True,
-            "people": float(people),
-            "event": shown.event,
-            "dated": model.start_date is not None,
-        },
-        rmse=float(np.sqrt(np.mean((shown.fitted.mean - shown.cases.counts) ** 2))),
-        diagnostics={"numerical_error": error},
-        warnings=[*warnings, *_unused(records, model, outbreak is not None)],
-        assumptions=[*said, *durations_and_vaccine(model)],
+        warnings=(*warnings, *_unused(records, model, outbreak is not None)),
+        assumptions=(*said, *durations_and_vaccine(model)),
     )
-    return found, sample
+    diagnostics = sample.diagnostics | {"numerical_error": error}
+    return found, dataclasses.replace(sample, diagnostics=diagnostics)
 
 
 def _sample_independent(

@@ -1,12 +1,11 @@
 """What a fit to individuals shows: the records' own curves beside the model's."""
 
+import dataclasses
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import Cases
 from pdedsa.data.cases import regular_cases
 from pdedsa.data.records import EVENTS
 from pdedsa.individuals.background import Background, Grid, in_chunks
@@ -14,8 +13,12 @@ from pdedsa.individuals.dating import by_day, dated
 from pdedsa.individuals.likelihood import INFECTED, LOWER, RECOVERED, UPPER, VACCINATED, Reading
 from pdedsa.individuals.probabilities import Probabilities, Ranges
 from pdedsa.inference.bands import Band
+from pdedsa.inference.fitted import FittedRecords, SurvivalCurve
+from pdedsa.inference.result import Fit
 from pdedsa.model import Batch
 from pdedsa.model.batch import bound
+from pdedsa.model.parameters import Values
+from pdedsa.notes import Note
 from pdedsa.tables.days import UNDATED
 
 RTOL = 1e-5
@@ -25,23 +28,16 @@ PERIOD_POINTS = 200
 KOLMOGOROV, SMALL_GAP = 1.95, 0.03
 
 
-class Shown(NamedTuple):
-    event: str
-    cases: Cases
-    fitted: Band
-    rt: Band
-    series: dict[str, Any]
-    warnings: tuple[str, ...]
-
-
-def fitted_curves(
+def of_records(
     reading: Reading,
+    named: Values,
     draws: Batch,
     rng: np.random.Generator,
     expected: tuple[Floats, Floats] | None = None,
-) -> Shown:
-    """Curves of the infections from day 0 on, or of another event if that is better known.
+) -> Fit:
+    """For `summarise`: the fit of the `named` draws, with the curves of some `draws`.
 
+    Those are of the infections from day 0 on, or of another event if that is better known.
     `expected` are each day's share of those events, and R(t), where they are not the equations'.
     """
     model, days = draws.model, math.ceil(reading.records.days)
@@ -55,26 +51,31 @@ def fitted_curves(
     total = round(counts.sum())
     fitted = Band.from_samples(cases.dates, rng.binomial(total, shares))
     fitted = Band(cases.dates, counts.sum() * shares.mean(axis=0), fitted.quantiles)
-    series = {"rt_above_one": np.mean(reproduction > 1, axis=0)}
-    series |= _survival(
-        "survival", np.arange(days + 1.0), _still_to_come(counts), _still_to_come(shares)
-    )
-    if model.recovery is not None:
-        series |= _periods(reading, draws)
+    survival = _survival(np.arange(days + 1.0), _still_to_come(counts), _still_to_come(shares))
+    period = None if model.recovery is None else _periods(reading, draws)
 
     # Within a range of several days, the records don't say where the curve runs.
     certain = by_day(high - 1e-9, high - 1e-9, reading.counts[chosen], days)
     possible = by_day(low, low, reading.counts[chosen], days)
-    middle = series["survival_median"]
+    middle = survival.median
     gap = np.maximum(middle - _still_to_come(certain), _still_to_come(possible) - middle).max()
-    warnings: tuple[str, ...] = ()
-    if gap > max(KOLMOGOROV / math.sqrt(max(total, 1)), SMALL_GAP):
-        warnings = (
-            f"The model misses the records' curve of {name} times by up to {gap:.0%} of the "
-            "people, which is more than chance explains. Its estimates may mislead.",
-        )
-    return Shown(
-        name, cases, fitted, Band.from_samples(cases.dates, reproduction), series, warnings
+    misfit = Note(
+        f"The model misses the records' curve of {name} times by up to {gap:.0%} of the people, "
+        "which is more than chance explains. Its estimates may mislead.",
+        "recent",
+    )
+    people, is_dated = float(reading.counts.sum()), model.start_date is not None
+    return Fit(
+        model=model,
+        cases=dataclasses.replace(cases, notes=reading.records.notes),
+        draws=named,
+        fitted=fitted,
+        rmse=float(np.sqrt(np.mean((fitted.mean - counts) ** 2))),
+        rt=Band.from_samples(cases.dates, reproduction),
+        rt_above_one=np.mean(reproduction > 1, axis=0),
+        rt_from_prior=np.zeros(days, bool),
+        records=FittedRecords(name, is_dated, people, survival, period),
+        warnings=(misfit,) if gap > max(KOLMOGOROV / math.sqrt(max(total, 1)), SMALL_GAP) else (),
     )
 
 
@@ -115,13 +116,11 @@ def _still_to_come(daily: Floats) -> Floats:
     return left / np.maximum(left[..., :1], 1e-300)
 
 
-def _survival(name: str, days: Floats, empirical: Floats, fitted: Floats) -> dict[str, Floats]:
-    lower, median, upper = np.quantile(fitted, [0.025, 0.5, 0.975], axis=0)
-    curves = {"day": days, "empirical": empirical, "lower": lower, "median": median, "upper": upper}
-    return {f"{name}_{key}": values for key, values in curves.items()}
+def _survival(days: Floats, empirical: Floats, fitted: Floats) -> SurvivalCurve:
+    return SurvivalCurve(days, empirical, *np.quantile(fitted, [0.025, 0.5, 0.975], axis=0))
 
 
-def _periods(reading: Reading, draws: Batch) -> dict[str, Floats]:
+def _periods(reading: Reading, draws: Batch) -> SurvivalCurve | None:
     """Kaplan and Meier's curve of the infectious period, from the middles of the ranges."""
     rows = reading.rows
     infected, recovered = reading.records.infected[rows], reading.records.recovered[rows]
@@ -130,11 +129,11 @@ def _periods(reading: Reading, draws: Batch) -> dict[str, Floats]:
     infected, recovered, counts = infected[usable], recovered[usable], reading.counts[usable]
     ended = np.isfinite(recovered[:, UPPER])
     if not ended.any():
-        return {}
+        return None
     end = np.where(ended, recovered.mean(axis=1), recovered[:, LOWER])
     periods, which = np.unique(np.maximum(end - infected.mean(axis=1), 0), return_inverse=True)
     at_risk = np.cumsum(np.bincount(which, counts)[::-1])[::-1]
     lasting = np.append(1, np.cumprod(1 - np.bincount(which, counts * ended) / at_risk))
     ages = np.linspace(0, 1.05 * periods[which[ended].max()] + 0.5, PERIOD_POINTS)
     fitted = np.exp(bound(draws).recovery.log_survival(ages[:, None])).T
-    return _survival("period", ages, lasting[np.searchsorted(periods, ages)], fitted)
+    return _survival(ages, lasting[np.searchsorted(periods, ages)], fitted)

@@ -27,10 +27,8 @@ def to_arviz(fit: Fit) -> Any:
     if np.ptp(fit.weights) > 0:
         rows = generator(fit.seed).choice(n, n, p=fit.weights)
     posterior = {name: values[rows] for name, values in fit.draws.items()}
-    groups, coords, dims = {}, {}, {}
-    if fit.cases is not None:
-        groups["observed_data"] = {"cases": np.array(fit.cases.counts)}
-        coords["date"], dims["cases"] = fit.cases.dates.astype("datetime64[s]"), ["date"]
+    groups = {"observed_data": {"cases": np.array(fit.cases.counts)}}
+    coords, dims = {"date": fit.cases.dates.astype("datetime64[s]")}, {"cases": ["date"]}
     if fit.has_noise and not fit.of_records:
         curves = paths.curves(fit)
         posterior |= {"R": curves["rt"][rows], "infections": curves["infections"][rows]}

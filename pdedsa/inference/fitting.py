@@ -26,7 +26,7 @@ from pdedsa.inference.grouped import joined, with_groups
 from pdedsa.inference.outbreak_counts import sample_outbreak
 from pdedsa.inference.plan import OBSERVATION, Interval, Plan, make_plan
 from pdedsa.inference.result import Fit
-from pdedsa.inference.summarise import Findings, summarise
+from pdedsa.inference.summarise import summarise
 from pdedsa.model import Distribution, Model
 from pdedsa.model.varying import Varying
 from pdedsa.observation.stream_files import Stated, streams_of
@@ -203,7 +203,7 @@ def fit(  # type: ignore[misc]
         result,
         warnings=tuple(dict.fromkeys(map(worded, found))),
         assumptions=tuple(map(worded, (*result.assumptions, *plan.assumptions))),
-        settings={**result.settings, "call": plan.call(result.seed)},
+        call=plan.call(result.seed),
     )
 
 
@@ -254,7 +254,7 @@ def run_plan(plan: Plan, data: Cases | Records | Streams, seed: int | None, **ru
             warnings.warn(f"{plan.method} runs in this process, not on the executor", stacklevel=5)
         return kind(**options, **{name: running[name] for name in known})
 
-    found: Findings
+    found: Fit
     sample: Sample
     stated = None
     if isinstance(data, Records):

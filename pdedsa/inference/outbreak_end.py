@@ -6,19 +6,19 @@ People who are never reported carry chains on unseen, which the generating funct
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats, Ints
+from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
 from pdedsa.inference.centring import last_shares
+from pdedsa.inference.fitted import FinalSize, OutbreakEnd
 from pdedsa.model.parameters import Values
-from pdedsa.model.varying import share_of
 from pdedsa.observation.cases import Screened
 from pdedsa.observation.delay import UncertainDelay
-from pdedsa.process.daily import Daily
+from pdedsa.process import Process
 from pdedsa.tables.days import after
 
 # A series is an outbreak if it has few cases in its last days, or in all.
@@ -31,7 +31,7 @@ MOST_DAYS = 365
 STRATA = 8  # of the draws, where the share, the generation interval or the delay is fitted
 
 
-class Outbreak(NamedTuple):
+class SeenCases(NamedTuple):
     """Daily `local` and `imported` cases, and their laws. Weights start at 0 days."""
 
     local: Floats
@@ -42,75 +42,64 @@ class Outbreak(NamedTuple):
     reported_share: float
 
 
-def outbreak_fields(
-    process: Daily, screened: Screened, state: Values, r: Floats, rng: np.random.Generator
-) -> dict[str, Any]:
-    """For a Fit, given draws of R now. There are none unless the series is one of few cases.
+def outbreak_end(
+    process: Process, screened: Screened, state: Values, r: Floats, rng: np.random.Generator
+) -> OutbreakEnd | None:
+    """Given draws of R now. There is none unless the series is one of few cases.
 
     Where the generation interval is not known, the chance is the least that the shortest and the
     longest give, and the sizes are those of both.
     """
+    if (law := process.branching(state)) is None:
+        return None
     cases = screened.signal.data
-    assert process.chance is not None
     assert isinstance(cases, Cases)
     local = np.nan_to_num(over_days(cases, cases.counts))
-    imported = process.imports.daily[-len(local) :] if process.imports else np.zeros(len(local))
+    imported = np.zeros(len(local)) if law.imported is None else law.imported[-len(local) :]
     seen = np.nan_to_num(over_days(cases, screened.signal.used, sums=False)) * screened.complete
     # A day after the last case is quiet only as far as its reports are in.
     quiet_from = np.flatnonzero(local + imported)[-1] + 1
     stop = quiet_from + round(seen[quiet_from:].sum())
     local, imported = local[:stop], imported[:stop]
     if local[-RECENT_DAYS:].sum() > FEW_RECENT and local.sum() > FEW_IN_ALL:
-        return {}
-    k, step = process.chance.offspring, max(len(r) // SIZE_DRAWS, 1)
-    extremes = list(process.possible_intervals[[0, -1]]) if process.intervals else []
-    readings = [
-        [
-            (Outbreak(local, imported, generation, delay, k, share), np.maximum(r[rows], 1e-6))
-            for rows, generation, delay, share in _strata(process, screened, own, len(r))
-        ]
-        for own in [state | {"generation": x[None]} for x in extremes] or [state]
+        return None
+    signal, step = screened.signal, max(len(r) // SIZE_DRAWS, 1)
+    shares, part = last_shares(signal, state), signal.trend[0]
+    shares = np.minimum([law.reported_share] if shares is None else shares, 1)
+    delays = part.draws(signal.own(state)) if isinstance(part, UncertainDelay) else law.delay[None]
+    strata = [
+        (SeenCases(local, imported, generation, delay, law.offspring, share), np.maximum(own, 1e-6))
+        for generations in law.generations
+        for own, generation, delay, share in _strata(r, generations, delays, shares)
     ]
-    strata = [stratum for reading in readings for stratum in reading]
     later = max(int((len(x.generation) + len(x.delay)) / x.reported_share) for x, _ in strata)
     levels = (np.arange(DRAWS) + 0.5) / DRAWS
     each = [chances_over(x, np.quantile(own, levels), min(later, MOST_DAYS)) for x, own in strata]
-    chances = np.min([x.mean(axis=0) for x in np.split(np.array(each), len(readings))], axis=0)
+    readings = np.split(np.array(each), len(law.generations))
+    chances = np.min([x.mean(axis=0) for x in readings], axis=0)
     chances = chances[: np.sum(chances < LIKELY_OVER) + 1]
     sizes = np.concatenate([final_sizes(x, own[::step], rng) for x, own in strata])
     ends = np.quantile(sizes, [0.5, 0.025, 0.975], method="inverted_cdf")
-    size = {
-        k: float(x) if x < np.inf else None
-        for k, x in zip(("median", "lower", "upper"), ends, strict=True)
-    }
+    median, lower, upper = (float(x) if x < np.inf else None for x in ends)
+    size = FinalSize(median, lower, upper, float(np.isinf(sizes).mean()))
     dates = after(np.datetime64(cases.origin), cases.days - 1 + np.arange(len(chances)))
-    return {
-        "diagnostics": {
-            "chance_over": float(chances[0]),
-            "final_size": size | {"chance_takes_off": float(np.isinf(sizes).mean())},
-        },
-        "series": {"over_date": dates, "over_chance": chances},
-    }
+    return OutbreakEnd(float(chances[0]), dates, chances, size)
 
 
 def _strata(
-    process: Daily, screened: Screened, state: Values, draws: int
-) -> Iterator[tuple[Ints, Floats, Floats, float]]:
-    """Sets of draws that are alike, each with its mean generation interval, delay and share."""
-    part, shares = screened.signal.trend[0], last_shares(screened.signal, state)
-    shares = np.minimum([share_of(process.model)] if shares is None else shares, 1)
-    is_fitted = isinstance(part, UncertainDelay)
-    delays = part.draws(screened.signal.own(state)) if is_fitted else process.seen[None]  # type: ignore[attr-defined]
-    laws = state["generation"], delays, shares
+    r: Floats, generations: Floats, delays: Floats, shares: Floats
+) -> Iterator[tuple[Floats, Floats, Floats, float]]:
+    """Sets of draws of R that are alike, each with its mean interval, delay and share."""
+    laws, draws = (generations, delays, shares), len(r)
     keys = [shares, *(x @ np.arange(x.shape[1]) for x in laws[:2])]
     key = next((x for x in keys if len(x) > 1), None)
     order = np.arange(draws) if key is None else np.argsort(key)
     for rows in np.array_split(order, 1 if key is None else min(STRATA, draws)):
         generation, delay, share = (x[0] if len(x) == 1 else x[rows].mean(axis=0) for x in laws)
-        yield rows, generation, delay, float(share)
+        yield r[rows], generation, delay, float(share)
 
 
-def chances_over(outbreak: Outbreak, r: Floats, later: int) -> Floats:
+def chances_over(outbreak: SeenCases, r: Floats, later: int) -> Floats:
     """On the last day and on each of `later` more, if no case comes. `r` are draws of R."""
     exposure, limit = _exposure(outbreak, r, len(outbreak.local) + later + len(outbreak.delay))
     ages, counts, shapes = _cases(outbreak)
@@ -125,7 +114,7 @@ def chances_over(outbreak: Outbreak, r: Floats, later: int) -> Floats:
     return np.exp(np.minimum(logs, 0)).mean(axis=0)
 
 
-def final_sizes(outbreak: Outbreak, r: Floats, rng: np.random.Generator) -> Floats:
+def final_sizes(outbreak: SeenCases, r: Floats, rng: np.random.Generator) -> Floats:
     """Local cases in all, one for each draw of R. Infinite where the outbreak takes off."""
     k, share, total = outbreak.offspring, outbreak.reported_share, outbreak.local.sum()
     exposure, limit = _exposure(outbreak, r, len(outbreak.local) + len(outbreak.delay))
@@ -143,7 +132,7 @@ def final_sizes(outbreak: Outbreak, r: Floats, rng: np.random.Generator) -> Floa
     return np.where(cases < most, cases, np.inf)
 
 
-def _exposure(outbreak: Outbreak, r: Floats, ages: int) -> tuple[Floats, Floats]:
+def _exposure(outbreak: SeenCases, r: Floats, ages: int) -> tuple[Floats, Floats]:
     """The chance that an offspring has led to a report, by its parent's age; and ever."""
     k, share, weights = outbreak.offspring, outbreak.reported_share, outbreak.generation
     reported = share * np.append(outbreak.delay.cumsum(), np.ones(ages))
@@ -159,7 +148,7 @@ def _exposure(outbreak: Outbreak, r: Floats, ages: int) -> tuple[Floats, Floats]
     return exposure[:, :ages], exposure[:, -1]
 
 
-def _cases(outbreak: Outbreak) -> tuple[np.ndarray, Floats, Floats]:
+def _cases(outbreak: SeenCases) -> tuple[np.ndarray, Floats, Floats]:
     """For each day whose cases still matter: its age, its cases, and k plus their offspring.
 
     Each local case is shared among its possible infectors by the time between their reports.

@@ -1,12 +1,14 @@
 """Draws of a fit's curves and of its pointwise likelihood, which are run again when asked for."""
 
+from typing import Any
+
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
+from pdedsa.inference.outbreak_counts import log_rows
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
-from pdedsa.inference.shifted import rt_shift
 from pdedsa.limits import require_memory
 from pdedsa.process.daily.any_interval import moved
 from pdedsa.process.daily.growth import with_growth
@@ -15,10 +17,9 @@ from pdedsa.process.daily.growth import with_growth
 def curves(fit: Fit) -> dict[str, Floats]:
     """Each is (draws, days), at the dates of `fit.rt`."""
     require_memory(80 * len(fit.weights) * (len(fit.rt) + 100), f"{len(fit.weights):,} curves")
-    replay = Replay(fit)
-    found = replay.process.curves(replay.state, replay.run())
-    if (shift := rt_shift(fit)) is not None:
-        found = moved(found, shift)
+    found = Replay(fit).curves()
+    if fit.rt_shift is not None:
+        found = moved(found, fit.rt_shift.logs)
     if fit.population is not None:
         found["attack_rate"] = found["infections"].cumsum(axis=1) / fit.population
     return with_growth(found)
@@ -37,8 +38,9 @@ def log_likelihood(fit: Fit) -> Floats:
     if not fit.has_noise:
         raise InputError("ABC has no likelihood. Fit with method='mcmc' for one.")
     replay, parts = Replay(fit), []
-    if (logs := replay.outbreak_log_likelihood()) is not None:
-        return logs
+    if fit.whole_outbreak:
+        outbreak: Any = replay.process
+        return log_rows(outbreak, next(iter(replay.signals.values())), replay.state)
     trajectory = replay.run()
     for signal in replay.signals.values():
         if signal.noise is not None and signal.used.any():

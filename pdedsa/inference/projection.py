@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdedsa.errors import verbatim
 from pdedsa.inference.agreement import disagreements, impossible_shares
 from pdedsa.inference.bands import Band
 from pdedsa.inference.centring import last_shares, with_mean_delays, with_own_carry
+from pdedsa.inference.findings import about
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit, FittedSignal
 from pdedsa.inference.several import Assembled
 from pdedsa.model.parameters import Parameters, Values
 from pdedsa.model.quantiles import LEVELS, quantiles
-from pdedsa.observation import Signal, levels
+from pdedsa.observation import levels
 from pdedsa.parallel import generator
-from pdedsa.process import Calendar, Trajectory
 from pdedsa.process.transport import SIZE
 
 STREAM = 16  # of the seed
@@ -35,13 +34,16 @@ def completed(fit: Fit, assembled: Assembled) -> Fit:
     for name, signal in assembled.signals.items():
         if name in projected:
             signal = with_own_carry(with_mean_delays(signal, state))
-            signals[name] = FittedSignal(signal, _band(signal, state, trajectory, calendar, rng))
+            means = signal.expected(state, trajectory, calendar)
+            values = signal.draw(state, means, signal.data.origin, rng)
+            band = Band(signal.data.dates, means.mean(axis=0), quantiles(values, LEVELS))
+            signals[name] = FittedSignal(signal, band, np.zeros_like(signal.used))
             said = (
                 "It has no data, and is projected from what was stated, without any check.",
                 *signal.assumptions(),
                 levels.share_sentence(name, assembled.level),
             )
-            assumptions += [f"For {verbatim(name)}: {sentence}" for sentence in said]
+            assumptions += [about(name, sentence) for sentence in said]
         else:
             signals[name] = fit.signals[name]
         offset = calendar.day_of(signal.data.origin)
@@ -51,26 +53,20 @@ def completed(fit: Fit, assembled: Assembled) -> Fit:
             if f"{signal.prefix}share_step" in draws:
                 draws[f"{signal.prefix}share_last"] = shares[:, -1].copy()
     signals |= {name: x for name, x in fit.signals.items() if name not in signals}  # groups
-    settings = fit.settings | {"infections": assembled.level.infections}
-    first = next(iter(signals.values()))
-    shares, is_whole = last_shares(first.signal, state), assembled.level.infections == levels.ALL
-    if shares is not None and not fit.stated:
-        settings["reported_share"] = float(np.median(shares)) if is_whole else None
+    level, share = assembled.level, fit.reported_share
+    shares = last_shares(next(iter(signals.values())).signal, state)
+    if shares is not None and SIZE not in draws:
+        share = float(np.median(shares)) if level.infections == levels.ALL else None
     elif shares is not None and fit.population:
         added[SIZE], draws[SIZE] = state[SIZE], fit.population * shares  # a run needs the first
-    fit = replace(fit, signals=signals, draws=draws, state=fit.state | added, settings=settings)
-    level = assembled.level
-    warnings = (*disagreements(fit, level, calendar), *impossible_shares(fit, level), *fit.warnings)
-    return replace(fit, warnings=warnings, assumptions=tuple(assumptions))
-
-
-def _band(
-    signal: Signal,
-    state: Values,
-    trajectory: Trajectory,
-    calendar: Calendar,
-    rng: np.random.Generator,
-) -> Band:
-    means = signal.expected(state, trajectory, calendar)
-    values = signal.draw(state, means, signal.data.origin, rng)
-    return Band(signal.data.dates, means.mean(axis=0), quantiles(values, LEVELS))
+    doubts = (*disagreements(signals, level, calendar), *impossible_shares(signals, level))
+    return replace(
+        fit,
+        signals=signals,
+        draws=draws,
+        state=fit.state | added,
+        infection_scale=level.infections,
+        reported_share=share,
+        warnings=(*doubts, *fit.warnings),
+        assumptions=tuple(assumptions),
+    )

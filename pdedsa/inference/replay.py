@@ -1,57 +1,55 @@
 """Runs a fit's draws again, by the code that fitted them."""
 
+import copy
+import dataclasses
 from typing import Any
 
 import numpy as np
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Floats, Ints
 from pdedsa.errors import InputError
-from pdedsa.inference.outbreak_counts import log_rows
 from pdedsa.inference.result import Fit
-from pdedsa.model import Model
 from pdedsa.model.parameters import Values
-from pdedsa.observation import Signal, weekdays
 from pdedsa.observation.signal import TREND
-from pdedsa.process import Calendar, Change, Process, Trajectory
+from pdedsa.process import Change, Trajectory
 from pdedsa.process.base import UNCHANGED, some_rows
-from pdedsa.process.daily import daily_kind
-from pdedsa.process.own_course import OwnCourse
-from pdedsa.process.transport import Transport
+from pdedsa.process.daily.any_efficacy import LEVELS, AnyEfficacy
 
 
 class Replay:
     """The `process`, `calendar` and `signals` of a fit, and the `state` of its draws `rows`."""
 
     def __init__(self, fit: Fit, rows: Any = slice(None)) -> None:
-        if fit.of_records:
+        if fit.process is None:
             raise InputError("This needs a fit to counts of cases, and this one is to individuals.")
-        self.signals: dict[str, Signal] = {name: x.signal for name, x in fit.signals.items()}
-        data, settings = [signal.data for signal in self.signals.values()], fit.settings
-        origin = min(each.origin for each in data)
-        days = max((each.origin - origin).days + each.days for each in data)
-        self.calendar = Calendar(
-            origin, days, -settings["lead_days"], settings.get("skipped_days", 0)
-        )
-        kind = OwnCourse if settings.get("whole_outbreak") else Transport
-        self.process: Process = (
-            kind.restored(fit.model, self.calendar, settings)
-            if isinstance(fit.model, Model)
-            else daily_kind(fit.model).restored(fit.model, self.calendar, settings)
-        )
-        self.state = some_rows(_implied(fit.draws) | fit.draws | fit.state, rows)
+        self.process = dataclasses.replace(fit.process)  # so that the fit keeps none of its caches
+        self.calendar = self.process.calendar
+        self.signals = {name: x.signal for name, x in fit.signals.items()}
+        self.state = some_rows(fit.draws | fit.state, rows)
+        self._efficacies: AnyEfficacy | None = None
+
+    def dealt(self, order: Ints | slice) -> "Replay":
+        """With an interval and an efficacy dealt to each draw, where the fit left those open.
+
+        They are dealt in this `order`, so that in a sum of places each path has one disease.
+        """
+        return self._with(self.process.with_intervals(self.state, order), order, LEVELS)
+
+    def with_best_efficacy(self) -> "Replay":
+        """Of a vaccine that may have any efficacy, the best has the most at stake."""
+        return self._with(self.state, slice(None), LEVELS[-1:])
 
     def run(
         self, ahead: int = 0, change: Change = UNCHANGED, since: int | None = None
     ) -> Trajectory:
         """See `Process.run`."""
+        if self._efficacies is not None:
+            return self._efficacies.run(ahead, change, since)
         return self.process.run(self.state, ahead, change, since)
 
-    def outbreak_log_likelihood(self) -> Floats | None:
-        """Of each draw and used row, if the fit is of one outbreak."""
-        if not isinstance(self.process, OwnCourse):
-            return None
-        signal = next(iter(self.signals.values()))
-        return log_rows(self.process, signal, self.state)
+    def curves(self, run: Trajectory | None = None) -> Values:
+        """See `Process.curves`. `run` is that of the fitted days, if it was made already."""
+        return self.process.curves(self.state, run or self.run())
 
     def daily(
         self, trajectory: Trajectory, start: int, signal: str | None = None, through: int = TREND
@@ -65,10 +63,9 @@ class Replay:
         daily = chosen.daily(self.state, trajectory, self.calendar, begin, through)
         return np.pad(daily, ((0, 0), (begin - start, 0)))
 
-
-def _implied(draws: Values) -> Values:
-    """In format 1, a Model's fit has no state, and its draws say as much."""
-    state = {"dispersion": draws["overdispersion"] ** -2.0} if "overdispersion" in draws else {}
-    if weekdays.NAMES[0] in draws:
-        state["weekday"] = np.column_stack([draws[name] for name in weekdays.NAMES])
-    return state
+    def _with(self, state: Values, order: Ints | slice, levels: Floats) -> "Replay":
+        other = copy.copy(self)
+        other.state = state
+        if self.process.has_any_efficacy:
+            other._efficacies = AnyEfficacy(self.process, state, order, levels)
+        return other

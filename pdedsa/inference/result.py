@@ -11,10 +11,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Bools, Dates, Floats
+from pdedsa.inference import views
 from pdedsa.inference.bands import Band, Estimate
-from pdedsa.model.varying import Varying, defaults_of, is_stated
-from pdedsa.process.codec import from_json
+from pdedsa.inference.fitted import (
+    FittedGroups,
+    FittedLastDays,
+    FittedRecords,
+    FittedVariants,
+    OutbreakEnd,
+    PredictiveCheck,
+    RtShift,
+    Sampling,
+)
+from pdedsa.model.varying import Varying
+from pdedsa.process.codec import Saved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +37,7 @@ if TYPE_CHECKING:
     from pdedsa.forecasting.scenarios import Given
     from pdedsa.model import Model
     from pdedsa.observation.signal import Rows, Signal
+    from pdedsa.process.base import Jump, Process
 
 METHODS = {
     "mcmc": "Markov chain Monte Carlo",
@@ -42,10 +54,10 @@ class Draws(dict[str, Floats]):
 
 
 class Now(NamedTuple):
-    """R on `date`, the last day that the data speak of. Later days rest on the prior.
+    """R on `date`, the latest day for which it can be estimated. Later days rest on the prior.
 
     `chance_over` is for an outbreak, and None otherwise. A whole outbreak that is over is not
-    rising, whatever its R. With `rests_on_prior` the data speak of no day at all. With `incomplete`
+    rising, whatever its R. With `rests_on_prior` the data inform no day at all. With `incomplete`
     the last counts look too low, and R may be too. `growth` is the rate a day, where transmission
     was fitted day by day.
     """
@@ -60,11 +72,16 @@ class Now(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class FittedSignal:
-    """One series of a fit: the `Band` of its rows, and that of its share of infections by day."""
+class FittedSignal(Saved):
+    """One series of a fit: the `Band` of its rows, and that of its share of infections by day.
+
+    The rows `set_aside` were left out of the fit, or were outliers in it.
+    """
 
     signal: Signal
     fitted: Band
+    set_aside: Bools
+    checks: dict[str, PredictiveCheck] = field(default_factory=dict)
     share: Band | None = None
 
     @property
@@ -77,7 +94,7 @@ class FittedSignal:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Saved):
     """A fitted model, as `pdedsa.fit` and `pdedsa.load` return it.
 
     Attributes:
@@ -92,18 +109,26 @@ class Fit:
         fitted: the `Band` of reported cases, for each row of `cases`.
         signals: each series that was fitted, by name, with its `kind`, `data` and `fitted`.
         rt: the `Band` of the reproduction number, by date of infection.
-        bands: further curves by name, such as "infections" and "growth" (the rate a day).
-        series: further arrays by name, such as "rt_above_one" (the chance of rising) and
-            "rt_from_prior" (true where R rests on the prior), both at the dates of `rt`.
-        settings: what the method was given, such as the population and the reporting delay.
-        state: the arrays that a forecast starts from. Their names are fixed by the version of
-            the saved format.
+        rt_above_one, rt_from_prior: at those dates, the chance of rising, and whether R rests on
+            the prior.
+        rt_shift: what was added to log R by borrowing from other places, or None.
+        infections, growth, expected: the bands of infections, of their growth rate a day, and of
+            the cases without noise or weekdays. Each is None where the model has none.
+        infection_scale: whether the infections are "all", only those "reported", or "relative".
+        reported_share: the share of infections that are cases: as given, or its posterior median.
+        best: the curve of the nearest draw (ABC and SMC), or None.
+        last_days: how many are `incomplete`, their `completeness`, and their `nowcast`.
+        jumps: the changes in transmission that were found, each with its `date` and `factor`.
+        marks: stated dates that charts mark, by kind.
+        groups, variants, outbreak, records: what was found of each, or None.
+        process, state: the epidemic's equations, and the arrays from which a forecast runs them.
+        sampling: whether it `converged`, with `r_hat`, `ess_bulk` and `ess_tail`.
+        call: the Python that asks for this fit again.
         seed: repeats this fit exactly.
         solves: how many times the model was solved.
         seconds: the time that inference took.
         rmse: root mean squared error against the cases: of the best draw for ABC and SMC,
             otherwise of the posterior mean.
-        diagnostics: the method's own measures of how it went.
         warnings: sentences that say why the result may mislead.
         assumptions: sentences that say what was taken as given.
 
@@ -113,7 +138,7 @@ class Fit:
     (1.3, True)
     """
 
-    method: str
+    method: str = "mcmc"
     model: Model | Varying
     cases: Cases
     draws: dict[str, Floats]
@@ -124,15 +149,30 @@ class Fit:
     fitted: Band
     signals: dict[str, FittedSignal] = field(default_factory=dict)
     rt: Band
-    bands: dict[str, Band] = field(default_factory=dict)
-    series: dict[str, NDArray[Any]] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)
+    rt_above_one: Floats
+    rt_from_prior: Bools
+    rt_shift: RtShift | None = None
+    infections: Band | None = None
+    growth: Band | None = None
+    expected: Band | None = None
+    infection_scale: str | None = None
+    reported_share: float | None = None
+    best: Floats | None = None
+    last_days: FittedLastDays = field(default_factory=FittedLastDays)
+    jumps: tuple[Jump, ...] = ()
+    marks: dict[str, Dates] = field(default_factory=dict)
+    groups: FittedGroups | None = None
+    variants: FittedVariants | None = None
+    outbreak: OutbreakEnd | None = None
+    records: FittedRecords | None = None
+    process: Process | None = None
     state: dict[str, NDArray[Any]] = field(default_factory=dict)
-    seed: int
-    solves: int
-    seconds: float
+    sampling: Sampling = field(default_factory=Sampling)
+    call: str | None = None
+    seed: int = 0
+    solves: int = 0
+    seconds: float = field(default=0.0, compare=False)
     rmse: float | None = None
-    diagnostics: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
 
@@ -155,30 +195,40 @@ class Fit:
 
     @property
     def now(self) -> Now:
-        """R on the last day that the data speak of: `date`, `R`, `chance_rising`, `chance_over`."""
-        informed = np.flatnonzero(~self.series.get("rt_from_prior", np.zeros(len(self.rt), bool)))
+        """R on the latest day for which it can be estimated: `date`, `R`, `chance_rising`."""
+        informed = np.flatnonzero(~self.rt_from_prior)
         row = int(informed[-1]) if len(informed) else 0
-        rising, over = float(self.series["rt_above_one"][row]), self.diagnostics.get("chance_over")
+        rising = float(self.rt_above_one[row])
+        over = None if self.outbreak is None else self.outbreak.chance_over
         return Now(
             self.rt.dates[row].item(),
             self.rt.at(row),
             rising * (1 - (over or 0)) if self.whole_outbreak else rising,
             over,
             not len(informed),
-            bool(self.diagnostics.get("last_days_low")),
-            self.bands["growth"].at(row) if "growth" in self.bands else None,
+            self.last_days.look_low,
+            None if self.growth is None else self.growth.at(row),
         )
+
+    @property
+    def set_aside(self) -> Bools:
+        """The rows of `cases` that were left out of the fit, or were outliers in it."""
+        return next((x.set_aside for x in self.signals.values()), np.zeros(len(self.cases), bool))
+
+    @property
+    def checks(self) -> dict[str, PredictiveCheck]:
+        """Statistics of `cases` by name, each `observed` beside its replicates' range."""
+        return next((x.checks for x in self.signals.values()), {})
 
     @property
     def interval_range(self) -> tuple[float, float] | None:
         """The least and most days between infections that R allows for, if none were stated."""
-        intervals = from_json(self.settings.get("process", {}).get("intervals"))
-        return intervals and (intervals.shortest, intervals.longest)
+        return self.process.interval_range if self.process else None
 
     @property
     def stated(self) -> bool:
         """Whether the model states the form of transmission (a `Model`), or fits it by day."""
-        return is_stated(self.model)
+        return not self.model.transmission_varies
 
     @property
     def constant_transmission(self) -> bool:
@@ -193,42 +243,52 @@ class Fit:
     @property
     def of_records(self) -> bool:
         """Whether the data were records of individuals."""
-        return bool(self.settings.get("individuals"))
+        return self.records is not None
 
     @property
     def whole_outbreak(self) -> bool:
         """Whether counts were followed as one outbreak in a closed population."""
-        return bool(self.settings.get("whole_outbreak"))
+        return self.process is not None and self.process.is_one_outbreak
 
     @property
     def event(self) -> str:
         """What `cases` counts in a fit to records, such as "infection"."""
-        return str(self.settings.get("event", "infection"))
+        return self.records.event if self.records else "infection"
 
     @property
     def dated(self) -> bool:
         """Whether the dates are real. Records may have only day numbers."""
-        return bool(self.settings.get("dated", True))
+        return self.records is None or self.records.dated
 
     @property
     def population(self) -> float | None:
         """The people susceptible at the start, if that was given."""
-        return self.settings.get("population")
+        return self.process.population if self.process else None
 
     @property
-    def reported_share(self) -> float | None:
-        """The share of infections that are cases: as given, or its posterior median."""
-        return self.settings.get("reported_share")
+    def settings(self) -> dict[str, Any]:
+        """What the method was given, by name, such as the population and the reporting delay."""
+        return views.settings(self)
 
     @property
-    def call(self) -> str | None:
-        """The Python that asks for this fit again."""
-        return self.settings.get("call")
+    def diagnostics(self) -> dict[str, Any]:
+        """The method's own measures of how it went, by name, as in summary.json."""
+        return views.diagnostics(self)
+
+    @property
+    def series(self) -> dict[str, NDArray[Any]]:
+        """The further arrays by name, such as "rt_above_one" and "rt_from_prior"."""
+        return views.series(self)
+
+    @property
+    def bands(self) -> dict[str, Band]:
+        """The further curves by name, such as "infections" and "growth"."""
+        return views.bands(self)
 
     @property
     def defaults(self) -> dict[str, float]:
         """The working means, in days, of "generation" and "delay" where they were not stated."""
-        return defaults_of(self.model)
+        return self.model.defaults
 
     @property
     def log_likelihood(self) -> Floats:
@@ -365,7 +425,7 @@ class Fit:
 
     def __repr__(self) -> str:
         now, rows = self.now, estimates(self)
-        if self.series.get("rt_from_prior", [False])[-1]:
+        if self.rt_from_prior[-1]:
             rows = {
                 f"{k} (rests on the prior)" if k.endswith("_last") else k: x
                 for k, x in rows.items()

@@ -3,21 +3,30 @@
 import dataclasses
 import datetime
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from pdedsa._typing import Dates, Floats
+from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import Model, Transmission, Vaccination
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.parts import paced_vaccination
 from pdedsa.model.varying import Varying
+from pdedsa.process.codec import Saved, saveable
+from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
 
+if TYPE_CHECKING:
+    from pdedsa.process.daily.variants import Takeover
 
+FEW_A_DAY = 3.0  # counts that start with no more hold the start of the outbreak
+
+
+@saveable
 class Calendar(NamedTuple):
     """The days of a fit, counted from `origin`, the first day of any of its data."""
 
@@ -38,9 +47,6 @@ class Calendar(NamedTuple):
         return after(np.datetime64(self.origin, "D"), np.arange(start, stop))
 
 
-FEW_A_DAY = 3.0
-
-
 class Anchor(NamedTuple):
     """What the first signal says of the level of infections, roughly. It conditions a sampler."""
 
@@ -48,13 +54,11 @@ class Anchor(NamedTuple):
     first_rate: float  # what it counts a day, at its start
     exposure: Floats  # the share of each day from 0 on that its fitted rows hold
     total: float  # of those rows
-    rates: Floats | None = (
-        None  # people counted on each day from 0 on, or NaN; None if it counts none
-    )
+    rates: Floats | None = None  # people counted on each day from 0 on, or NaN, if it counts any
 
     @property
     def starts_from_few(self) -> bool:
-        """Whether so few are counted at first that hardly anyone was infected before."""
+        """Whether the very first count is so low that hardly anyone was infected before."""
         rates = self.rates
         return rates is not None and bool(np.any(rates[~np.isnan(rates)][:1] <= FEW_A_DAY))
 
@@ -149,69 +153,185 @@ class Course:
     drift: Buffer | None = None
 
 
-class Process(Protocol):
+@saveable
+class Jump(NamedTuple):
+    """A change in transmission that the fit found: its factor, with a 95% interval."""
+
+    date: datetime.date
+    factor: float
+    lower: float
+    upper: float
+
+
+class Branching(NamedTuple):
+    """An epidemic of few cases, as a branching process. Weights start at 0 days."""
+
+    offspring: float  # the dispersion k of the number whom one person infects
+    generations: list[Floats]  # each is (draws or 1, lags); two are the ends of an unknown one
+    delay: Floats  # the usual weights, to a report
+    reported_share: float
+    imported: Floats | None  # cases on each day
+
+
+@dataclass(frozen=True, eq=False)
+class Process(Saved, ABC):
     """An epidemic with unknowns.
 
     Its *coordinates* are the blocks that a sampler moves, which may be in units that suit the
     sampler unless the process is `plain`. Its *state* is what they mean, and all that a run needs.
     """
 
+    model: Model | Varying
+    calendar: Calendar
+    is_plain: bool = field(default=False, kw_only=True)
+
+    has_gradient: ClassVar[bool] = False
+    transmission_varies: ClassVar[bool] = False  # it is fitted by day, and takes a `Change.shift`
+    is_one_outbreak: ClassVar[bool] = False  # each draw holds the infections that there were
+
+    # What was stated.
+
     @property
-    def model(self) -> Model | Varying: ...
+    @abstractmethod
+    def population(self) -> float | None:
+        """The people susceptible at the start."""
+
     @property
-    def calendar(self) -> Calendar: ...
+    @abstractmethod
+    def reported_share(self) -> float | None:
+        """The share of infections that are cases."""
+
     @property
-    def has_gradient(self) -> bool: ...
+    def terms(self) -> tuple[Part, ...]:
+        """The parts that add to log transmission."""
+        return ()
+
     @property
+    def parts(self) -> tuple[Part, ...]:
+        """The terms, and any others."""
+        return self.terms
+
+    @property
+    def takeover(self) -> "Takeover | None":
+        """The term of the variants."""
+        return None
+
+    @property
+    def foresees(self) -> bool:
+        """Whether a term moves transmission in the days to come."""
+        return False
+
+    @property
+    def interval_range(self) -> tuple[float, float] | None:
+        """The least and most days between infections that it allows for, if none were stated."""
+        return None
+
+    @property
+    def has_any_efficacy(self) -> bool:
+        """Whether the vaccine's efficacy has a prior, of which the fit takes only the median."""
+        return False
+
+    @property
+    def first_open_day(self) -> int:
+        """The first day on which a scenario acts, and on which the susceptible are used up."""
+        return self.calendar.first
+
+    def settings(self) -> dict[str, Any]:
+        """What it was given beside its model, in the types of JSON."""
+        stated = {"population": self.population, "reported_share": self.reported_share}
+        return stated | {"lead_days": -self.calendar.first, "skipped_days": self.calendar.skipped}
+
+    # For a sampler.
+
+    @property
+    @abstractmethod
     def order(self) -> tuple[str, ...]:
         """The blocks, its own and the first signal's, that lead `Likelihood.names`."""
 
+    @abstractmethod
     def blocks(self) -> list[Block]: ...
-    def plain(self) -> "Process":
+
+    def plain(self) -> Self:
         """The same process in the coordinates that its blocks' priors are stated in."""
+        return dataclasses.replace(self, is_plain=True)
 
     def start(self) -> Values:
         """Where a search for the mode begins, for blocks that should not at their prior's mean."""
+        return {}
 
+    @abstractmethod
     def stages(self, latent: dict[str, Buffer], feedback: bool) -> Course:
         """Binds each entry of `latent` anew to its plain coordinates, and adds the Jacobian."""
 
     def solved(self, coordinates: Values) -> list[Floats]:
         """Without a gradient: the infections that `stages` leaves open. NaN where unsolved."""
+        return []
 
     def log_factor(self, coordinates: Values) -> Floats | float:
         """What the log prior has beyond the blocks' own, such as constraints."""
+        return 0.0
 
+    @abstractmethod
     def state(self, coordinates: Values) -> Values: ...
+
+    @abstractmethod
     def plain_coordinates(self, coordinates: Values) -> Values: ...
+
+    @abstractmethod
+    def prior_draws(self, draws: int, seed: int) -> Values:
+        """A state drawn from the prior."""
+
+    # For a fit and its forecasts.
+
+    @abstractmethod
     def run(
         self, state: Values, ahead: int = 0, change: Change = UNCHANGED, since: int | None = None
     ) -> Trajectory:
         """To `ahead` days past the data. Only the days from `since` on are returned."""
 
+    @abstractmethod
     def curves(self, state: Values, trajectory: Trajectory) -> Values:
         """For the whole population: "rt", "infections" and any others, each (draws, days).
 
         Where growth rates follow from R, "generation" has the interval's weights.
         """
 
+    @abstractmethod
     def named(self, state: Values) -> Values:
         """The parameters that a reader is shown."""
 
-    def prior_draws(self, draws: int, seed: int) -> Values:
-        """A state drawn from the prior."""
+    @abstractmethod
+    def generation_weights(self, state: Values) -> Floats:
+        """The typical weights of the time from one infection to the next, from 0 days."""
 
-    def settings(self) -> dict[str, Any]:
-        """In the types of JSON: with the model and the calendar, all that `run` needs."""
+    def typical_model(self, state: Values) -> Model | Varying:
+        """With numbers for the priors of its durations, for their scale."""
+        return self.model
 
-    def series(self, state: Values, curves: Mapping[str, Floats]) -> dict[str, Any]:
-        """Further arrays for a Fit."""
+    def with_intervals(self, state: Values, order: Ints | slice) -> Values:
+        """If no generation interval was stated: with one dealt to each draw, in this order."""
+        return state
 
-    def diagnostics(self, state: Values) -> dict[str, Any]:
-        """What else it found, in the types of JSON."""
+    def jumps(self, state: Values) -> tuple[Jump, ...]:
+        return ()
 
-    def assumptions(self) -> list[str]: ...
-    def warnings(self, state: Values, curves: Mapping[str, Floats]) -> list[str]: ...
+    def who_infects_whom(self, curves: Values) -> Floats | None:
+        """With groups: each row's share of all recent infections, by the column's doing."""
+        return None
+
+    def chance_over(self, state: Values) -> float | None:
+        """Of one outbreak: the chance that nobody is yet to be counted, or to be infected."""
+        return None
+
+    def branching(self, state: Values) -> Branching | None:
+        """If it allows for chance in who infects whom."""
+        return None
+
+    @abstractmethod
+    def assumptions(self, state: Values) -> list[str]: ...
+
+    @abstractmethod
+    def warnings(self, state: Values, curves: Values) -> list[str]: ...
 
 
 def some_rows(state: Mapping[str, Floats], rows: Any) -> Values:

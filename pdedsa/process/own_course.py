@@ -1,6 +1,5 @@
 """A Model among few people, as a process: each draw holds the infections that there were."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,19 +7,18 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.individuals.first_cases import allows_several
+from pdedsa.individuals.first_cases import allows_several, listing_said
 from pdedsa.individuals.offspring import Ages, Offspring
 from pdedsa.model import LogUniform
 from pdedsa.model.parameters import Block, Values
 from pdedsa.parallel import generator
-from pdedsa.process.base import UNCHANGED, Change, Trajectory
+from pdedsa.process.base import FEW_A_DAY, UNCHANGED, Change, Trajectory
 from pdedsa.process.changed_model import changed_batches
 from pdedsa.process.transport import SIZE, SIZE_PRIOR, Transport
 
 COURSE = "course"  # in the state: each day's infections, from the model's day 0
 WINDOW = "first_window"  # in the state: see `Offspring.begun_within`
 SAME_DAY = 0.6  # the most offspring on a person's own day, as in the filter
-FIRST_CASES = 3.0  # a day: counts that start with no more hold the start of the outbreak
 ONE_OUTBREAK = (
     "This is one outbreak in a closed population. Each day's force of infection comes from its own "
     "cases, and those who escaped are evidence too."
@@ -35,6 +33,8 @@ class OwnCourse(Transport):
     that there were, or adds to them.
     """
 
+    is_one_outbreak = True
+
     @cached_property
     def ages(self) -> Ages:
         return Ages.of(self.model)
@@ -45,7 +45,8 @@ class OwnCourse(Transport):
 
     @property
     def has_first_cases(self) -> bool:
-        return self.anchor is not None and self.anchor.first_rate <= FIRST_CASES
+        """Whether the whole first week has few, which asks more than `Anchor.starts_from_few`."""
+        return self.anchor is not None and self.anchor.first_rate <= FEW_A_DAY
 
     def offspring(self, values: Values, ahead: int = 0, change: Change = UNCHANGED) -> Offspring:
         [batch] = changed_batches(self.model, self._of_model(values), change, -self.calendar.first)
@@ -74,22 +75,21 @@ class OwnCourse(Transport):
         infections = state[COURSE][:, -self.calendar.first :].astype(float)
         return super().curves(state, trajectory) | {"infections": infections}
 
-    def diagnostics(self, state: Values) -> dict[str, Any]:
-        """The chance that nobody is yet to be counted, or to be infected."""
+    def chance_over(self, state: Values) -> float:
         assert self.anchor is not None
         course, ahead = state[COURSE], self.ages.days
         rates = along(self.offspring(state, ahead), np.pad(course, ((0, 0), (0, ahead))))[0]
         waiting = np.maximum(1 - self.anchor.delay.cumsum(), 0)[: course.shape[1]]
         to_come = rates[:, -ahead:].sum(axis=1) + course[:, ::-1][:, : len(waiting)] @ waiting
-        return {"chance_over": float(np.exp(-to_come).mean())}
+        return float(np.exp(-to_come).mean())
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"whole_outbreak": True}
 
-    def assumptions(self) -> list[str]:
-        return [*super().assumptions(), ONE_OUTBREAK]
+    def assumptions(self, state: Values) -> list[str]:
+        return [*super().assumptions(state), ONE_OUTBREAK, listing_said(state[WINDOW])]
 
-    def warnings(self, state: Values, curves: Mapping[str, Floats]) -> list[str]:
+    def warnings(self, state: Values, curves: Values) -> list[str]:
         is_listed = np.mean(np.diff(state[WINDOW]) > 0) > 0.5
         return [] if self.has_first_cases or is_listed else super().warnings(state, curves)
 

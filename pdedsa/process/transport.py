@@ -17,7 +17,7 @@ from pdedsa.model.batch import is_valid, meets_constraints
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.priors import POSITIVE, number
 from pdedsa.model.sentences import durations_and_vaccine
-from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Trajectory
+from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Process, Trajectory
 from pdedsa.process.changed_model import changed_batches
 from pdedsa.solvers import curves
 from pdedsa.solvers.solution import reproduction
@@ -25,6 +25,7 @@ from pdedsa.solvers.solution import reproduction
 RTOL = 1e-4
 WORST_ERROR = 0.05  # a draw that can't be solved better than this has no likelihood
 MOST_FAILURES = 0.01
+LONGEST_INTERVAL = 120  # days
 MOST_LEAD = 3650  # days from the model's start to the first case
 SIZE, SIZE_PRIOR = "effective_population", LogUniform(0.1, 1e12)
 # In place of n, which would follow every other parameter, a sampler moves the log of the expected
@@ -39,24 +40,20 @@ class Work:
 
 
 @dataclass(frozen=True, eq=False)
-class Transport:
-    """See `Process`. Infections are n / `share` times the model's, with n the effective population.
+class Transport(Process):
+    """Infections are n / `share` times the model's, with n the effective population.
 
     With `instant`, day d has the incidence i(d), as in the paper. Otherwise it has the day's total.
     """
 
     model: Model
-    calendar: Calendar
     instant: bool
     population: float | None = None
     share: float = 1.0
-    anchor: Anchor | None = None
-    is_plain: bool = False
+    anchor: Anchor | None = field(default=None, compare=False)
     rtol: float = RTOL
-    work: Work = field(default_factory=Work)
+    work: Work = field(default_factory=Work, compare=False)
     counts_cases: bool = True  # False where signals count the infections, and `share` is no share
-
-    has_gradient = False
 
     @classmethod
     def of(
@@ -83,12 +80,9 @@ class Transport:
         people = None if population is None else number("population", population, POSITIVE)
         return cls(model, Calendar(origin, days, -lead), instant, people, share, anchor)
 
-    @classmethod
-    def restored(cls, model: Model, calendar: Calendar, settings: Mapping[str, Any]) -> "Transport":
-        instant = settings.get("instant", settings["delay_weights"] is None)
-        return cls(
-            model, calendar, instant, settings["population"], settings["reported_share"] or 1
-        )
+    @property
+    def reported_share(self) -> float | None:
+        return self.share if self.population and self.counts_cases else None
 
     @property
     def size(self) -> float | None:
@@ -112,12 +106,6 @@ class Transport:
         if self.size is None:
             blocks.append(Block(SIZE, SIZE_PRIOR if self.is_plain else EXCESS_PRIOR))
         return blocks
-
-    def plain(self) -> "Transport":
-        return dataclasses.replace(self, is_plain=True)
-
-    def start(self) -> Values:
-        return {}
 
     def stages(self, latent: dict[str, Buffer], feedback: bool) -> Course:
         graph = next(iter(latent.values())).graph
@@ -204,20 +192,27 @@ class Transport:
     def prior_draws(self, draws: int, seed: int) -> Values:
         return dict(self.model.sample(draws, seed).values)
 
+    def typical_model(self, state: Values) -> Model:
+        """Any one draw will do."""
+        return self.model.batch({name: state[name][:1] for name in self.model.priors})[0]
+
+    def generation_weights(self, state: Values) -> Floats:
+        model: Any = self.typical_model(state)
+        edges = np.append(0, np.arange(LONGEST_INTERVAL) + 0.5)
+        if model.generation is not None:
+            weights = np.diff(model.generation.cdf(edges))
+        else:
+            hazards = np.minimum(-model.contact.log_survival(edges), 1e9)
+            weights = np.diff(hazards) * (1 - model.recovery.cdf((edges[1:] + edges[:-1]) / 2))
+        if model.latent is not None:
+            weights = np.convolve(weights, np.diff(model.latent.cdf(edges)))
+        return np.asarray(weights / weights.sum(), float)
+
     def settings(self) -> dict[str, Any]:
-        return {
-            "population": self.population,
-            "reported_share": self.share if self.population and self.counts_cases else None,
-            "instant": self.instant,
-        }
+        own = {"instant": self.instant} | ({"delay_weights": None} if self.instant else {})
+        return super().settings() | own
 
-    def series(self, state: Values, curves: Mapping[str, Floats]) -> dict[str, Any]:
-        return {}
-
-    def diagnostics(self, state: Values) -> dict[str, Any]:
-        return {}
-
-    def assumptions(self) -> list[str]:
+    def assumptions(self, state: Values) -> list[str]:
         size = (
             "The population was not given. The effective population is the number of people, "
             "among those whose infection would be reported, that the cases imply."
@@ -241,7 +236,7 @@ class Transport:
             "The model is true as stated. The intervals do not allow for what it leaves out.",
         ]
 
-    def warnings(self, state: Values, curves: Mapping[str, Floats]) -> list[str]:
+    def warnings(self, state: Values, curves: Values) -> list[str]:
         assert self.anchor is not None
         delay, lead, warnings = self.anchor.delay, self.calendar.lead, []
         if self.work.failures > MOST_FAILURES * self.work.solves:

@@ -8,6 +8,8 @@ from pdedsa import Fit, LogUniform, Model, Uniform, Vaccination, Varying, Weibul
 from pdedsa.data import as_cases
 from pdedsa.inference.bands import Band
 from pdedsa.inference.checks import general_warnings
+from pdedsa.inference.result import FittedSignal
+from pdedsa.observation import Signal
 
 DAYS = np.arange(60.0)
 WAVE = 100 + 400 * np.exp(-(((DAYS - 25) / 10) ** 2))
@@ -22,13 +24,17 @@ def model(**parts):
     return Model(**{"generation": Weibull(3, 5), "R0": 2, "rho": 0.01, **parts})
 
 
-def warnings_of(stated, draws, counts=WAVE, curve=WAVE, **fields):
+def warnings_of(stated, draws, counts=WAVE, curve=WAVE, aside=None, **fields):
     cases = as_cases(counts)
     band = Band.from_samples(cases.dates, [curve])
     prior = stated.sample(2000, 2).values if isinstance(stated, Model) else {}
     counters = {"seed": 0, "solves": 1, "seconds": 1}
     parts = {"cases": cases, "draws": draws, "prior_draws": prior, "fitted": band}
     parts["rt"] = Band.from_samples(cases.dates, [np.ones(len(curve))])
+    parts |= {"rt_above_one": np.zeros(len(curve)), "rt_from_prior": np.zeros(len(curve), bool)}
+    if aside is not None:
+        signal = Signal("cases", cases, cases.counts, ~aside, ())
+        parts["signals"] = {"cases": FittedSignal(signal, band, aside)}
     return general_warnings(Fit(method="abc", model=stated, **parts, **counters, **fields))
 
 
@@ -104,8 +110,7 @@ def test_cases_that_are_a_line_limit_a_model_but_not_an_estimate_of_r():
 def test_unknown_counts_and_those_set_aside_play_no_part():
     counts = WAVE.copy()
     counts[[3, 40]] = np.nan, 1e6
-    series = {"set_aside": DAYS == 40}
-    assert for_r0(rng().normal(3, 0.1, 500), counts=counts, series=series) == []
+    assert for_r0(rng().normal(3, 0.1, 500), counts=counts, aside=DAYS == 40) == []
 
 
 def test_the_papers_own_fit_of_ohio_is_no_better_than_a_line(real_data):

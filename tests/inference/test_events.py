@@ -129,10 +129,10 @@ def test_an_absurd_r_is_warned_of():
 
 def test_the_chance_that_it_is_over_is_a_branching_processs():
     """One case `days` ago with R = 0.8, k = 0.5 and a known infection day: Nishiura's formula."""
-    from pdedsa.inference.outbreak_end import Outbreak, chances_over
+    from pdedsa.inference.outbreak_end import SeenCases, chances_over
 
     weights = np.array([0, 0.2, 0.3, 0.3, 0.2])
-    outbreak = Outbreak(np.zeros(1), np.ones(1), weights, np.ones(1), 0.5, 1.0)
+    outbreak = SeenCases(np.zeros(1), np.ones(1), weights, np.ones(1), 0.5, 1.0)
     right = ((0.5 + 0.8 * weights.cumsum()) / 1.3) ** 0.5
     assert chances_over(outbreak, np.array([0.8]), 4) == pytest.approx(right)
 

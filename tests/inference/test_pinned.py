@@ -37,7 +37,7 @@ STATED = {
         {"delay": Gamma(mean=3, sd=1), "population": 4e4, "reported_share": 0.5},
     ),
 }
-STRAIGHT = {"smooth": False, "chance": None}
+STRAIGHT = {"degree": 1, "persistence": 0.0, "chance": None}
 AS_RELEASED = dict(zip(STATED, (STRAIGHT, STRAIGHT, {"instant": True}, {}), strict=True))
 
 

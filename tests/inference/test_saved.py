@@ -13,13 +13,11 @@ from hypothesis import strategies as st
 
 import pdedsa
 from pdedsa import InputError, LogUniform, Model, Uniform, Vaccination, Weibull
-from pdedsa.inference.bands import Band
-from pdedsa.inference.result import FittedSignal
-from pdedsa.inference.saved import saved_files
 from pdedsa.process.codec import Saved
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.page import write_files
+from pdedsa.store import saved_files
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 COUNTS = np.random.default_rng(1).poisson(20 * np.exp(0.05 * np.arange(35)))
@@ -32,8 +30,9 @@ def saved(fit, folder):
 
 
 def contents(value):
-    if isinstance(value, Band | pdedsa.Cases | pdedsa.Fit | FittedSignal | Saved):
-        value = vars(value)
+    if isinstance(value, pdedsa.Cases | Saved):
+        working = ("anchor", "work")  # only a sampler needs them
+        value = {name: x for name, x in vars(value).items() if name not in working}
     if isinstance(value, tuple):
         return [contents(item) for item in value]
     if isinstance(value, dict):
@@ -92,7 +91,7 @@ def edit_summary(folder, **changes):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"format_version": 4}, "version 4, which is newer .* upgrade"),
+        ({"format_version": 5}, "version 5, which is newer .* upgrade"),
         ({"format_version": "1"}, "no valid format_version"),
         ({"seconds": None}, "damaged"),
         ({"archive_sha256": "0"}, "not the file that was saved"),

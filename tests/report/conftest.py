@@ -37,8 +37,9 @@ def made_fit():
             "prior_draws": {"R0": rng.uniform(1, 4, 200)},
             "fitted": band(np.nan_to_num(counts, nan=np.nanmean(counts) - 1) + 1, 20),
             "rt": band(r, width),
-            "bands": {"growth": band(growth, 0.01)},
-            "series": {"rt_above_one": np.full(n, above), "rt_from_prior": np.arange(n) >= n - 5},
+            "growth": None if growth is None else band(growth, 0.01),
+            "rt_above_one": np.full(n, above),
+            "rt_from_prior": np.arange(n) >= n - 5,
         }
         return Fit(seed=7, solves=10, seconds=0.5, **usual | fields)
 

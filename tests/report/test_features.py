@@ -1,12 +1,15 @@
 """The parts of a report that only some fits have."""
 
 import dataclasses
+import datetime
 
 import numpy as np
 import pytest
 
 import pdedsa
 from pdedsa.inference.bands import Band
+from pdedsa.inference.fitted import FinalSize, FittedLastDays, OutbreakEnd
+from pdedsa.process.base import Jump
 from pdedsa.report import curves, effects, forecasts, headline, outbreaks
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
@@ -66,17 +69,18 @@ def test_a_forecast_repeats_neither_an_old_warning_nor_its_fits(steady):
 def test_a_nowcast_stands_in_for_the_incomplete_days(made_fit):
     fit = made_fit(counts=np.append(np.full(19, 10.0), [8, 2]))
     nowcast = Band.from_samples(fit.cases.dates[-9:], [[10.0] * 7 + [11, 13]])
-    series = fit.series | {"completeness": np.append(np.ones(19), [0.8, 0.2])}
-    fit = dataclasses.replace(fit, series=series, bands={"nowcast": nowcast})
+    last = FittedLastDays(completeness=np.append(np.ones(19), [0.8, 0.2]), nowcast=nowcast)
+    fit = dataclasses.replace(fit, last_days=last, growth=None)
     assert recent_weeks(fit)[-1][1:3] == (60, 74)
     assert marks(curves.cases_plot(fit))["Nowcast"].y.tolist() == [10, 11, 13]
 
 
 def test_imports_holidays_changes_and_jumps_are_marked_on_their_days(made_fit):
     cases = dataclasses.replace(made_fit().cases, imported=3.0 * (np.arange(30) == 4))
-    jump = {"date": "2024-03-20", "factor": 0.5, "lower": 0.4, "upper": 0.6}
-    settings = {"holidays": ["2024-03-08", "2025-01-01"], "changes": ["2024-03-10"]}
-    fit = made_fit(cases=cases, settings=settings, diagnostics={"jumps": [jump]})
+    jump = Jump(datetime.date(2024, 3, 20), 0.5, 0.4, 0.6)
+    stated = {"holiday": ["2024-03-08", "2025-01-01"], "change": ["2024-03-10"]}
+    stated = {kind: np.array(days, "M8[D]") for kind, days in stated.items()}
+    fit = made_fit(cases=cases, marks=stated, jumps=(jump,))
     drawn = marks(curves.cases_plot(fit)) | marks(curves.rt_plot(fit))
     found = [dates(drawn[x]) for x in ("Imported", "Holiday", "Stated change", "Jump found")]
     assert found == [["2024-03-05"], ["2024-03-08"], ["2024-03-10"], ["2024-03-20"]]
@@ -107,12 +111,8 @@ def test_effects_are_percentages_and_a_covariates_is_for_a_round_rise(made_fit):
     ],
 )
 def test_an_outbreaks_end_is_dated_and_its_size_may_have_no_limit(made_fit, size, words):
-    keys = ("median", "lower", "upper", "chance_takes_off")
     days = np.array(["2024-03-30", "2024-03-31", "2024-04-01"], "M8[D]")
-    fit = made_fit(
-        series=made_fit().series | {"over_date": days, "over_chance": np.array([0.85, 0.96, 1])},
-        diagnostics={"chance_over": 0.85, "final_size": dict(zip(keys, size, strict=True))},
-    )
+    fit = made_fit(outbreak=OutbreakEnd(0.85, days, np.array([0.85, 0.96, 1]), FinalSize(*size)))
     first, _, last = outbreaks.section(fit, Labels()).blocks
     assert "passes 95% on 31 Mar 2024" in first
     assert words in last

@@ -17,6 +17,8 @@ from PIL import Image
 
 from pdedsa import Cases, InputError
 from pdedsa.inference.bands import Band
+from pdedsa.inference.result import FittedSignal
+from pdedsa.observation import Signal
 from pdedsa.report.drawing import fonts
 from pdedsa.report.drawing.axes import on_axes, pdf, plain
 from pdedsa.report.drawing.date_axis import DateLabels, DateTicks
@@ -44,8 +46,11 @@ def test_a_count_of_several_days_is_drawn_as_their_mean_and_a_dump_keeps_off_the
     dates = np.datetime64("2024-03-01") + np.array([0, 3, 4, 5], "m8[D]")
     cases = Cases(dates, [10, 36, 5000, 11], [0, 1, 4, 5], [1, 4, 5, 6], dates[0].item())
     fitted = Band.from_samples(dates, [[10, 33, 11, 11]])
-    series = {"set_aside": np.array([False, False, True, False]), "rt_above_one": np.ones(30)}
-    ax = made_fit(cases=cases, fitted=fitted, series=series).plot(Figure().add_subplot())
+    aside = np.array([False, False, True, False])
+    signal = FittedSignal(Signal("cases", cases, cases.counts, ~aside, ()), fitted, aside)
+    ax = made_fit(cases=cases, fitted=fitted, signals={"cases": signal}).plot(
+        Figure().add_subplot()
+    )
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), [10, 12, np.nan, 11])
     assert ax.get_ylim()[1] < 20
     assert "off the scale" in ax.lines[-1].get_label()

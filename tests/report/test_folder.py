@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pdedsa import InputError
+from pdedsa.inference.fitted import Sampling
 from pdedsa.report import figures
 from pdedsa.report.folder import fit_files, repeatable
 from pdedsa.report.page import Section
@@ -39,10 +40,11 @@ def test_the_tables_hold_the_fit_in_full_precision(made_fit, tmp_path):
 
 
 def test_the_summary_is_strict_json(made_fit):
-    fit = made_fit(diagnostics={"r_hat": np.inf, "steps": np.int64(3)}, warnings=["Careful."])
+    sampling = Sampling(r_hat=np.inf, diagnostics={"steps": np.int64(3)})
+    fit = made_fit(sampling=sampling, warnings=["Careful."])
     text = fit_files(fit, summary={"own": [1]})["summary.json"]
     summary = json.loads(text, parse_constant=pytest.fail)
-    expected = {"format_version": 3, "method": "mcmc", "seed": 7, "solves": 10, "seconds": 0.5}
+    expected = {"format_version": 4, "method": "mcmc", "seed": 7, "solves": 10, "seconds": 0.5}
     assert summary.items() >= {**expected, "warnings": ["Careful."], "own": [1]}.items()
     assert summary["diagnostics"] == {"r_hat": None, "steps": 3}
     assert summary["parameters"]["R0"]["upper"] == np.quantile(fit.draws["R0"], 0.975)
@@ -74,7 +76,7 @@ def test_an_earlier_result_is_replaced_only_on_request_and_only_by_a_whole_one(
             with pytest.raises(ZeroDivisionError):
                 made_fit(r=2).save(tmp_path / name, overwrite=True)
     assert contents(tmp_path) == before
-    made_fit(r=2, bands={}).save(tmp_path / "out", overwrite=True)
+    made_fit(r=2, growth=None).save(tmp_path / "out", overwrite=True)
     assert pd.read_csv(tmp_path / "out" / "rt.csv")["mean"][0] == 2
     assert not (tmp_path / "out" / "growth.csv").exists()
     assert (tmp_path / "out" / "notes.txt").read_text() == "mine"

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from pdedsa import Gamma, Model, Varying
 from pdedsa.inference.bands import Band
+from pdedsa.inference.fitted import FittedLastDays, Sampling
 from pdedsa.report import wording
 from pdedsa.report.headline import defaults_used, headline, tiles, trend
 
@@ -29,11 +30,14 @@ def test_the_headline_is_as_sure_as_the_fit_on_its_last_informed_day(
 
 
 @pytest.mark.parametrize(
-    ("diagnostics", "start"),
-    [({"converged": False}, "The fit did not settle"), ({"last_days_low": True}, "The last days")],
+    ("fields", "start"),
+    [
+        ({"sampling": Sampling(converged=False)}, "The fit did not settle"),
+        ({"last_days": FittedLastDays(look_low=True)}, "The last days"),
+    ],
 )
-def test_a_doubt_comes_before_the_finding(made_fit, diagnostics, start):
-    assert headline(made_fit(diagnostics=diagnostics)).startswith(start)
+def test_a_doubt_comes_before_the_finding(made_fit, fields, start):
+    assert headline(made_fit(**fields)).startswith(start)
 
 
 def test_a_model_that_misses_the_data_claims_nothing(made_fit):

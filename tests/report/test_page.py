@@ -77,7 +77,7 @@ def test_a_section_is_put_in_its_place_again_and_again(tmp_path):
 @pytest.fixture
 def report(made_fit, tmp_path):
     long = "a_very_long_name_" * 6
-    fit = made_fit(warnings=[long], settings={"call": long})
+    fit = made_fit(warnings=[long], call=long)
     return save_fit(fit, tmp_path / "out", title=f"<script>$x^${long}") / "report.html"
 
 

@@ -9,6 +9,7 @@ import pytest
 import pdedsa
 from pdedsa import InputError, Varying
 from pdedsa.files import write_new
+from pdedsa.inference.fitted import FittedLastDays
 from pdedsa.report import notebook
 from pdedsa.report.previous import read_previous
 from pdedsa.report.regions import fit_index, fit_record, index_with_forecasts
@@ -132,7 +133,7 @@ def test_last_weeks_forecast_is_judged_on_the_days_since(made_fit, last_week):
         "held in 1 of 3 places",
     ):
         assert words in files["index.html"]
-    short = {"Fell": later(0.5, 2, diagnostics={"last_days_low": True})}
+    short = {"Fell": later(0.5, 2, last_days=FittedLastDays(look_low=True))}
     row = table(fit_index("x", short, 1, "", previous=last_week))["Fell"]
     assert row["previous_forecast_was"] == "too early to tell"
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
+from pdedsa.errors import option
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block
 from pdedsa.process.base import Anchor, Calendar
@@ -65,6 +66,6 @@ class Chance(Part):
     def assumptions(self) -> list[str]:
         return [
             "Each person infects a negative-binomial number of others, with a dispersion of "
-            f"k = {self.offspring:g} (--offspring). R is the mean of that number, so few cases "
-            "leave it uncertain."
+            f"k = {self.offspring:g} ({option('offspring')}). R is the mean of that number, so "
+            "few cases leave it uncertain."
         ]

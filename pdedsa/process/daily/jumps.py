@@ -13,6 +13,7 @@ import numpy as np
 from pdedsa._typing import Dates, Floats
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block
+from pdedsa.process.base import Jump
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
 
@@ -49,13 +50,13 @@ class Jumps(Part):
         places = np.clip(steps @ PLACES * sizes / (sizes**2 + 0.05**2), PLACES[0], PLACES[-1])
         return sizes, self.times + self.widths * places
 
-    def found(self, state: Mapping[str, Floats]) -> list[dict[str, object]]:
-        """The `date` and the `factor` of each jump whose direction is all but certain."""
+    def found(self, state: Mapping[str, Floats]) -> list[Jump]:
+        """Those whose direction is all but certain."""
         sizes, times = self.sizes_and_times(state["jump"])
         lower, median, upper = np.exp(np.quantile(sizes, [0.025, 0.5, 0.975], axis=0))
         dates = after(self.origin, np.rint(np.median(times, axis=0)).astype(int))
         return [
-            {"date": str(dates[k]), "factor": median[k], "lower": lower[k], "upper": upper[k]}
+            Jump(dates[k].item(), float(median[k]), float(lower[k]), float(upper[k]))
             for k in np.argsort(dates)
             if not lower[k] <= 1 <= upper[k]
         ]

@@ -37,11 +37,9 @@ RECENT_DAYS = 28  # over which who infects whom is told
 
 @dataclass(frozen=True, eq=False)
 class Mixed(Daily):
-    """See `Process`. Without `by_group`, the data are a total, and the matrix is taken as right."""
+    """Without `by_group`, the data are a total, and the matrix is taken as right."""
 
     by_group: bool = False
-
-    saved = (*Daily.saved, "by_group")
 
     @classmethod
     def lookback(cls, model: Varying, of_signals: int) -> int:
@@ -118,9 +116,8 @@ class Mixed(Daily):
         each, at_risk, logs = (np.stack(found[k * count :][:count], axis=1) for k in range(3))
         early = max(lead - shown.start, 0)
         at_risk[:, :, :early] = people.at_risk[:, lead - early : lead]
-        at_risk[:, :, early:] = np.maximum(
-            at_risk[:, :, early:] - each[:, :, early:] / 2, 0
-        )  # noon
+        at_noon = at_risk[:, :, early:] - each[:, :, early:] / 2
+        at_risk[:, :, early:] = np.maximum(at_noon, 0)
         rows, radii = at_risk * np.exp(logs), np.empty_like(log_c)
         for k, matrix in enumerate(matrices):
             radii[:, which[shown] == k] = radius(matrix, rows[:, :, which[shown] == k])
@@ -133,18 +130,16 @@ class Mixed(Daily):
         own = {f"infections.{name}": each[:, g] for g, name in enumerate(self.names)}
         return super().curves(state, trajectory) | own
 
-    def series(self, state: Values, curves: Mapping[str, Floats]) -> dict[str, Any]:
-        """Who infects whom: each row's share of all recent infections, by the column's doing."""
+    def who_infects_whom(self, curves: Values) -> Floats | None:
         if not self.names:
-            return super().series(state, curves)
+            return None
         recent = np.column_stack(
             [curves[f"infections.{x}"][:, -RECENT_DAYS:].sum(1) for x in self.names]
         )
         sources = self.matrix * (recent / self.sizes)[:, None, :] + 1e-300
         shares = (recent + 1e-300) / (recent + 1e-300).sum(axis=1, keepdims=True)
         table = shares[:, :, None] * sources / sources.sum(axis=2, keepdims=True)
-        own = {"groups": np.array(self.names), "who_infects_whom": table.mean(axis=0)}
-        return super().series(state, curves) | own
+        return table.mean(axis=0)
 
     def named(self, state: Values) -> Values:
         if not self.by_group:
@@ -156,9 +151,9 @@ class Mixed(Daily):
         own = {f"relative_risk.{name}": x for name, x in zip(self.names, factors.T, strict=True)}
         return super().named(state) | own
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self, state: Values) -> list[str]:
         if self.model.groups is None:
-            return super().assumptions()
+            return super().assumptions(state)
         fitted = (
             "Each group's risk also has a fitted factor, which drifts. The same share of every "
             "group's infections is taken to be reported, so a group that tests less seems at less "
@@ -167,7 +162,7 @@ class Mixed(Daily):
             else "Only their total was fitted, so their shares rest on that alone."
         )
         mix = f"The groups {', '.join(self.names)} mix by the contact matrix. {fitted}"
-        return [*super().assumptions(), mix, *self.model.groups.notes]
+        return [*super().assumptions(state), mix, *self.model.groups.notes]
 
     def _values(self, latent: Mapping[str, Buffer]) -> tuple[dict[str, Buffer], Buffer | None]:
         values, stretch = super()._values(latent)
@@ -219,10 +214,7 @@ class Mixed(Daily):
         log_c = factors + drive.realised.linear(
             Sparse.picking(np.tile(np.arange(days), count), days)
         )
-        campaign, waning = (
-            self.model.vaccination,
-            self.model.immunity and self.model.immunity.waning,
-        )
+        campaign, waning = self.model.vaccination, getattr(self.model.immunity, "waning", None)
         same_day = min(max(HIGH_R * self.interval[0], 1e-9), 0.9)
         return stages().Mixing(
             log_c,
@@ -232,7 +224,7 @@ class Mixed(Daily):
             which,
             self.sizes / total,
             *people.for_mixing(lead, leaky=campaign is not None and campaign.mode == "leaky"),
-            immunity.waning_weights(waning or None, days),
+            immunity.waning_weights(waning, days),
             min(math.ceil(math.log(SAME_DAY_ERROR) / math.log(same_day)), MOST_ROUNDS),
             drive.source and drive.source * (1 / total),
         )

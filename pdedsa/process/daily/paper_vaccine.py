@@ -1,4 +1,4 @@
-"""The paper's vaccine in one population, as fits in format 1 had it."""
+"""The paper's vaccine in one population, with no earlier doses or immunity."""
 
 import dataclasses
 import datetime

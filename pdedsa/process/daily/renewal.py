@@ -10,22 +10,31 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Floats, Ints
 from pdedsa.data import Covariates, Variants
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed, stages
-from pdedsa.model import LogNormal
+from pdedsa.model import Distribution, LogNormal
 from pdedsa.model.parameters import Block, Parameters, Values, log_of
-from pdedsa.model.varying import STEP_SIZE_PRIOR, Varying, generation_of, share_of
+from pdedsa.model.varying import STEP_SIZE_PRIOR, Varying
 from pdedsa.model.weight_table import WeightTable, generation_table
 from pdedsa.parallel import generator
-from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Trajectory
-from pdedsa.process.codec import from_json, to_json
-from pdedsa.process.daily import any_interval, immunity, knots, rt_error, statements
+from pdedsa.process.base import (
+    UNCHANGED,
+    Anchor,
+    Branching,
+    Calendar,
+    Change,
+    Course,
+    Jump,
+    Process,
+    Trajectory,
+)
+from pdedsa.process.daily import any_interval, immunity, knots, statements
 from pdedsa.process.daily.any_interval import CHOICE, NOBODY, AnyInterval
 from pdedsa.process.daily.chance import OFFSPRING, Chance
 from pdedsa.process.daily.growth import STRETCH, WORKING_RT
@@ -35,7 +44,7 @@ from pdedsa.process.daily.jumps import Jumps
 from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.effects import Effects, Steps, within
 from pdedsa.process.parts import Part
-from pdedsa.tables.days import WEEK, DateLike, after
+from pdedsa.tables.days import WEEK, DateLike
 
 INITIAL_CASES_SD = 2.0  # of its log
 MOST_DAYS = 11 * 366
@@ -46,6 +55,7 @@ MANY_IMPORTS = 0.05  # for each local case
 LARGEST_LOG = 20.0  # of a reproduction number, as in the kernel
 SMALLEST_FACTOR = 1e-30  # on transmission
 PRIOR_STREAM = 2  # of the seed
+RT_OFFSET = "log_rt_offset"  # in a state: added to the log R that is shown, and not to what is run
 
 
 class Drive(NamedTuple):
@@ -59,16 +69,15 @@ class Drive(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Daily:
-    """See `Process`. The level is that of the first signal, whose delay has the weights `seen`."""
+class Daily(Process):
+    """The level is that of the first signal, whose delay has the weights `seen`."""
 
     model: Varying
-    calendar: Calendar
     seen: Floats
     first_rate: float = 1.0
-    is_plain: bool = False
-    smooth: bool = True  # format 1 has straight lines between its knots
-    terms: tuple[Part, ...] = ()  # each adds to log transmission
+    degree: int = 2  # of the spline through the knots
+    persistence: float = PERSISTENCE
+    terms: tuple[Part, ...] = ()
     chance: Chance | None = None
     imports: Imports | None = None
     intervals: AnyInterval | None = None  # where the model states none
@@ -77,7 +86,7 @@ class Daily:
     case_share: Part | None = None  # gives "log_share_ratio", where the share has a prior
 
     has_gradient = True
-    saved: ClassVar[tuple[str, ...]] = ("seen", "smooth", "terms", "chance", "imports", "intervals")
+    transmission_varies = True
     order = (
         *("knots", "log_initial_cases", "weekday_score", "generation_score"),
         *("log_step_size", "log_overdispersion"),
@@ -105,7 +114,7 @@ class Daily:
                 f"be fitted to {MOST_DAYS:,} at most. Choose a start and an end."
             )
         first = skipped - knots.lead_days(days - skipped, cls.lookback(model, lookback))
-        calendar, share, chance = Calendar(origin, days, first, skipped), share_of(model), None
+        calendar, share, chance = Calendar(origin, days, first, skipped), model.assumed_share, None
         terms: list[Part] = []
         usual_rate = math.inf
         if change:
@@ -133,32 +142,51 @@ class Daily:
     def lookback(cls, model: Varying, of_signals: int) -> int:
         return of_signals
 
-    @classmethod
-    def restored(cls, model: Varying, calendar: Calendar, settings: Mapping[str, Any]) -> "Daily":
-        saved = settings.get("process", {"smooth": False})
-        parts = {name: from_json(x) for name, x in saved.items()}
-        parts.setdefault("seen", np.asarray(settings["delay_weights"], dtype=float))
-        return cls(model, calendar, **parts)
+    @property
+    def population(self) -> float | None:
+        return self.model.population
 
     @property
-    def stated_days(self) -> list[int]:
-        """Those on which a change was stated."""
-        changes = (term.dates for term in self.terms if isinstance(term, Steps))
-        return [self.calendar.day_of(date.item()) for dates in changes for date in dates]
+    def reported_share(self) -> Any:
+        return self.model.reported_share
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        return (
-            *self.terms,
-            *(part for part in (self.chance, self.imports, self.case_share) if part),
-        )
+        return (*self.terms, *filter(None, (self.chance, self.imports, self.case_share)))
 
-    def basis(self, ahead: int = 0) -> knots.Basis:
-        return knots.basis(self.fitted_days, ahead, self.smooth)
+    @property
+    def takeover(self) -> Takeover | None:
+        return next((term for term in self.terms if isinstance(term, Takeover)), None)
+
+    @property
+    def foresees(self) -> bool:
+        return any(not isinstance(term, Steps | Jumps) for term in self.terms)
+
+    @property
+    def interval_range(self) -> tuple[float, float] | None:
+        return (self.intervals.shortest, self.intervals.longest) if self.intervals else None
+
+    @property
+    def has_any_efficacy(self) -> bool:
+        return isinstance(getattr(self.model.vaccination, "efficacy", None), Distribution)
+
+    @property
+    def first_open_day(self) -> int:
+        return self.calendar.skipped
+
+    @property
+    def stated_days(self) -> list[int]:
+        """Those that a term marks, such as a stated change's."""
+        days = self.calendar.dates(self.calendar.first, self.calendar.days)
+        marked = (dates for term in self.terms for dates in term.marks(days).values())
+        return [self.calendar.day_of(date.item()) for dates in marked for date in dates]
+
+    def basis(self, ahead: int = 0) -> knots.KnotBasis:
+        return knots.basis(self.fitted_days, ahead, self.degree)
 
     @cached_property
     def generation(self) -> WeightTable:
-        return generation_table(generation_of(self.model))
+        return generation_table(self.model.assumed_generation)
 
     @cached_property
     def interval(self) -> Floats:
@@ -170,9 +198,8 @@ class Daily:
 
     @cached_property
     def possible_intervals(self) -> Floats:
-        """The weights of each, shape (intervals, lags). There is one if it was stated."""
-        if self.intervals is None:
-            return self.interval[None]
+        """Where none was stated: the weights of each, shape (intervals, lags)."""
+        assert self.intervals is not None
         return self.intervals.weights(latent_weights(self.model))
 
     @property
@@ -197,26 +224,15 @@ class Daily:
         return self.calendar.days - self.calendar.first
 
     def blocks(self) -> list[Block]:
-        count, model = len(self.basis().starts), self.model
+        count, R0 = len(self.basis().starts), self.model.R0
         labels = ("log_R0", *(f"log_c[{k}]" for k in range(1, count)))
         return [
-            Block(
-                "knots",
-                log_of(model.R0),
-                count,
-                "walk",
-                "log_step_size",
-                PERSISTENCE * self.smooth,
-                labels,
-            ),
+            Block("knots", log_of(R0), count, "walk", "log_step_size", self.persistence, labels),
             Block("log_initial_cases", log_of(self.initial_cases)),
             self.generation.block("generation_score", "generation"),
             Block("log_step_size", log_of(self.step_size), role="scale"),
             *(block for part in self.parts for block in part.blocks()),
         ]
-
-    def plain(self) -> "Daily":
-        return dataclasses.replace(self, is_plain=True)
 
     def start(self) -> Values:
         return {"knots": -np.log(self._exposed()[None, ::WEEK])}
@@ -242,12 +258,6 @@ class Daily:
             latent["knots"] = values["knots"][:free].join(steered)
         course.steered, course.drift = [("knots", slice(free, None))], renewal.log_stock * gain
         return course
-
-    def solved(self, coordinates: Values) -> list[Floats]:
-        return []
-
-    def log_factor(self, coordinates: Values) -> float:
-        return 0.0
 
     def state(self, coordinates: Values) -> Values:
         state = computed(lambda latent: self._values(latent)[0], coordinates)
@@ -295,21 +305,17 @@ class Daily:
 
     def curves(self, state: Values, trajectory: Trajectory) -> Values:
         shown = np.s_[:, :, self.calendar.skipped - trajectory.first :]
-        rt, infections = (
-            trajectory.reproduction[shown][:, 0],
-            trajectory.infections[shown].sum(axis=1),
-        )
-        if "deviates" in state:  # format 1
-            rt = rt_error.widened(rt, infections, state["step_size"], state["deviates"])
+        rt, infections = trajectory.reproduction[shown][:, 0], trajectory.infections[shown].sum(1)
+        if RT_OFFSET in state:
+            rt = rt * np.exp(state[RT_OFFSET])
         curves = {"rt": rt, "infections": infections, "generation": state["generation"]}
         if self.intervals is not None:
             own = rt * self._pressure_ratio(state, trajectory)[:, -rt.shape[1] :]
             curves |= {WORKING_RT: rt, STRETCH: self._stretch(state)[:, None]}
             curves["rt"] = any_interval.plausible(own, rt)
             state = state | {"generation": self._own_intervals(state)}
-        for term in self.terms:
-            if isinstance(term, Takeover):
-                curves |= term.curves(state, trajectory, curves["rt"])
+        if self.takeover is not None:
+            curves |= self.takeover.curves(state, trajectory, curves["rt"])
         return curves
 
     def named(self, state: Values) -> Values:
@@ -328,42 +334,49 @@ class Daily:
         scores = generator(seed, PRIOR_STREAM).standard_normal((draws, parameters.size))
         return self.plain().state(parameters.from_scores(scores))
 
-    def settings(self) -> dict[str, Any]:
-        return {
-            "population": self.model.population,
-            "reported_share": self.model.reported_share,
-            "generation_weights": self.interval.tolist(),
-            "changes": [
-                str(after(np.datetime64(self.calendar.origin), x)) for x in self.stated_days
-            ],
-            "process": {name: to_json(getattr(self, name)) for name in self.saved},
-        }
+    def generation_weights(self, state: Values) -> Floats:
+        return state["generation"].mean(axis=0)
 
-    def series(self, state: Values, curves: Mapping[str, Floats]) -> dict[str, Any]:
-        return {k: x for t in self.terms if isinstance(t, Takeover) for k, x in t.series().items()}
+    def mean_intervals(self, state: Values) -> Floats:
+        """The mean of the generation interval that each draw was fitted with, in days."""
+        return state["generation"] @ np.arange(state["generation"].shape[1])
 
-    def diagnostics(self, state: Values) -> dict[str, Any]:
+    def step_sizes(self, state: Values) -> Floats:
+        """The sd of each draw's weekly step in log transmission."""
+        return state["step_size"]
+
+    def with_intervals(self, state: Values, order: Ints | slice) -> Values:
+        if self.intervals is None:
+            return state
+        choices = state[CHOICE].copy()
+        choices[order] = self.intervals.choices(len(choices))
+        return state | {CHOICE: choices}
+
+    def jumps(self, state: Values) -> tuple[Jump, ...]:
         own = self._by_own_intervals(state)
-        return {"jumps": [x for t in self.terms if isinstance(t, Jumps) for x in t.found(own)]}
+        return tuple(x for term in self.terms if isinstance(term, Jumps) for x in term.found(own))
 
-    def assumptions(self) -> list[str]:
-        own = statements.assumptions(
-            self.model,
-            self.intervals,
-            self.calendar,
-            self.initial_cases,
-            self.step_size,
-            not self.imports,
+    def branching(self, state: Values) -> Branching | None:
+        if self.chance is None:
+            return None
+        laws = (
+            [*self.possible_intervals[[0, -1], None]] if self.intervals else [state["generation"]]
         )
-        return own + [sentence for part in self.parts for sentence in part.assumptions()]
+        imported = None if self.imports is None else self.imports.daily
+        return Branching(self.chance.offspring, laws, self.seen, self.model.assumed_share, imported)
 
-    def warnings(self, state: Values, curves: Mapping[str, Floats]) -> list[str]:
-        interval = float(curves["generation"].mean(axis=0) @ np.arange(len(self.interval)))
-        share = share_of(self.model) / np.exp(np.median(state.get("log_share_ratio", 0.0)))
-        found = statements.warnings(
-            self.model, self.calendar, interval, share, curves["infections"], not self.imports
-        )
-        return [*self.generation.warnings(), *found]
+    def assumptions(self, state: Values) -> list[str]:
+        of_parts = (sentence for part in self.parts for sentence in part.assumptions())
+        return [*statements.assumptions(self), *of_parts]
+
+    def warnings(self, state: Values, curves: Values) -> list[str]:
+        interval = float(self.generation_weights(state) @ np.arange(len(self.interval)))
+        share = self.model.assumed_share / np.exp(np.median(state.get("log_share_ratio", 0.0)))
+        return [
+            *self.generation.warnings(),
+            *statements.warnings(self, interval, share, curves["infections"]),
+            *(sentence for part in self.parts for sentence in part.warnings(state)),
+        ]
 
     def _own_intervals(self, state: Values) -> Floats:
         return self.possible_intervals[state[CHOICE].astype(np.intp)]
@@ -376,8 +389,8 @@ class Daily:
         """With the sizes of the effects on log R stretched, where the interval is not known."""
         if self.intervals is None:
             return state
-        sized = [x.name for t in self.terms if not isinstance(t, Takeover) for x in t.blocks()]
-        return state | {k: (state[k].T * self._stretch(state)).T for k in sized}
+        sized = [x.name for t in self.terms if t is not self.takeover for x in t.blocks()]
+        return state | {k: (state[k].T * self._stretch(state)).T for k in sized if k in state}
 
     def _pressure_ratio(self, state: Values, whole: Trajectory) -> Floats:
         """Of a run from the calendar's first day."""
@@ -388,7 +401,7 @@ class Daily:
 
     def _imported(self, days: int, before: int) -> Any:
         assert self.imports is not None
-        return self.imports.infections(self.calendar, days, before) / share_of(self.model)
+        return self.imports.infections(self.calendar, days, before) / self.model.assumed_share
 
     def _values(self, latent: Mapping[str, Buffer]) -> tuple[dict[str, Buffer], Buffer | None]:
         """The state, and the stretch."""
@@ -426,7 +439,7 @@ class Daily:
 
     def _drive(self, values: Mapping[str, Buffer], offset: Floats) -> Drive:
         """For as many days as `offset` has, which is added to log c."""
-        days, share = len(offset), share_of(self.model)
+        days, share = len(offset), self.model.assumed_share
         log_c = values["knots"].linear(self.basis(days - self.fitted_days).matrix, offset)
         dates = self.calendar.dates(self.calendar.first, self.calendar.first + days)
         for term in self.terms:

@@ -19,7 +19,7 @@ CORRELATIONS = (1e-5, 1e-4, 5e-4, 2e-3, 1e-2, 4e-2, 0.15)  # between two cases o
 NEWTON_STEPS = 60
 
 
-class Curves(NamedTuple):
+class LogOdds(NamedTuple):
     """Variant v has the log odds `designs(...)[v]` @ (`mean` + `root` @ z), for normal z."""
 
     knots: tuple[Floats, ...]  # of each variant but the reference, in days
@@ -47,7 +47,7 @@ def log_shares(odds: Floats, axis: int) -> Floats:
     return odds - np.logaddexp.reduce(odds, axis=axis, keepdims=True)
 
 
-def fit_shares(times: Floats, counts: Floats) -> Curves:
+def fit_shares(times: Floats, counts: Floats) -> LogOdds:
     """`counts` is (rows, variants), the reference first."""
     knots = tuple(_knots(times[column > 0]) for column in counts.T[1:])
     design, typed = designs(knots, times).transpose(1, 0, 2), counts.sum(axis=1)
@@ -62,7 +62,7 @@ def fit_shares(times: Floats, counts: Floats) -> Curves:
         evidence += (np.linalg.slogdet(prior)[1] - np.linalg.slogdet(curvature)[1]) / 2
         if best is None or evidence > best[0]:
             root = np.linalg.inv(np.linalg.cholesky(curvature)).T
-            best = evidence, Curves(knots, start, root, sizes[:, None] * shares * (1 - shares))
+            best = evidence, LogOdds(knots, start, root, sizes[:, None] * shares * (1 - shares))
     assert best is not None
     return best[1]
 

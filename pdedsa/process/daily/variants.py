@@ -12,7 +12,7 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Variants
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.limits import MOST_VARIANTS, require_few
 from pdedsa.model.parameters import Block, Values
@@ -26,7 +26,7 @@ FEWEST_TYPED = 5  # cases of a variant, for it to be followed
 
 @dataclass(frozen=True, eq=False)
 class Takeover(Part):
-    """See `variant_shares.Curves`. Times are days of infection from `origin`.
+    """See `variant_shares.LogOdds`. Times are days of infection from `origin`.
 
     `averages` turns the coefficients into each variant's advantage while it was best seen.
     """
@@ -54,30 +54,27 @@ class Takeover(Part):
         if len(seen) < 2 or rows.sum() < 3:
             first, last = calendar.dates(calendar.skipped, calendar.days)[[0, -1]]
             raise InputError(
-                f"--variants needs three dates from {first} to {last}, the days of the cases, and "
-                f"two variants with {FEWEST_TYPED} typed cases or more. The file has {rows.sum()} "
-                f"such dates and {len(seen)} such variants. Leave it out, or choose other dates."
+                f"{option('variants')} needs three dates from {first} to {last}, the days of the "
+                f"cases, and two variants with {FEWEST_TYPED} typed cases or more. The file has "
+                f"{rows.sum()} such dates and {len(seen)} such variants. Leave it out, or choose "
+                "other dates."
             )
         require_few(len(seen), MOST_VARIANTS, "variants", "Add up the rare ones as one.")
         counts, middles = counts[:, seen], middles[rows]
         counts, middles = counts[counts.any(axis=1)], middles[counts.any(axis=1)]
         order = np.argsort(np.arange(len(seen)) != counts[0].argmax(), kind="stable")
-        times = middles - delay @ np.arange(len(delay))
-        knots, mean, root, weights = fit_shares(times, counts[:, order])
+        times, counts = middles - delay @ np.arange(len(delay)), counts[:, order]
+        knots, mean, root, weights = fit_shares(times, counts)
         slopes = designs(knots, times + 0.5) - designs(knots, times - 0.5)
         averages = np.einsum("rv,vrk->vk", weights / weights.sum(axis=0), slopes)
         names = tuple(variants.names[k] for k in seen[order])
-        return cls(
-            names,
-            calendar.dates(0, 1),
-            interval,
-            knots,
-            mean,
-            root,
-            averages,
-            times,
-            counts[:, order],
-        )
+        origin = calendar.dates(0, 1)
+        return cls(names, origin, interval, knots, mean, root, averages, times, counts)
+
+    @property
+    def dates(self) -> Dates:
+        """The mean date of infection of each row of `counts`."""
+        return after(self.origin[0], np.rint(self.times).astype(int))
 
     def blocks(self) -> list[Block]:
         return [Block("variant_score", size=len(self.mean))]
@@ -127,11 +124,6 @@ class Takeover(Part):
         relative = each[:, :, -days:] / force * np.sum(force, axis=0) / infections[:, -days:]
         found = {f"share.{name}": x[:, -days:] for name, x in zip(self.names, shares, strict=True)}
         return found | {f"rt.{name}": rt * x for name, x in zip(self.names, relative, strict=True)}
-
-    def series(self) -> dict[str, np.ndarray]:
-        """The typed cases, by variant, at their mean dates of infection."""
-        dates = after(self.origin[0], np.rint(self.times).astype(int))
-        return {"variant_dates": dates, "variant_counts": self.counts} if len(dates) else {}
 
     def named(self, state: Mapping[str, Floats]) -> Values:
         advantages = (self.coefficients(state) @ self.averages.T).T
