@@ -11,7 +11,7 @@ from pdedsa.ohio.figures import Refinements, charts
 from pdedsa.ohio.study import Study
 from pdedsa.report.drawing.axes import pdf
 from pdedsa.report.folder import save_fit
-from pdedsa.report.page import Section, Table
+from pdedsa.report.page import Section, TextTable
 from pdedsa.solvers.flow import FlowSettings, flow_curves
 
 # Of the published settings. Steps move in powers of two, and each of these halves the mean step.
@@ -37,7 +37,7 @@ def save_study(
         "from the Ohio Department of Health, the doses from the US CDC, and the ages from the US "
         "Census Bureau."
     )
-    table = Table(comparison.HEADER, comparison.as_cells(fit))
+    table = TextTable(comparison.HEADER, comparison.as_cells(fit))
     return save_fit(
         fit,
         folder,

@@ -5,7 +5,7 @@ import math
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.result import Fit
 from pdedsa.report import wording
-from pdedsa.report.page import Block, Section, Table
+from pdedsa.report.page import Block, Section, TextTable
 
 GROUPS = ("change", "effect", "holiday", "reporting_change")  # how their parameters' names begin
 _HOLIDAYS = {
@@ -41,7 +41,7 @@ def section(fit: Fit) -> Section:
         else:
             acts_on = "Transmission" if group == "change" else "Reports"
             rows.append(_row(meaning(name), acts_on, *factors))
-    blocks: list[Block] = [Table(["What", "Acts on", "Effect", "95% interval"], rows, labels=2)]
+    blocks: list[Block] = [TextTable(["What", "Acts on", "Effect", "95% interval"], rows, labels=2)]
     if jumps or groups & {"change", "effect"}:
         blocks.append(
             "These say what went together, and not what caused what: anything else that changed "

@@ -17,7 +17,7 @@ from pdedsa.report import (
     wording,
 )
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Block, Bullets, Code, Link, Page, Section, Table
+from pdedsa.report.page import Block, Bullets, Code, Link, Page, Section, TextTable
 from pdedsa.tables.text import counted
 
 _MOST_ALERTS = 3  # above the first figure
@@ -126,7 +126,7 @@ def _checks(fit: Fit) -> Section:
         "The fitted model was used to simulate many series like this one (a posterior predictive "
         "check). The real counts should lie in the range that holds 99% of those. A difference "
         "large enough to matter also raises a warning.",
-        Table(["Feature", "Real", "Simulated", "Alike?"], rows),
+        TextTable(["Feature", "Real", "Simulated", "Alike?"], rows),
     ]
     return Section("checks", "Does the model match the counts?", blocks if rows else ())
 

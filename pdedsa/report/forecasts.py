@@ -25,7 +25,7 @@ from pdedsa.report import cautions, wording
 from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import MOST_PANELS, Chart, small_panels
 from pdedsa.report.labels import Labels, fit_labels, labels_for
-from pdedsa.report.page import Block, Bullets, Code, Section, Table
+from pdedsa.report.page import Block, Bullets, Code, Section, TextTable
 from pdedsa.report.plots import (
     BLUE,
     DASHED,
@@ -264,7 +264,7 @@ def weekly_band(forecast: Forecast) -> Band | None:
     return Band.from_samples(ends, totals) if len(ends) else None
 
 
-def weekly_table(forecast: Forecast, labels: Labels) -> Table | None:
+def weekly_table(forecast: Forecast, labels: Labels) -> TextTable | None:
     if (weeks := weekly_band(forecast)) is None:
         return None
     about, between = labels.amount, labels.between
@@ -277,7 +277,7 @@ def weekly_table(forecast: Forecast, labels: Labels) -> Table | None:
         header.append("If R stays\n95% interval")
         for row, q in zip(rows, band.quantiles.T, strict=True):
             row.append(f"{about(q[2])}\n{between(q[0], q[4])}")
-    return Table(header, rows)
+    return TextTable(header, rows)
 
 
 def forecast_section(
@@ -351,7 +351,7 @@ def scenario_chart(forecast: Forecast, labels: Labels) -> Chart:
     )
 
 
-def scenario_table(forecast: Forecast, labels: Labels) -> Table:
+def scenario_table(forecast: Forecast, labels: Labels) -> TextTable:
     header = [
         "Scenario",
         _total(labels),
@@ -359,7 +359,7 @@ def scenario_table(forecast: Forecast, labels: Labels) -> Table:
         "Peak" + ", a day" * labels.sums,
         "Date of the peak",
     ]
-    return Table(
+    return TextTable(
         header, [_row(name, outcome, labels) for name, outcome in outcomes(forecast).items()]
     )
 

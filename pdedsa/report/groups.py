@@ -10,12 +10,12 @@ from pdedsa.inference.result import Fit
 from pdedsa.report import curves, trends, wording
 from pdedsa.report.figures import MOST_PANELS, Chart, small_panels
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Block, Section, Table
+from pdedsa.report.page import Block, Section, TextTable
 from pdedsa.report.place_records import PER
 from pdedsa.report.plots import BLUE, INK, PURPLE, Annotation, Area, Axis, Mark, Plot
 from pdedsa.report.series import data_of
 from pdedsa.report.weeks import by_day, final_counts, recent_weeks
-from pdedsa.report.workbook import Cell, Share, Sheet, band_sheet
+from pdedsa.report.workbook import Cell, Percentage, Sheet, band_sheet
 from pdedsa.tables.days import WEEK
 
 _MOST_CELLS = 12  # groups in the matrix: those with the most infections
@@ -47,7 +47,7 @@ def section(fit: Fit, labels: Labels) -> Section:
     )
     blocks.append(_flows_chart(flows, labels))
     rows: list[list[Cell]] = [
-        [name, *map(Share, row)] for name, row in zip(names, flows, strict=True)
+        [name, *map(Percentage, row)] for name, row in zip(names, flows, strict=True)
     ]
     sheets = [Sheet("Who infects whom", ["Infected, by", *names], rows)]
     sheets += [band_sheet(f"Infections, {x}", fit.bands[f"infections.{x}"], 0) for x in shown]
@@ -63,7 +63,7 @@ def _sizes(fit: Fit) -> Floats:
     return np.asarray(fit.model.groups.sizes, float)
 
 
-def _table(fit: Fit, labels: Labels) -> Table:
+def _table(fit: Fit, labels: Labels) -> TextTable:
     flows, final, rows = fit.series["who_infects_whom"], final_counts(fit), []
     note = "".join(week.note for week in recent_weeks(fit, 1))
     for k, (name, size) in enumerate(zip(labels.groups, _sizes(fit), strict=True)):
@@ -96,7 +96,7 @@ def _table(fit: Fit, labels: Labels) -> Table:
     week = ", ".join(filter(None, ("last 7 days", note)))
     header = ["Group", f"{labels.heading}\n{week}", f"Per 100,000\n{week}", "Change\nin a week"]
     header += ["Suffers\nof recent infections", "Causes\nof them", "Relative risk\n95% interval"]
-    return Table(header, rows)
+    return TextTable(header, rows)
 
 
 def _counts_plot(fit: Fit, labels: Labels, name: str, since: np.datetime64 | None) -> Plot:

@@ -15,6 +15,7 @@ from pdedsa.report.drawing.text import one_line
 from pdedsa.report.plots import Axis
 from pdedsa.tables.names import unit_of
 
+PER = 100_000  # people, in a rate
 _SHARES = ("positives", "proportion")
 
 

@@ -8,7 +8,7 @@ from pdedsa.inference.result import Fit
 from pdedsa.report import backtests, cautions, forecasts, headline, parameters, places_page, trends
 from pdedsa.report.figures import WIDE, Chart
 from pdedsa.report.labels import fit_labels, labels_for
-from pdedsa.report.page import Block, Bullets, Table, Tiles, as_html, escaped, image
+from pdedsa.report.page import Block, Bullets, TextTable, Tiles, as_html, escaped, image
 from pdedsa.report.place_records import Records
 from pdedsa.report.places_table import plain_table
 from pdedsa.report.regions import make_briefing
@@ -81,5 +81,5 @@ def _html(block: Block) -> str:
             return f"<p>{image(block, WIDE)}</p>"
         case Tiles(items):
             header, *rows = zip(*items, strict=True)
-            return as_html(Table(header, rows))
+            return as_html(TextTable(header, rows))
     return as_html(block).replace(" <small>", "<br><small>")

@@ -19,6 +19,7 @@ from pdedsa.report.workbook import WORKBOOK, Sheet, workbook
 
 Files = dict[str, bytes | str]  # contents by their path inside a folder
 
+REPORT = "report.html"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,24}\b")  # is kept on one line
 _DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")  # and so is this
@@ -34,7 +35,7 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text. The first `labels` columns are set left; the rest are numbers, set right.
 
     What follows a line break in a cell is set small.
@@ -52,6 +53,9 @@ class Bullets:
     items: Sequence[str | Link]
     alert: bool = False
     quiet: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.items)
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,9 @@ class Markup:
     html: str
 
 
-Block = str | Link | Table | Bullets | Tiles | Code | Markup | Chart  # str: a paragraph
+Table = TextTable
+# A str is a paragraph. None, an empty str and empty Bullets show nothing.
+Block = str | Link | TextTable | Bullets | Tiles | Code | Markup | Chart | None
 
 
 @dataclass(frozen=True)
@@ -103,16 +109,20 @@ class Page:
     styles: Sequence[str] = ()  # the names of further style sheets in this folder
     script: str | None = None  # and of the one script that may run
 
-    def files(self, name: str = "report.html", *, svg: bool = False) -> Files:
-        """The page, with its images inside it, and each chart again as figures/NAME.png or .svg."""
-        style = "".join(map(resource, ("page.css", *self.styles)))
+    def files(self, name: str = REPORT, *, svg: bool = False) -> Files:
+        """The page, and each of its charts again as a file."""
+        blocks = [*self.opening, *(x for section in self.sections for x in section.blocks)]
+        return figure_files(blocks, svg) | {name: self.html()}
+
+    def html(self) -> str:
+        """With its images inside it."""
+        style = "".join(map(_resource, ("page.css", *self.styles)))
         policy, script = _POLICY, []
         if self.script:
-            code = resource(self.script)
+            code = _resource(self.script)
             digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
             policy, script = f"{policy}; script-src 'sha256-{digest}'", [f"<script>{code}</script>"]
-        files = figure_files([self.opening, *(section.blocks for section in self.sections)], svg)
-        files[name] = "\n".join(
+        return "\n".join(
             [
                 '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
                 '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -121,7 +131,7 @@ class Page:
                 f"<style>\n{style}</style>\n</head>\n<body>\n<main>\n<header>",
                 f'<p class="title">{escaped(self.title)}</p>',
                 f"<h1>{escaped(self.headline)}</h1>",
-                *map(as_html, self.opening),
+                blocks_html(self.opening),
                 "</header>",
                 *map(_section, self.sections),
                 f"</main>\n<footer>Made with pdedsa {__version__}.</footer>",
@@ -129,22 +139,20 @@ class Page:
                 "</body>\n</html>\n",
             ]
         )
-        return files
 
 
 @functools.cache
-def resource(name: str) -> str:
+def _resource(name: str) -> str:
     """A style sheet or a script of this folder."""
     return resources.files("pdedsa.report").joinpath(name).read_text("utf-8")
 
 
-def figure_files(parts: Iterable[Sequence[Block]], svg: bool) -> Files:
+def figure_files(blocks: Iterable[Block], svg: bool) -> Files:
     files: Files = {}
-    for chart in (block for blocks in parts for block in blocks):
-        if isinstance(chart, Chart):
-            files[f"figures/{chart.name}.png"] = chart.png()
-            if svg:
-                files[f"figures/{chart.name}.svg"] = chart.svg()
+    for chart in (block for block in blocks if isinstance(block, Chart)):
+        files[f"figures/{chart.name}.png"] = chart.png()
+        if svg:
+            files[f"figures/{chart.name}.svg"] = chart.svg()
     return files
 
 
@@ -168,7 +176,7 @@ def put_section(folder: str | os.PathLike[str], section: Section) -> bool:
     place = re.search(f"<!-- {name} -->.*?<!-- /{name} -->", page, flags=re.DOTALL)
     if place is None:
         return False
-    files = figure_files([section.blocks], svg=Path(folder, "figures", "fit.svg").is_file())
+    files = figure_files(section.blocks, svg=Path(folder, "figures", "fit.svg").is_file())
     if section.sheets and Path(folder, WORKBOOK).is_file():
         files[f"{section.name}.xlsx"] = workbook(section.sheets)
     files[path.name] = page[: place.start()] + _section(section) + page[place.end() :]
@@ -191,14 +199,19 @@ def inline(item: str | Link) -> str:
 
 def _section(section: Section) -> str:
     name, body = escaped(section.name), ""
-    if section.blocks:
-        blocks = "\n".join(map(as_html, section.blocks))
+    if blocks := blocks_html(section.blocks):
         body = f'<section id="{name}">\n<h2>{escaped(section.title)}</h2>\n{blocks}\n</section>'
     return f"<!-- {name} -->{body}<!-- /{name} -->"
 
 
+def blocks_html(blocks: Iterable[Block]) -> str:
+    return "\n".join(as_html(block) for block in blocks if block)
+
+
 def as_html(block: Block) -> str:
     match block:
+        case None:
+            return ""
         case Markup():
             return block.html
         case Chart():
@@ -206,7 +219,7 @@ def as_html(block: Block) -> str:
             images = image(block, WIDE) + image(block, NARROW)
             caption = f"<figcaption>{inline(block.caption)}</figcaption>" * bool(block.caption)
             return f'<figure data-name="{escaped(block.name)}">{images}{caption}</figure>'
-        case Table(header, rows, labels):
+        case TextTable(header, rows, labels):
             head, body = _row("th", header, labels), "\n".join(_row("td", r, labels) for r in rows)
             opening = '<table class="many">' if len(header) > _PHONE_COLUMNS else "<table>"
             table = f"{opening}<thead>{head}</thead>\n<tbody>{body}</tbody></table>"

@@ -10,7 +10,7 @@ from pdedsa.inference.result import Fit, estimates
 from pdedsa.report import effects, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Table
+from pdedsa.report.page import TextTable
 from pdedsa.report.plots import BLUE, ORANGE, Area, Axis, Line, Mark, Plot, steps
 
 _MOST_PANELS = 12
@@ -80,7 +80,7 @@ def _is_weekday(name: str) -> bool:
     return name.split(".")[-2:-1] == ["weekday"]
 
 
-def table(fit: Fit) -> Table:
+def table(fit: Fit) -> TextTable:
     """Each parameter's estimate, beside the interval that its prior gave."""
     rows = []
     for name, estimate in estimates(fit).items():
@@ -103,8 +103,8 @@ def table(fit: Fit) -> Table:
         )
     header = ["Parameter", "Estimate", "95% interval", "Before the data"]
     if not any(row[-1] for row in rows):
-        return Table(header[:-1], [row[:-1] for row in rows])
-    return Table(header, rows)
+        return TextTable(header[:-1], [row[:-1] for row in rows])
+    return TextTable(header, rows)
 
 
 def chart(fit: Fit, labels: Labels) -> Chart | None:

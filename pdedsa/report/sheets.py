@@ -9,7 +9,7 @@ from pdedsa.report import cautions, headline, parameters, wording
 from pdedsa.report.fit_page import parts
 from pdedsa.report.labels import Labels
 from pdedsa.report.weeks import incomplete_rows, recent_weeks
-from pdedsa.report.workbook import Cell, Share, Sheet, band_sheet, significant
+from pdedsa.report.workbook import Cell, Percentage, Sheet, band_sheet, significant
 from pdedsa.tables.days import WEEK
 
 _PRIOR = "Too recent to tell: rests on the prior"
@@ -21,14 +21,14 @@ def fit_sheets(fit: Fit, labels: Labels) -> list[Sheet]:
             week.end,
             week.reported if labels.sums else None,
             week.total,
-            Share(week.change),
+            Percentage(week.change),
             week.note,
         ]
         for week in recent_weeks(fit, fit.cases.days // WEEK)
     ]
     rising: dict[str, list[Cell]] = {}
     if "rt_above_one" in fit.series:
-        rising["Chance of rising"] = list(map(Share, fit.series["rt_above_one"]))
+        rising["Chance of rising"] = list(map(Percentage, fit.series["rt_above_one"]))
     notes = _notes(incomplete_rows(fit), "Incomplete")
     for row in np.flatnonzero(fit.series.get("set_aside", ())):
         notes[row] = "Set aside"

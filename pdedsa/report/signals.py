@@ -9,7 +9,7 @@ from pdedsa.inference.result import Fit, FittedSignal
 from pdedsa.report import curves, trends, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Block, Section, Table
+from pdedsa.report.page import Block, Section, TextTable
 from pdedsa.report.plots import Axis
 from pdedsa.report.series import data_of
 from pdedsa.report.workbook import band_sheet
@@ -28,7 +28,7 @@ def section(fit: Fit, labels: Labels) -> Section:
         blocks += [
             "One set of infections lies behind all of these. Each sees them after its own delay, "
             "and counts its own share of them.",
-            Table(
+            TextTable(
                 ["Signal", "Last value", "Fitted then\n95% range", "Fitted change\nin 7 days"],
                 [_row(fit.signals[own.signal], own) for own in every],
             ),

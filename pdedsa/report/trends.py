@@ -10,7 +10,7 @@ from pdedsa.report import curves, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.headline import any_r, caveat, is_over, r_range
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Block, Section, Table
+from pdedsa.report.page import Block, Section, TextTable
 from pdedsa.report.series import Since
 from pdedsa.report.weeks import RECENT_DAYS, estimated_from, last_day, recent_weeks
 from pdedsa.tables.days import WEEK
@@ -159,7 +159,7 @@ def _r_words(fit: Fit, r: Estimate) -> str:
     return any_r(r) if fit.interval_range else f"{r.median:.2f} ({r_range(r)})"
 
 
-def weeks_table(fit: Fit, labels: Labels) -> Table:
+def weeks_table(fit: Fit, labels: Labels) -> TextTable:
     """The last weeks, the latest first."""
     rows = []
     for week in reversed(recent_weeks(fit)):
@@ -175,7 +175,7 @@ def weeks_table(fit: Fit, labels: Labels) -> Table:
         elif end in fit.rt.dates:
             r = _r_words(fit, fit.rt.at(int(np.argmax(fit.rt.dates == end))))
         rows.append([wording.day(end), reported, changed, r])
-    return Table(["Week to", labels.weekly, "Change", "R on that day (95%)"], rows)
+    return TextTable(["Week to", labels.weekly, "Change", "R on that day (95%)"], rows)
 
 
 def _growth_chart(fit: Fit, labels: Labels, since: Since) -> Chart:

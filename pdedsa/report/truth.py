@@ -9,7 +9,7 @@ from pdedsa._typing import Floats
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.report import curves, parameters, wording
 from pdedsa.report.figures import Chart
-from pdedsa.report.page import Section, Table
+from pdedsa.report.page import Section, TextTable
 from pdedsa.report.plots import PURPLE, Line, Plot
 
 
@@ -52,6 +52,6 @@ def section(fit: Fit, rt: Floats, truth: Mapping[str, float], story: str) -> Sec
                 columns=2,
                 height=2,
             ),
-            Table(["Parameter", "Truth", "Estimate", "95% interval"], rows),
+            TextTable(["Parameter", "Truth", "Estimate", "95% interval"], rows),
         ],
     )

@@ -7,7 +7,7 @@ from pdedsa.inference.result import Fit
 from pdedsa.report import curves, trends, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Section, Table
+from pdedsa.report.page import Section, TextTable
 from pdedsa.report.plots import GREY, INK, Area, Axis, Dots, Line, Mark, Plot, Rule, in_turn
 from pdedsa.report.workbook import band_sheet
 
@@ -35,7 +35,7 @@ def section(fit: Fit, labels: Labels) -> Section:
         height=1.7,
         one_legend=True,
     )
-    table = Table(header, [_row(fit, name) for name in names])
+    table = TextTable(header, [_row(fit, name) for name in names])
     sheets = [band_sheet(f"Share, {name}", fit.bands[f"share.{name}"], 4) for name in names]
     sheets += [band_sheet(f"R, {name}", _known_rt(fit, name), 2) for name in names]
     return Section("variants", "The variants", [table, chart], sheets)

@@ -19,7 +19,7 @@ _LONGEST_TEXT, _LONGEST_NAME, _WIDEST = 32767, 31, 90  # characters
 
 
 @dataclass(frozen=True)
-class Share:
+class Percentage:
     """A number that is shown as a percentage."""
 
     value: float
@@ -33,7 +33,8 @@ class Rounded:
     decimals: int
 
 
-Cell = str | float | Share | Rounded | np.datetime64 | None
+Share = Percentage
+Cell = str | float | Percentage | Rounded | np.datetime64 | None
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def _cell(given: Cell, decimals: int) -> tuple[object, str]:
         case np.datetime64():
             date = given.astype("datetime64[D]").item()
             return (date, "yyyy-mm-dd") if date >= _FIRST_DATE else (str(given), "General")
-        case Share():
+        case Percentage():
             return _cell(given.value, 2)[0], "0%"
         case Rounded():
             return _cell(given.value, given.decimals)
