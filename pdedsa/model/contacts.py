@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.errors import InputError, suggestion
 from pdedsa.model.parts.base import FilePath, is_list
 from pdedsa.model.priors import NOT_NEGATIVE, number
 from pdedsa.model.tables import Row, as_number, read_rows
@@ -102,7 +102,7 @@ def _population_columns(header: list[str]) -> tuple[int, int]:
 def _matrix(given: Any) -> Matrix:
     if isinstance(given, str | os.PathLike):
         with naming(given):
-            return _read_matrix(read_rows(given))._replace(source=verbatim(given))
+            return _read_matrix(read_rows(given))._replace(source=str(given))
     names = None
     if hasattr(given, "columns"):  # a data frame
         rows, columns = ([str(x) for x in axis] for axis in (given.index, given.columns))

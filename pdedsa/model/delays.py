@@ -8,8 +8,17 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError
-from pdedsa.model.durations import Duration, Gamma, LogNormal, as_duration, is_compatible, is_fixed
+from pdedsa.model.durations import (
+    Duration,
+    Gamma,
+    LogNormal,
+    as_duration,
+    checked_parameters,
+    is_compatible,
+    is_fixed,
+)
 from pdedsa.model.empirical import Empirical
+from pdedsa.model.priors import refused_as
 
 KEPT_MASS = 0.999
 LONGEST_DAYS = 365
@@ -30,10 +39,9 @@ def as_delay(delay: Any) -> Duration | None:
 
 def gamma_of(name: str, mean: Any, sd: Any, error: Any = None) -> Gamma:
     """From what a user gave for `name`. With an `error`, the mean is uncertain by that sd."""
-    try:
-        return Gamma(mean=mean if error is None else LogNormal(mean=mean, sd=error), sd=sd)
-    except InputError as refusal:
-        raise InputError(f"{name}: {str(refusal).replace('The gamma', 'its')}") from None
+    with refused_as(name):
+        given = {"mean": mean if error is None else LogNormal(mean=mean, sd=error), "sd": sd}
+        return Gamma(**checked_parameters("its ", given))
 
 
 def longest_lag(duration: Duration, mass: float, name: str) -> int:

@@ -46,7 +46,7 @@ def quantity(model: "Model", name: str) -> Any:
             return getattr(duration, feature)
         if name == "R0" and model.contact is not None:
             return basic_reproduction(model.contact, model.recovery)
-    return model._read_numbers()[name][0]
+    return model._numbers[name][0]
 
 
 def depends_on(model: "Model", name: str) -> set[str]:

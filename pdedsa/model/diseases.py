@@ -5,10 +5,11 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.model import files
 from pdedsa.model.durations import Duration, Gamma, LogNormal
 from pdedsa.model.empirical import Empirical
+from pdedsa.model.priors import refused_as
 
 ASSUMED_VARIATION = 0.5  # the sd over the mean, where a source gives the mean alone
 
@@ -228,7 +229,7 @@ def intervals(
         if isinstance(value, str | os.PathLike):
             stated[name] = read_interval(value, name)
             what = "generation interval" if name == "generation" else name
-            sources.append(f"The {what} is from the file {verbatim(Path(value).name)}.")
+            sources.append(f"The {what} is from the file {Path(value).name}.")
         elif value is not None:
             stated[name] = value
     if disease is not None:
@@ -246,7 +247,7 @@ def intervals(
             sources.append(
                 f"The delay is the incubation period of {key}, with {incubation}, so cases are "
                 "taken to be dated by onset. If they are dated later, R changed earlier than is "
-                f"shown: state the whole delay with --delay. Source: {incubation.source}."
+                f"shown: state the whole delay with {option('delay')}. Source: {incubation.source}."
             )
     return stated, tuple(sources)
 
@@ -255,12 +256,11 @@ def read_interval(path: str | os.PathLike[str], name: str) -> Duration:
     """A duration from TOML, as `pdedsa delay` writes it, or from a table `day,probability`."""
     if not os.path.isfile(path):
         raise InputError(
-            f"--{name} takes MEAN,SD in days or a file, and there is no file {os.fspath(path)!r}."
+            f"{option(name)} takes MEAN,SD in days or a file, and there is no file "
+            f"{os.fspath(path)!r}."
         )
     if Path(path).suffix.lower() != ".toml":
         return Empirical.read(path)
     table = files.read_toml(path, f"file of the {name}")
-    try:
+    with refused_as(path):
         return files.read_duration(table.get(name, table), name, Path(path).parent)
-    except InputError as error:
-        raise InputError(f"{verbatim(path)}: {error}") from None

@@ -152,24 +152,6 @@ class DoseUptake:
     def __repr__(self) -> str:
         return f"<DoseUptake from {self.doses!r}, day 0 on {self.start_date}>"
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything that defines the hazard, as values that JSON can hold."""
-        return {
-            "doses": self.doses.to_dict(),
-            "counts": dict(self.counts),
-            "start_date": self.start_date.isoformat(),
-            "days_after_file": self.days_after_file,
-        }
-
-    @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "DoseUptake":
-        """The inverse of `to_dict`."""
-        try:
-            doses = Doses.from_dict(saved["doses"])
-            return cls(doses, saved["counts"], saved["start_date"], saved["days_after_file"])
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"the saved uptake is damaged: {error}") from None
-
 
 def _people(groups: tuple[AgeGroup, ...], counts: dict[str, float]) -> Floats:
     if not counts or not all(0 <= people < math.inf for people in counts.values()):

@@ -66,16 +66,12 @@ class Duration(Distribution):
         self._set(shape=shape, scale=scale, mean=mean, sd=sd)
 
     def _set(self, **values: Any) -> None:
-        given = {}
-        for key, value in values.items():
-            if key == "scale" and isinstance(value, str) and value == COMPATIBLE:
-                given[key] = value
-            elif value is not None:
-                given[key] = number_or_prior(f"The {self._family} {key}", value, _domain(key))
+        stated = {key: value for key, value in values.items() if value is not None}
+        given = checked_parameters(f"The {self._family} ", stated)
         if tuple(given) not in self._FORMS:
             forms = ", or ".join(" and ".join(form) for form in self._FORMS)
-            stated = " and ".join(given) or "nothing"
-            raise InputError(f"{type(self).__name__} takes {forms}, not {stated}.")
+            named = " and ".join(given) or "nothing"
+            raise InputError(f"{type(self).__name__} takes {forms}, not {named}.")
         self.__dict__["_given"] = given
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -97,10 +93,11 @@ class Duration(Distribution):
     def __hash__(self) -> int:
         return hash((self._family, *self._given.items()))
 
+    @property
     def _numbers(self) -> dict[str, tuple[Any, Domain]]:
         return {key: (value, _domain(key)) for key, value in self._given.items()}
 
-    def _with(self, values: dict[str, Any]) -> Self:
+    def _with(self, values: Mapping[str, Any]) -> Self:
         """A copy with some parameters replaced, unchecked."""
         other = object.__new__(type(self))
         other.__dict__.update(self.__dict__)
@@ -197,6 +194,16 @@ class Duration(Distribution):
     @of_ages
     def ppf(self, q: Floats) -> Floats:
         return self.inverse_log_survival(np.log1p(-q))
+
+
+def checked_parameters(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """A duration's parameters by name. A refusal names one after the `prefix`."""
+    return {
+        key: x
+        if key == "scale" and isinstance(x, str) and x == COMPATIBLE
+        else number_or_prior(prefix + key, x, _domain(key))
+        for key, x in values.items()
+    }
 
 
 def _domain(parameter: str) -> Domain:
@@ -534,7 +541,7 @@ def parameter_names(family: type[Duration]) -> list[str]:
 
 def with_parameters(duration: Duration, values: Mapping[str, Any]) -> Duration:
     """An unchecked copy with numbers or arrays in place of some parameters."""
-    return duration._with(dict(values))
+    return duration._with(values)
 
 
 def family_of(duration: Duration) -> str:
@@ -550,8 +557,3 @@ def is_fixed(duration: Duration) -> bool:
 def is_compatible(duration: Duration | None) -> bool:
     """Whether its scale is "compatible", and so follows from the initial infected."""
     return duration is not None and duration._is_compatible
-
-
-def longest(duration: Duration) -> Any:
-    """An age, in days, that about one duration in 10^12 outlasts."""
-    return duration._longest

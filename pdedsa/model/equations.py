@@ -44,7 +44,7 @@ class Equations:
         """With `columns`, the draws broadcast against the last axis but one."""
         model = bound(source)
         if columns and isinstance(source, Batch):
-            numbers = model._read_numbers().items()
+            numbers = model._numbers.items()
             model = model._bind({name: x[:, None] for name, (x, _) in numbers if np.ndim(x)})
         self.model = model
         self.rho: Any = model.rho

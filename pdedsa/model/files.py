@@ -1,21 +1,29 @@
 """Model files: TOML in, and the same structure out for a saved fit."""
 
 import dataclasses
+import datetime
 import inspect
 import os
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pdedsa.data import Doses
-from pdedsa.errors import InputError, suggestion, verbatim
-from pdedsa.model.derived import DURATIONS
+from pdedsa.errors import InputError, suggestion
 from pdedsa.model.doses import DoseUptake
-from pdedsa.model.durations import FAMILIES, Duration, LogNormal, as_duration, parameter_names
+from pdedsa.model.durations import (
+    FAMILIES,
+    Duration,
+    LogNormal,
+    as_duration,
+    checked_parameters,
+    parameter_names,
+)
 from pdedsa.model.empirical import Empirical
-from pdedsa.model.model import EARLIER_DOSES, PARTS, Model
-from pdedsa.model.parts import Booster, ByGroup, Function, Part, Transmission
+from pdedsa.model.model import EARLIER_DOSES, Model
+from pdedsa.model.parts import ByGroup, Function, Statement, Transmission
+from pdedsa.model.parts.base import FieldKind
 from pdedsa.model.priors import (
     NOT_NEGATIVE,
     Distribution,
@@ -24,6 +32,7 @@ from pdedsa.model.priors import (
     ScipyDistribution,
     Truncated,
     Uniform,
+    refused_as,
 )
 
 LARGEST_FILE = 1 << 20
@@ -31,16 +40,16 @@ _INTERVALS = {"uniform": Uniform, "loguniform": LogUniform}
 _PRIORS = (*_INTERVALS, "normal", *FAMILIES)
 _PARAMETERS = parameter_names(LogNormal)  # which has those of every family
 _COUNTS_EARLIER = "counts_earlier_doses"  # in a saved fit
-_BY_GROUP = ("uptake", "initial", "susceptibility", "infectiousness")
+_PEOPLE = ("initial_susceptible.counts", "groups.population")  # kept as pairs, and filed by name
+_TABLES = (*_PEOPLE, "groups.contacts", "groups.census")  # each may be a file
+S = TypeVar("S", bound=Statement)
 
 
 def read(path: str | os.PathLike[str]) -> Model:
     """The model in a TOML file. A path inside it is relative to the file."""
     table = read_toml(path, "model file")
-    try:
+    with refused_as(path):
         return from_dict(table, Path(path).parent)
-    except InputError as error:
-        raise InputError(f"{verbatim(path)}: {error}") from None
 
 
 def read_toml(path: str | os.PathLike[str], what: str) -> dict[str, Any]:
@@ -50,13 +59,13 @@ def read_toml(path: str | os.PathLike[str], what: str) -> dict[str, Any]:
             raw = file.read(LARGEST_FILE + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"Can't read the {what} {verbatim(path)}: {reason}.") from None
+        raise InputError(f"Can't read the {what} {path}: {reason}.") from None
     if len(raw) > LARGEST_FILE:
-        raise InputError(f"{verbatim(path)} is too large for a {what} (over 1 MB).")
+        raise InputError(f"{path} is too large for a {what} (over 1 MB).")
     try:
         return tomllib.loads(_decode(raw))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{verbatim(path)} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
 def _decode(raw: bytes) -> str:
@@ -75,16 +84,7 @@ def from_dict(table: Any, folder: Path | None = None) -> Model:
     counts_earlier_doses = folder is not None or _COUNTS_EARLIER in table
     if folder is None and counts_earlier_doses:
         table = {name: value for name, value in table.items() if name != _COUNTS_EARLIER}
-    check_keys(table, "the model", (field.name for field in dataclasses.fields(Model)))
-    fields: dict[str, Any] = {}
-    for name, value in table.items():
-        if name in DURATIONS:
-            fields[name] = read_duration(value, name, folder)
-        elif name in PARTS:
-            fields[name] = read_part(value, name, folder)
-        else:
-            fields[name] = read_value(value, name) if name in ("rho", "R0") else value
-    model = Model(**fields)
+    model = read_statement(Model, table, folder)
     if counts_earlier_doses or EARLIER_DOSES not in model.extensions:
         return model
     # A fit of format 1 started with nobody vaccinated, as a hazard that is a function still does.
@@ -110,10 +110,8 @@ def read_duration(table: Any, name: str, folder: Path | None = None) -> Duration
         return Empirical.read(_beside(table, name, folder, "a table with a family"))
     if isinstance(table, dict) and table.get("family") == "empirical":
         check_keys(table, f"[{name}]", ("family", "probabilities"))
-        try:
+        with refused_as(name):
             return Empirical(table.get("probabilities", ()))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     if isinstance(table, dict) and "scipy" in table:
         return as_duration(_scipy(table, name), name)
     check_keys(table, f"[{name}]", ("family", *_PARAMETERS))
@@ -129,33 +127,32 @@ def _family(family: str, numbers: dict[str, Any], name: str) -> Duration:
     if family != "lognormal" and numbers.keys() & {"meanlog", "sdlog"}:
         raise InputError(f'{name} is {family}, but meanlog and sdlog need the family "lognormal".')
     check_keys(numbers, f"{name}, which is {family}", parameter_names(FAMILIES[family]))
-    try:
+    checked_parameters(f"{name}.", numbers)
+    with refused_as(name):
         return FAMILIES[family](**numbers)
-    except InputError as error:
-        message = str(error)
-        if message.startswith(start := f"The {family} "):
-            raise InputError(f"{name}.{message.removeprefix(start)}") from None
-        raise InputError(f"{name}: {message}") from None
 
 
-def read_part(table: Any, name: str, folder: Path | None = None) -> Any:
-    kind = Booster if name == "vaccination.booster" else PARTS[name]
-    arguments = inspect.signature(kind).parameters
-    check_keys(table, f"[{name}]", arguments)
+def read_statement(statement: type[S], table: Any, folder: Path | None = None) -> S:
+    """A model or a part, from its table."""
+    prefix, arguments = statement._PREFIX, inspect.signature(statement).parameters
+    place = f"[{prefix[:-1]}]" if prefix else "the model"
+    check_keys(table, place, arguments)
     needed = [key for key, argument in arguments.items() if argument.default is argument.empty]
-    for key in ("days", "values") if kind is Transmission and "function" not in table else needed:
+    if statement is Transmission and "function" not in table:
+        needed = ["days", "values"]
+    for key in needed:
         if key not in table:
-            raise InputError(f"[{name}] needs {key}.")
-    return kind(**{k: _read_argument(x, f"{name}.{k}", folder) for k, x in table.items()})
+            raise InputError(f"{place} needs {key}.")
+    kinds = {key: statement._kinds().get(key, FieldKind()) for key in table}
+    return statement(**{k: _read_field(x, prefix + k, kinds[k], folder) for k, x in table.items()})
 
 
-def _read_argument(value: Any, name: str, folder: Path | None) -> Any:
-    key = name.rpartition(".")[2]
-    if key == "waning":
+def _read_field(value: Any, name: str, kind: FieldKind, folder: Path | None) -> Any:
+    if kind.is_duration and value != 0:  # a delay may be 0
         return read_duration(value, name, folder)
-    if key == "booster":
-        return read_part(value, name, folder)
-    if key in ("counts", "population", "contacts", "census"):
+    if kind.part:
+        return read_statement(kind.part, value, folder)
+    if name in _TABLES:
         return _beside(value, name, folder, "a table") if isinstance(value, str) else value
 
     def one(value: Any, place: str) -> Any:
@@ -163,9 +160,9 @@ def _read_argument(value: Any, name: str, folder: Path | None) -> Any:
             return _beside(value, place, folder, 'a number, "paper"', "a file of doses")
         return read_value(value, place)
 
-    if key in _BY_GROUP and isinstance(value, list):
+    if kind.by_group and isinstance(value, list):
         return [one(x, f"{name}[{k}]") for k, x in enumerate(value)]
-    if key in _BY_GROUP and isinstance(value, dict) and _is_by_group(value):
+    if kind.by_group and isinstance(value, dict) and _is_by_group(value):
         return {group: one(x, f"{name}[{group}]") for group, x in value.items()}
     return one(value, name)
 
@@ -212,12 +209,10 @@ def read_value(value: Any, name: str) -> Any:
         check_keys(numbers, place, ("mean", "sd"))
     elif not (isinstance(numbers, list) and len(numbers) == 2):
         raise InputError(f"Write {place} as {kind} = [low, high].")
-    try:
+    with refused_as(name):
         if kind == "normal":
             return Normal(numbers.get("mean"), numbers.get("sd"))
         return _INTERVALS[kind](*numbers)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _scipy(table: dict[str, Any], name: str) -> Any:
@@ -235,17 +230,7 @@ def _scipy(table: dict[str, Any], name: str) -> Any:
 
 def to_dict(model: Model) -> dict[str, Any]:
     """The model as JSON-able tables. A Python function is kept by name alone."""
-    table: dict[str, Any] = {}
-    for field in dataclasses.fields(model):
-        name, value = field.name, getattr(model, field.name)
-        if value is None:
-            continue
-        if name in DURATIONS:
-            table[name] = write_duration(value)
-        elif name in PARTS:
-            table[name] = write_part(value)
-        else:
-            table[name] = value.isoformat() if name == "start_date" else write_value(value)
+    table = write_statement(model, defaults=True)
     if EARLIER_DOSES in model.extensions:
         table[_COUNTS_EARLIER] = True
     return table
@@ -259,14 +244,19 @@ def write_duration(duration: Duration) -> dict[str, Any]:
     return {"family": duration._family} | {k: write_value(x) for k, x in duration._given.items()}
 
 
-def write_part(part: Part) -> dict[str, Any]:
-    writers: dict[str, Callable[[Any], Any]] = {
-        "counts": dict,
-        "population": dict,
-        "waning": write_duration,
-        "booster": write_part,
-    }
-    return {key: writers.get(key, write_value)(x) for key, x in part._stated().items()}
+def write_statement(statement: Statement, defaults: bool = False) -> dict[str, Any]:
+    """A model's or a part's table. With `defaults`, also the keywords that were left at theirs."""
+    table, stated = {}, statement._stated()
+    for name, kind in statement._kinds().items():
+        if (value := getattr(statement, name)) is None or not (defaults or name in stated):
+            continue
+        if kind.part:
+            table[name] = write_statement(value)
+        elif kind.is_duration and value != 0:
+            table[name] = write_duration(value)
+        else:
+            table[name] = dict(value) if statement._PREFIX + name in _PEOPLE else write_value(value)
+    return table
 
 
 def write_value(value: Any) -> Any:
@@ -278,6 +268,8 @@ def write_value(value: Any) -> Any:
         return write_value(value.function.doses)
     if isinstance(value, Function):
         return {"python": repr(value)}
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, Doses):
         return {"doses": value.to_dict()}
     if isinstance(value, Truncated):

@@ -1,5 +1,8 @@
 """The model: its parts, its priors and their constraints."""
 
+from __future__ import annotations
+
+import contextlib
 import dataclasses
 import datetime
 import os
@@ -16,21 +19,20 @@ from pdedsa.data import Doses
 from pdedsa.errors import InputError
 from pdedsa.model import derived, paper
 from pdedsa.model.constraints import Inequality, parse
-from pdedsa.model.durations import Duration, as_duration
+from pdedsa.model.durations import Duration, is_compatible
 from pdedsa.model.parts import (
     Groups,
     Immunity,
     InitialInfected,
     InitialSusceptible,
-    OfDays,
     Transmission,
     Vaccination,
-    as_part,
     check_immunity,
+    takes,
 )
-from pdedsa.model.parts.base import Numbers, check_groups
+from pdedsa.model.parts.base import Statement, check_groups
 from pdedsa.model.parts.immunity import reaches_anyone
-from pdedsa.model.priors import POSITIVE, Distribution, Omitted, Parameter, number_or_prior
+from pdedsa.model.priors import POSITIVE, Distribution, NumberOrPrior, Omitted, refused_as
 from pdedsa.model.quadrature import AgeDensity
 from pdedsa.model.unvaccinated import depends_on_age, dose_uptake
 
@@ -38,18 +40,25 @@ if TYPE_CHECKING:
     from pdedsa.model.batch import Batch
 
 EARLIER_DOSES = "doses before day 0"
-PARTS: dict[str, type] = {
-    "initial_infected": InitialInfected,
-    "initial_susceptible": InitialSusceptible,
-    "vaccination": Vaccination,
-    "transmission": Transmission,
-    "immunity": Immunity,
-    "groups": Groups,
-}
 
 
-@dataclasses.dataclass(frozen=True, init=False, repr=False)
-class Model:
+def _date(name: str, value: Any) -> datetime.date:
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if isinstance(value, datetime.date):
+        return value
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str | np.datetime64):
+            return datetime.datetime.fromisoformat(str(value)).date()
+    raise InputError(f"{name} must be a date such as 2020-11-15, not {value!r}.")
+
+
+def _constraints(_name: str, value: Any) -> tuple[str, ...]:
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Model(Statement):
     """An S-V-I-R epidemic with time in days. Any number in it may be a prior.
 
     Args:
@@ -75,60 +84,28 @@ class Model:
     (['R0'], 2.0)
     """
 
-    contact: Duration | Omitted
-    generation: Duration | Omitted
-    R0: float | Omitted
-    latent: Duration | Omitted
-    recovery: Duration | Omitted
-    rho: float
-    initial_infected: InitialInfected
-    initial_susceptible: InitialSusceptible | Omitted
-    vaccination: Vaccination | Omitted
-    transmission: Transmission | Omitted
-    immunity: Immunity | Omitted
-    groups: Groups | Omitted
-    constraints: tuple[str, ...]
-    start_date: datetime.date | Omitted
+    contact: Duration | Omitted = takes.duration()
+    generation: Duration | Omitted = takes.duration()
+    R0: NumberOrPrior = takes.parameter(POSITIVE, None)
+    latent: Duration | Omitted = takes.duration()
+    recovery: Duration | Omitted = takes.duration()
+    rho: NumberOrPrior = takes.parameter(POSITIVE, None)
+    initial_infected: InitialInfected | Omitted = takes.part(InitialInfected, InitialInfected())
+    initial_susceptible: InitialSusceptible | Omitted = takes.part(InitialSusceptible)
+    vaccination: Vaccination | Omitted = takes.part(Vaccination)
+    transmission: Transmission | Omitted = takes.part(Transmission)
+    immunity: Immunity | Omitted = takes.part(Immunity)
+    groups: Groups | Omitted = takes.part(Groups)
+    constraints: Sequence[str] = takes.value(_constraints, ())
+    start_date: datetime.date | Omitted = takes.value(_date)
 
-    def __init__(
-        self,
-        *,
-        contact: Duration | None = None,
-        generation: Duration | None = None,
-        R0: Parameter | None = None,
-        latent: Duration | None = None,
-        recovery: Duration | None = None,
-        rho: Parameter | None = None,
-        initial_infected: InitialInfected | str | OfDays | None = None,
-        initial_susceptible: InitialSusceptible | Mapping[str, float] | str | OfDays | None = None,
-        vaccination: Vaccination | None = None,
-        transmission: Transmission | OfDays | None = None,
-        immunity: Immunity | None = None,
-        groups: Groups | None = None,
-        constraints: Sequence[str] = (),
-        start_date: datetime.date | str | None = None,
-    ) -> None:
-        given, fields = locals(), self.__dict__
-        fields.update({name: given[name] for name in _FIELDS})
-        for name in derived.DURATIONS:
-            if fields[name] is not None:
-                fields[name] = as_duration(fields[name], name)
-        for name, kind in PARTS.items():
-            fields[name] = as_part(fields[name], kind, name)
-        fields["initial_infected"] = self.initial_infected or InitialInfected()
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._check_structure()
-        for name in ("rho", "R0"):
-            if fields[name] is not None:
-                fields[name] = number_or_prior(name, fields[name], POSITIVE)
-        fields["start_date"] = _date(start_date)
-        several = isinstance(constraints, list | tuple)
-        fields["constraints"] = tuple(constraints) if several else (constraints,)
         for inequality in self._inequalities:
-            try:
+            with refused_as(f"In the constraint {inequality.text!r}"):
                 for name in inequality.names:
                     derived.check_name(self, name)
-            except InputError as error:
-                raise InputError(f"In the constraint {inequality.text!r}: {error}") from None
             if not self.priors and not inequality.holds(self._fixed._quantity):
                 raise InputError(f"The model's numbers break its constraint {inequality.text!r}.")
 
@@ -140,34 +117,25 @@ class Model:
         for name in ("R0" if self.contact is None else "recovery", "rho"):
             if getattr(self, name) is None:
                 raise InputError(f"The model needs {name}.")
-        for name in derived.DURATIONS:
-            if getattr(getattr(self, name), "_is_compatible", False):
-                if name != "contact":
-                    raise InputError(f'Only contact.scale can be "compatible", not {name}.scale.')
-                if self.initial_infected.profile == "growth":
-                    raise InputError(
-                        'contact.scale = "compatible" needs an initial_infected profile such as '
-                        '"uniform" or "paper": the default, "growth", suits every scale.'
-                    )
+        if is_compatible(self.contact) and self.initial_infected.profile == "growth":
+            raise InputError(
+                'contact.scale = "compatible" needs an initial_infected profile such as '
+                '"uniform" or "paper": the default, "growth", suits every scale.'
+            )
         names = self.groups.names if self.groups else ()
         check_immunity(self.vaccination, self.immunity, names)
         for factor in self.transmission._factors if self.transmission else ():
             check_groups("transmission.groups", factor.groups or (), names)
 
-    def __repr__(self) -> str:
-        given = ((f.name, getattr(self, f.name)) for f in dataclasses.fields(self))
-        shown = (f"{k}={v!r}" for k, v in given if v not in (None, (), InitialInfected()))
-        return f"Model({', '.join(shown)})"
-
     @classmethod
-    def from_toml(cls, path: str | os.PathLike[str]) -> "Model":
+    def from_toml(cls, path: str | os.PathLike[str]) -> Model:
         """The model that a TOML file states."""
         from pdedsa.model import files
 
         return files.read(path)
 
     @classmethod
-    def paper(cls) -> "Model":
+    def paper(cls) -> Model:
         """The model of the published Ohio study, with its priors and constraints."""
         from pdedsa.model import files
 
@@ -218,19 +186,19 @@ class Model:
             )
         return notes
 
-    def sample(self, draws: int, seed: int | None = None) -> "Batch":
+    def sample(self, draws: int, seed: int | None = None) -> Batch:
         """So many `draws` from the priors that meet the constraints. A `seed` repeats them."""
         from pdedsa.model import sampling
 
         return sampling.sample(self, draws, seed)
 
-    def batch(self, values: Mapping[str, ArrayLike]) -> "Batch":
+    def batch(self, values: Mapping[str, ArrayLike]) -> Batch:
         """Draws of your own: an array of values for each prior, by name."""
         from pdedsa.model.batch import checked_batch
 
         return checked_batch(self, values)
 
-    def at(self, values: Mapping[str, float]) -> "Model":
+    def at(self, values: Mapping[str, float]) -> Model:
         """The model with a number in place of each prior."""
         batch = self.batch(values)
         if len(batch) != 1:
@@ -246,52 +214,20 @@ class Model:
 
         return log_prior(self, values)
 
-    def _read_numbers(self) -> Numbers:
-        numbers: Numbers = {}
-        for field in dataclasses.fields(self):
-            part = getattr(self, field.name)
-            if field.name in ("rho", "R0"):
-                numbers[field.name] = (part, POSITIVE)
-            elif hasattr(part, "_numbers"):
-                numbers |= {f"{field.name}.{key}": x for key, x in part._numbers().items()}
-        kinds = (float, np.ndarray, Distribution)
-        return {name: entry for name, entry in numbers.items() if isinstance(entry[0], kinds)}
-
-    @cached_property
-    def _numbers(self) -> Numbers:
-        """Every number and prior by name, with its domain."""
-        return self._read_numbers()
-
-    @cached_property
-    def _priors(self) -> dict[str, Distribution]:
-        return {k: x for k, (x, _) in self._numbers.items() if isinstance(x, Distribution)}
-
     @cached_property
     def _inequalities(self) -> list[Inequality]:
         return [each for text in self.constraints for each in parse(text)]
 
-    def _bind(self, values: Mapping[str, Any]) -> "Model":
+    def _bind(self, values: Mapping[str, Any]) -> Model:
         """An unchecked copy with numbers or arrays for priors, and a number for "compatible"."""
-        bound = object.__new__(Model)
-        fields = bound.__dict__
-        fields.update({name: self.__dict__[name] for name in _FIELDS}, constraints=())
-        by_part: dict[str, dict[str, Any]] = {}
-        for name, value in values.items():
-            part, _, key = name.partition(".")
-            if key:
-                by_part.setdefault(part, {})[key] = value
-            else:
-                fields[name] = value
-        for part, changes in by_part.items():
-            fields[part] = fields[part]._with(changes)
+        bound = self._with({**values, "constraints": ()})
         contact, initial = bound.contact, bound.initial_infected
         if contact is not None and contact._is_compatible:
             unbound = (contact._given.get("shape"), initial.length)
             if not any(isinstance(x, Distribution) for x in unbound):
                 scale = derived.compatible_scale(contact, initial, self._contact_shapes)
-                fields["contact"] = contact._with(
-                    {"scale": scale if np.ndim(scale) else float(scale)}
-                )
+                scale = scale if np.ndim(scale) else float(scale)
+                bound._store(contact=contact._with({"scale": scale}))
         return bound
 
     @cached_property
@@ -305,7 +241,7 @@ class Model:
         return (low, high) if low > 0.05 else None
 
     @cached_property
-    def _fixed(self) -> "Model":
+    def _fixed(self) -> Model:
         """This model with every number known."""
         if self._priors:
             raise InputError(
@@ -344,7 +280,6 @@ class Model:
         return uptake
 
 
-_FIELDS = tuple(field.name for field in dataclasses.fields(Model))
 _ANY_AGES = InitialSusceptible(counts={"0-79": 1})
 
 
@@ -358,16 +293,3 @@ def _has_earlier_doses(uptake: object, start_date: datetime.date | None) -> bool
     if not isinstance(uptake, Doses) or start_date is None:
         return False
     return bool(uptake.counts[uptake.dates < np.datetime64(start_date)].any())
-
-
-def _date(value: Any) -> datetime.date | None:
-    if isinstance(value, datetime.datetime):
-        return value.date()
-    if value is None or isinstance(value, datetime.date):
-        return value
-    try:
-        if isinstance(value, str | np.datetime64):
-            return datetime.datetime.fromisoformat(str(value)).date()
-    except ValueError:
-        pass
-    raise InputError(f"start_date must be a date such as 2020-11-15, not {value!r}.")

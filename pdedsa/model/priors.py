@@ -1,7 +1,9 @@
 """Priors, and the check of a number that may be one."""
 
+import contextlib
 import math
 import numbers
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +41,8 @@ class Distribution:
 Parameter = float | Distribution  # a frozen scipy.stats distribution serves as a prior too
 # None. As with typeshed's MaybeNone, a reader who knows what a model states need not test for it.
 Omitted = Any
+# Likewise, a reader of a model whose priors are bound to numbers need not test for a prior.
+NumberOrPrior = float | Any
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,15 @@ def number_or_prior(name: str, value: Any, domain: Domain) -> Any:
     if not cut.mass > 1e-6:
         raise InputError(f"{name} must be {domain.words}, but its prior {prior} almost never is.")
     return cut
+
+
+@contextlib.contextmanager
+def refused_as(name: object) -> Iterator[None]:
+    """Puts the name of a key or a file before any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def is_scipy(value: Any) -> bool:

@@ -1,28 +1,30 @@
 """What a user states about an epidemic whose transmission changes."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.limits import whole_number
 from pdedsa.model import files
 from pdedsa.model.delays import as_delay
-from pdedsa.model.durations import Duration, Gamma, LogNormal, as_duration, parameters_of
+from pdedsa.model.durations import Duration, Gamma, LogNormal, as_duration, is_fixed
 from pdedsa.model.model import Model
 from pdedsa.model.parts import (
     Groups,
     Immunity,
     InitialSusceptible,
+    Statement,
     Vaccination,
-    as_part,
     check_immunity,
-    priors_of,
+    takes,
 )
-from pdedsa.model.priors import POSITIVE_SHARE, Distribution, Domain, number, number_or_prior
+from pdedsa.model.priors import POSITIVE_SHARE, Distribution, Domain, number
 from pdedsa.tables.days import DateLike
 
 WORKING_GENERATION = Gamma(mean=5.2, sd=1.7)  # without a stated one, growth is fitted with this
@@ -32,17 +34,37 @@ STEP_SIZE_PRIOR = LogNormal(1.0, 0.07)
 OVERDISPERSION_PRIOR = LogNormal(1.0, 0.2)
 
 _PEOPLE = Domain("a number of people from 1 to 10^12", 1.0, 1e12)
-_PRIORS = ("R0", "step_size", "overdispersion", "initial_cases")
-_PARTS = {
-    "vaccination": Vaccination,
-    "initial_susceptible": InitialSusceptible,
-    "immunity": Immunity,
-    "groups": Groups,
-}
+
+
+def as_completeness(given: Any) -> tuple[float, ...]:
+    if np.ndim(np.array(given, dtype=object)) != 1:
+        raise InputError("completeness must be a list of shares, such as (0.9, 0.6, 0.2).")
+    shares = tuple(number("completeness", x, POSITIVE_SHARE) for x in given)
+    if np.any(np.diff(shares) > 0):
+        raise InputError(
+            "completeness can't rise from one day to the next: list it from the earliest "
+            "incomplete day to the last, such as (0.9, 0.6, 0.2)."
+        )
+    return shares
+
+
+def _log_normal(name: str, value: Any) -> LogNormal:
+    with contextlib.suppress(InputError):
+        if isinstance(prior := as_duration(value)._as_prior(), LogNormal):
+            return prior
+    raise InputError(
+        f"{name} takes a log-normal prior, such as LogNormal(mean=1, sd=0.5), not {value!r}."
+    )
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
-class Varying:
+class Varying(Statement):
     """An epidemic whose transmission changes smoothly or jumps, seen through delayed, noisy counts.
 
     Attributes:
@@ -76,64 +98,36 @@ class Varying:
     2
     """
 
-    generation: Duration | None = None
-    delay: Duration | Literal[0] | None = None
-    population: float | None = None
-    reported_share: float | Distribution | None = None
-    vaccination: Vaccination | None = None
-    initial_susceptible: InitialSusceptible | None = None
-    latent: Duration | None = None
-    immunity: Immunity | None = None
-    groups: Groups | None = None
-    completeness: Sequence[float] = ()
-    drop_last: int = 0
-    keep_outliers: bool = False
-    R0: LogNormal = R0_PRIOR
-    step_size: LogNormal = STEP_SIZE_PRIOR
-    overdispersion: LogNormal = OVERDISPERSION_PRIOR
-    initial_cases: LogNormal | None = None
+    generation: Duration | None = takes.duration()
+    delay: Duration | Literal[0] | None = takes.duration(check=lambda _, x: as_delay(x) or 0)
+    population: float | None = takes.value(partial(number, domain=_PEOPLE))
+    reported_share: float | Distribution | None = takes.parameter(POSITIVE_SHARE, None)
+    vaccination: Vaccination | None = takes.part(Vaccination)
+    initial_susceptible: InitialSusceptible | None = takes.part(InitialSusceptible)
+    latent: Duration | None = takes.duration()
+    immunity: Immunity | None = takes.part(Immunity)
+    groups: Groups | None = takes.part(Groups)
+    completeness: Sequence[float] = takes.value(lambda _, x: as_completeness(x), ())
+    drop_last: int = takes.value(whole_number, 0)
+    keep_outliers: bool = takes.value(_switch, False)
+    R0: LogNormal = takes.duration(R0_PRIOR, check=_log_normal)
+    step_size: LogNormal = takes.duration(STEP_SIZE_PRIOR, check=_log_normal)
+    overdispersion: LogNormal = takes.duration(OVERDISPERSION_PRIOR, check=_log_normal)
+    initial_cases: LogNormal | None = takes.duration(check=_log_normal)
 
     def __post_init__(self) -> None:
-        fields = self.__dict__
-        if self.generation is not None:
-            fields["generation"] = as_duration(self.generation, "The generation interval")
-            if self.generation._is_compatible:
-                raise InputError("The generation interval's scale can't be \"compatible\".")
-        if self.delay is not None:
-            fields["delay"] = as_delay(self.delay) or 0
-        if self.population is not None:
-            fields["population"] = number("population", self.population, _PEOPLE)
-        if self.reported_share is not None:
-            fields["reported_share"] = number_or_prior(
-                "reported_share", self.reported_share, POSITIVE_SHARE
-            )
-        for name, kind in _PARTS.items():
-            fields[name] = as_part(fields[name], kind, name)
-        self._settle_parts()
-        fields["completeness"] = as_completeness(self.completeness)
-        fields["drop_last"] = whole_number("drop_last", self.drop_last, 0)
-        if not isinstance(self.keep_outliers, bool | np.bool_):
-            raise InputError(f"keep_outliers must be True or False, not {self.keep_outliers!r}.")
-        fields["keep_outliers"] = bool(self.keep_outliers)
-        for name in _PRIORS:
-            if name != "initial_cases" or self.initial_cases is not None:
-                fields[name] = _log_normal(name, fields[name])
-
-    def _settle_parts(self) -> None:
-        fields = self.__dict__
-        for part in ("vaccination", "immunity", "groups"):
-            for name in sorted(priors_of(fields[part]).keys() - {"efficacy"}):
+        super().__post_init__()
+        for name in sorted(self._priors.keys() - {"vaccination.efficacy"}):
+            if name.startswith(("vaccination.", "immunity.", "groups.")):
                 raise InputError(
-                    f"{part}.{name} must be a number here, not a prior: cases can't tell it apart "
+                    f"{name} must be a number here, not a prior: cases can't tell it apart "
                     "from the changes in transmission that are fitted."
                 )
         check_immunity(self.vaccination, self.immunity, self.groups.names if self.groups else ())
-        if self.latent is not None:
-            fields["latent"] = as_duration(self.latent, "The latent period")
-            if any(isinstance(x, Distribution) for x in parameters_of(self.latent).values()):
-                raise InputError(
-                    "latent must have numbers here: put priors on the generation interval."
-                )
+        if self.latent is not None and not is_fixed(self.latent):
+            raise InputError(
+                "latent must have numbers here: put priors on the generation interval."
+            )
         if self.groups is not None:
             total = float(self.groups.sizes.sum())
             if self.population is not None and abs(self.population / total - 1) > 1e-6:
@@ -141,9 +135,9 @@ class Varying:
                     f"The population of {self.population:,.0f} is not the {total:,.0f} people of "
                     "the groups. Leave it out."
                 )
-            fields["population"] = total
+            self._store(population=total)
         if self.population is None and self.immunity is not None and self.immunity.waning:
-            raise InputError("Immunity that wanes needs a population (--population).")
+            raise InputError(f"Immunity that wanes needs a population ({option('population')}).")
 
     @property
     def transmission_varies(self) -> bool:
@@ -193,10 +187,6 @@ class Varying:
 
         return prior_predictive(self, days, draws, seed, start_date)
 
-    def __repr__(self) -> str:
-        given = (f for f in dataclasses.fields(self) if getattr(self, f.name) != f.default)
-        return f"Varying({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
-
 
 def generation_of(varying: Varying) -> Duration:
     return varying.assumed_generation
@@ -218,54 +208,14 @@ def is_stated(model: Model | Varying) -> bool:
     return not model.transmission_varies
 
 
-def as_completeness(given: Any) -> tuple[float, ...]:
-    if np.ndim(np.array(given, dtype=object)) != 1:
-        raise InputError("completeness must be a list of shares, such as (0.9, 0.6, 0.2).")
-    shares = tuple(number("completeness", x, POSITIVE_SHARE) for x in given)
-    if np.any(np.diff(shares) > 0):
-        raise InputError(
-            "completeness can't rise from one day to the next: list it from the earliest "
-            "incomplete day to the last, such as (0.9, 0.6, 0.2)."
-        )
-    return shares
-
-
 def model_to_dict(model: Model | Varying) -> dict[str, Any]:
     """Either kind of model in the types of JSON."""
     if isinstance(model, Model):
         return {"model": files.to_dict(model)}
-    table = {}
-    for field in dataclasses.fields(model):
-        value = getattr(model, field.name)
-        if isinstance(value, Duration):
-            table[field.name] = files.write_duration(value)
-        elif value is not None:
-            write = files.write_part if field.name in _PARTS else files.write_value
-            table[field.name] = write(value)
-    return {"varying": table}
+    return {"varying": files.write_statement(model, defaults=True)}
 
 
 def model_from_dict(saved: dict[str, Any]) -> Model | Varying:
-    if "varying" not in saved:
-        return files.from_dict(saved["model"])
-    fields = dict(saved["varying"])
-    files.check_keys(fields, "the model", (field.name for field in dataclasses.fields(Varying)))
-    for name, value in saved["varying"].items():
-        if name in _PARTS:
-            fields[name] = files.read_part(value, name)
-        elif isinstance(value, dict):
-            is_prior = name == "reported_share" and "family" not in value
-            fields[name] = (files.read_value if is_prior else files.read_duration)(value, name)
-    return Varying(**fields)
-
-
-def _log_normal(name: str, value: Any) -> LogNormal:
-    try:
-        prior = as_duration(value)._as_prior()
-    except InputError:
-        prior = None
-    if not isinstance(prior, LogNormal):
-        raise InputError(
-            f"{name} takes a log-normal prior, such as LogNormal(mean=1, sd=0.5), not {value!r}."
-        )
-    return prior
+    if "varying" in saved:
+        return files.read_statement(Varying, saved["varying"])
+    return files.from_dict(saved["model"])

@@ -1,4 +1,3 @@
-import json
 import pickle
 from math import inf
 
@@ -87,15 +86,14 @@ def test_more_doses_than_people():
         DoseUptake(many, {"0+": 500}, START)
 
 
-def test_broadcasts_pickles_and_saves():
+def test_broadcasts_and_pickles():
     uptake = DoseUptake(campaign(), CENSUS, START, days_after_file=5)
     t, s = np.linspace(0, 130, 150)[:, None], np.linspace(0, 100, 200) * YEAR
     table = uptake(t, s)
     assert table[77, 119] == uptake(t[77, 0], s[119]) > 0
-    saved = DoseUptake.from_dict(json.loads(json.dumps(uptake.to_dict(), allow_nan=False)))
-    for twin in (saved, pickle.loads(pickle.dumps(uptake))):
-        assert (twin, hash(twin)) == (uptake, hash(uptake))
-        assert np.array_equal(twin(t, s), table)
+    twin = pickle.loads(pickle.dumps(uptake))
+    assert (twin, hash(twin)) == (uptake, hash(uptake))
+    assert np.array_equal(twin(t, s), table)
 
 
 @pytest.mark.parametrize("by_age", [True, False])

@@ -1,10 +1,6 @@
 """The parts of a model other than its durations. `Model` and `Varying` take the same ones."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from pdedsa.errors import InputError
-from pdedsa.model.parts.base import ByGroup, Function, OfDays, Part, each_group, priors_of
+from pdedsa.model.parts.base import ByGroup, Function, OfDays, Statement, each_group
 from pdedsa.model.parts.groups import Groups
 from pdedsa.model.parts.immunity import (
     MODES,
@@ -31,30 +27,15 @@ __all__ = [
     "InitialInfected",
     "InitialSusceptible",
     "OfDays",
-    "Part",
+    "Statement",
     "Transmission",
     "Vaccination",
-    "as_part",
     "check_immunity",
     "each_group",
     "full_efficacy",
     "onset",
     "paced_vaccination",
-    "priors_of",
     "protection",
     "scaled_transmission",
     "transmission_factor",
 ]
-
-
-def as_part(value: Any, kind: type, name: str) -> Any:
-    """A part of the given kind. A bare profile, census or function stands for the part it makes."""
-    if value is None or isinstance(value, kind):
-        return value
-    if kind is InitialSusceptible and isinstance(value, Mapping):
-        return InitialSusceptible(counts=value)
-    if kind in (InitialInfected, InitialSusceptible):
-        return kind(profile=value)
-    if kind is Transmission and callable(value):
-        return Transmission(function=value)
-    raise InputError(f"{name} must be a pdedsa.{kind.__name__}, not {value!r}.")

@@ -1,25 +1,25 @@
 """What every part of a model has: numbers that may be priors, functions, and values by group."""
 
-import copy
 import dataclasses
-import inspect
+import functools
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
-from pdedsa.model.durations import Duration, as_duration
-from pdedsa.model.priors import Distribution, Domain, Parameter, number_or_prior
+from pdedsa.model.durations import Duration
+from pdedsa.model.priors import Distribution, Domain, Parameter
 
 OfDays = Callable[[Floats], ArrayLike]  # a function of an array of times or ages
-OfTimeAndAge = Callable[[Floats, Floats], ArrayLike]
 FilePath = str | os.PathLike[str]
 Numbers = dict[str, tuple[Any, Domain]]
+Check = Callable[[str, Any], Any]  # from a name for messages and a value, the value to keep
 
 
 class Function:
@@ -73,13 +73,6 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
 
 
-def optional_duration(value: Any, name: str) -> Duration | None:
-    duration = None if value is None else as_duration(value, name)
-    if duration is not None and duration._is_compatible:
-        raise InputError(f'Only contact.scale can be "compatible", not {name}.scale.')
-    return duration
-
-
 @dataclass(frozen=True, repr=False)
 class ByGroup:
     """A value for each group: by name, or in the groups' order if there are no `names`."""
@@ -97,11 +90,14 @@ class ByGroup:
     def keyed(self) -> list[tuple[str, Any]]:
         return list(zip(self.names or map(str, range(len(self.values))), self.values, strict=True))
 
+    def _with(self, values: Mapping[str, Any]) -> "ByGroup":
+        return ByGroup(tuple(values.get(key, x) for key, x in self.keyed()), self.names)
+
 
 EachGroup = Sequence[Parameter] | Mapping[str, Parameter] | Floats
 
 
-def one_or_each(name: str, value: Any, read: Callable[[str, Any], Any]) -> Any:
+def one_or_each(name: str, value: Any, read: Check) -> Any:
     """What `read` makes of one value, or a ByGroup of a list or a mapping of them."""
     if isinstance(value, ByGroup):
         return value
@@ -114,10 +110,6 @@ def one_or_each(name: str, value: Any, read: Callable[[str, Any], Any]) -> Any:
     if not given.values:
         raise InputError(f"{name} is empty: give one value, or one for each group.")
     return ByGroup(tuple(read(f"{name}[{key}]", x) for key, x in given.keyed()), given.names)
-
-
-def numbers_by_group(name: str, value: Any, domain: Domain) -> Any:
-    return one_or_each(name, value, lambda place, x: number_or_prior(place, x, domain))
 
 
 def each_group(name: str, value: Any, names: tuple[str, ...]) -> tuple[Any, ...]:
@@ -146,61 +138,105 @@ def check_groups(name: str, given: Sequence[str], names: tuple[str, ...]) -> Non
             raise InputError(f"{name} names {group!r}, which is not a group. {hint}")
 
 
-class Part:
-    """A frozen dataclass whose fields in `_DOMAINS`, and those of its own parts, may be priors."""
+class FieldKind(NamedTuple):
+    """What one field of a `Statement` takes. The module `takes` makes them."""
+
+    check: Check = lambda _name, value: value
+    domain: Domain | None = None  # of its numbers, if they may be priors
+    by_group: bool = False
+    is_duration: bool = False
+    part: "type[Statement] | None" = None
+
+    def field(self, default: Any) -> Any:
+        return dataclasses.field(default=default, metadata={"kind": self})
+
+
+class Statement:
+    """A model or one of its parts: a frozen dataclass whose fields say what they take.
+
+    Its checks, its repr, the names of its priors and its table in a model file follow from them.
+    """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    _DOMAINS: ClassVar[dict[str, Domain]] = {}
+    _PREFIX: ClassVar[str] = ""  # of its fields' names, in messages and in a model's priors
+
+    def __post_init__(self) -> None:
+        fields = self.__dict__
+        for name, kind in self._kinds().items():
+            if fields[name] is not None or self.__dataclass_fields__[name].default is not None:
+                fields[name] = kind.check(self._PREFIX + name, fields[name])
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in self._stated().items())
         return f"{type(self).__name__}({given})"
+
+    @classmethod
+    @functools.cache
+    def _kinds(cls) -> dict[str, FieldKind]:
+        """What each field takes, in their order."""
+        return {f.name: f.metadata.get("kind", FieldKind()) for f in dataclasses.fields(cls)}
+
+    @staticmethod
+    def _stands_for(value: Any) -> str | None:
+        """The argument that a value is, if it may be given in place of the whole part."""
+        return None
 
     def _store(self, **values: Any) -> None:
         self.__dict__.update(values)
 
     def _stated(self) -> dict[str, Any]:
         """The arguments that make it again. A keyword-only one is left out at its default."""
-        arguments = inspect.signature(type(self)).parameters
-        unused = {k: x.default for k, x in arguments.items() if x.kind is x.KEYWORD_ONLY}
-        given = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
+        given = ((f, getattr(self, f.name)) for f in dataclasses.fields(self) if f.init)
         return {
-            name: value
-            for name, value in given.items()
-            if isinstance(value, np.ndarray) or value not in (None, (), unused.get(name))
+            f.name: x
+            for f, x in given
+            if isinstance(x, np.ndarray) or x not in (None, (), f.default if f.kw_only else None)
         }
 
+    @functools.cached_property
     def _numbers(self) -> Numbers:
-        """What may be a prior, by name, with its domain."""
+        """Every number and prior by name, such as "contact.shape", with its domain."""
         numbers: Numbers = {}
-        for name in self.__dataclass_fields__:
+        for name, kind in self._kinds().items():
             value = getattr(self, name)
-            if name not in self._DOMAINS:
-                if isinstance(value, Part | Duration):
-                    numbers |= {f"{name}.{key}": x for key, x in value._numbers().items()}
+            if kind.domain is None:
+                if isinstance(value, Statement | Duration):
+                    numbers |= {f"{name}.{key}": x for key, x in value._numbers.items()}
             elif isinstance(value, ByGroup):
-                numbers |= {f"{name}[{key}]": (x, self._DOMAINS[name]) for key, x in value.keyed()}
+                numbers |= {f"{name}[{key}]": (x, kind.domain) for key, x in value.keyed()}
             else:
-                numbers[name] = (value, self._DOMAINS[name])
-        return numbers
+                numbers[name] = (value, kind.domain)
+        numeric = (float, np.ndarray, Distribution)
+        return {name: entry for name, entry in numbers.items() if isinstance(entry[0], numeric)}
 
-    def _with(self, values: dict[str, Any]) -> Self:
-        """A copy with some numbers replaced, unchecked."""
-        other = copy.copy(self)
-        for name in self.__dataclass_fields__:
-            value = getattr(self, name)
-            if name in values:
-                value = values[name]
-            elif isinstance(value, ByGroup):
-                each = tuple(values.get(f"{name}[{key}]", x) for key, x in value.keyed())
-                value = ByGroup(each, value.names)
-            elif own := {k[len(name) + 1 :]: values[k] for k in values if k.startswith(f"{name}.")}:
-                value = value._with(own)
-            other.__dict__[name] = value
+    @functools.cached_property
+    def _priors(self) -> dict[str, Distribution]:
+        return {k: x for k, (x, _) in self._numbers.items() if isinstance(x, Distribution)}
+
+    def _with(self, values: Mapping[str, Any]) -> Self:
+        """An unchecked copy, with numbers or arrays in place of some of its `_numbers`."""
+        other = object.__new__(type(self))
+        fields = other.__dict__
+        fields.update({name: self.__dict__[name] for name in self._kinds()})
+        within: dict[str, dict[str, Any]] = {}
+        for key, value in values.items():
+            name, rest = _field_and_rest(key)
+            if rest is None:
+                fields[name] = value
+            else:
+                within.setdefault(name, {})[rest] = value
+        for name, changes in within.items():
+            if isinstance(fields[name], tuple):
+                fields[name] = ByGroup(fields[name], None)._with(changes).values
+            else:
+                fields[name] = fields[name]._with(changes)
         return other
 
 
-def priors_of(part: Part | None) -> dict[str, Distribution]:
-    """The priors among a part's numbers, by name."""
-    numbers = {} if part is None else part._numbers()
-    return {name: x for name, (x, _) in numbers.items() if isinstance(x, Distribution)}
+@functools.lru_cache(maxsize=1024)
+def _field_and_rest(key: str) -> tuple[str, str | None]:
+    """Of a name such as "rho", "contact.shape" or "initial[old]"."""
+    name, *rest = re.split(r"([.[])", key, maxsplit=1)
+    if not rest:
+        return name, None
+    return name, rest[1] if rest[0] == "." else rest[1][:-1]

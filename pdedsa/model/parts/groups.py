@@ -2,28 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError
-from pdedsa.model.parts.base import (
-    ByGroup,
-    EachGroup,
-    FilePath,
-    Part,
-    each_group,
-    numbers_by_group,
-)
-from pdedsa.model.priors import NOT_NEGATIVE, Domain
+from pdedsa.model.parts import takes
+from pdedsa.model.parts.base import ByGroup, EachGroup, FilePath, Statement, each_group
+from pdedsa.model.priors import NOT_NEGATIVE
 
 People = Mapping[str, float] | tuple[tuple[str, float], ...] | FilePath
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Groups(Part):
+class Groups(Statement):
     """Ages or places that mix by a contact matrix. It shares transmission out, and R0 stays as is.
 
     Args:
@@ -46,13 +40,10 @@ class Groups(Part):
 
     population: tuple[tuple[str, float], ...]
     contacts: tuple[tuple[float, ...], ...]
-    susceptibility: ByGroup | None
-    infectiousness: ByGroup | None
+    susceptibility: ByGroup | None = takes.parameter(NOT_NEGATIVE, None, by_group=True)
+    infectiousness: ByGroup | None = takes.parameter(NOT_NEGATIVE, None, by_group=True)
     notes: tuple[str, ...] = field(init=False, compare=False)
-    _DOMAINS: ClassVar[dict[str, Domain]] = {
-        "susceptibility": NOT_NEGATIVE,
-        "infectiousness": NOT_NEGATIVE,
-    }
+    _PREFIX = "groups."
 
     def __init__(
         self,
@@ -70,15 +61,15 @@ class Groups(Part):
         self._store(
             population=tuple(people.items()),
             contacts=tuple(map(tuple, matrix.tolist())),
+            susceptibility=susceptibility,
+            infectiousness=infectiousness,
             notes=tuple(notes),
         )
-        for key, given in (("susceptibility", susceptibility), ("infectiousness", infectiousness)):
-            name = f"groups.{key}"
-            each = None if given is None else numbers_by_group(name, given, NOT_NEGATIVE)
-            if not isinstance(each, ByGroup | None):
-                raise InputError(f"{name} needs a value for each group: it is relative.")
-            each_group(name, each, self.names)
-            self._store(**{key: each})
+        self.__post_init__()
+        for key in ("susceptibility", "infectiousness"):
+            if not isinstance(each := getattr(self, key), ByGroup | None):
+                raise InputError(f"groups.{key} needs a value for each group: it is relative.")
+            each_group(f"groups.{key}", each, self.names)
         active = [
             [x != 0 for x in each_group("", each, self.names)]
             for each in (self.susceptibility, self.infectiousness)

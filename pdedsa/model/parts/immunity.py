@@ -1,11 +1,13 @@
 """Vaccines, and immunity after infection."""
 
+from __future__ import annotations
+
 import dataclasses
 import datetime
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,30 +16,23 @@ from pdedsa.data import Doses
 from pdedsa.errors import InputError
 from pdedsa.limits import whole_number
 from pdedsa.model.durations import Duration
+from pdedsa.model.parts import takes
 from pdedsa.model.parts.base import (
     ByGroup,
-    EachGroup,
-    FilePath,
     Function,
-    OfDays,
-    OfTimeAndAge,
-    Part,
+    Statement,
     as_function,
     check_choice,
     check_groups,
     each_group,
-    numbers_by_group,
-    one_or_each,
-    optional_duration,
 )
 from pdedsa.model.parts.transmission import Transmission
 from pdedsa.model.priors import (
     NOT_NEGATIVE,
     SHARE,
     Distribution,
-    Domain,
+    NumberOrPrior,
     Omitted,
-    Parameter,
     number_or_prior,
 )
 from pdedsa.model.quadrature import joints_of
@@ -48,11 +43,10 @@ MODES = ("paper", "leaky", "all_or_nothing")
 # A campaign is still running if its file ends within so many days of the fitted data. It then goes
 # on for as long as the usual forecast.
 RUNNING_DAYS, FORECAST_DAYS = 14, 28
-Uptake = Parameter | FilePath | Doses | OfTimeAndAge
 
 
-@dataclass(frozen=True, init=False, repr=False)
-class Booster(Part):
+@dataclass(frozen=True, repr=False)
+class Booster(Statement):
     """Further doses for the vaccinated. Each acts at once, and starts the waning afresh.
 
     Args:
@@ -70,33 +64,28 @@ class Booster(Part):
     array([0.28, 0.85, 0.4 ])
     """
 
-    uptake: float | Function | ByGroup
-    efficacy: float | Omitted
-    start: float
-    _DOMAINS: ClassVar[dict[str, Domain]] = {
-        "uptake": NOT_NEGATIVE,
-        "efficacy": SHARE,
-        "start": NOT_NEGATIVE,
-    }
-
-    def __init__(
-        self,
-        uptake: Parameter | OfDays | EachGroup,
-        efficacy: Parameter | None = None,
-        start: Parameter = 0.0,
-    ) -> None:
-        name = "vaccination.booster"
-        if efficacy is not None:
-            efficacy = number_or_prior(f"{name}.efficacy", efficacy, SHARE)
-        self._store(
-            uptake=one_or_each(f"{name}.uptake", uptake, _hazard),
-            efficacy=efficacy,
-            start=number_or_prior(f"{name}.start", start, NOT_NEGATIVE),
-        )
+    uptake: NumberOrPrior | Function | ByGroup = takes.parameter(
+        NOT_NEGATIVE, function=True, by_group=True
+    )
+    efficacy: NumberOrPrior = takes.parameter(SHARE, None)
+    start: NumberOrPrior = takes.parameter(NOT_NEGATIVE, 0.0)
+    _PREFIX = "vaccination.booster."
 
 
-@dataclass(frozen=True, init=False, repr=False)
-class Vaccination(Part):
+def _uptake(name: str, value: Any) -> Any:
+    if isinstance(value, Doses) or (isinstance(value, str) and value == "paper"):
+        return value
+    if isinstance(value, str | os.PathLike):
+        from pdedsa.data import read_doses
+
+        return read_doses(value)
+    if callable(value):
+        return as_function(value, name, NOT_NEGATIVE)
+    return number_or_prior(name, value, NOT_NEGATIVE)
+
+
+@dataclass(frozen=True, repr=False)
+class Vaccination(Statement):
     """Who is vaccinated when, and what it does.
 
     Args:
@@ -122,55 +111,25 @@ class Vaccination(Part):
     (1.4, 0.36)
     """
 
-    uptake: float | str | Doses | Function | ByGroup
-    efficacy: float | Function
-    ramp_days: float
-    mode: str
-    waning: Duration | None
-    initial: float | ByGroup
-    booster: Booster | None
-    days_after_file: int | None
-    _DOMAINS: ClassVar[dict[str, Domain]] = {
-        "uptake": NOT_NEGATIVE,
-        "efficacy": SHARE,
-        "ramp_days": NOT_NEGATIVE,
-        "initial": SHARE,
-    }
+    uptake: NumberOrPrior | str | Doses | Function | ByGroup = takes.parameter(
+        NOT_NEGATIVE, by_group=True, check=_uptake
+    )
+    efficacy: NumberOrPrior | Function = takes.parameter(SHARE, function=True)
+    ramp_days: NumberOrPrior = takes.parameter(NOT_NEGATIVE, 14.0)
+    _: KW_ONLY
+    mode: str | Omitted = None  # so that a repr and a saved fit always name it
+    waning: Duration | None = takes.duration()
+    initial: NumberOrPrior | ByGroup = takes.parameter(SHARE, 0.0, by_group=True)
+    booster: Booster | None = takes.part(Booster)
+    days_after_file: int | None = takes.value(partial(whole_number, high=MOST_DAYS))
+    _PREFIX = "vaccination."
 
-    def __init__(
-        self,
-        uptake: Uptake | Sequence[Uptake] | Mapping[str, Uptake] | Floats,
-        efficacy: Parameter | OfDays,
-        ramp_days: Parameter = 14.0,
-        *,
-        mode: str | None = None,
-        waning: Duration | None = None,
-        initial: Parameter | EachGroup = 0.0,
-        booster: Booster | None = None,
-        days_after_file: int | None = None,
-    ) -> None:
-        if callable(efficacy):
-            efficacy = as_function(efficacy, "vaccination.efficacy", SHARE)
-        else:
-            efficacy = number_or_prior("vaccination.efficacy", efficacy, SHARE)
-        mode = "all_or_nothing" if mode is None else mode
-        check_choice("vaccination.mode", mode, MODES)
-        if not isinstance(booster, Booster | None):
-            raise InputError(f"vaccination.booster must be a pdedsa.Booster, not {booster!r}.")
-        if days_after_file is not None:
-            name = "vaccination.days_after_file"
-            days_after_file = whole_number(name, days_after_file, 0, MOST_DAYS)
-        self._store(
-            uptake=one_or_each("vaccination.uptake", uptake, _uptake),
-            efficacy=efficacy,
-            ramp_days=number_or_prior("vaccination.ramp_days", ramp_days, NOT_NEGATIVE),
-            mode=mode,
-            waning=optional_duration(waning, "vaccination.waning"),
-            initial=numbers_by_group("vaccination.initial", initial, SHARE),
-            booster=booster,
-            days_after_file=days_after_file,
-        )
-        if callable(efficacy) and (self.initial != 0 or (booster and booster.efficacy is None)):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store(mode="all_or_nothing" if self.mode is None else self.mode)
+        check_choice("vaccination.mode", self.mode, MODES)
+        borrows = self.initial != 0 or (self.booster and self.booster.efficacy is None)
+        if callable(self.efficacy) and borrows:
             raise InputError(
                 "vaccination.efficacy is a function, so it has no full effect for those "
                 "vaccinated at day 0, or for a booster with no efficacy of its own. Give a number, "
@@ -196,29 +155,9 @@ class Vaccination(Part):
         return ()
 
 
-def _hazard(name: str, value: Any) -> Any:
-    if callable(value):
-        return as_function(value, name, NOT_NEGATIVE)
-    return number_or_prior(name, value, NOT_NEGATIVE)
-
-
-def _uptake(name: str, value: Any) -> Any:
-    if isinstance(value, Doses) or (isinstance(value, str) and value == "paper"):
-        return value
-    if isinstance(value, str | os.PathLike):
-        from pdedsa.data import read_doses
-
-        return read_doses(value)
-    return _hazard(name, value)
-
-
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, repr=False)
 class _Paced(Vaccination):
-    paces: tuple[Transmission, ...]
-
-    def __init__(self, *, paces: tuple[Transmission, ...], **stated: Any) -> None:
-        super().__init__(**stated)
-        self._store(paces=paces)
+    paces: tuple[Transmission, ...] = ()
 
     @property
     def _paces(self) -> tuple[Transmission, ...]:
@@ -289,8 +228,8 @@ def protection(vaccination: Vaccination, s: Any) -> Floats:
     return vaccination._full_effect * vaccination._onset(s) * kept
 
 
-@dataclass(frozen=True, init=False, repr=False)
-class Immunity(Part):
+@dataclass(frozen=True, repr=False)
+class Immunity(Statement):
     """Immunity after infection: how long it lasts, and who has it at day 0.
 
     Args:
@@ -307,17 +246,9 @@ class Immunity(Part):
     (0.5, 0.02)
     """
 
-    waning: Duration | None
-    initial: float | ByGroup
-    _DOMAINS: ClassVar[dict[str, Domain]] = {"initial": SHARE}
-
-    def __init__(
-        self, waning: Duration | None = None, initial: Parameter | EachGroup = 0.0
-    ) -> None:
-        self._store(
-            waning=optional_duration(waning, "immunity.waning"),
-            initial=numbers_by_group("immunity.initial", initial, SHARE),
-        )
+    waning: Duration | None = takes.duration()
+    initial: NumberOrPrior | ByGroup = takes.parameter(SHARE, 0.0, by_group=True)
+    _PREFIX = "immunity."
 
 
 def check_immunity(

@@ -12,8 +12,9 @@ import numpy as np
 from pdedsa.data import parse_age_group
 from pdedsa.errors import InputError
 from pdedsa.model import paper
-from pdedsa.model.parts.base import Function, Numbers, OfDays, Part, as_function, check_choice
-from pdedsa.model.priors import NOT_NEGATIVE, Domain, Omitted, Parameter, number, number_or_prior
+from pdedsa.model.parts import takes
+from pdedsa.model.parts.base import Function, OfDays, Statement, as_function, check_choice
+from pdedsa.model.priors import NOT_NEGATIVE, Domain, Omitted, Parameter, number
 from pdedsa.model.quadrature import AgeDensity
 
 OLDEST_INFECTION = 1000.0  # days
@@ -26,7 +27,7 @@ Census = tuple[tuple[str, float], ...]  # (age group, people), youngest first
 
 
 @dataclass(frozen=True, init=False)
-class InitialInfected(Part):
+class InitialInfected(Statement):
     """How long the people infected at day 0 have been infected.
 
     Args:
@@ -43,7 +44,8 @@ class InitialInfected(Part):
     """
 
     profile: str | Function
-    length: float | Omitted
+    length: float | Omitted = takes.parameter(INFECTION_AGE, None)
+    _PREFIX = "initial_infected."
 
     def __init__(self, profile: str | OfDays = "growth", length: Parameter | None = None) -> None:
         self._store(profile=profile, length=length)
@@ -56,11 +58,11 @@ class InitialInfected(Part):
         check_choice("initial_infected.profile", self.profile, ("growth", "uniform", "paper"))
         if (self.profile == "uniform") != (self.length is not None):
             raise InputError(f'{name} is needed with the profile "uniform", and with no other.')
-        if self.length is not None:
-            self._store(length=number_or_prior(name, self.length, INFECTION_AGE))
+        self.__post_init__()
 
-    def _numbers(self) -> Numbers:
-        return {"length": (self.length, INFECTION_AGE)} if self.profile == "uniform" else {}
+    @staticmethod
+    def _stands_for(value: Any) -> str:
+        return "profile"
 
     @property
     def _density(self) -> AgeDensity:
@@ -79,7 +81,7 @@ def _infected_density(profile: Any, length: float) -> AgeDensity:
 
 
 @dataclass(frozen=True, init=False)
-class InitialSusceptible(Part):
+class InitialSusceptible(Statement):
     """The ages of the people susceptible at day 0. It matters only when uptake depends on age.
 
     Args:
@@ -92,6 +94,7 @@ class InitialSusceptible(Part):
 
     counts: Census | None
     profile: str | Function | None
+    _PREFIX = "initial_susceptible."
 
     def __init__(
         self,
@@ -105,6 +108,10 @@ class InitialSusceptible(Part):
         elif profile is not None:
             check_choice("initial_susceptible.profile", profile, ("paper",))
         self._store(counts=None if counts is None else _census(counts), profile=profile)
+
+    @staticmethod
+    def _stands_for(value: Any) -> str:
+        return "counts" if isinstance(value, Mapping) else "profile"
 
     @property
     def _density(self) -> AgeDensity:

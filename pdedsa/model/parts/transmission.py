@@ -2,14 +2,15 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.errors import InputError
-from pdedsa.model.parts.base import Function, Numbers, OfDays, Part, as_function, is_list
+from pdedsa.model.parts.base import Function, Numbers, OfDays, Statement, as_function, is_list
 from pdedsa.model.priors import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -22,7 +23,7 @@ from pdedsa.model.quadrature import joints_of
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Transmission(Part):
+class Transmission(Statement):
     """The factor c(t) on transmission: log-linear between `days`, and constant outside them.
 
     Args:
@@ -40,9 +41,10 @@ class Transmission(Part):
 
     days: tuple[float, ...]
     values: tuple[float, ...]
-    steps: bool
+    steps: bool = field(default=False, kw_only=True)
     groups: tuple[str, ...] | None
     function: Function | None
+    _PREFIX = "transmission."
 
     def __init__(
         self,
@@ -86,17 +88,15 @@ class Transmission(Part):
                     f"{self.days[k + 1]}."
                 )
 
+    @staticmethod
+    def _stands_for(value: Any) -> str | None:
+        return "function" if callable(value) else None
+
+    @cached_property
     def _numbers(self) -> Numbers:
         days = {f"days[{k}]": (x, REAL) for k, x in enumerate(self.days)}
         domain = POSITIVE if self._is_smooth else NOT_NEGATIVE
         return days | {f"values[{k}]": (x, domain) for k, x in enumerate(self.values)}
-
-    def _with(self, values: dict[str, Any]) -> Self:
-        lists = {
-            key: tuple(values.get(f"{key}[{k}]", x) for k, x in enumerate(getattr(self, key)))
-            for key in ("days", "values")
-        }
-        return super()._with(lists)
 
     @property
     def _is_smooth(self) -> bool:
@@ -222,4 +222,4 @@ def scaled_transmission(own: Transmission | None, scale: Transmission) -> Transm
     if own is None:
         return scale
     scales = (*own._factors[1:], *scale._factors)
-    return _Scaled(own.days, own.values, own.steps, own.groups, own.function, scales)
+    return _Scaled(own.days, own.values, own.groups, own.function, scales, steps=own.steps)
