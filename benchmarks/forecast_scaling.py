@@ -8,12 +8,10 @@ import numpy as np
 import pdedsa
 from benchmarks import common
 from pdedsa.data import as_cases
-from pdedsa.inference.fitting import run_plan
-from pdedsa.inference.plan import make_plan
 
 
 def megabytes(cases, paths):
-    fit = run_plan(make_plan(draws=100), cases, 1, quick=True)
+    fit = pdedsa.fit(cases, draws=100, seed=1)
     tracemalloc.start()
     fit.forecast(paths=paths, seed=1)
     peak = tracemalloc.get_traced_memory()[1]

@@ -11,8 +11,6 @@ import pdedsa
 from benchmarks import samplers
 from pdedsa import Gamma, InputError, Model, Transmission, Uniform, Vaccination
 from pdedsa.forecasting.scores import HUB_LEVELS
-from pdedsa.inference.fitting import run_plan
-from pdedsa.inference.plan import make_plan
 
 
 def test_a_forecast_follows_the_data_and_widens(fit, cases):
@@ -243,7 +241,7 @@ def test_an_absurd_forecast_says_why():
 def test_memory_does_not_grow_with_the_history():
     def peak(days):
         counts = np.random.default_rng(1).poisson(300 * np.exp(np.sin(np.arange(days) / 30)))
-        fit = run_plan(make_plan(draws=100), pdedsa.data.as_cases(counts), 1, quick=True)
+        fit = pdedsa.fit(counts, draws=100, seed=1)
         tracemalloc.start()
         fit.forecast(paths=4000, seed=1)
         found = tracemalloc.get_traced_memory()[1]

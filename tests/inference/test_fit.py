@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import pdedsa
-from pdedsa import Gamma, InputError, LogUniform, Model, Uniform, Varying, Weibull
-from pdedsa.data import Doses
-from pdedsa.inference.plan import make_plan
+from benchmarks import samplers
+from pdedsa import Doses, Gamma, InputError, LogUniform, Model, Uniform, Varying, Weibull
 from pdedsa.tables.days import after
 
 FAMILY = Model(generation=Weibull(3, 5), R0=Uniform(1, 3), rho=LogUniform(1e-4, 1e-2))
@@ -28,13 +27,14 @@ DOSES = Doses(
         ({"model": FAMILY}, "mcmc"),
         ({"model": FAMILY, "solver": "renewal"}, "mcmc"),
         ({"model": FAMILY, "keep": 0.1}, "abc"),
-        ({"model": FAMILY, "threshold": 5}, "smc"),
+        ({"model": FAMILY, "threshold": 50}, "smc"),
     ],
 )
 def test_the_default_method(asked, method):
-    plan = make_plan(**asked)
-    assert plan.method == method
-    assert plan.smooths == (asked == {"model": "paper"})
+    counts = samplers.one_wave()[:30]
+    fit = pdedsa.fit(counts, **asked, population=20_000, draws=100, seed=1, workers=1)
+    assert fit.method == method
+    assert np.array_equal(fit.cases.counts, counts) != (asked == {"model": "paper"})  # smoothed
 
 
 @pytest.mark.parametrize(
@@ -87,20 +87,23 @@ def test_cases_that_cannot_be_fitted(cases, words):
 
 
 def test_keywords_change_a_varying_and_leave_the_rest_of_it():
-    plan = make_plan(Varying(population=1e6, delay=Gamma(2, 2)), generation=(4, 2), delay=0)
-    assert plan.model == Varying(population=1e6, generation=Gamma(mean=4, sd=2), delay=0)
+    model = Varying(population=1e6, delay=Gamma(2, 2))
+    fit = pdedsa.fit(COUNTS, model, generation=(4, 2), delay=0, draws=100, seed=1)
+    assert fit.model == Varying(population=1e6, generation=Gamma(mean=4, sd=2), delay=0)
 
 
 def test_doses_are_added_up_unless_the_population_is_known_by_age():
-    plan = make_plan(vaccinations=DOSES, population=1000)
-    assert plan.model.vaccination.uptake.counts.tolist() == [[4]] * 30
-    assert dict(plan.model.initial_susceptible.counts) == {"0+": 1000}
-    assert "added up" in plan.assumptions[0]
-    assert "any from 0 to 100%" in plan.assumptions[1]
-    by_age = Varying(initial_susceptible={"0-59": 700, "60+": 300})
-    plan = make_plan(by_age, vaccinations=DOSES, efficacy=0.6)
-    assert plan.model.vaccination == pdedsa.Vaccination(DOSES, 0.6, mode="all_or_nothing")
-    assert plan.assumptions == ()
+    options = {"vaccinations": DOSES, "start_date": "2021-01-01", "draws": 100, "seed": 1}
+    fit = pdedsa.fit(COUNTS, population=100_000, **options)
+    assert fit.model.vaccination.uptake.counts.tolist() == [[4]] * 30
+    assert dict(fit.model.initial_susceptible.counts) == {"0+": 100_000}
+    assumed = ("added up", "any from 0 to 100%")
+    assert all(words in " ".join(fit.assumptions) for words in assumed)
+    by_age = Varying(initial_susceptible={"0-59": 70_000, "60+": 30_000}, population=100_000)
+    fit = pdedsa.fit(COUNTS, by_age, efficacy=0.6, **options)
+    stated = pdedsa.Vaccination(DOSES, 0.6, mode="all_or_nothing", days_after_file=28)
+    assert fit.model.vaccination == stated
+    assert not any(words in " ".join(fit.assumptions) for words in assumed)
 
 
 def test_a_series_that_grows_by_a_known_rate():
