@@ -11,8 +11,7 @@ from pdedsa.cli._flags import Parser, is_repeatable
 from pdedsa.errors import InputError, suggestion
 
 _PATHS = ("FILE", "DIR", "CASES", "MODEL.toml")  # how the metavar of a path starts
-_NAME_OR_PATH = ("model", "generation", "delay", "holidays")
-_DISTRIBUTIONS = ("generation", "delay", "reported_share", "efficacy")  # may be given as tables
+_INTERVAL, _SHARE = "MEAN,SD|FILE", "SHARE"  # the metavars of what may be a distribution's table
 _SIGNALS = "signals"
 
 
@@ -62,8 +61,8 @@ def parse(
             action.default = _placed(action, _text(value, key, path), path)
         elif action.dest in overridden:
             continue
-        elif isinstance(value, dict) and action.dest in _DISTRIBUTIONS:
-            setattr(found, action.dest, _distribution(action.dest, value, path))
+        elif isinstance(value, dict) and action.metavar in (_INTERVAL, _SHARE):
+            setattr(found, action.dest, _distribution(action, value, path))
         else:
             stated += _words(action, key, value, path)
     try:
@@ -79,7 +78,7 @@ def _for_command(
     tables = {
         key: value
         for key, value in whole.items()
-        if key in commands and key not in _NAME_OR_PATH and isinstance(value, dict)
+        if key in commands and key != "delay" and isinstance(value, dict)
     }
     own, table = tables.get(name, {}), {k: x for k, x in whole.items() if k not in tables}
     if name == "forecast" and "out" in (of_fit := table | tables.get("fit", {})):
@@ -130,14 +129,14 @@ def _words(action: argparse.Action, key: str, value: object, path: Path) -> list
     return [f"{flag}={_placed(action, text, path)}" for text in texts]
 
 
-def _distribution(name: str, table: dict[str, Any], path: Path) -> object:
+def _distribution(action: argparse.Action, table: dict[str, Any], path: Path) -> object:
     """A duration or a prior, as in a model file."""
     from pdedsa.model import files
 
     try:
-        if name in ("generation", "delay"):
-            return files.read_duration({"family": "gamma"} | table, name, path.parent)
-        return files.read_value(table, name)
+        if action.metavar == _INTERVAL:
+            return files.read_duration({"family": "gamma"} | table, action.dest, path.parent)
+        return files.read_value(table, action.dest)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -151,6 +150,6 @@ def _text(value: object, key: str, path: Path) -> str:
 def _placed(action: argparse.Action, text: str, config: Path) -> str:
     """A path is relative to the file that names it."""
     beside = config.parent / Path(text).expanduser()
-    if action.dest in _NAME_OR_PATH:
+    if "|FILE" in str(action.metavar):
         return str(beside) if text.lower().endswith((".toml", ".csv")) or beside.is_file() else text
     return str(beside) if str(action.metavar).startswith(_PATHS) else text

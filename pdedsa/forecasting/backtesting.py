@@ -3,35 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
-import inspect
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any, overload
 
 import numpy as np
 
 from pdedsa._typing import Dates
-from pdedsa.data import Cases, CasesLike, Doses, Measurements, Panel, as_cases
-from pdedsa.errors import InputError, suggestion
+from pdedsa.data import Cases, CasesLike, Panel, Records
+from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.forecasting import refits
 from pdedsa.forecasting.learning import HistoryLike, read_history
-from pdedsa.forecasting.refits import Job
+from pdedsa.forecasting.refits import Refit, Refits
 from pdedsa.forecasting.rivals import Rival, read_rival
 from pdedsa.forecasting.skill import Backtest, PanelBacktest
 from pdedsa.forecasting.weeks import FEWEST_KNOWN_DAYS, by_day, date_of, day_of, last_saturday
 from pdedsa.inference.delay_prior import with_delay_prior
-from pdedsa.inference.fitting import fit, streams_for
-from pdedsa.inference.grouped import joined
-from pdedsa.inference.many_places import in_full
-from pdedsa.inference.place_options import place_options
-from pdedsa.inference.plan import Interval, Plan, make_plan
-from pdedsa.inference.several import own_delay
+from pdedsa.inference.fitting import ModelLike
+from pdedsa.inference.place_problems import PlaceProblems
+from pdedsa.inference.problem import Problem
+from pdedsa.inference.stating import problem_of
 from pdedsa.limits import whole_number
-from pdedsa.model import Model
-from pdedsa.model.varying import Varying, model_to_dict
-from pdedsa.observation.stream_files import Stated as Signals
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import Checkpoint, fingerprint, resolve_seed, run_blocks
 from pdedsa.tables.days import WEEK, DateLike, after, as_day
@@ -41,16 +35,14 @@ HISTORY_WEEKS = 13  # of data before the first forecast,
 SHORTEST_HISTORY_WEEKS = 3  # or else, where the series is too short or the user asks
 SECONDS = 0.2  # a refit, roughly
 
-Stated = PathLike | Model | Varying
-
 
 @overload
-def backtest(cases: Panel, model: Stated = ..., **options: Any) -> PanelBacktest: ...
+def backtest(cases: Panel, model: ModelLike = ..., **options: Any) -> PanelBacktest: ...
 @overload
-def backtest(cases: CasesLike | Streams, model: Stated = ..., **options: Any) -> Backtest: ...
+def backtest(cases: CasesLike | Streams, model: ModelLike = ..., **options: Any) -> Backtest: ...
 def backtest(
     cases: CasesLike | Panel | Streams,
-    model: Stated = "varying",
+    model: ModelLike = "varying",
     *,
     weeks: int = WEEKS,
     first_forecast: DateLike | None = None,
@@ -60,20 +52,8 @@ def backtest(
     against: PathLike | None = None,
     against_model: str | None = None,
     location: str | None = None,
-    signals: Signals | None = None,
     signal: str | None = None,
     seed: int | None = None,
-    generation: Interval | None = None,
-    delay: Interval | None = None,
-    population: float | None = None,
-    reported_share: float | None = None,
-    vaccinations: PathLike | Doses | None = None,
-    efficacy: float | None = None,
-    completeness: Sequence[float] | None = None,
-    drop_last: int | None = None,
-    keep_outliers: bool | None = None,
-    start_date: DateLike | None = None,
-    week_dates: str | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
@@ -99,16 +79,14 @@ def backtest(
             against its `truth` if it has one.
         against_model: that NAME, by default "ensemble" or the file's first.
         location: the name in that file of a single series.
-        signals: further series of the same epidemic, as for `fit`.
         signal: the one whose forecasts are scored, by default the first. Of a signal that counts no
             new events, such as beds, each week's mean is scored.
         seed: repeats a back-test exactly, with any number of workers.
-        generation, delay, population, reported_share, vaccinations, efficacy, completeness,
-            drop_last, keep_outliers, start_date, week_dates, options: as for `fit`, at every refit.
         workers: the most processes to use (default: the cores that this process may use).
         executor: a `concurrent.futures.Executor` or a pool of your own.
         checkpoint, resume: where to keep finished dates, and whether to go on from them. It is
             removed when the back-test is done.
+        options: the other keywords of `fit`, such as `disease` or `signals`, for every refit.
 
     Returns:
         A `Backtest`, or for a panel a mapping from names to them, with one `summary()` for all.
@@ -117,150 +95,77 @@ def backtest(
     >>> backtest(counts, start_date="2024-01-07", seed=1).observed
     array([1258.])
     """
-    known = inspect.signature(fit).parameters.keys() - {"borrow", "window"}
-    for key in options.keys() - known:
-        raise InputError(f"backtest has no keyword {key!r}. {suggestion(key, known)}")
-    options |= {
-        "generation": generation,
-        "delay": delay,
-        "population": population,
-        "reported_share": reported_share,
-        "vaccinations": vaccinations,
-        "efficacy": efficacy,
-        "completeness": completeness,
-        "drop_last": drop_last,
-        "keep_outliers": keep_outliers,
-    }
-    cases, model, options = joined(
-        cases, model, {k: x for k, x in options.items() if x is not None}
-    )
-    name = location or ""
-    data: Any = cases
-    if signals is not None or isinstance(cases, Streams | Measurements):
-        data = streams_for(cases, signals, start_date, week_dates)
-        cases = data.series(signal)
-    elif not isinstance(cases, Panel):
-        data = {name: as_cases(cases, start_date, week_dates)}
-    results, saved = backtest_each(
-        data,
-        plans_of(data, name, model, options)[0],
-        weeks=weeks,
-        first_forecast=first_forecast,
-        last_forecast=last_forecast,
-        every=every,
-        history=history,
-        against=against,
-        against_model=against_model,
-        signal=signal,
-        location=name,
-        seed=seed,
-        workers=workers,
-        executor=executor,
-        checkpoint=checkpoint,
-        resume=resume,
-    )
-    if saved:
-        saved.clear()
-    if isinstance(cases, Panel):
-        return PanelBacktest.of(cases, results)
-    if isinstance(result := results[name], str):
-        raise InputError(result)
-    return result
-
-
-def plans_of(
-    data: Mapping[str, Cases] | Streams, location: str, model: Stated, options: Mapping[str, Any]
-) -> tuple[Mapping[str, Plan | str], list[str]]:
-    """From the keywords of `fit`: each place's plan or why it has none, and notes.
-
-    A single series is `location`.
-    """
-    options, series = dict(options), data.series() if isinstance(data, Streams) else data
-    if isinstance(data, Streams) and "disease" in options:
-        options = own_delay(data) | options
-    if not isinstance(series, Panel):
-        if "populations" in options:
-            raise InputError("--populations is for many places, and goes with --by or --by-columns")
-        names = series if isinstance(series, Mapping) else [location]
-        return dict.fromkeys(names, make_plan(model, **options)), []
-    each = place_options(series, options.pop("populations", None), options | {"model": model})
-    if not any(each.own.values()):
-        return dict.fromkeys(series, make_plan(**each.shared)), each.notes
-    return {x: each.refused.get(x) or make_plan(**each.of(x)) for x in series}, each.notes
-
-
-def backtest_each(
-    series: Mapping[str, Cases] | Streams,
-    planned: Mapping[str, Plan | str],
-    *,
-    weeks: int = WEEKS,
-    first_forecast: DateLike | None = None,
-    last_forecast: DateLike | None = None,
-    every: int = 1,
-    history: HistoryLike | None = None,
-    against: PathLike | None = None,
-    against_model: str | None = None,
-    signal: str | None = None,
-    location: str = "",
-    seed: int | None = None,
-    checkpoint: PathLike | None = None,
-    resume: bool = False,
-    **running: Any,
-) -> tuple[dict[str, Backtest | str], Checkpoint | None]:
-    """Each series' back-test, or why it has none; and the checkpoint, for the caller to clear."""
     weeks, every = whole_number("weeks", weeks, 1, MOST_WEEKS), whole_number("every", every, 1)
     first = None if first_forecast is None else as_day(first_forecast, "first_forecast")
     last = None if last_forecast is None else as_day(last_forecast, "last_forecast")
     if resume and checkpoint is None:
         raise InputError("resume needs the path of a checkpoint.")
     if against is None and against_model is not None:
-        raise InputError("--against-model names a model in the file of --against.")
-    rival = None if against is None else read_rival(against, against_model)
-    if isinstance(series, Streams):
-        streams, panel = series, refits.as_panel(series.series(signal), location)
-    elif signal not in (None, "cases"):
-        raise InputError(f"There is no signal {signal!r}: state it in the file of --config.")
-    else:
-        streams, panel = None, series if isinstance(series, Panel) else Panel(series)
-    kind = refits.kind_of(streams, signal)
-    seed, seasons = (
-        resolve_seed(seed, checkpoint, resume),
-        None if history is None else read_history(history),
-    )
-    truth = {name: refits.final_counts(cases, kind) for name, cases in panel.items()}
-    refused = {name: x for name, x in planned.items() if isinstance(x, str)}
-    plans = {name: x for name, x in planned.items() if not isinstance(x, str)}
-    for name, plan in plans.items():  # a delay is asked for once, and not on each date
-        with_delay_prior(plan, panel[name] if streams is None else streams)
-    job = Job(panel, plans, weeks, seed, seasons, truth, rival is not None, streams, signal)
-    on: dict[str, list[str]] = {}
-    for name in (name for name in panel if name not in refused):
-        dates = _forecast_dates(panel[name], first, None if rival is None else rival.of(name))
-        for date in dates[dates <= last] if last is not None else dates:
-            on.setdefault(str(date), []).append(name)
-    tasks = [(date, tuple(on[date])) for date in sorted(on)[::every]]
-    saved = None
-    if checkpoint is not None:
-        distinct = {id(plan): plan for plan in plans.values()}.values()
-        stated = [(model_to_dict(x.model), x.method, in_full(x.options)) for x in distinct]
-        asked = stated, weeks, tasks, signal
-        run = fingerprint(
-            [x.to_dict() for x in panel.values()],
-            asked,
-            repr(streams and [*streams.values()]),
-            seasons and seasons.values,
+        raise InputError(
+            f"{option('against_model')} names a model in the file of {option('against')}."
         )
-        saved = Checkpoint(checkpoint, run, resume, seed=seed)
-    seconds = SECONDS * len(panel)
-    blocks = run_blocks(
-        refits.refit, job, tasks, checkpoint=saved, label="Refits", seconds=seconds, **running
+    for key in options.keys() & {"borrow", "window"}:
+        raise InputError(f"backtest has no keyword {key!r}: each place is fitted alone.")
+    rival, name = None if against is None else read_rival(against, against_model), location or ""
+    stated = problem_of(cases, model, **options)
+    series, streams, problems = _scored(stated, name, signal)
+    kind = "counts" if streams is None else str(streams[signal or next(iter(streams))].kind)
+    job = Refits(
+        series=series,
+        problems=problems,
+        weeks=weeks,
+        seed=resolve_seed(seed, checkpoint, resume),
+        history=None if history is None else read_history(history),
+        truth={place: refits.final_counts(x, kind) for place, x in series.items()},
+        whole_weeks=rival is not None,
+        streams=streams,
+        signal=signal,
+        kind=kind,
     )
-    done: dict[str, dict[str, dict[str, np.ndarray]]] = {name: {} for name in panel}
-    for (date, names), block in zip(tasks, blocks, strict=True):
-        for key, values in block.items():
-            what, k = key.split()
-            done[names[int(k)]].setdefault(date, {})[what] = values
-    return {x: refused.get(x) or _gather(job, x, done[x], rival) for x in panel}, saved
+    on: dict[str, list[str]] = {}
+    for place in (place for place in series if place in problems):
+        dates = _forecast_dates(series[place], first, None if rival is None else rival.of(place))
+        for date in dates[dates <= last] if last is not None else dates:
+            on.setdefault(str(date), []).append(place)
+    tasks, kept = [(date, tuple(on[date])) for date in sorted(on)[::every]], None
+    if checkpoint is not None:
+        data = [x.to_dict() for x in series.values()], job.history and job.history.values
+        run = fingerprint(data, [x.identity() for x in problems.values()], weeks, tasks, signal)
+        kept = Checkpoint(checkpoint, run, resume, seed=job.seed)
+    running: Any = {"workers": workers, "executor": executor, "checkpoint": kept, "label": "Refits"}
+    blocks = run_blocks(refits.refit, job, tasks, seconds=SECONDS * len(series), **running)
+    done: dict[str, dict[str, Refit]] = {place: {} for place in series}
+    for (date, places), block in zip(tasks, blocks, strict=True):
+        for place, made in refits.unpacked(block, places):
+            done[place][date] = made
+    refused = getattr(stated, "refused", {})
+    results = {x: refused.get(x) or _gather(job, x, done[x], rival) for x in series}
+    if kept:
+        kept.clear()
+    if isinstance(stated, PlaceProblems):
+        return PanelBacktest.of(series, results, notes=tuple(stated.notes))
+    if isinstance(result := results[name], str):
+        raise InputError(result)
+    return result
+
+
+def _scored(
+    stated: Problem | PlaceProblems, name: str, signal: str | None
+) -> tuple[Panel, Streams | None, Mapping[str, Problem]]:
+    """The series that are scored, any signals, and the problems. A single series is `name`."""
+    if isinstance(stated, PlaceProblems):
+        data, problems = stated.streams or stated.series, stated.problems
+    elif isinstance(stated.data, Records):
+        raise InputError("A back-test needs counts of cases, and not records of individuals.")
+    else:
+        data, problems = stated.data, {name: stated}  # type: ignore[assignment]
+    for problem in problems.values():  # a delay is asked for once, and not on each date
+        with_delay_prior(problem)
+    if isinstance(data, Streams):
+        return refits.as_panel(data.series(signal), name), data, problems
+    if signal not in (None, "cases"):
+        raise InputError(f"There is no signal {signal!r}: state it among the signals.")
+    return refits.as_panel(data, name), None, problems
 
 
 def _forecast_dates(cases: Cases, first: np.datetime64 | None, scored: Any) -> Dates:
@@ -295,15 +200,15 @@ def _forecast_dates(cases: Cases, first: np.datetime64 | None, scored: Any) -> D
 
 def _why_no_date(cases: Cases) -> str:
     """Why no forecast was made."""
-    dates = _forecast_dates(cases, np.datetime64(cases.origin), None)
+    origin = np.datetime64(cases.origin)
+    dates = _forecast_dates(cases, origin, None)
     if len(dates):
         return (
             f"A forecast with a week after it can be made from {dates[0]} to {dates[-1]}, and none "
-            "of those dates was chosen. Check --first-forecast, --last-forecast and --every."
+            f"of those dates was chosen. Check {option('first_forecast')}, "
+            f"{option('last_forecast')} and {option('every')}."
         )
-    if len(
-        _forecast_dates(dataclasses.replace(cases, reports=None), np.datetime64(cases.origin), None)
-    ):
+    if len(_forecast_dates(dataclasses.replace(cases, reports=None), origin, None)):
         return (
             "A back-test needs an earlier version of the counts, with "
             f"{SHORTEST_HISTORY_WEEKS} weeks in it and a whole week still to come. Every version "
@@ -316,33 +221,33 @@ def _why_no_date(cases: Cases) -> str:
     )
 
 
-def _why_unscored(job: Job, name: str, done: Mapping[str, Mapping[str, np.ndarray]]) -> str:
+def _why_unscored(job: Refits, name: str, done: Mapping[str, Refit]) -> str:
     """Why none of the forecasts that were made has a week to be scored on."""
-    cases, end = job.series[name], min(str(made["end"]) for made in done.values())
+    cases, end = job.series[name], min(made.end for made in done.values())
     truth, reported = job.truth[name], by_day(cases, job.kind)
     growing = np.flatnonzero(np.isnan(truth) & ~np.isnan(reported))
     if len(growing) and growing[0] <= day_of(cases, end) + WEEK * job.weeks:
         return (
             f"The counts from {date_of(cases, growing[0])} on are still incomplete, by their "
             f"report dates, so the weeks after {end} can't be scored yet. Start earlier, with "
-            "--first-forecast."
+            f"{option('first_forecast')}."
         )
     return (
         f"The weeks after {end} have too few known counts to score a forecast on. Choose other "
-        "dates, with --first-forecast."
+        f"dates, with {option('first_forecast')}."
     )
 
 
 def _gather(
-    job: Job, name: str, done: dict[str, dict[str, np.ndarray]], rival: Rival | None
+    job: Refits, name: str, done: Mapping[str, Refit], rival: Rival | None
 ) -> Backtest | str:
     cases, rows, failures = job.series[name], [], {}
     theirs = None if rival is None else rival.of(name)
     for date, made in done.items():
-        if "failure" in made:
-            failures[date] = str(made["failure"])
+        if made.failure:
+            failures[date] = made.failure
             continue
-        end = np.datetime64(str(made["end"]), "D")
+        end = np.datetime64(made.end, "D")
         for k, week in enumerate(refits.ahead(job.truth[name], day_of(cases, end), job.weeks)):
             known = np.sum(~np.isnan(week))
             observed = np.round(np.nansum(week), 9)  # sevenths add up to whole numbers
@@ -352,7 +257,7 @@ def _gather(
             if score is not None and not np.isnan(score.truth):
                 observed, known = score.truth, WEEK
             if known >= FEWEST_KNOWN_DAYS and (theirs is None or (score and known == WEEK)):
-                quantiles = made["model"][k], made["baseline"][k]
+                quantiles = made.model[k], made.baseline[k]
                 rows.append((end, date, k + 1, observed, *quantiles, score[1:] if score else ()))
     if failures and not rows:
         date, reason = failures.popitem()
@@ -366,7 +271,7 @@ def _gather(
     )
     return Backtest(
         cases=cases,
-        model=(job.plans.get(name) or next(iter(job.plans.values()))).model,
+        model=job.problems[name].model,
         dates=ends,
         horizons=horizons,
         observed=observed,
@@ -378,7 +283,7 @@ def _gather(
         nowcasts=tuple(
             {"as_of": date, **row}
             for date, made in done.items()
-            for row in json.loads(str(made.get("nowcast", "[]")))
+            for row in json.loads(made.nowcast)
         ),
         against=None if rival is None else rival.name,
         against_wis=None if rival is None else others,

@@ -32,7 +32,6 @@ from pdedsa.forecasting.sources import (
 from pdedsa.forecasting.weeks import by_day
 from pdedsa.inference.many import Fits
 from pdedsa.inference.many_places import Places as Planned
-from pdedsa.inference.plan import Plan
 from pdedsa.inference.result import Fit
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import one_thread, run_blocks
@@ -115,11 +114,10 @@ def _fitted(fits: Fits, name: str) -> Reporting:
 
 
 def planned(
-    series: Panel, plan: Plan, streams: Streams | None, fit_of: Callable[[str], Fit], name: str
+    series: Panel, plan: Any, streams: Streams | None, fit_of: Callable[[str], Fit], name: str
 ) -> Reporting:
     """One place's `as_planned`."""
-    first = None if streams is None else next(iter(streams.values()))
-    return as_planned(series[name], plan, first, functools.partial(fit_of, name))
+    return as_planned(series[name], plan, functools.partial(fit_of, name))
 
 
 def forecast_place(

@@ -5,14 +5,14 @@ import functools
 import itertools
 import json
 import warnings
-import zlib
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
+from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
 from pdedsa.forecasting import scores
 from pdedsa.forecasting.learning import History
@@ -22,8 +22,8 @@ from pdedsa.forecasting.result import Forecast, daily_paths
 from pdedsa.forecasting.sources import last_day, shown_shares
 from pdedsa.forecasting.weeks import by_day, day_of, in_weeks, last_saturday, weekly_totals
 from pdedsa.inference.delay_prior import with_delay_prior
-from pdedsa.inference.fitting import run_plan
-from pdedsa.inference.plan import Plan
+from pdedsa.inference.fitting import sampled
+from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
 from pdedsa.nowcasting import nowcast, score_nowcast
 from pdedsa.observation.streams import Streams
@@ -37,11 +37,11 @@ PATHS, NOWCAST_PATHS = 2000, 500
 KEPT_FITS = 64
 
 
-class Job(NamedTuple):
+class Refits(NamedTuple):
     """What every date shares."""
 
     series: Panel  # of the signal that is scored
-    plans: Mapping[str, Plan]  # by place. They differ only in the population and in tables
+    problems: Mapping[str, Problem]  # by place. They differ only in the population and in tables
     weeks: int
     seed: int
     history: History | None
@@ -49,57 +49,75 @@ class Job(NamedTuple):
     whole_weeks: bool  # whether days that are unknown there are forecast all the same
     streams: Streams | None  # all the signals, where there are several
     signal: str | None
-
-    @property
-    def kind(self) -> str:
-        return kind_of(self.streams, self.signal)
+    kind: str  # of that signal
 
 
-def kind_of(streams: Streams | None, signal: str | None) -> str:
-    return "counts" if streams is None else str(streams[signal or next(iter(streams))].kind)
+class Refit(NamedTuple):
+    """One place on one date: the quantiles of each week after the date `end`, or why it has none.
+
+    `nowcast` holds scores as JSON, unless another model's scores say what is scored.
+    """
+
+    failure: str = ""
+    end: str = ""
+    model: Floats = np.zeros(0)
+    baseline: Floats = np.zeros(0)
+    nowcast: str = "[]"
 
 
 def as_panel(series: Cases | Panel, name: str) -> Panel:
     return series if isinstance(series, Panel) else Panel({name: series})
 
 
-def refit(job: Job, task: tuple[str, tuple[str, ...]]) -> dict[str, np.ndarray]:
-    """For the k-th of the task's places, `failure k`, or `end k`, `model k` and `baseline k`.
-
-    With report dates there is `nowcast k` too, unless another model's scores say what is scored.
-    """
+def refit(job: Refits, task: tuple[str, tuple[str, ...]]) -> dict[str, np.ndarray]:
+    """A `Refit` of each of the task's places, as the arrays that a checkpoint holds."""
     date, names = np.datetime64(task[0], "D"), list(task[1])
-    # The seeds depend on the date and the place alone, and not on which other dates there are.
-    seed = int(generator(job.seed, date.item().toordinal()).integers(2**63))
-    found: dict[str, np.ndarray] = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        try:
-            known = job.series.known_on(date)
-            forecasts = _forecasts(job, known, [x for x in names if x in known], date, seed)
-        except InputError as error:
-            return {f"failure {k}": np.array(str(reason(error))) for k in range(len(names))}
-        for name, forecast in itertools.chain(known.failures.items(), forecasts):
-            if name in names:
-                scored = _quantiles(job, name, date, known.get(name), forecast, seed)
-                if name in known and not job.whole_weeks:
-                    scored |= _nowcast(known[name], job.series[name], seed)
-                found |= {f"{key} {names.index(name)}": x for key, x in scored.items()}
-    return found
+        return {
+            f"{field} {names.index(name)}": np.array(x)
+            for name, made in _refits(job, date, names)
+            for field, x in made._asdict().items()
+        }
+
+
+def unpacked(block: Mapping[str, np.ndarray], names: Sequence[str]) -> Iterator[tuple[str, Refit]]:
+    """From what `refit` gave for these places."""
+    for k, name in enumerate(names):
+        if f"end {k}" in block:
+            fields: Any = (block[f"{field} {k}"] for field in Refit._fields)
+            yield name, Refit(*(x if x.ndim else str(x) for x in fields))  # type: ignore[arg-type]
+
+
+def _refits(job: Refits, date: np.datetime64, names: list[str]) -> Iterator[tuple[str, Refit]]:
+    # The seeds depend on the date and the place alone, and not on which other dates there are.
+    seed = int(generator(job.seed, date.astype(object).toordinal()).integers(2**63))
+    try:
+        known = job.series.known_on(date)
+        forecasts = _forecasts(job, known, [x for x in names if x in known], date, seed)
+    except InputError as error:
+        yield from dict.fromkeys(names, Refit(reason(error))).items()
+        return
+    for name, forecast in itertools.chain(known.failures.items(), forecasts):
+        if name in names:
+            made = _quantiles(job, name, date, known.get(name), forecast, seed)
+            if name in known and not job.whole_weeks:
+                made = made._replace(nowcast=_nowcast(known[name], job.series[name], seed))
+            yield name, made
 
 
 def _forecasts(
-    job: Job, known: Panel, names: list[str], date: np.datetime64, seed: int
+    job: Refits, known: Panel, names: list[str], date: np.datetime64, seed: int
 ) -> Iterator[tuple[str, Forecast | str]]:
     streams = None if job.streams is None else job.streams.known_on(date)
     first = known if streams is None else as_panel(streams.series(), next(iter(known)))
     end = max(map(last_day, first.values()))
     last = max(_end_of_the_past(known[name], date) for name in names or known)
     days = max(int((last - np.datetime64(end)).astype(int)) + job.weeks * WEEK, 1)
-    shared = next(iter(job.plans.values()))
+    shared = next(iter(job.problems.values()))
     # A place that is fitted for its reporting's sake is not fitted again, if they are few.
     fit = functools.lru_cache(KEPT_FITS)(
-        functools.partial(_fit, first, streams, job.plans, date, seed)
+        functools.partial(_fit, first, streams, job.problems, date, seed)
     )
     reporting = functools.partial(planned, first, shared, streams, fit)
     places = learn(first, days, reporting, history=job.history, workers=1)
@@ -120,47 +138,46 @@ def _end_of_the_past(past: Cases, date: np.datetime64) -> np.datetime64:
 def _fit(
     known: Panel,
     streams: Streams | None,
-    plans: Mapping[str, Plan],
+    problems: Mapping[str, Problem],
     date: np.datetime64,
     seed: int,
     name: str,
 ) -> Fit:
-    if name not in plans:
+    if name not in problems:
         raise InputError("It can't be fitted.")
-    plan, cases = plans[name].known_on(date), known[name]
-    if not plan.needs_all_days(cases, streams is not None):
+    cases = known[name]
+    problem = problems[name].known_on(date, cases if streams is None else streams.at(name))
+    if not problem.needs_all_days:
         recent = cases.between(after(cases.dates[-1], 1 - WINDOW))
         cases = recent if recent.total > 0 else cases
     if not cases.total > 0:
         raise InputError("All the counts so far are zero.")
-    stated = {
-        key: tuple(day for day in plan.options[key] if cases.origin < day <= last_day(cases))
-        for key in plan.options.keys() & {"change", "reporting_change"}
-    }
-    options = plan.options | stated | ({"draws": DRAWS} if plan.method == "mcmc" else {})
-    own = int(generator(seed, zlib.crc32(name.encode())).integers(2**63))
     data = cases if streams is None else streams.at(name).between(cases.dates[0])
-    plan = with_delay_prior(dataclasses.replace(plan, options=options), data)
-    return run_plan(plan, data, own, quick=True, workers=1)
+    method = problem.method
+    if method.name == "mcmc":
+        method = dataclasses.replace(method, settings={**method.settings, "draws": DRAWS})
+    problem = dataclasses.replace(problem, data=data, method=method)
+    problem = with_delay_prior(problem.with_dates_in(cases.origin, last_day(cases)))
+    return sampled(problem, int(place_generator(seed, name).integers(2**63)), quick=True, workers=1)
 
 
 def _quantiles(
-    job: Job,
+    job: Refits,
     name: str,
     date: np.datetime64,
     past: Cases | None,
     forecast: Forecast | str,
     seed: int,
-) -> dict[str, np.ndarray]:
+) -> Refit:
     """Those of the model and of the baseline, for the days that can be scored."""
     if isinstance(forecast, str) or past is None:
-        return {"failure": np.array(forecast)}
+        return Refit(str(forecast))
     end, kind = _end_of_the_past(past, date), job.kind
     day = day_of(past, end)
     totals = weekly_totals(in_weeks(padded(by_day(past, kind), day + 1), day), kind)
     paths = daily_paths(forecast, end)[:, : job.weeks * WEEK]
     if np.isnan(totals).all() or paths.shape[1] < job.weeks * WEEK:
-        return {"failure": np.array("Too few of the last days are known.")}
+        return Refit("Too few of the last days are known.")
     known = ~np.isnan(ahead(job.truth[name], day_of(job.series[name], end), job.weeks))
     known |= job.whole_weeks
     weekly = (paths.reshape(PATHS, job.weeks, WEEK) * known).sum(axis=2)
@@ -169,22 +186,18 @@ def _quantiles(
         baseline *= known.mean(axis=1)[:, None]
     else:
         weekly /= np.maximum(known.sum(axis=1), 1)
-    return {
-        "end": np.array(end),
-        "model": scores.hub_quantiles(weekly),
-        "baseline": baseline,
-    }
+    return Refit(end=str(end), model=scores.hub_quantiles(weekly), baseline=baseline)
 
 
-def _nowcast(past: Cases, later: Cases, seed: int) -> dict[str, np.ndarray]:
+def _nowcast(past: Cases, later: Cases, seed: int) -> str:
     """Its scores as JSON, for the rows that are final in the `later` version."""
     if past.reports is None:
-        return {}
+        return "[]"
     try:
         rows = score_nowcast(nowcast(past, paths=NOWCAST_PATHS, seed=seed), later)
     except InputError:  # too few versions so far
-        return {}
-    return {"nowcast": np.array(json.dumps(rows, default=str))}
+        return "[]"
+    return json.dumps(rows, default=str)
 
 
 def final_counts(cases: Cases, kind: str) -> Floats:

@@ -11,21 +11,18 @@ from pdedsa.data import Cases, Holidays
 from pdedsa.data.cases import over_days
 from pdedsa.errors import InputError, suggestion
 from pdedsa.forecasting.learning import Reporting
-from pdedsa.inference.assembly import Options, screen
-from pdedsa.inference.plan import Plan
+from pdedsa.inference.problem import Problem
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
-from pdedsa.inference.several import with_last_days
 from pdedsa.model import Model
 from pdedsa.model.varying import Varying
+from pdedsa.observation.cases import cases_signal
 from pdedsa.observation.incomplete import as_shown
 from pdedsa.observation.signal import REPORTED, TREND, Rows, Signal
-from pdedsa.observation.streams import Stream
 from pdedsa.observation.truncation import Truncation
 from pdedsa.tables.days import WEEK, after
 
 _CHANGE = "reporting_change."
-_LAST_DAYS = ("completeness", "drop_last", "holidays")
 
 
 def signal_name(fit: Fit, asked: str | None) -> str:
@@ -60,24 +57,22 @@ def as_fitted(fit: Fit, name: str | None = None) -> Reporting:
     return Reporting(fitted_shares(fit, first), holiday_factors(fit), tuple(changes))
 
 
-def as_planned(cases: Cases, plan: Plan, first: Stream | None, fit: Callable[[], Fit]) -> Reporting:
-    """The same before the fit, of which `first` is the first signal, if it has several.
-
-    Only a fit can say how large a change in reporting was, so then there is one.
-    """
-    if plan.options.get("reporting_change"):
+def as_planned(cases: Cases, problem: Problem, fit: Callable[[], Fit]) -> Reporting:
+    """The same before the fit. Where only a fit can size an effect on reporting, there is one."""
+    if not isinstance(problem, Problem):
+        names = ("completeness", "drop_last", "holidays", "reporting_change")
+        given = {k: x for k, x in problem.options.items() if k in names}
+        problem = Problem.of(cases, problem.model, given)
+    stated = problem.surveillance_of()
+    if any(x.acts_on != "transmission" and x.stated is not stated.holidays for x in stated.terms):
         with contextlib.suppress(InputError):  # the place's failure is told later
             return as_fitted(fit())
-    options = Options.of(plan.model, **{k: x for k, x in plan.options.items() if k in _LAST_DAYS})
-    if first is not None:
-        options = with_last_days(options, first)
-    factors = without_holidays(cases, options.holidays)
-    if options.completeness or options.drop_last is not None:
+    factors = without_holidays(cases, stated.holidays)
+    if stated.completeness or stated.drop_last is not None:
         with contextlib.suppress(InputError):
-            screened = screen(cases, plan.model, options)
+            screened = cases_signal(cases, (), stated)
             return Reporting(_to_the_last(screened.complete.copy(), screened.signal), factors)
-    shares = shown_shares(cases, options.holidays)
-    return Reporting(shares, factors)
+    return Reporting(shown_shares(cases, stated.holidays), factors)
 
 
 def shown_shares(cases: Cases, holidays: Holidays | None = None) -> Floats:

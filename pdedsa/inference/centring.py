@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.inference.assembly import Problem
+from pdedsa.inference.assembly import Assembly
 from pdedsa.inference.posterior import Posterior
 from pdedsa.model.parameters import Values
 from pdedsa.observation import Signal
@@ -19,6 +19,7 @@ from pdedsa.observation.delay import Delay, Scaling, Stay, UncertainDelay
 from pdedsa.observation.measured import Census
 from pdedsa.observation.signal import Scope
 from pdedsa.parallel import generator
+from pdedsa.process import Process
 from pdedsa.process.daily.imports import Imports
 from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.parts import Part
@@ -32,13 +33,13 @@ DRAWS = 250  # whose weights are averaged
 TRIES, SEARCHES, STEPS = 500, 4, 20  # draws of the prior, and the searches for a mode from the best
 
 
-def at_the_mode(problem: Problem) -> list[Screened] | None:
-    """Its signals, about their delays and stays at the mode. None if no density rests on those.
+def at_the_mode(process: Process, screened: list[Screened]) -> list[Screened] | None:
+    """The signals, about their delays and stays at the mode. None if no density rests on those.
 
     A census's errors last about a stay. Imported and typed cases are dated by the first delay,
     which only further signals can tell.
     """
-    process, signals = problem.process, [x.signal for x in problem.screened]
+    signals = [x.signal for x in screened]
     stays = (x for each in signals if isinstance(each.noise, Census) for x in each.trend)
     needed: list[Part] = [x for x in stays if isinstance(x, Stay)]
     parts = getattr(process, "parts", ())
@@ -47,10 +48,7 @@ def at_the_mode(problem: Problem) -> list[Screened] | None:
     if not any(map(_is_uncertain, needed)):
         return None
     state = _mode(Posterior(process, signals))
-    return [
-        replace(x, signal=with_own_carry(with_mean_delays(x.signal, state)))
-        for x in problem.screened
-    ]
+    return [replace(x, signal=with_own_carry(with_mean_delays(x.signal, state))) for x in screened]
 
 
 def _mode(posterior: Posterior) -> Values:
@@ -73,18 +71,19 @@ def with_own_carry(signal: Signal) -> Signal:
     return replace(signal, noise=replace(signal.noise, carry=stay.carry))
 
 
-def centred(problem: Problem, posterior: Posterior, sample: Sample) -> tuple[Problem, Posterior]:
+def centred(assembly: Assembly, posterior: Posterior, sample: Sample) -> tuple[Assembly, Posterior]:
     """After sampling. The density stays as it is."""
     process, state = posterior.process, dict(sample.values)
     if not any(_is_uncertain(part) for signal in posterior.signals for part in signal.trend):
-        return problem, posterior
+        return assembly, posterior
     for signal in posterior.signals:
         state |= signal.state(sample.values)
-    screened = [replace(x, signal=with_mean_delays(x.signal, state)) for x in problem.screened]
+    screened = [replace(x, signal=with_mean_delays(x.signal, state)) for x in assembly.screened]
     shares = last_shares(screened[0].signal, state)
     if isinstance(process, Transport) and process.size and shares is not None:
         process = replace(process, share=min(float(np.median(shares)), 1.0), counts_cases=True)
-    return Problem(process, screened), Posterior(process, [x.signal for x in screened])
+    moved = Posterior(process, [x.signal for x in screened])
+    return replace(assembly, process=process, screened=screened), moved
 
 
 def with_mean_delays(signal: Signal, state: Values) -> Signal:

@@ -10,39 +10,39 @@ from dataclasses import replace
 from typing import Any
 
 from pdedsa.data import Records
-from pdedsa.errors import InputError
-from pdedsa.inference.plan import Plan
+from pdedsa.errors import InputError, Placeholder, option
+from pdedsa.inference.options import Needs
+from pdedsa.inference.problem import Problem
 from pdedsa.model import diseases
-from pdedsa.model.varying import is_stated
-from pdedsa.observation.levels import is_survey
+from pdedsa.observation.levels import takes_delay
 from pdedsa.observation.streams import Stream, Streams
 from pdedsa.observation.unstated import WideDelay, unit_of_signal
 
 LIKE_CASES = ("cases", "visits")
+DATED_BY_INFECTION = ("change", "covariates")  # the terms whose effect depends on the delay
 
 
-def with_delay_prior(plan: Plan, data: Any) -> Plan:
-    """The plan for these data. Raises `InputError` where they need their delay stated."""
-    disease, own = plan.asked.get("disease"), getattr(plan.asked["model"], "delay", None)
-    is_settled = "delay" in plan.asked or own is not None or isinstance(data, Records)
-    if is_settled:
-        return plan
+def with_delay_prior(problem: Problem) -> Problem:
+    """Raises `InputError` where the data need their delay stated."""
+    data, disease, is_daily = problem.data, problem.disease, Needs.DAILY_R in problem.has
+    if problem.has_delay or isinstance(data, Records):
+        return problem
     name, first = next(iter(data.items())) if isinstance(data, Streams) else ("", Stream(data))
-    if first.delay is not None or first.of is not None or is_survey(first):
-        return plan
-    model: Any = plan.model
+    if not takes_delay(first):
+        return problem
     unit = unit_of_signal(name, first)
-    has_effects = any(plan.options.get(key) for key in ("change", "covariates"))
+    has_effects = any(term.name in DATED_BY_INFECTION for term in problem.terms)
     is_later = unit not in LIKE_CASES and (bool(disease) or unit == "deaths")
-    if unit not in LIKE_CASES and (has_effects or (disease and is_stated(model))):
-        how = f"the delay of the signal {name!r}" if name else "--delay MEAN,SD"
+    if unit not in LIKE_CASES and (has_effects or (disease and not is_daily)):
+        stated = option("delay", (Placeholder("MEAN"), Placeholder("SD")))
         raise InputError(
             f"The delay from infection to these {unit} was not stated, and what is fitted depends "
-            f"on it. Give {how}, in days. If you are unsure of its mean, "
+            f"on it. Give {f'the delay of the signal {name!r}' if name else stated}, in days. If "
+            "you are unsure of its mean, "
             + ("that may be a prior." if name else "add its standard error as a third number.")
         )
-    if is_stated(model) or not (has_effects or is_later):
-        return plan
+    if not (is_daily and (has_effects or is_later)):
+        return problem
     preset, cited = diseases.intervals(disease, generation=0)
     wide = WideDelay.to(unit, preset["delay"].mean if disease else None)
     delay, sentence = wide.of_any_spread(), wide.sentence("from infection")
@@ -50,7 +50,12 @@ def with_delay_prior(plan: Plan, data: Any) -> Plan:
         delay = wide.usual()
         sentence = (
             f"The delay from infection to these {unit} was not stated, so infections are dated by "
-            f"a usual one, of {delay.mean:g} days. For your own, give --delay."
+            f"a usual one, of {delay.mean:g} days. For your own, give {option('delay')}."
         )
-    said = (*(x for x in plan.assumptions if x not in cited), sentence)
-    return replace(plan, model=replace(model, delay=delay), assumptions=said)
+    model: Any = problem.model
+    return replace(
+        problem,
+        model=(model := replace(model, delay=delay)),
+        surveillance=replace(problem.surveillance, delay=model.delay),
+        assumptions=(*(x for x in problem.assumptions if x not in cited), sentence),
+    )

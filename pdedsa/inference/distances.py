@@ -11,7 +11,7 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
 from pdedsa.files import PathLike
 from pdedsa.inference import findings
-from pdedsa.inference.assembly import Problem
+from pdedsa.inference.assembly import Assembly
 from pdedsa.inference.result import Fit
 from pdedsa.model import Batch, files
 from pdedsa.parallel import Checkpoint, fingerprint
@@ -53,13 +53,16 @@ class Scorer:
     rtol = RTOL
 
     def __init__(
-        self, problem: Problem, distance: str | Distance = "rmse", flow: FlowSettings | None = None
+        self,
+        assembly: Assembly,
+        distance: str | Distance = "rmse",
+        flow: FlowSettings | None = None,
     ) -> None:
         if not callable(distance) and distance not in list(DISTANCES):
             raise InputError(f"Unknown distance {distance!r}. {suggestion(distance, DISTANCES)}")
-        process, signal = problem.process, problem.screened[0].signal
+        process, signal = assembly.process, assembly.screened[0].signal
         assert isinstance(process, Transport)
-        self.problem, self.process, self.signal = problem, process, signal
+        self.assembly, self.process, self.signal = assembly, process, signal
         self.model, self.flow, self.days = process.model, flow, process.solved_days()
         self.distance = distance if callable(distance) else DISTANCES[distance]
         self.distance_name = "a function of your own" if callable(distance) else distance
@@ -207,8 +210,8 @@ class Scorer:
         columns = self.columns({k: x[rows] for k, x in sample.curves.items()} | {"values": values})
         columns = self.process.with_reproduction(self.batch(values), columns)
         trajectory = self.process.trajectory(columns, sample.values[SIZE][rows])
-        posterior = self.problem.posterior().plain()
-        found = findings.of_signals(self.problem, posterior, sample, seed, trajectory)
+        posterior = self.assembly.posterior().plain()
+        found = findings.of_signals(self.assembly, posterior, sample, seed, trajectory)
         if self.distance is rmse and sample.distances is not None:
             return replace(found, rmse=float(sample.distances[0]))
         return found

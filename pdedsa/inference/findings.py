@@ -7,7 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.inference.assembly import Problem
+from pdedsa.inference.assembly import Assembly as Problem
 from pdedsa.inference.bands import Band
 from pdedsa.inference.fitted import (
     FittedGroups,

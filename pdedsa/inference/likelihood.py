@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
-from pdedsa.data import CasesLike, Measurements, Records, as_cases
+from pdedsa.data import CasesLike, Measurements, Records
 from pdedsa.errors import InputError
+from pdedsa.inference.building import assemble
 from pdedsa.inference.delay_prior import with_delay_prior
-from pdedsa.inference.fitting import streams_for
-from pdedsa.inference.grouped import joined, with_groups
 from pdedsa.inference.named import Named, OfRecords
-from pdedsa.inference.plan import OBSERVATION, Interval, make_plan
+from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Draws, Fit
-from pdedsa.inference.several import problem_of
+from pdedsa.inference.stating import problem_of
 from pdedsa.limits import whole_number
-from pdedsa.model import Distribution, Model
+from pdedsa.model import Model
 from pdedsa.model.varying import Varying
 from pdedsa.observation import Streams
 from pdedsa.parallel import resolve_seed
@@ -37,47 +36,30 @@ class Likelihood:
     batch is many times quicker than a loop.
 
     Args:
-        cases, model, generation, delay, population, reported_share: as in `fit`. The cases may be
-            `Records`. Without a `population`, those are independent people, as in `Law`.
-        options: any other keyword of `fit` that states the model, such as `signals`.
+        cases, model: as in `fit`. The cases may be `Records`. Without a `population`, those are
+            independent people, as in `Law`.
+        options: any keyword of `fit` that states the model, such as `delay` or `signals`.
 
     >>> likelihood = Likelihood([round(50 * 1.05**day) for day in range(42)])
     >>> likelihood.names[0], likelihood.log_posterior(likelihood.starting_points(4, seed=1)).shape
     ('log_R0', (4,))
     """
 
-    _arguments: tuple[Any, ...]
+    _problem: Problem
     _parts: Named | OfRecords
 
     def __init__(
         self,
         cases: CasesLike | Records | Measurements | Streams,
         model: str | os.PathLike[str] | Model | Varying = "varying",
-        *,
-        generation: Interval | None = None,
-        delay: Interval | None = None,
-        population: float | None = None,
-        reported_share: float | Distribution | None = None,
         **options: Any,
     ) -> None:
-        options |= {
-            "generation": generation,
-            "delay": delay,
-            "population": population,
-            "reported_share": reported_share,
-        }
-        start_date, of_records = options.pop("start_date", None), isinstance(cases, Records)
-        given = {name: x for name, x in options.items() if x is not None}
-        signals = given.pop("signals", None)
-        cases, model, given = joined(cases, model, given)
-        if signals is not None or isinstance(cases, Measurements):
-            cases = streams_for(cases, signals, start_date, None)
-        plan = make_plan(model, individuals=of_records, method="mcmc", **given)
-        if unknown := sorted(plan.options.keys() - set(OBSERVATION)):
-            raise InputError(f"A likelihood has no use for {', '.join(unknown)}.")
-        data = cases if isinstance(cases, Records | Streams) else as_cases(cases, start_date)
-        plan = with_delay_prior(plan, data)
-        self.__setstate__((data, plan.model, plan.options))
+        problem = problem_of(cases, model, **options | {"method": "mcmc"})
+        if not isinstance(problem, Problem):
+            raise InputError("A likelihood is of one place: choose one of these.")
+        if unused := sorted(problem.method.settings):
+            raise InputError(f"A likelihood has no use for {', '.join(unused)}.")
+        self.__setstate__(with_delay_prior(problem).as_it_stood())
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -124,20 +106,19 @@ class Likelihood:
         return self._points(fit)
 
     def __repr__(self) -> str:
-        what = "signals" if isinstance(self._arguments[0], Streams) else "rows"
-        return f"<Likelihood of {len(self._arguments[0]):,} {what} in {', '.join(self.names)}>"
+        data = self._problem.data
+        what = "signals" if isinstance(data, Streams) else "rows"
+        return f"<Likelihood of {len(data):,} {what} in {', '.join(self.names)}>"
 
-    def __getstate__(self) -> Any:
-        return self._arguments
+    def __getstate__(self) -> Problem:
+        return self._problem
 
-    def __setstate__(self, arguments: Any) -> None:
-        cases, model, options = self._arguments = arguments
-        if isinstance(cases, Records):
-            self._parts = OfRecords(cases, model, **options)
+    def __setstate__(self, problem: Problem) -> None:
+        self._problem, stated, model = problem, problem.surveillance, cast(Model, problem.model)
+        if isinstance(problem.data, Records):
+            self._parts = OfRecords(problem.data, model, stated.population, stated.reported_share)
         else:
-            own = {name: x for name, x in options.items() if name != "by_group"}
-            problem = with_groups(problem_of(cases, model, **own), options.get("by_group"))
-            self._parts = Named(problem.with_chance(model).posterior())
+            self._parts = Named(assemble(problem).posterior())
 
     def _points(self, parameters: Any) -> Floats:
         if isinstance(parameters, Fit | Draws):

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class Named:
     def gradient(self, named: Floats) -> Floats:
         process, signals = self.posterior.process, self.posterior.signals
         if isinstance(process, Transport):
-            fine = Posterior(dataclasses.replace(process, rtol=FINE_RTOL), signals)
+            fine = type(self.posterior)(dataclasses.replace(process, rtol=FINE_RTOL), signals)
             likelihood = _differences(lambda x: fine.log_likelihood(self.points(x)), named)
             return likelihood + _differences(self.log_prior, named)
         slopes = self.posterior.density.graph.values(self.points(named))[2]
@@ -143,7 +144,7 @@ class OfRecords:
         records: Records,
         model: Model,
         population: float | None = None,
-        reported_share: float | None = None,
+        reported_share: Any = None,
     ) -> None:
         self.model = settled(model, records)
         reading = Reading(records, self.model)

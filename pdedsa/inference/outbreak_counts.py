@@ -1,35 +1,33 @@
 """Counts of one small outbreak in a known population, fitted by a Model."""
 
-import dataclasses
 import datetime
 import math
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.individuals import first_cases
 from pdedsa.individuals.moment_filter import Counting, Filtered
 from pdedsa.individuals.offspring import MOST, Offspring, is_closed
+from pdedsa.inference.assembly import Assembly
+from pdedsa.inference.posterior import Posterior
 from pdedsa.lanes.graph import computed
 from pdedsa.model import LogNormal
 from pdedsa.model.batch import is_valid
 from pdedsa.model.parameters import Values
 from pdedsa.model.varying import OVERDISPERSION_PRIOR as USUAL_PRIOR
 from pdedsa.observation import Signal
-from pdedsa.observation.cases import Screened
 from pdedsa.observation.delay import Delay, Share, UncertainDelay
 from pdedsa.parallel import generator
-from pdedsa.process import Process, Trajectory
+from pdedsa.process import Trajectory
 from pdedsa.process.base import some_rows
 from pdedsa.process.own_course import COURSE, WINDOW, OwnCourse
 from pdedsa.process.transport import SIZE, Transport
 from pdedsa.samplers import Sample
-from pdedsa.samplers.tempered import Tempered, log_evidence
-
-if TYPE_CHECKING:
-    from pdedsa.inference.posterior import Posterior
+from pdedsa.samplers.tempered import log_evidence
 
 # Chance in who infects whom is followed among so few people, or for so few infections,
 FEW_PEOPLE, FEW_INFECTIONS = 5000, 1000
@@ -49,33 +47,35 @@ def is_small(model: Any, population: float) -> bool:
     return is_closed(model) and population <= FEW_PEOPLE
 
 
-def as_one_outbreak(
-    process: Process, screened: list[Screened], is_dated: bool
-) -> tuple[Process, list[Screened]]:
+def as_one_outbreak(assembly: Assembly, is_dated: bool) -> Assembly:
     """Unchanged, unless chance shapes the counts. `is_dated` says that day 0 was stated."""
+    process, screened = assembly.process, assembly.screened
     first, signal = screened[0], screened[0].signal
-    if not isinstance(process, Transport) or signal.noise is None:
-        return process, screened
+    assert isinstance(process, Transport)
+    if signal.noise is None:
+        return assembly
     is_alone = len(screened) == 1 and signal.kind == "counts" and not signal.source
     if not (is_alone and is_closed(process.model)):
         doubt = _without_chance(process.population or math.inf, is_alone)
-        return process, [dataclasses.replace(first, warnings=first.warnings + doubt), *screened[1:]]
-    fields = {x.name: getattr(process, x.name) for x in dataclasses.fields(process)}
-    own = dataclasses.replace(OwnCourse(**fields), instant=False, is_plain=True)
+        first = replace(first, warnings=first.warnings + doubt)
+        return replace(assembly, screened=[first, *screened[1:]])
+    same = {x.name: getattr(process, x.name) for x in fields(process)}
+    own = replace(OwnCourse(**same), instant=False, is_plain=True)
     if not _is_shaped_by_chance(own, signal.observed[signal.used]):
-        return process, screened
+        return assembly
     if own.has_first_cases and not is_dated:  # so it began about one delay before the first case
         earliest = signal.data.starts[np.argmax(signal.used & (signal.observed > 0))]
         start = min(int(earliest) - math.ceil(signal.delay @ np.arange(len(signal.delay))), 0)
         date = own.calendar.origin + datetime.timedelta(start)
-        model = dataclasses.replace(own.model, start_date=date)
-        own = dataclasses.replace(own, model=model, calendar=own.calendar._replace(first=start))
+        model = replace(own.model, start_date=date)
+        own = replace(own, model=model, calendar=own.calendar._replace(first=start))
     if is_small(own.model, own.population or math.inf) and not signal.has_share:
-        signal = dataclasses.replace(signal, trend=(*signal.trend, Share(1.0)))  # all are seen
+        signal = replace(signal, trend=(*signal.trend, Share(1.0)))  # all are seen
     noise: Any = signal.noise
     if noise.prior == USUAL_PRIOR:
-        noise = dataclasses.replace(noise, prior=OVERDISPERSION_PRIOR, outlying=0.0)
-    return own, [dataclasses.replace(first, signal=dataclasses.replace(signal, noise=noise))]
+        noise = replace(noise, prior=OVERDISPERSION_PRIOR, outlying=0.0)
+    first = replace(first, signal=replace(signal, noise=noise))
+    return replace(assembly, process=own, screened=[first], posterior_of=OutbreakPosterior)
 
 
 def _without_chance(population: float, is_alone: bool) -> tuple[str, ...]:
@@ -109,48 +109,48 @@ def _is_shaped_by_chance(process: OwnCourse, counts: Floats) -> bool:
     return bool(process.share >= LEAST_CHANCE * max(scatter, 1))
 
 
-def sample_outbreak(posterior: "Posterior", sampler: Tempered, seed: int) -> Sample:
-    """The parameters, and with each draw of them a course of infections that suits the counts."""
-    process, signal = posterior.process, posterior.signals[0]
-    assert isinstance(process, OwnCourse)
-    _refuse_a_sample(posterior, process)
-    sample = dataclasses.replace(sampler, frugal=True).sample(posterior, seed)
-    rng = generator(seed, COURSE_STREAM)
-    ways, logs, counting = _weighed(process, signal, posterior.state(sample.values))
-    windows = first_cases.drawn_windows(ways, logs, rng)
-    courses = Filtered(ways[0][0].begun_within(windows), counting).courses(rng)
-    own: Any = {COURSE: courses.astype(np.min_scalar_type(-courses.max() - 1)), WINDOW: windows}
-    return dataclasses.replace(sample, values=sample.values | own)
+class OutbreakPosterior(Posterior):
+    """Its likelihood allows for chance in who infects whom."""
 
+    process: OwnCourse
 
-def _refuse_a_sample(posterior: "Posterior", process: OwnCourse) -> None:
-    """Where no share is stated, few cases among many people may be part of a large epidemic."""
-    signal, population = posterior.signals[0], process.population or 0
-    total = signal.observed[signal.used].sum()
-    if signal.has_share or population <= max(FEW_PEOPLE, 2 * total):
-        return
-    fewer = type(posterior)(dataclasses.replace(process, population=None), [signal])
-    if log_evidence(fewer, generator(0, 0)) > log_evidence(posterior, generator(0, 0)) + DECISIVE:
-        raise InputError(
-            f"The {total:,.0f} cases rise and fall as if few were left to infect, which is not so "
-            f"among {population:,.0f} people if all infections are counted. Give --reported-share "
-            "(1 if all are), or leave out --population."
-        )
+    def log_likelihood(self, points: Floats) -> Floats:
+        """-inf where a point makes no model."""
+        process, values = self.process, self.parameters.unpack(points)
+        valid = is_valid(process.model, {name: values[name] for name in process.model.priors})
+        valid &= ~np.isnan(points).any(axis=1) & (values.get(SIZE, 1) > 0)
+        logs = np.full(len(points), -np.inf)
+        for start in range(0, valid.sum(), MOST_AT_ONCE):
+            rows = np.flatnonzero(valid)[start : start + MOST_AT_ONCE]
+            state = self.state(some_rows(values, rows))
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                logs[rows] = log_rows(process, self.signals[0], state).sum(axis=1)
+        return logs
 
+    def sampled(self, sampler: Any, seed: int) -> Sample:
+        """With each draw of the parameters, a course of infections that suits the counts."""
+        self._refuse_a_sample()
+        sample = replace(sampler, frugal=True).sample(self, seed)
+        rng = generator(seed, COURSE_STREAM)
+        ways, logs, counting = _weighed(self.process, self.signals[0], self.state(sample.values))
+        windows = first_cases.drawn_windows(ways, logs, rng)
+        courses = Filtered(ways[0][0].begun_within(windows), counting).courses(rng)
+        own: Any = {COURSE: courses.astype(np.min_scalar_type(-courses.max() - 1)), WINDOW: windows}
+        return replace(sample, values=sample.values | own)
 
-def log_likelihood(posterior: "Posterior", points: Floats) -> Floats:
-    """-inf where a point makes no model."""
-    process, values = posterior.process, posterior.parameters.unpack(points)
-    assert isinstance(process, OwnCourse)
-    valid = is_valid(process.model, {name: values[name] for name in process.model.priors})
-    valid &= ~np.isnan(points).any(axis=1) & (values.get(SIZE, 1) > 0)
-    logs = np.full(len(points), -np.inf)
-    for start in range(0, valid.sum(), MOST_AT_ONCE):
-        rows = np.flatnonzero(valid)[start : start + MOST_AT_ONCE]
-        state = posterior.state(some_rows(values, rows))
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            logs[rows] = log_rows(process, posterior.signals[0], state).sum(axis=1)
-    return logs
+    def _refuse_a_sample(self) -> None:
+        """Where no share is stated, few cases among many people may be part of a large epidemic."""
+        signal, population = self.signals[0], self.process.population or 0
+        total = signal.observed[signal.used].sum()
+        if signal.has_share or population <= max(FEW_PEOPLE, 2 * total):
+            return
+        fewer = OutbreakPosterior(replace(self.process, population=None), [signal])
+        if log_evidence(fewer, generator(0, 0)) > log_evidence(self, generator(0, 0)) + DECISIVE:
+            raise InputError(
+                f"The {total:,.0f} cases rise and fall as if few were left to infect, which is not "
+                f"so among {population:,.0f} people if all infections are counted. Give "
+                f"{option('reported_share')} (1 if all are), or leave out {option('population')}."
+            )
 
 
 def log_rows(process: OwnCourse, signal: Signal, state: Values) -> Floats:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.inference import outbreak_counts
 from pdedsa.lanes.graph import Buffer, stages
 from pdedsa.model.parameters import Parameters, Values
 from pdedsa.model.weight_table import ScorePrior
@@ -16,14 +15,13 @@ from pdedsa.observation import Signal
 from pdedsa.observation.noise import Noise
 from pdedsa.parallel import generator
 from pdedsa.process import Course, Process
-from pdedsa.process.own_course import OwnCourse
-from pdedsa.samplers.base import Term
+from pdedsa.samplers.base import Sample, Sampler, Term
 
 UNWATCHED = "chance["  # these move with the knots, which are watched
 PRIOR_STREAM = 3  # of the seed
 
 
-class Density(NamedTuple):
+class CompiledDensity(NamedTuple):
     """The compiled log density, with the buffers that are read from it."""
 
     graph: Any
@@ -71,17 +69,20 @@ class Posterior:
 
     def plain(self) -> "Posterior":
         """In the coordinates that the priors are stated in."""
-        return Posterior(self.process.plain(), self.signals)
+        return type(self)(self.process.plain(), self.signals)
+
+    def sampled(self, sampler: Sampler, seed: int) -> Sample:
+        return sampler.sample(self, seed)
 
     @cached_property
-    def density(self) -> Density:
+    def density(self) -> CompiledDensity:
         return self._density(feedback=False)
 
     @cached_property
-    def steered_density(self) -> Density:
+    def steered_density(self) -> CompiledDensity:
         return self._density(feedback=True)
 
-    def _density(self, feedback: bool, shifted: Any = None) -> Density:
+    def _density(self, feedback: bool, shifted: Any = None) -> CompiledDensity:
         graph = stages().Graph(self.parameters.size)
         point = shifted(graph.point) if shifted else graph.point
         latent = {name: point[place] for name, place in self.parameters.places.items()}
@@ -98,21 +99,19 @@ class Posterior:
                 scale = signal.own(latent)[signal.noise.scale]
                 constant += signal.noise.stage(signal.observed[signal.used], means[-1], scale)
         drift = graph.point[:0] if course.drift is None else course.drift
-        return Density(graph, course, means, drift, constant, given)
+        return CompiledDensity(graph, course, means, drift, constant, given)
 
     def _inputs(self, points: Floats) -> Values:
         values = self.parameters.unpack(points)
         return {k: x for signal in self.signals for k, x in signal.inputs(values).items()}
 
-    def _run(self, density: Density, points: Floats, outputs: list[Buffer]) -> list[Floats]:
+    def _run(self, density: CompiledDensity, points: Floats, outputs: list[Buffer]) -> list[Floats]:
         solved = self.process.solved(self.parameters.unpack(points))
         inputs = zip(density.course.infections, solved, strict=bool(solved))
         given = ((density.given[name], x) for name, x in self._inputs(points).items())
         return density.graph.run([(density.graph.point, points), *inputs, *given], outputs)
 
     def log_likelihood(self, points: Floats) -> Floats:
-        if isinstance(self.process, OwnCourse):
-            return outbreak_counts.log_likelihood(self, points)
         logs = self._run(self.density, points, [self.density.graph.likelihood])[0][:, 0]
         return np.where(np.isfinite(logs), logs + self.density.constant, -np.inf)
 

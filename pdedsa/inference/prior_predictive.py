@@ -6,10 +6,11 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import as_cases
+from pdedsa.inference.building import assemble
 from pdedsa.inference.posterior import Posterior
-from pdedsa.inference.several import problem_of
+from pdedsa.inference.problem import Problem
 from pdedsa.limits import require_memory, whole_number
-from pdedsa.model.varying import Varying, generation_of, share_of
+from pdedsa.model.varying import Varying
 from pdedsa.parallel import generator, resolve_seed
 from pdedsa.process.daily.growth import with_growth
 from pdedsa.tables.days import DateLike
@@ -22,15 +23,16 @@ def prior_predictive(
 ) -> dict[str, Floats]:
     days, draws = whole_number("days", days, 3, 4000), whole_number("draws", draws, 1, 10**8)
     require_memory(100 * draws * (days + 100), f"{draws:,} draws of {days:,} days")
-    model = dataclasses.replace(model, generation=generation_of(model))  # the priors' own terms
+    model = dataclasses.replace(model, generation=model.assumed_generation)  # the priors' own terms
     level = INITIAL_CASES if model.initial_cases is None else model.initial_cases.scale
-    level = min(level, (model.population or np.inf) * share_of(model) / days / 2)
-    problem = problem_of(as_cases(np.full(days, level), start_date), model, drop_last=0)
-    posterior, seed = Posterior(problem.process, [problem.screened[0].signal]), resolve_seed(seed)
+    level = min(level, (model.population or np.inf) * model.assumed_share / days / 2)
+    cases = as_cases(np.full(days, level), start_date)
+    assembly = assemble(Problem.of(cases, model, {"drop_last": 0}))
+    posterior, seed = Posterior(assembly.process, [assembly.screened[0].signal]), resolve_seed(seed)
     [signal], state = posterior.signals, posterior.prior_draws(draws, seed)
     assert signal.noise is not None
-    trajectory = problem.process.run(state)
+    trajectory = assembly.process.run(state)
     means = signal.expected(state, trajectory, posterior.calendar)
-    cases = signal.noise.draw(means, signal.noise.log_scale(state)[:, None], generator(seed, 1))
-    curves = with_growth(problem.process.curves(state, trajectory))
-    return {"cases": cases} | curves | posterior.named(state)
+    counts = signal.noise.draw(means, signal.noise.log_scale(state)[:, None], generator(seed, 1))
+    curves = with_growth(assembly.process.curves(state, trajectory))
+    return {"cases": counts} | curves | posterior.named(state)

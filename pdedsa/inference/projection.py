@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pdedsa.inference.agreement import disagreements, impossible_shares
+from pdedsa.inference.assembly import Assembly as Assembled
 from pdedsa.inference.bands import Band
 from pdedsa.inference.centring import last_shares, with_mean_delays, with_own_carry
 from pdedsa.inference.findings import about
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit, FittedSignal
-from pdedsa.inference.several import Assembled
 from pdedsa.model.parameters import Parameters, Values
 from pdedsa.model.quantiles import LEVELS, quantiles
 from pdedsa.observation import levels

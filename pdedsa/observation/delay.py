@@ -31,12 +31,8 @@ class Delay(Part):
     sentence: str = ""
 
     @staticmethod
-    def of(
-        duration: Duration | None, span: str = "from infection to the date of a count"
-    ) -> "Delay":
-        """The duration's numbers may be priors."""
-        if duration is None:
-            return Delay(np.ones(1), "Cases are counted on the day of infection, with no delay.")
+    def of(duration: Duration, span: str) -> "Delay":
+        """The duration's numbers may be priors. `span` says from what to what."""
         return _weighted(duration, f"The delay {span} is {describe(duration)}.", "delay")
 
     @property

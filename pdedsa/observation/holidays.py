@@ -1,6 +1,6 @@
 """What holidays, and stated changes in reporting, do to counts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,9 @@ from pdedsa.data import Holidays
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block, Values
 from pdedsa.process.codec import saveable
-from pdedsa.process.effects import Steps
+from pdedsa.process.effects import Steps, within
 from pdedsa.process.parts import Part
-from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.days import WEEK, DateLike, after
 from pdedsa.tables.text import counted
 
 # The mean and sd of the prior of each log factor: on a holiday, on the day after one, on the day
@@ -90,6 +90,14 @@ class ReportingSteps(Steps):
     name: str = "reporting_change"
 
     words = "change in reporting"
+
+    @classmethod
+    def among(cls, stated: Sequence[DateLike], days: Dates, spacing: int) -> "ReportingSteps":
+        return cls(within(stated, days[1:], cls.name))
+
+    def relative_share(self, state: Mapping[str, Floats], dates: Dates) -> Floats:
+        factors = [np.median(x) for x in self.named(state).values()]
+        return np.where(dates[:, None] < self.dates, np.divide(1, factors), 1).prod(axis=1)
 
     def apply(self, daily: Buffer, values: Mapping[str, Buffer], dates: Dates) -> Buffer:
         return daily * self.logs(values, dates).exp()

@@ -13,10 +13,9 @@ from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import LogNormal
 from pdedsa.observation import weekdays
-from pdedsa.observation.cases import Screened
+from pdedsa.observation.cases import Screened, Surveillance
 from pdedsa.observation.delay import Stay
 from pdedsa.observation.measured import Census, Concentration, Measured, Proportion
-from pdedsa.observation.noise import OUTLYING
 from pdedsa.observation.positives import Positives
 from pdedsa.observation.screening import FEWEST_ROWS
 from pdedsa.observation.signal import Signal
@@ -102,14 +101,12 @@ def as_series(data: Measurements) -> Cases:
 def measured_signal(
     data: Measurements,
     trend: tuple[Part, ...],
-    *,
-    noise: LogNormal | None = None,
+    stated: Surveillance,
     has_weekdays: bool | None = None,
-    drop_last: int = 0,
-    keep_outliers: bool = False,
+    noise: LogNormal | None = None,
 ) -> Screened:
     """`trend` leads from infections to a load, to people present, or to the odds of a share."""
-    series = as_series(data)
+    series, drop_last = as_series(data), stated.drop_last or 0
     known = ~np.isnan(series.counts)
     used = known & (series.ends <= series.days - drop_last)
     if used.sum() < FEWEST_ROWS:
@@ -120,18 +117,17 @@ def measured_signal(
     shared: dict[str, Any] = {
         "prior": noise or NOISE_PRIORS[data.kind],
         "used": used,
-        "outlying": 0.0 if keep_outliers else OUTLYING,
+        "outlying": stated.outlying,
     }
     if has_weekdays is None:
         has_weekdays = weekdays.is_evident(_without_flow(data, series))
-    design = weekdays.design(series, used)
     signal = Signal(
         data.label,
         series,
         series.counts,
         used,
         trend=trend,
-        reporting=(weekdays.Weekdays(design if has_weekdays else design[:, :0]),),
+        reporting=(weekdays.Weekdays.of(series, used, has_weekdays),),
         noise=_noise(data, series, stay, shared),
         kind=data.kind,
         sums=False,

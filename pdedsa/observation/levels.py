@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import verbatim
 from pdedsa.model import Distribution, LogNormal, Normal
 from pdedsa.model.durations import is_fixed
 from pdedsa.model.sentences import likely_range
@@ -42,6 +41,11 @@ class Level(NamedTuple):
 
 def is_survey(stream: Stream) -> bool:
     return stream.kind not in IN_PEOPLE and stream.stay is not None
+
+
+def takes_delay(first: Stream) -> bool:
+    """Whether a first signal has the delay of the fit, or of its disease."""
+    return first.delay is None and first.of is None and not is_survey(first)
 
 
 def settled(streams: Streams, fixed_by_model: bool) -> Level:
@@ -132,6 +136,8 @@ def _share_parts(
     calendar: Calendar,
 ) -> tuple[Part, ...]:
     share = stream.share
+    if is_reference and level.infections == REPORTED and not stream.drifting:
+        return ()  # infections are those that it counts
     if share is None and stream.kind == "occupancy" and stream.of is not None:
         fixed = is_fixed(stream.stay)  # type: ignore[arg-type]
         share = LogNormal(STAY_SDS[fixed], 1.0) if stream.drifting else 1.0
@@ -167,8 +173,7 @@ def share_sentence(name: str, level: Level) -> str:
     if name == level.reference and level.infections == RELATIVE:
         return "Nothing fixes the level of infections, so they are on an arbitrary scale."
     if name == level.reference and level.infections == REPORTED:
-        said = "No share was stated, so infections are only those that show in the "
-        said += verbatim(name)
+        said = f"No share was stated, so infections are only those that show in the {name}"
         return f"{said}{when}." if stream.drifting else f"{said}. That share does not drift."
     if isinstance(stream.share, Distribution):
         return f"{what} has a prior with 95% from {likely_range(stream.share)}{when}."

@@ -188,6 +188,21 @@ class Signal(Saved):
             shares = part.apply(shares, Scope(inputs, prefix), dates)
         return inputs.run(shares)[0]
 
+    def relative_share(self, state: Values, dates: Dates) -> Floats:
+        """See `Part.relative_share`."""
+        shares = [part.relative_share(Scope(state, prefix), dates) for prefix, part in self.steps]
+        return np.prod([np.ones(len(dates)), *shares], axis=0)
+
+    def reporting_factors(self, state: Values, dates: Dates) -> Floats:
+        """What `reporting` does to each count, beyond a weekly pattern: (draws or 1, dates)."""
+        if not (parts := [part for part in self.reporting if not part.evens_out]):
+            return np.ones((1, len(dates)))
+        inputs = Inputs(state)
+        factors = inputs.graph.as_buffer(np.ones(len(dates)))
+        for part in parts:
+            factors = part.apply(factors, self.own(inputs), dates)
+        return inputs.run(factors)[0]
+
     def log_likelihood(self, state: Values, expected: Floats) -> Floats:
         """Of each used row, shape (draws, used), from the `expected` values of all rows."""
         assert self.noise is not None

@@ -17,7 +17,7 @@ from pdedsa.model import Distribution, Duration, Model
 from pdedsa.model.derived import DURATIONS
 from pdedsa.model.durations import parameters_of
 from pdedsa.model.parameters import Block, Values
-from pdedsa.model.varying import Varying, is_stated
+from pdedsa.model.varying import Varying
 from pdedsa.observation.delay import Delay, UncertainDelay, weights_alone
 from pdedsa.observation.signal import WHOLE, Signal
 
@@ -97,10 +97,9 @@ def _owners_in(model: Model | Varying) -> list[_Owner]:
     own = {name: getattr(model, name, None) for name in DURATIONS}
     for name in ("immunity", "vaccination"):
         own[f"{name}.waning"] = getattr(getattr(model, name), "waning", None)
+    places = {name.rpartition(".")[0] for name in getattr(model, "priors", ())}
     return [
-        _Owner(
-            f"the model's {name}", f"{name}_score", _priors(x), name if is_stated(model) else None
-        )
+        _Owner(f"the model's {name}", f"{name}_score", _priors(x), name if name in places else None)
         for name, x in own.items()
     ]
 

@@ -30,6 +30,13 @@ class Weekdays(Part):
 
     matrix: Floats
 
+    evens_out = True
+
+    @classmethod
+    def of(cls, cases: Cases, used: Bools, is_fitted: bool) -> "Weekdays":
+        matrix = design(cases, used)
+        return cls(matrix if is_fitted else matrix[:, :0])
+
     def blocks(self) -> list[Block]:
         return [Block("weekday_score", size=self.matrix.shape[1])]
 

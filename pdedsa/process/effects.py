@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Covariates
-from pdedsa.errors import InputError, verbatim
+from pdedsa.errors import InputError, option
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.limits import MOST_COVARIATES, require_few
 from pdedsa.model import Normal
 from pdedsa.model.parameters import Block, Values
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import DateLike, after, as_day
+
+if TYPE_CHECKING:
+    from pdedsa.process.daily import Daily
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 STEP_SD = 0.7  # of the log of a stated change
@@ -28,6 +32,12 @@ class Steps(Part):
     name: str = "change"
 
     words = "stated change"
+
+    @classmethod
+    def of(cls, stated: Sequence[DateLike], process: "Daily") -> "Steps":
+        calendar = process.calendar
+        days = calendar.dates(min(calendar.first + 1, 0), calendar.days)
+        return cls(within(stated, days, cls.name))
 
     def blocks(self) -> list[Block]:
         labels = tuple(f"log_{self.name}.{date}" for date in self.dates)
@@ -67,8 +77,12 @@ class Effects(Part):
     units: Floats
 
     @classmethod
-    def of(cls, covariates: Covariates, days: Dates, needed: Dates) -> "Effects":
-        """For a process that runs on `days`. On those `needed` it must have no gap."""
+    def of(cls, covariates: Covariates, process: "Daily") -> "Effects":
+        """They must have no gap on the days whose infections have been seen."""
+        calendar = process.calendar
+        seen = max(calendar.days - int(process.seen.argmax()), calendar.skipped + 1)
+        days = calendar.dates(calendar.first, calendar.days)
+        needed = calendar.dates(calendar.skipped, seen)
         advice = "Keep only the columns that may act on transmission."
         require_few(len(covariates.names), MOST_COVARIATES, "covariates", advice)
         dates = after(
@@ -98,7 +112,7 @@ class Effects(Part):
 
     def assumptions(self) -> list[str]:
         return [
-            f"Log transmission follows {', '.join(map(verbatim, self.names))}, by date of "
+            f"Log transmission follows {', '.join(self.names)}, by date of "
             "infection. Each effect is the change for one unit, and need not be a cause. After "
             f"{self.dates[-1]} the last values go on."
         ]
@@ -109,11 +123,12 @@ def _in_words(date: np.datetime64) -> str:
     return f"{day} {MONTHS[month - 1]} {year}"
 
 
-def within(given: Sequence[DateLike], days: Dates, flag: str) -> Dates:
+def within(given: Sequence[DateLike], days: Dates, name: str) -> Dates:
     """The dates in order, each once. They must be among the `days`."""
-    dates = np.unique([as_day(date, flag) for date in given])
+    dates = np.unique([as_day(date, name) for date in given])
     for date in dates[(dates < days[0]) | (dates > days[-1])]:
         raise InputError(
-            f"{flag} {date} lies outside the data: it must be from {days[0]} to {days[-1]}."
+            f"{option(name, str(date))} lies outside the data: it must be from {days[0]} to "
+            f"{days[-1]}."
         )
     return dates

@@ -1,15 +1,23 @@
 """A part is one step from a daily series to another, such as a delay or a covariate's effect."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model.parameters import Block, Values
 from pdedsa.process.codec import Saved
 
+Stage = Literal["transmission", "share", "reporting"]
+
 
 class Part(Saved):
     """Its unknowns are `blocks`. `values` turns those into the state, which `apply` reads."""
+
+    evens_out: ClassVar[bool] = False  # whether it only moves counts within a week
 
     @property
     def lookback(self) -> int:
@@ -31,6 +39,10 @@ class Part(Saved):
         """`dates` are those of `daily`. In a forecast they run past the data."""
         raise NotImplementedError
 
+    def relative_share(self, state: Mapping[str, Floats], dates: Dates) -> Floats:
+        """The share of infections that it counts on each date, over that after its last change."""
+        return np.ones(len(dates))
+
     def named(self, state: Mapping[str, Floats]) -> Values:
         """The parameters that a reader is shown."""
         return {}
@@ -48,3 +60,29 @@ class Part(Saved):
 
     def warnings(self, state: Mapping[str, Floats]) -> list[str]:
         return []
+
+
+class Term(NamedTuple):
+    """Dates or a table that were stated beside the model, and what makes a `Part` of them.
+
+    On "transmission", `part(stated, process)` adds to the log transmission of a daily process.
+    Otherwise `part(stated, days, spacing)` is given the fitted days, and multiplies counts. On the
+    "share" it is in the first signal's trend, and on "reporting" it follows each signal's weekdays.
+    """
+
+    name: str
+    stated: Any
+    acts_on: Stage
+    part: Callable[..., Part]
+
+    @property
+    def is_dates(self) -> bool:
+        return isinstance(self.stated, tuple)
+
+    def known_on(self, date: Any) -> "Term":
+        return self if self.is_dates else self._replace(stated=self.stated.known_on(date))
+
+    def with_dates_in(self, after: datetime.date, last: datetime.date) -> "Term":
+        if not self.is_dates:
+            return self
+        return self._replace(stated=tuple(day for day in self.stated if after < day <= last))
