@@ -11,9 +11,9 @@ from scipy import stats
 
 import pdedsa
 from benchmarks import common, synthetic, varying_plain
-from pdedsa.data import as_cases
-from pdedsa.inference.assembly import assemble
+from pdedsa.inference.building import assemble
 from pdedsa.inference.posterior import Posterior
+from pdedsa.inference.stating import problem_of
 from pdedsa.parallel import run_blocks
 from pdedsa.samplers.hmc import Hamiltonian
 
@@ -38,7 +38,8 @@ def plain_weights():
 
 def plain_posterior(counts, model, **changes):
     """Without the parts that are chosen by the data: jumps, chance, and incomplete last days."""
-    process, [screened] = assemble(as_cases(counts, MONDAY), model, drop_last=0)
+    assembly = assemble(problem_of(counts, model, start_date=MONDAY, drop_last=0))
+    process, [screened] = assembly.process, assembly.screened
     return Posterior(dataclasses.replace(process, chance=None, **changes), [screened.signal])
 
 

@@ -4,10 +4,9 @@ import numpy as np
 
 import pdedsa
 from benchmarks import common, groups, mcmc_speed
-from pdedsa.data import as_cases
-from pdedsa.inference.assembly import assemble
-from pdedsa.inference.grouped import with_groups
+from pdedsa.inference.building import assemble
 from pdedsa.inference.posterior import Posterior
+from pdedsa.inference.stating import problem_of
 from pdedsa.samplers.hmc.laplace import Laplace
 
 POINTS = 256
@@ -30,10 +29,10 @@ def measured(name, problem):
 
 def run(quick, out):
     rows = [
-        measured(f"{days} days", assemble(as_cases(mcmc_speed.outbreak(days)), pdedsa.Varying()))
+        measured(f"{days} days", assemble(problem_of(mcmc_speed.outbreak(days))))
         for days in ((90,) if quick else (90, 365, 730, 1825))
     ]
     panel = groups.outbreak(0)[0]
-    total = assemble(panel.summed(), pdedsa.Varying(groups=groups.GROUPS))
-    rows.append(measured("three groups, 84 days", with_groups(total, panel)))
+    problem = problem_of(panel, pdedsa.Varying(groups=groups.GROUPS))
+    rows.append(measured("three groups, 84 days", assemble(problem)))
     return {"rows": common.show(rows, "The mode")}

@@ -9,8 +9,9 @@ from scipy import stats
 from benchmarks import common, synthetic, varying_plain
 from benchmarks import signals_plain as plain
 from pdedsa import Gamma, InputError, LogNormal, Stream, Streams, Uniform, Varying
+from pdedsa.inference.building import assemble
 from pdedsa.inference.posterior import Posterior
-from pdedsa.inference.several import problem_of
+from pdedsa.inference.stating import problem_of
 from pdedsa.parallel import run_blocks
 from pdedsa.samplers.hmc import Hamiltonian
 
@@ -86,7 +87,8 @@ def observed(design, infections, rng):
 def posterior_of(streams):
     """Without the parts that are chosen by the data: jumps, chance, and incomplete last days."""
     stated = {name: dataclasses.replace(x, drop_last=0) for name, x in streams.items()}
-    process, screened = problem_of(Streams(stated), MODEL)
+    assembly = assemble(problem_of(Streams(stated), MODEL))
+    process, screened = assembly.process, assembly.screened
     return Posterior(dataclasses.replace(process, chance=None), [x.signal for x in screened])
 
 

@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 
 from benchmarks.samplers import knotted
-from pdedsa.data import as_cases
-from pdedsa.inference.assembly import assemble
+from pdedsa.inference.building import assemble
+from pdedsa.inference.stating import problem_of
 from pdedsa.samplers.emulated.sampling import Explorer
 from pdedsa.samplers.newton import climb
 
 
 def jobs(quick):
     counts, model = knotted(8)
-    target, rng = assemble(as_cases(counts), model).posterior(), np.random.default_rng(1)
+    target, rng = assemble(problem_of(counts, model)).posterior(), np.random.default_rng(1)
     explorer = Explorer(target, climb(target, np.zeros((1, target.parameters.size)), 30), rng, int)
     steps = np.full(2 if quick else 50, 0.01)
     walk = explorer.emulator().walk

@@ -12,8 +12,9 @@ import pdedsa
 from benchmarks import calibration, real_series, samplers, varying_plain
 from pdedsa import Gamma, InputError, LogNormal, Model, Transmission, Vaccination, Varying
 from pdedsa.data import as_cases
-from pdedsa.inference.assembly import assemble
+from pdedsa.inference.building import assemble
 from pdedsa.inference.named import Named
+from pdedsa.inference.stating import problem_of
 from pdedsa.samplers.hmc import Hamiltonian
 from pdedsa.samplers.hmc import chains as hamiltonian
 from pdedsa.samplers.hmc.laplace import Laplace
@@ -70,7 +71,7 @@ def test_the_likelihood_is_that_of_a_plain_implementation(lane_path):
 
 
 def test_a_replay_gives_the_likelihood_that_was_sampled(lane_path):
-    posterior = assemble(with_gaps(), EVERYTHING).posterior()
+    posterior = assemble(problem_of(with_gaps(), EVERYTHING)).posterior()
     [signal], values = posterior.signals, Hamiltonian(16, quick=True).sample(posterior, 1).values
     assert signal.used.sum() < 55
     state = posterior.state(values)
@@ -86,7 +87,7 @@ def test_a_replay_gives_the_likelihood_that_was_sampled(lane_path):
 
 @pytest.mark.parametrize("model", [Varying(), Varying(delay=0), EVERYTHING])
 def test_gradients_match_finite_differences(lane_path, model):
-    posterior = assemble(with_gaps(), model).posterior()
+    posterior = assemble(problem_of(with_gaps(), model)).posterior()
     transport = Laplace(posterior).find_mode()
     chains = posterior.chains(transport)
     z = transport.centre + 0.5 * transport.scale * np.random.default_rng(1).normal(

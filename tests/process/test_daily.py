@@ -9,8 +9,9 @@ import pytest
 import pdedsa
 from pdedsa import Booster, Gamma, Groups, Immunity, LogNormal, Model, Vaccination, Varying
 from pdedsa.data import as_cases
-from pdedsa.inference.assembly import assemble
+from pdedsa.inference.building import assemble
 from pdedsa.inference.posterior import Posterior
+from pdedsa.inference.stating import problem_of
 from pdedsa.model.parts import Transmission
 from pdedsa.process import Anchor, Change
 from pdedsa.process.daily import Mixed, daily_kind
@@ -90,7 +91,8 @@ def test_gradients_in_groups_match_finite_differences(name, lane_path):
     model = Varying(population=population, reported_share=0.1, **PARTS[name] | uncertain)
     counts = np.round(3e3 * np.exp(np.sin(np.arange(42) / 15)))
     cases = dataclasses.replace(as_cases(counts, ORIGIN), imported=np.full(42, 50.0))
-    process, [screened] = assemble(cases, model)
+    assembly = assemble(problem_of(cases, model))
+    process, [screened] = assembly.process, assembly.screened
     assert isinstance(process, Mixed)
     process = dataclasses.replace(process, by_group=model.groups is not None)
     signal = dataclasses.replace(screened.signal, groups=(0,))
