@@ -1,6 +1,7 @@
 """The working tree beside the release, in one run: CPU time, in processes of their own.
 
 Each module in benchmarks/comparisons/ gives some rows, as `def rows(quick) -> list[Comparison]`.
+Both trees run the same code, so a row states any option whose default differs between them.
 
 The release is the built copy that PDEDSA_RELEASE names. Without that it is built from git, once,
 into build/release; a quick run does without. To time only the rows with a word in their names:
@@ -26,7 +27,8 @@ import numpy as np
 from benchmarks import common, comparisons
 from pdedsa import lanes
 
-COMMIT = "14430aa"
+COMMIT = "685ae69"
+MOST_LOSS = 0.1  # of the release's speed; a row that loses more is marked
 PATHS = ("avx512", "avx2")
 
 
@@ -39,8 +41,6 @@ class Comparison:
     setup: str = ""  # runs before, and is not timed
     given: dict = dataclasses.field(default_factory=dict)  # variables: numbers, text and arrays
     files: dict = dataclasses.field(default_factory=dict)  # text by name, put in the folder
-    timed_in_release: str | None = None  # where the release must be asked in other words
-    target: float | None = None  # how many times as fast as the release it should be
     work: str = "1"  # an expression for how much was done, such as effective draws
     same: str | None = None  # an expression for an array that both should give, in any order
     by_path: bool = False  # a row for each of AVX-512 and AVX2
@@ -90,14 +90,11 @@ def built_release(build):
 
 def measure(row, tree, path):
     """Run a row in a new process that imports pdedsa from `tree`."""
-    job = dataclasses.asdict(row)
-    if tree != common.ROOT and row.timed_in_release:
-        job["timed"] = row.timed_in_release
     threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     environment = os.environ | threads | {"PYTHONPATH": str(tree), lanes.VARIABLE: path}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "job.pickle").write_bytes(pickle.dumps(job))
+        (folder / "job.pickle").write_bytes(pickle.dumps(dataclasses.asdict(row)))
         for file, text in row.files.items():
             (folder / file).write_text(text, encoding="utf-8")
         done = subprocess.run(
@@ -125,7 +122,8 @@ def compare(row, release, path, repeats):
     line = {"what": row.name, "path": path, "seconds": ours["seconds"]}
     for theirs in others:
         gain = ours["work"] / ours["seconds"] / (theirs["work"] / theirs["seconds"])
-        line |= {"release": theirs["seconds"], "times as fast": gain, "target": row.target}
+        line |= {"release": theirs["seconds"], "times as fast": gain}
+        line["too slow"] = "yes" if gain < 1 - MOST_LOSS else None
         if row.same:
             line["results that differ"] = int(np.sum(~np.isin(theirs["same"], ours["same"])))
     return line

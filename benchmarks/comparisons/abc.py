@@ -8,7 +8,7 @@ SETUP = "model = pdedsa.Model.paper()\n"
 
 
 def rows(quick):
-    shared = {"given": {"counts": common.ohio_target()}, "same": "fit.draws['rho']", "target": 2}
+    shared = {"given": {"counts": common.ohio_target()}, "same": "fit.draws['rho']"}
     few, million = FIT.format(5000), FIT.format(1_000_000)
     cold = Comparison("ABC, 5,000 draws, first in a process", few, SETUP, **shared)
     if quick:

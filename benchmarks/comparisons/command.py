@@ -5,33 +5,33 @@ from benchmarks.release import Comparison
 
 DAYS, REGIONS = 90, 12
 FLAGS = ["--seed", "1", "--workers", "1"]
-WHOLE = (
-    f"subprocess.run([sys.executable, '-m', 'pdedsa', 'fit', 'cases.csv', *{FLAGS}], check=True)"
-)
+NAMED = [*FLAGS, "--generation", "5.2,1.7"]
+WHOLE = "subprocess.run([sys.executable, '-m', 'pdedsa', 'fit', 'cases.csv', *{}], check=True)"
 BY = "assert cli.main(['fit', '{0}.csv', '--by', 'region', '--out', '{0}', *{1}]) == 0"
 
 
 def rows(quick):
-    whole = Comparison(
-        "pdedsa fit, with imports and its report",
-        WHOLE,
-        setup="import subprocess, sys",
-        files={"cases.csv": table(1, DAYS, sizes=(300, 300))},
-        target=1.5,
-    )
+    # With no disease named, the release assumes one interval, where the working tree allows for 48.
+    whole = [
+        Comparison(
+            f"pdedsa fit, {name}",
+            WHOLE.format(flags),
+            setup="import subprocess, sys",
+            files={"cases.csv": table(1, DAYS, sizes=(300, 300))},
+        )
+        for name, flags in (("with imports and its report", NAMED), ("no disease named", FLAGS))
+    ]
     if quick:
-        return [whole]
-    # A first run pays for the imports. The pool's fit and the page for all count against us.
+        return whole[:1]
+    # A first run pays for the imports.
     further = [
         Comparison(
             f"pdedsa fit --by, each further region, --report {report}",
-            BY.format("many", [*FLAGS, "--report", report]),
-            timed_in_release=BY.format("many", FLAGS),
-            setup="from pdedsa import cli\n" + BY.format("first", FLAGS),
+            BY.format("many", [*NAMED, "--report", report]),
+            setup="from pdedsa import cli\n" + BY.format("first", NAMED),
             files={"first.csv": table(1, DAYS), "many.csv": table(REGIONS, DAYS)},
             work=str(REGIONS),
-            target=target,
         )
-        for report, target in (("full", 2), ("index", 8))
+        for report in ("full", "index")
     ]
-    return [whole, *further]
+    return [*whole, *further]

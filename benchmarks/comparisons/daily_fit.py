@@ -1,10 +1,12 @@
-"""The default fit of 90 synthetic days, by its least effective draws a second."""
+"""The varying model's fit of 90 synthetic days, by its least effective draws a second."""
 
 from benchmarks.calibration import MONDAY
 from benchmarks.mcmc_speed import outbreak
 from benchmarks.release import Comparison
 
-FIT = "fits = [pdedsa.fit(counts, seed=seed, start_date='{}') for seed in range({})]"
+FIT = """fits = [
+    pdedsa.fit(counts, generation=(5.2, 1.7), seed=seed, start_date='{}') for seed in range({})
+]"""
 SEEDS = 10  # one run's least sample size varies by a fifth
 
 
@@ -15,7 +17,6 @@ def rows(quick):
             FIT.format(MONDAY, 1 if quick else SEEDS),
             given={"counts": outbreak(90)},
             work="sum(min(x.diagnostics['ess_bulk'], x.diagnostics['ess_tail']) for x in fits)",
-            target=1,
             by_path=True,
             runs=1 if quick else 2,
         )

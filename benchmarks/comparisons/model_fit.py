@@ -4,12 +4,11 @@ from benchmarks.release import Comparison
 
 SETUP = """
 import numpy as np
-paper = {'mode': 'paper'} if hasattr(pdedsa, 'Booster') else {}  # the release has no other
 def knotted(R0, rho, values, efficacy):
     return pdedsa.Model(
         generation=pdedsa.Gamma(4, 1.3), R0=R0, rho=rho, start_date='2020-10-05',
         transmission=pdedsa.Transmission(list(range(25, 145, 16)), values),
-        vaccination=pdedsa.Vaccination(0.003, efficacy, ramp_days=14, **paper),
+        vaccination=pdedsa.Vaccination(0.003, efficacy, ramp_days=14, mode='paper'),
     )
 truth = knotted(1.25, 1e-3, [1, 1.05, 0.85, 0.9, 1.1, 0.95, 1.05, 1.3], 0.05)
 model = knotted(
@@ -25,5 +24,4 @@ FIT = "fit = pdedsa.fit(counts, model, delay=(4.7, 2), seed=1, start_date='2020-
 
 
 def rows(quick):
-    """The release ends unconverged, so the ratio understates the gain."""
-    return [] if quick else [Comparison("Model with eight knots, mcmc", FIT, SETUP, target=20)]
+    return [] if quick else [Comparison("Model with eight knots, mcmc", FIT, SETUP)]
