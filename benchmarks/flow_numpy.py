@@ -1,6 +1,6 @@
 """The boundary-flow solver in plain NumPy: the twin of the compiled one, to read and test against.
 
-It takes the same tables (`pdedsa.solvers.flow.problem.Problem`) and makes the same steps.
+It takes the same tables (`pdedsa.solvers.flow.problem.FlowTables`) and makes the same steps.
 """
 
 from dataclasses import dataclass

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pdedsa._version import __version__
-from pdedsa.cli import _config, _streams
+from pdedsa.cli import _config, _process
 from pdedsa.cli._flags import Parser
 from pdedsa.errors import InputError, as_command, own_name
 from pdedsa.files import check_spares
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 when done, 2 for bad input and 1 for anything else."""
     with as_command():
         try:
-            with _streams.whole_output(), _streams.ending_cleanly(), warnings.catch_warnings():
+            with _process.whole_output(), _process.ending_cleanly(), warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 args = parse(sys.argv[1:] if argv is None else argv)
                 args.run(args)
@@ -63,8 +63,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     args = _config.parse(parser, rest, others, COMMANDS)
     parser.warn_of_repeats(rest)
     if getattr(args, "overwrite", False) and args.out:
-        for source in _inputs(args):
-            check_spares(args.out, source)
+        check_spares(args.out, *_inputs(args))
     args.as_typed = shlex.join(["pdedsa", *words])
     args.command_line = shlex.join(["pdedsa", name, *_without_folders(parser, rest)])
     return args

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from pdedsa.errors import InputError
 from pdedsa.solvers.flow.settings import SCHEMES, FlowSettings
+from pdedsa.solvers.solving import SOLVERS, flow_settings
 
 FLOW_OPTIONS = ("scheme", "nodes", "step_atol", "step_rtol")
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("solver")
     group.add_argument(
         "--solver",
-        choices=("renewal", "flow"),
+        choices=SOLVERS,
         help="renewal (the default) is fast and accurate; flow is the paper's own method",
     )
     group.add_argument(
@@ -42,9 +42,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `solve` and `fit` that the user gave, checked."""
-    flow = {name: value for name in FLOW_OPTIONS if (value := getattr(args, name)) is not None}
-    if flow and args.solver != "flow":
-        flag = "--" + next(iter(flow)).replace("_", "-")
-        raise InputError(f"{flag} belongs to the flow solver: add --solver flow.")
-    FlowSettings(**flow)
-    return flow if args.solver is None else {"solver": args.solver, **flow}
+    flow = {name: getattr(args, name) for name in FLOW_OPTIONS}
+    flow_settings(args.solver or "renewal", **flow)
+    return {name: x for name, x in {"solver": args.solver, **flow}.items() if x is not None}

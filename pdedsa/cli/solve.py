@@ -35,8 +35,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     options = _solver.options(args)
-    if args.rtol is not None and args.solver == "flow":
-        raise InputError("--rtol belongs to the renewal solver. The flow solver takes --step-rtol.")
     model = Model.from_toml(args.model)
     if args.start_date is not None:
         model = dataclasses.replace(model, start_date=args.start_date)

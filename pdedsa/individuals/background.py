@@ -20,7 +20,7 @@ NEGLIGIBLE_LOG = -23.0  # of the density of the initial infected, beside its pea
 
 
 @dataclass(frozen=True)
-class Grid:
+class DayGrid:
     """The whole days that curves cover. `fineness` multiplies the nodes of every quadrature."""
 
     days: int
@@ -34,10 +34,15 @@ class Grid:
         return Reader(times, self.days, self.per_day)
 
 
+Grid = DayGrid
+
+
 class Background:
     """A batch's solutions and age functions. The last axis of every array is the draws."""
 
-    def __init__(self, batch: Batch, grid: Grid, rtol: float, more: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, batch: Batch, grid: DayGrid, rtol: float, more: tuple[str, ...] = ()
+    ) -> None:
         self._model, self._size = bound(batch), len(batch)
         self.rho: Any = self._model.rho
         self._period = self._model.recovery or self._model.generation
@@ -116,7 +121,7 @@ class Background:
 def in_chunks(
     function: Callable[[Background], Floats],
     batch: Batch,
-    grid: Grid,
+    grid: DayGrid,
     rtol: float,
     size: int,
     more: tuple[str, ...] = (),

@@ -8,11 +8,13 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError
 from pdedsa.individuals._outbreak import Clock
 from pdedsa.individuals.quadrature import ragged
+from pdedsa.model import Duration
 from pdedsa.model.quadrature import AgeDensity
 
 TOLERANCE = 1e-7  # of a cumulative hazard; relative where that is above 1
 CERTAIN = 1e4  # beyond this total the event is long past, and the tolerance widens
 LARGEST_TOTAL = 1e100
+UNREACHED = 40.0  # no exponential variate from 53 random bits is this large
 MOST_CELLS = 2_000_000
 _SIMPSON = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])  # just inside a cell, past a jump at its end
 
@@ -31,6 +33,12 @@ def from_survival(log_survival: Function, reach: float, joints: Iterable[float] 
     return _tabulate(halves, reach, joints)
 
 
+def of_duration(duration: Duration, days: float) -> Clock:
+    """Its clock, for as long as anyone lasts within `days`."""
+    longest = float(np.fmin(duration.inverse_log_survival(-UNREACHED), days))
+    return from_survival(duration.log_survival, 1.001 * longest, duration.support)
+
+
 def from_rate(rate: Function, reach: float, joints: Iterable[float] = ()) -> Clock:
     """The clock of a hazard that has no integral in closed form."""
 
@@ -43,7 +51,7 @@ def from_rate(rate: Function, reach: float, joints: Iterable[float] = ()) -> Clo
     return _tabulate(halves, reach, joints)
 
 
-class Ages:
+class AgeSampler:
     """Draws ages from a density."""
 
     def __init__(self, density: AgeDensity) -> None:

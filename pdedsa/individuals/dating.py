@@ -3,10 +3,10 @@
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.individuals.likelihood import INFECTED, UPPER, VACCINATED, Reading
+from pdedsa.individuals.likelihood import INFECTED, UPPER, VACCINATED, UsedRecords
 
 
-def dated(reading: Reading) -> tuple[int, np.ndarray, Floats, Floats]:
+def dated(reading: UsedRecords) -> tuple[int, np.ndarray, Floats, Floats]:
     """The event to show, the rows that have a time for it from day 0 on, and their ranges."""
     records, observed = reading.records, reading.observed
     stated = np.stack([records.infected, records.recovered, records.vaccinated], 1)[reading.rows]

@@ -11,9 +11,8 @@ from pdedsa._typing import Floats, Ints
 from pdedsa.errors import InputError
 from pdedsa.individuals import clocks
 from pdedsa.individuals._outbreak import Clock, Population, Rules
-from pdedsa.individuals.natural_history import UNREACHED, NaturalHistory
+from pdedsa.individuals.natural_history import Contacts, NaturalHistory
 from pdedsa.individuals.outbreak import Outbreak
-from pdedsa.individuals.spreading import spreading
 from pdedsa.model import Duration, Equations, Model
 from pdedsa.model.parts import MODES, each_group, full_efficacy, onset
 from pdedsa.model.parts.immunity import onset_joints
@@ -48,7 +47,7 @@ class ExtendedSimulator:
             "days": days,
             "starts": self._starts,
             "meetings": np.ascontiguousarray(meetings.cumsum(axis=1)),
-            **spreading(equations, self._history, population),
+            **Contacts.of(equations, self._history, population)._asdict(),
             "latent": _clock(model.latent, days),
             "waning": _clock(model.immunity.waning if model.immunity else None, days),
             "wanes_from_infection": model.recovery is None,
@@ -154,7 +153,4 @@ def _shared_out(total: int, sizes: Floats) -> Ints:
 
 
 def _clock(duration: Duration | None, days: float) -> Clock | None:
-    if duration is None:
-        return None
-    longest = float(np.fmin(duration.inverse_log_survival(-UNREACHED), days))
-    return clocks.from_survival(duration.log_survival, 1.001 * longest, duration.support)
+    return None if duration is None else clocks.of_duration(duration, days)

@@ -10,8 +10,8 @@ from pdedsa._typing import Floats
 from pdedsa.data.records import UNKNOWN, Records
 from pdedsa.errors import InputError
 from pdedsa.individuals import clocks
-from pdedsa.individuals.background import Background, Grid
-from pdedsa.individuals.likelihood import LogProbability, Reading, settled
+from pdedsa.individuals.background import Background, DayGrid
+from pdedsa.individuals.likelihood import LogProbability, UsedRecords, settled
 from pdedsa.individuals.natural_history import NaturalHistory
 from pdedsa.individuals.outbreak import Outbreak, observed
 from pdedsa.individuals.probabilities import Cohort, Probabilities, Ranges
@@ -48,7 +48,7 @@ class Law:
         require_plain(solution.model, "A Law")
         self._solution, self._model = solution, solution.model
         self._days, self._everyone = int(solution.day[-1]), 1 + Equations(solution.model).rho
-        self._grid = Grid(self._days, FINENESS)
+        self._grid = DayGrid(self._days, FINENESS)
         more = ("force", "infections")
         self._background = Background(self._model.batch({}), self._grid, RTOL, more)
 
@@ -126,7 +126,7 @@ class Law:
         """The log of the chance of the records: -inf if the model rules one out."""
         if not isinstance(records, Records) or records.days > self._days:
             raise InputError(f"This law takes Records of at most {self._days} days.")
-        reading = Reading(records, settled(self._model, records))
+        reading = UsedRecords(records, settled(self._model, records))
         return float(LogProbability(reading, self._grid)(self._background)[0])
 
     def sample(self, people: int, *, seed: int | None = None) -> Outbreak:

@@ -6,8 +6,8 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data.records import UNKNOWN, Records, describe_times, known_infected, refuse_rows
-from pdedsa.errors import InputError
-from pdedsa.individuals.background import Background, Grid, in_chunks, vaccinates
+from pdedsa.errors import InputError, option
+from pdedsa.individuals.background import Background, DayGrid, in_chunks, vaccinates
 from pdedsa.individuals.probabilities import Probabilities, Ranges
 from pdedsa.individuals.quadrature import Nodes, condense, distinct, join, totals
 from pdedsa.model import Batch, Model
@@ -30,7 +30,7 @@ def settled(model: Model, records: Records) -> Model:
     return model
 
 
-class Reading:
+class UsedRecords:
     """The rows of the records that say something, in the terms of `Probabilities`.
 
     Attributes:
@@ -101,6 +101,9 @@ class Reading:
         return listed[first], totals(which, self.counts[chosen], len(first))
 
 
+Reading = UsedRecords
+
+
 class LogProbability:
     """Called with a `Background` on `grid`, gives the log-likelihood of each draw.
 
@@ -108,10 +111,11 @@ class LogProbability:
     grows with the number of records.
     """
 
-    def __init__(self, reading: Reading, grid: Grid) -> None:
+    def __init__(self, reading: UsedRecords, grid: DayGrid) -> None:
         require_plain(
             reading.model,
-            "Unless they are one outbreak and --population is given, the likelihood of records",
+            f"Unless they are one outbreak and {option('population')} is given, the likelihood of "
+            "records",
         )
         self.grid, self._reading = grid, reading
         observed, counts = reading.observed.copy(), reading.counts
@@ -181,7 +185,7 @@ class LogProbability:
 
 
 def _durations(
-    shortest: Floats, longest: Floats, counts: Floats, grid: Grid
+    shortest: Floats, longest: Floats, counts: Floats, grid: DayGrid
 ) -> tuple[Floats, Floats, Ints]:
     free = np.where((shortest == longest) | np.isinf(longest), 0, -1)
     ranges = np.column_stack([shortest, longest])[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.individuals.dating import by_day, dated
-from pdedsa.individuals.likelihood import INFECTED, LOWER, RECOVERED, UPPER, Reading
+from pdedsa.individuals.likelihood import INFECTED, LOWER, RECOVERED, UPPER, UsedRecords
 from pdedsa.individuals.moment_filter import Counting, Filtered
 from pdedsa.individuals.offspring import STRAY, Ages, Offspring, is_closed
 
@@ -16,7 +16,7 @@ MOST_PEOPLE = 1_000_000
 MOST_PAIRS = 2_000_000  # of a time and an age, in the exact likelihood
 
 
-def can_be_followed(reading: Reading) -> bool:
+def can_be_followed(reading: UsedRecords) -> bool:
     """Whether they date an event that anyone infected from day 0 on would be listed by."""
     records, (event, chosen, _, _) = reading.records, dated(reading)
     listed = reading.listed[reading.infected]
@@ -42,7 +42,7 @@ class LineList:
         is_exact: whether it is known when each of them was infected, and for how long infectious.
     """
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: UsedRecords) -> None:
         records, model = reading.records, reading.model
         self.days, self._end = math.ceil(records.days), records.days
         rows = np.flatnonzero(reading.infected)

@@ -1,6 +1,7 @@
 """The parts of people's histories that do not depend on anyone else."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from pdedsa.individuals._outbreak import Clock
 from pdedsa.model import Equations
 from pdedsa.model.equations import stated_uptake
 
-UNREACHED = 40.0  # no exponential variate from 53 random bits is this large
 COHORTS = 100  # by age, each with its own daily bound on the uptake
 PROBES = 3  # of the uptake, a day and a cohort
 MARGIN, FLOOR = 1.2, 0.02
@@ -22,16 +22,13 @@ class NaturalHistory:
 
     def __init__(self, equations: Equations, days: int) -> None:
         self.days, self._period = days, equations.infectious_period
-        self._infection_ages = clocks.Ages(equations.initial_infected)
+        self._infection_ages = clocks.AgeSampler(equations.initial_infected)
         oldest = equations.oldest_infected
-        level = float(equations.log_survival(oldest)) - UNREACHED
+        level = float(equations.log_survival(oldest)) - clocks.UNREACHED
         self.oldest_infectious = float(
             np.fmin(self._period.inverse_log_survival(level), oldest + days)
         )
-        longest = float(np.fmin(self._period.inverse_log_survival(-UNREACHED), days))
-        self.recovery = clocks.from_survival(
-            self._period.log_survival, 1.001 * longest, self._period.support
-        )
+        self.recovery = clocks.of_duration(self._period, days)
         self.efficacy: Clock | None = None
         if equations.vaccinates:
             self.efficacy = clocks.from_rate(equations.efficacy, days)
@@ -58,14 +55,31 @@ class NaturalHistory:
         return vaccinated, immune
 
 
-def contact_clock(equations: Equations, history: NaturalHistory, population: int) -> Clock:
-    """∫β, for as long as anyone is infectious."""
-    model, reach = equations.model, 1.001 * history.oldest_infectious
-    if model.contact is not None:
-        return clocks.from_survival(model.contact.log_survival, reach, model.contact.support)
-    _check_outlasts(equations, population)
-    ends = (*model.generation.support, *equations.infectious_period.support)
-    return clocks.from_rate(equations.contact, reach, ends)
+class Contacts(NamedTuple):
+    """The clocks by which a simulated person makes contacts, and stops."""
+
+    contact: Clock
+    seed_contact: Clock
+    recovery: Clock
+
+    @classmethod
+    def of(cls, equations: Equations, history: NaturalHistory, population: int) -> "Contacts":
+        """Where no infectious period is stated, all who are infected are equally infectious.
+
+        The initial infected keep the equations' β and G, on which their force depends.
+        """
+        model, days, reach = equations.model, history.days, 1.001 * history.oldest_infectious
+        if model.contact is not None:
+            own = clocks.from_survival(model.contact.log_survival, reach, model.contact.support)
+        else:
+            _check_outlasts(equations, population)
+            ends = (*model.generation.support, *equations.infectious_period.support)
+            own = clocks.from_rate(equations.contact, reach, ends)
+        if model.recovery is not None:
+            return cls(own, own, history.recovery)
+        reach = min(history.oldest_infectious, days)
+        kernel = clocks.from_rate(equations.kernel, reach, model.generation.support)
+        return cls(kernel, own, Clock(np.array([0.0, days]), np.zeros(2)))
 
 
 def _check_outlasts(equations: Equations, population: int) -> None:
@@ -90,7 +104,7 @@ class _Campaign:
 
     def __init__(self, equations: Equations, days: int) -> None:
         self._model, self._days = equations.model, days
-        self._ages = clocks.Ages(equations.initial_susceptible)
+        self._ages = clocks.AgeSampler(equations.initial_susceptible)
         self._width = equations.oldest_susceptible / COHORTS
         t = np.arange(PROBES * days + 1)[:, None] / PROBES
         self._bounds = np.empty((COHORTS, days))

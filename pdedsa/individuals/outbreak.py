@@ -64,9 +64,9 @@ class _DailyCounts:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the compartments over time. For many runs: their medians and 95% bands."""
-        from pdedsa.report.individuals import plot_counts
+        from pdedsa.report.solutions import plot_compartments
 
-        return plot_counts(self, ax)  # type: ignore[arg-type]
+        return plot_compartments(self, ax)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

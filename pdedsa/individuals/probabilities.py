@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.individuals.background import Background, Grid
+from pdedsa.individuals.background import Background, DayGrid
 from pdedsa.individuals.quadrature import (
     ORDER,
     Nodes,
@@ -42,7 +42,7 @@ class Probabilities:
     A row whose infection may be never must say nothing of recovery.
     """
 
-    def __init__(self, ranges: Ranges, grid: Grid) -> None:
+    def __init__(self, ranges: Ranges, grid: DayGrid) -> None:
         (low, high), (first_dose, last_dose) = ranges.infected.T, ranges.vaccinated.T
         self.rows, self._grid = len(low), grid
         maybe_never = np.isinf(last_dose)
@@ -99,7 +99,7 @@ class Probabilities:
         )
 
 
-def _infection_nodes(ranges: Ranges, grid: Grid) -> Nodes:
+def _infection_nodes(ranges: Ranges, grid: DayGrid) -> Nodes:
     """Nodes over the infection times from day 0 on, split where the integrand has a kink."""
     (low, high), (soonest, latest) = ranges.infected.T, ranges.recovered.T
     first_dose, last_dose = ranges.vaccinated.T
@@ -130,7 +130,7 @@ class _Factor:
 
 
 class _Curve(_Factor):
-    def __init__(self, name: str, t: Floats, grid: Grid) -> None:
+    def __init__(self, name: str, t: Floats, grid: DayGrid) -> None:
         self._name, self._read = name, grid.reader(*self._distinct(t))
 
     def __call__(self, background: Background) -> Floats:
@@ -156,7 +156,7 @@ class Cohort:
     Arrays have shape (cohorts, nodes) or (cohorts, nodes, draws).
     """
 
-    def __init__(self, x: Floats, t: Floats, grid: Grid, since: Floats | None = None) -> None:
+    def __init__(self, x: Floats, t: Floats, grid: DayGrid, since: Floats | None = None) -> None:
         panels = COHORT_PANELS * grid.fineness
         u, self._weights = gauss(COHORT_ORDER, panels)
         self._running = running_integral(COHORT_ORDER, panels)
@@ -186,7 +186,7 @@ class Cohort:
 
 
 class _Vaccinated(_Factor):
-    def __init__(self, x: Floats, t: Floats, grid: Grid) -> None:
+    def __init__(self, x: Floats, t: Floats, grid: DayGrid) -> None:
         x, t = self._distinct(x, t)
         self._cohort = Cohort(x, t, grid)
         self._ages, self._at_dose, self._at_end = t - x, grid.reader(x), grid.reader(t)
@@ -236,7 +236,7 @@ class _Product:
 class _Spared:
     """No infection by t, vaccinated or not."""
 
-    def __init__(self, row: Ints, t: Floats, rows: int, grid: Grid) -> None:
+    def __init__(self, row: Ints, t: Floats, rows: int, grid: DayGrid) -> None:
         self._row, self._rows, self._read, self.size = row, rows, grid.reader(t), len(row)
 
     def __call__(self, background: Background) -> Floats:

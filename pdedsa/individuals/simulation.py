@@ -10,12 +10,11 @@ from pdedsa._typing import Ints
 from pdedsa.errors import InputError
 from pdedsa.individuals._outbreak import spread
 from pdedsa.individuals.extended import ExtendedSimulator
-from pdedsa.individuals.natural_history import NaturalHistory
+from pdedsa.individuals.natural_history import Contacts, NaturalHistory
 from pdedsa.individuals.outbreak import COUNTS, Ensemble, Outbreak, daily_counts, observed
-from pdedsa.individuals.spreading import spreading
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model import Batch, Equations, Model
-from pdedsa.model.batch import bound
+from pdedsa.model.batch import bound, model_of
 from pdedsa.parallel import count_workers, generator, resolve_seed, run_blocks
 from pdedsa.tables.days import MOST_DAYS
 
@@ -89,7 +88,7 @@ def simulate(
     people = population * (1 + float(np.max(rho)))
     if people >= MOST_PEOPLE:
         raise InputError(f"With the initial infected there can be at most {MOST_PEOPLE:,} people.")
-    stated = model.model if isinstance(model, Batch) else model
+    stated = model_of(model)
     groups = stated.groups.names if stated.groups else ()
     shape = (runs or 0, len(groups) or 1, len(COUNTS), days + 1)
     require_memory(
@@ -102,7 +101,7 @@ def simulate(
             "one is infected at day 0.",
             stacklevel=2,
         )
-    job = _Job(model, days, population, resolve_seed(seed))
+    job = _Runs(model, days, population, resolve_seed(seed))
     if runs is None:
         return job(0)
 
@@ -133,7 +132,7 @@ def simulate(
 
 
 def _bytes_a_person(source: Model | Batch, days: int) -> float:
-    if not (source.model if isinstance(source, Batch) else source).extensions:
+    if not model_of(source).extensions:
         return BYTES_A_PERSON
     immunity = bound(source).immunity
     cycles = days / np.min(immunity.waning.mean) if immunity and immunity.waning else 0
@@ -144,7 +143,7 @@ def simulator_of(model: Model, days: int, population: int) -> "Simulator | Exten
     return (ExtendedSimulator if model.extensions else Simulator)(model, days, population)
 
 
-class _Job:
+class _Runs:
     """Gives run k, which depends on the seed and on k alone."""
 
     def __init__(self, model: Model | Batch, days: int, population: int, seed: int) -> None:
@@ -158,7 +157,7 @@ class _Job:
         return simulator.run(self.seed, run)
 
 
-def _count(job: _Job, block: range) -> Ints:
+def _count(job: _Runs, block: range) -> Ints:
     return np.stack([daily_counts(job(run)) for run in block])
 
 
@@ -172,7 +171,7 @@ class Simulator:
         self._seeds = max(1, math.floor(model.rho * population + 0.5))
         self._recovers = model.recovery is not None
         self._history = NaturalHistory(equations, days)
-        self._clocks = spreading(equations, self._history, population)
+        self._contacts = Contacts.of(equations, self._history, population)
         change = model.transmission
         self._knots = np.array(change.days if change else [], dtype=float)
         self._log_c = np.log(np.array(change.values if change else [], dtype=float))
@@ -185,9 +184,7 @@ class Simulator:
         spread(
             rng,
             self._days,
-            self._clocks["contact"],
-            self._clocks["seed_contact"],
-            self._clocks["recovery"],
+            *self._contacts,
             history.efficacy,
             self._knots,
             self._log_c,

@@ -9,9 +9,9 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data.records import Records, has_stated_end
-from pdedsa.errors import InputError
-from pdedsa.individuals.background import Background, Grid, in_chunks, vaccinates
-from pdedsa.individuals.likelihood import LogProbability, Reading, settled
+from pdedsa.errors import InputError, option
+from pdedsa.individuals.background import Background, DayGrid, in_chunks, vaccinates
+from pdedsa.individuals.likelihood import LogProbability, UsedRecords, settled
 from pdedsa.individuals.probabilities import Probabilities, Ranges
 from pdedsa.inference.dsa_curves import of_records
 from pdedsa.inference.outbreak_records import SHARE, as_one_outbreak
@@ -23,7 +23,7 @@ from pdedsa.model.sentences import durations_and_vaccine
 from pdedsa.parallel import generator
 from pdedsa.process.base import some_rows
 from pdedsa.process.transport import SIZE
-from pdedsa.samplers import Sample
+from pdedsa.samplers.base import ModelLikelihood, Sample
 from pdedsa.tables.text import counted
 
 FEWEST_PEOPLE = 3
@@ -33,13 +33,13 @@ NUMERICAL_ERROR = 0.05
 FINENESSES = (1, 2, 4)
 
 
-class RecordsLikelihood:
+class RecordsLikelihood(ModelLikelihood):
     """The log-likelihood of the records for a batch of a model's draws."""
 
-    def __init__(self, reading: Reading, model: Model, fineness: int = 1) -> None:
+    def __init__(self, reading: UsedRecords, model: Model, fineness: int = 1) -> None:
         self.model, self.solves = model, 0
         self.parameters = Parameters(Block(name, prior) for name, prior in model.priors.items())
-        self.grid = Grid(math.ceil(reading.records.days), fineness)
+        self.grid = DayGrid(math.ceil(reading.records.days), fineness)
         self.rtol = float(np.clip(0.05 / reading.counts.sum(), 1e-5, 1e-4)) / fineness**4
         self._likelihood = LogProbability(reading, self.grid)
 
@@ -49,13 +49,6 @@ class RecordsLikelihood:
 
     def log_likelihood(self, values: Mapping[str, Floats]) -> Floats:
         return self(self.model.batch(values))
-
-    def log_weight(self, values: Mapping[str, Floats]) -> Floats:
-        """-inf, without a solve, outside the priors and the constraints."""
-        logs = self.model.log_prior(values)
-        if (allowed := np.isfinite(logs)).any():
-            logs[allowed] = self.log_likelihood({name: x[allowed] for name, x in values.items()})
-        return logs
 
     def refuse_impossible(self, draws: Batch) -> None:
         """If no draw allows the records, name a record that none of them allows."""
@@ -77,7 +70,7 @@ def fit_individuals(
     draws = whole_number("draws", sampler.draws, 1, 10**8)
     require_memory(400 * draws, f"{draws:,} draws")
     model = settled(model, records)
-    reading, prior = Reading(records, model), model.sample(PRIOR_DRAWS, seed)
+    reading, prior = UsedRecords(records, model), model.sample(PRIOR_DRAWS, seed)
     outbreak = as_one_outbreak(reading, population, reported_share)
     people, is_known = reading.counts.sum(), outbreak and SIZE not in outbreak.parameters.blocks
     if people < FEWEST_PEOPLE and not is_known:  # where those who escaped count too
@@ -119,7 +112,7 @@ def fit_individuals(
 
 
 def _sample_independent(
-    reading: Reading, prior: Batch, sampler: Any, seed: int
+    reading: UsedRecords, prior: Batch, sampler: Any, seed: int
 ) -> tuple[Sample, Values, float]:
     """With the effective population. The grid is refined until the numerical error is small."""
     model, solves = reading.model, 0
@@ -145,7 +138,9 @@ def _spread_of_change(coarse: Floats, fine: Floats) -> float:
     return float(np.std(fine[both] - coarse[both])) if both.any() else 0.0
 
 
-def _effective_population(reading: Reading, draws: Batch, likelihood: RecordsLikelihood) -> Floats:
+def _effective_population(
+    reading: UsedRecords, draws: Batch, likelihood: RecordsLikelihood
+) -> Floats:
     """K / τ; with truncation, each infected person counts as one over the chance of being seen."""
     windows, counts = reading.windows(reading.infected)
     chances = Probabilities(Ranges(*windows.transpose(1, 0, 2)), likelihood.grid)
@@ -168,7 +163,7 @@ def _unused(records: Records, model: Model, is_outbreak: bool) -> list[str]:
     return [f"The times of {name} were not used, as {cause}." for name, cause in causes.items()]
 
 
-def _assumptions(reading: Reading, population: float | None) -> tuple[str, ...]:
+def _assumptions(reading: UsedRecords, population: float | None) -> tuple[str, ...]:
     records = reading.records
     among = {
         "infected": "the people infected",
@@ -188,6 +183,6 @@ def _assumptions(reading: Reading, population: float | None) -> tuple[str, ...]:
     if left_out := records.counts.sum() - reading.counts.sum():
         said.append(
             f"Left out {counted(left_out, 'record')} without an infection in those days. If the "
-            "uninfected were sampled like the others, --sample everyone uses them."
+            f"uninfected were sampled like the others, {option('sample', 'everyone')} uses them."
         )
     return tuple(said)

@@ -10,13 +10,13 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Records
 from pdedsa.errors import InputError
-from pdedsa.individuals.likelihood import Reading, settled
+from pdedsa.individuals.likelihood import UsedRecords, settled
 from pdedsa.inference.dsa import RecordsLikelihood
 from pdedsa.inference.outbreak_records import as_one_outbreak
 from pdedsa.inference.posterior import Posterior
 from pdedsa.model import Model
 from pdedsa.model.batch import is_valid
-from pdedsa.model.parameters import Link, Parameters, Values
+from pdedsa.model.parameters import ParameterLink, Parameters, Values
 from pdedsa.parallel import generator
 from pdedsa.process.transport import Transport
 from pdedsa.samplers.hmc import Hamiltonian
@@ -60,7 +60,7 @@ class Named:
         self.posterior = self.sampled.plain()
         parameters = self.posterior.parameters
         self.names = parameters.names
-        links: dict[str, Link | None] = {
+        links: dict[str, ParameterLink | None] = {
             name: _FromFirst() if name == "knots" else block.link
             for name, block in parameters.blocks.items()
         }
@@ -147,7 +147,7 @@ class OfRecords:
         reported_share: Any = None,
     ) -> None:
         self.model = settled(model, records)
-        reading = Reading(records, self.model)
+        reading = UsedRecords(records, self.model)
         own = None if population is None else as_one_outbreak(reading, population, reported_share)
         self.likelihood = own or RecordsLikelihood(reading, self.model, fineness=2)
         self.parameters = self.likelihood.parameters

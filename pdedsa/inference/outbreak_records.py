@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.individuals import first_cases
 from pdedsa.individuals.background import vaccinates
-from pdedsa.individuals.likelihood import INFECTED, NO_SPREAD, Reading
+from pdedsa.individuals.likelihood import INFECTED, NO_SPREAD, UsedRecords
 from pdedsa.individuals.line_list import LineList, can_be_followed
 from pdedsa.individuals.offspring import PRIOR_DRAWS, Offspring, is_closed
 from pdedsa.model import LogUniform, Model
 from pdedsa.model.parameters import Block, Parameters, Values
 from pdedsa.model.priors import POSITIVE, POSITIVE_SHARE, Distribution, number, number_or_prior
 from pdedsa.model.quantiles import quantiles
+from pdedsa.notes import Note
 from pdedsa.parallel import generator
 from pdedsa.process.own_course import along
 from pdedsa.process.transport import SIZE, SIZE_PRIOR
+from pdedsa.samplers.base import ModelLikelihood
 from pdedsa.samplers.tempered import log_evidence
 from pdedsa.tables.text import counted
 
@@ -36,7 +38,7 @@ SHARE = "reported_share"
 MAY_BE_OVER, WARNED_OF, ASKED_FOR = 1e-4, 1.1, 1.4
 
 
-class OutbreakLikelihood:
+class OutbreakLikelihood(ModelLikelihood):
     """The log-likelihood for draws by name. `population` or `share` may be None, for unknown.
 
     Their product, the effective population, is then a parameter beside the model's. So is a `share`
@@ -75,13 +77,6 @@ class OutbreakLikelihood:
         self.solves += len(logs)
         return np.where(np.isfinite(logs), logs, -np.inf)
 
-    def log_weight(self, values: Mapping[str, Floats]) -> Floats:
-        """-inf outside the model's priors and its constraints."""
-        logs = self.model.log_prior({name: values[name] for name in self.model.priors})
-        if (allowed := np.isfinite(logs)).any():
-            logs[allowed] = self.log_likelihood({name: x[allowed] for name, x in values.items()})
-        return logs
-
     def windows(self, values: Values, rng: np.random.Generator) -> Floats:
         """Of each draw, when the initial cases were infected if the records hold them unmarked."""
         return first_cases.drawn_windows(*self._weighed(*self._offspring(values)), rng)
@@ -93,17 +88,17 @@ class OutbreakLikelihood:
         with np.errstate(invalid="ignore"):
             over = np.exp(np.minimum(later.log_likelihood(values) - self.log_likelihood(values), 0))
         end = f"the last event, after {counted(self.people.days, 'day')}"
-        said = f"Observation is taken to end with {end}."
+        said, days = f"Observation is taken to end with {end}.", option("days")
         if (over := np.nan_to_num(over)).mean() < MAY_BE_OVER:
-            return f"{said} If it went on, give its length (--days).", False
+            return f"{said} If it went on, give its length ({days}).", False
         running, ended = np.median(r0), quantiles(r0, (0.5,), over / over.sum())[0]
         if (change := max(ended / running, running / ended)) > ASKED_FOR:
             raise InputError(
                 f"R0 is about {running:.2g} if observation ended with {end}, but {ended:.2g} if it "
-                "went on and found no further case. Give its length from day 0 (--days)."
+                f"went on and found no further case. Give its length from day 0 ({days})."
             )
         said += f" If it went on and found no case, R0 is about {ended:.2g}: give its length"
-        return f"{said} (--days).", change > WARNED_OF
+        return Note(f"{said} ({days}).", "recent"), change > WARNED_OF
 
     def curves(
         self, values: Values, windows: Floats, rng: np.random.Generator
@@ -121,13 +116,14 @@ class OutbreakLikelihood:
         if self.population is None:
             whose = (
                 "The records are taken to hold the whole outbreak, in a population of unknown "
-                "size. Give --population: those who escaped are then evidence, and the intervals "
-                "will be narrower."
+                f"size. Give {option('population')}: those who escaped are then evidence, and the "
+                "intervals will be narrower."
             )
         elif self.share == 1:
             whose = (
                 f"The records hold the whole outbreak among {self.population:,.0f} people, so "
-                "those who escaped are evidence too. If they are a sample, give --reported-share."
+                "those who escaped are evidence too. If they are a sample, give "
+                f"{option('reported_share')}."
             )
         else:
             part = (
@@ -135,7 +131,8 @@ class OutbreakLikelihood:
             )
             whose = (
                 f"The records are a random sample of {part} of the infections among "
-                f"{self.population:,.0f} people. If they hold them all, give --reported-share 1."
+                f"{self.population:,.0f} people. If they hold them all, give "
+                f"{option('reported_share', 1)}."
             )
         how = "infections" if self.people.event == INFECTED else "recoveries"
         return [
@@ -188,7 +185,7 @@ class OutbreakLikelihood:
         return logs + people.log_periods(offspring)
 
 
-def as_one_outbreak(reading: Reading, population: Any, share: Any) -> OutbreakLikelihood | None:
+def as_one_outbreak(reading: UsedRecords, population: Any, share: Any) -> OutbreakLikelihood | None:
     """None where the people are independent, or where the records don't show the outbreak."""
     model, records = reading.model, reading.records
     share = None if share is None else number_or_prior("The reported share", share, POSITIVE_SHARE)
@@ -199,9 +196,9 @@ def as_one_outbreak(reading: Reading, population: Any, share: Any) -> OutbreakLi
                 raise InputError(f"None of these people was infected. {NO_SPREAD}")
             raise InputError(
                 f"Among {population:,.0f} people the cases infected one another, so the records "
-                "must list anyone infected from day 0 to the end (--sample infected), with no "
-                "window for being listed. To fit them as independent people from a large "
-                "epidemic, leave out --population."
+                f"must list anyone infected from day 0 to the end ({option('sample', 'infected')}),"
+                " with no window for being listed. To fit them as independent people from a large "
+                f"epidemic, leave out {option('population')}."
             )
         return None
     people = LineList(reading)

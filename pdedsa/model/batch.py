@@ -148,6 +148,11 @@ def log_prior(model: Model, values: Mapping[str, Any]) -> Floats:
     return total
 
 
+def model_of(source: Model | Batch) -> Model:
+    """The model as it was stated, with any priors."""
+    return source.model if isinstance(source, Batch) else source
+
+
 def bound(source: Model | Batch) -> Model:
     """The model with every number known. A batch's has an array in place of each prior."""
     return source._bound if isinstance(source, Batch) else source._fixed
@@ -155,7 +160,7 @@ def bound(source: Model | Batch) -> Model:
 
 def require_plain(source: Model | Batch, user: str) -> None:
     """Refuse a model with extensions, for a `user` that knows only the paper's equations."""
-    model = source.model if isinstance(source, Batch) else source
+    model = model_of(source)
     if not model.extensions:
         return
     message = (

@@ -13,7 +13,7 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model.parts.base import FilePath, is_list
 from pdedsa.model.priors import NOT_NEGATIVE, number
-from pdedsa.model.tables import Row, as_number, read_rows
+from pdedsa.model.tables import CellRow, as_number, read_rows
 from pdedsa.tables.ages import AgeGroup, age_label, check_disjoint, recover_age_groups
 from pdedsa.tables.table import naming
 from pdedsa.tables.text import fold, is_missing, listed, quoted
@@ -125,7 +125,7 @@ def _matrix(given: Any) -> Matrix:
     return Matrix(np.array(values), names)
 
 
-def _read_matrix(rows: list[Row]) -> Matrix:
+def _read_matrix(rows: list[CellRow]) -> Matrix:
     """With or without a header and a column of names, or a long table of pairs."""
     header, body = rows[0], rows[1:]
     makers = len({row.cells[0] for row in body})
@@ -171,7 +171,7 @@ def _unnamed(labels: list[str]) -> bool:
     return bool((np.diff(numbers) == 1).all())
 
 
-def _read_pairs(rows: list[Row]) -> Matrix:
+def _read_pairs(rows: list[CellRow]) -> Matrix:
     names = list(dict.fromkeys(cell for row in rows for cell in row.cells[:2]))
     values = np.full((len(names), len(names)), np.nan)
     for row in rows:

@@ -15,12 +15,12 @@ Values = dict[str, Floats]  # by name, each of shape (n,) or (n, size)
 STANDARD = Normal(0, 1)
 
 
-class Prior(Protocol):
+class BlockPrior(Protocol):
     def ppf(self, q: Any) -> Floats: ...
     def logpdf(self, x: Any) -> Floats: ...
 
 
-class Link(Protocol):
+class ParameterLink(Protocol):
     """Between a block's coordinates and the parameters that a user sees, both (n, size)."""
 
     def shown(self, coordinates: Floats) -> Floats: ...
@@ -43,13 +43,13 @@ class Block:
     """
 
     name: str
-    prior: Prior = STANDARD
+    prior: BlockPrior = STANDARD
     size: int | None = None
     role: Literal["plain", "walk", "scale"] = "plain"
     step: str | None = None
     persistence: float = 0.0
     labels: tuple[str, ...] = ()
-    link: Link | None = None
+    link: ParameterLink | None = None
 
     @property
     def width(self) -> int:

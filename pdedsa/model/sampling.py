@@ -36,11 +36,11 @@ def sample(model: Model, draws: int, seed: int | None) -> Batch:
 
 
 @functools.lru_cache(maxsize=8)
-def sampler(model: Model) -> "Sampler":
-    return Sampler(model)
+def sampler(model: Model) -> "PriorSampler":
+    return PriorSampler(model)
 
 
-class Sampler:
+class PriorSampler:
     def __init__(self, model: Model) -> None:
         self.model = model
         used = {

@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,. '\u00a0\u202f])\d{3}(\1\d{3})*")
 
 
-class Row(NamedTuple):
+class CellRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -50,7 +50,7 @@ def _is_data(cells: list[str]) -> bool:
     return sum(map(bool, cells)) > 1 or as_number(text) is not None or bool(find_age_group(text))
 
 
-def read_rows(path: FilePath) -> list[Row]:
+def read_rows(path: FilePath) -> list[CellRow]:
     """The table's rows. Titles, remarks, totals and empty columns are left out."""
     rows, size = [], 0
     for lines, block in open_source(path).blocks:
@@ -59,7 +59,7 @@ def read_rows(path: FilePath) -> list[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells and not cells[0].startswith("#") and not (size and is_total(cells[0])):
-                rows.append(Row(int(line), cells))
+                rows.append(CellRow(int(line), cells))
                 size += len(cells)
         if size > MOST_CELLS:
             raise InputError(f"the table has more than {MOST_CELLS:,} cells")
@@ -68,4 +68,4 @@ def read_rows(path: FilePath) -> list[Row]:
         raise InputError("there is no table in the file")
     rows = rows[data[0] : data[-1] + 1]
     used = {k for row in rows for k, cell in enumerate(row.cells) if cell}
-    return [Row(line, [x for k, x in enumerate(cells) if k in used]) for line, cells in rows]
+    return [CellRow(line, [x for k, x in enumerate(cells) if k in used]) for line, cells in rows]

@@ -49,7 +49,7 @@ class WeightTable:
 
     A score y gives x = tanh(y / REACH), and REACH · x is the parameter's normal deviate under its
     prior. The square roots of the weights are a Chebyshev series in x. The table is also the
-    `Link` between the scores and the parameters.
+    `ParameterLink` between the scores and the parameters.
     """
 
     def __init__(self, duration: Duration, name: str, of_generation: bool) -> None:

@@ -5,28 +5,34 @@ import numpy as np
 from pdedsa.files import csv_text
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.result import Fit
-from pdedsa.ohio.published import CENSUS, TABLE, Row
+from pdedsa.ohio.published import CENSUS, TABLE, PosteriorRow
 from pdedsa.report import wording
 
 HEADER = ("Parameter", "Our best", "Paper's best", "Our 95% interval", "Paper's 95% interval")
 SIZE = "effective_population"
-_UNPUBLISHED = (None,) * len(Row._fields)
+_UNPUBLISHED = (None,) * len(PosteriorRow._fields)
 _DIGITS = {"contact.scale": 6, "recovery.scale": 4}
 
 
-def our_table(fit: Fit) -> dict[str, Row]:
+def our_table(fit: Fit) -> dict[str, PosteriorRow]:
     """The paper's table, for an ABC fit of ours; and the effective population."""
     assert fit.distances is not None
     best, rows = np.argmin(fit.distances), {}
     for name in (*TABLE, SIZE):
         found = Estimate.of(fit.draws[name], fit.weights)
-        rows[name] = Row(float(fit.draws[name][best]), found.mean, found.lower, found.upper)
+        rows[name] = PosteriorRow(
+            float(fit.draws[name][best]), found.mean, found.lower, found.upper
+        )
     return rows
 
 
 def as_csv(fit: Fit) -> str:
     """Both tables in full precision. A cell is empty where the paper gives no number."""
-    header = ["parameter", *Row._fields, *(f"paper_{field}" for field in Row._fields)]
+    header = [
+        "parameter",
+        *PosteriorRow._fields,
+        *(f"paper_{field}" for field in PosteriorRow._fields),
+    ]
     ours = our_table(fit).items()
     return csv_text(header, ([name, *row, *TABLE.get(name, _UNPUBLISHED)] for name, row in ours))
 

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, Placeholder, option
 from pdedsa.files import check_writable, write_atomic
 
 # Cases: Ohio Department of Health. Doses: US CDC. Both as the paper's authors published them.
@@ -85,5 +85,6 @@ def _download(url: str) -> bytes:
 def _by_hand() -> str:
     return (
         f"Save {' and '.join(f'{SOURCE}/{name}' for name in SHA256)} in one folder, from any "
-        "computer that can reach them, and pass that folder as --data DIR."
+        "computer that can reach them, and pass that folder as "
+        f"{option('data', Placeholder('DIR'))}."
     )

@@ -35,7 +35,7 @@ BEST = {
 }
 
 
-class Row(NamedTuple):
+class PosteriorRow(NamedTuple):
     """A parameter's value in the best draw, its posterior mean, and its 95% interval."""
 
     best: float | None
@@ -45,11 +45,11 @@ class Row(NamedTuple):
 
 
 TABLE = {
-    "contact.shape": Row(5.24, None, 5.06, 9.55),
-    "contact.scale": Row(13.5038, None, 13.5036, 13.5076),
-    "recovery.shape": Row(6.05, None, 4.98, 7.94),
-    "recovery.scale": Row(13.6, None, 13.43, 15.03),
-    "rho": Row(0.0448, None, 0.0079, 0.0495),
-    "vaccination.efficacy": Row(0.970, None, 0.707, 0.992),
-    "R0": Row(None, 1.28, 0.89, 1.94),
+    "contact.shape": PosteriorRow(5.24, None, 5.06, 9.55),
+    "contact.scale": PosteriorRow(13.5038, None, 13.5036, 13.5076),
+    "recovery.shape": PosteriorRow(6.05, None, 4.98, 7.94),
+    "recovery.scale": PosteriorRow(13.6, None, 13.43, 15.03),
+    "rho": PosteriorRow(0.0448, None, 0.0079, 0.0495),
+    "vaccination.efficacy": PosteriorRow(0.970, None, 0.707, 0.992),
+    "R0": PosteriorRow(None, 1.28, 0.89, 1.94),
 }

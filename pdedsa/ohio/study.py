@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases, Doses, read_cases, read_doses
-from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.inference import Fit, fit
 from pdedsa.model import InitialSusceptible, Model
 from pdedsa.ohio import download, published
@@ -66,13 +66,13 @@ def study_folder(
     folder = download.fetch() if data is None else Path(data)
     if not os.path.isdir(folder):
         raise InputError(
-            f"{verbatim(folder)} is not a folder. --data takes the one that holds {CASES_FILE}."
+            f"{folder} is not a folder. {option('data')} takes the one that holds {CASES_FILE}."
         )
     present = [name for name in download.SHA256 if os.path.isfile(folder / name)]
     for name in needed:
         if name not in present:
             raise InputError(
-                f"{verbatim(folder)} has no file {name}. Without --data it is downloaded."
+                f"{folder} has no file {name}. Without {option('data')} it is downloaded."
             )
     warnings = [
         f"{name} is not byte for byte the study's file, so results may differ from the paper's."
@@ -87,7 +87,7 @@ def _cases(path: Path) -> Cases:
     cases = read_cases(path, count_column="daily_confirm", start=first, end=last)
     if cases.origin != first or len(cases) != (last - first).days + 1:
         raise InputError(
-            f"The study needs daily cases from {first} to {last}, but {verbatim(path)} has "
+            f"The study needs daily cases from {first} to {last}, but {path} has "
             f"{len(cases)} rows there, from {cases.dates[0]} to {cases.dates[-1]}."
         )
     return cases

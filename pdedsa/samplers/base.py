@@ -1,9 +1,13 @@
 """What every sampler offers, and what it may ask of its target."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
+import numpy as np
+
 from pdedsa._typing import Floats, Ints
+from pdedsa.model import Model
 from pdedsa.model.parameters import Parameters, Values
 
 
@@ -44,6 +48,23 @@ class Target(Protocol):
         """The log density less that of the blocks' priors, for each draw. It may be -inf."""
 
 
+class ModelLikelihood:
+    """A `Target` that can also be evaluated outside the priors of its model."""
+
+    model: Model
+    parameters: Parameters  # the model's, and any others, which are positive
+
+    def log_likelihood(self, values: Mapping[str, Floats]) -> Floats:
+        raise NotImplementedError
+
+    def log_weight(self, values: Mapping[str, Floats]) -> Floats:
+        """-inf, without a solve, outside the model's priors and its constraints."""
+        logs = self.model.log_prior({name: values[name] for name in self.model.priors})
+        if (allowed := np.isfinite(logs)).any():
+            logs[allowed] = self.log_likelihood({name: x[allowed] for name, x in values.items()})
+        return logs
+
+
 class Term(Protocol):
     """Rows that were observed with one noise, whose log scale s is the block `scale`."""
 
@@ -77,7 +98,7 @@ class Smooth(Protocol):
     """A compiled density. Feedback takes a drift from the coordinates `steered`."""
 
     parameters: Parameters
-    mode: Any  # a `Laplace` and the `Transport` that it found, if that search was made already
+    mode: Any  # a `Laplace` and the `ChangeOfVariables` that it found, if it has searched
 
     @property
     def terms(self) -> list[Term]: ...
@@ -99,8 +120,8 @@ class Smooth(Protocol):
     def expect(self, points: Floats, feedback: bool) -> tuple[list[Floats], Floats]:
         """The means of each term's rows, and the drift."""
 
-    def chains(self, transport: Any, shifted: Any = None) -> Any:
-        """`shifted` is a function of buffers, which the transport's point passes through."""
+    def chains(self, variables: Any, shifted: Any = None) -> Any:
+        """`shifted` is a function of buffers, which the point of the `variables` goes through."""
 
     def monitored(self, points: Floats) -> Values:
         """What convergence is judged on."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model.quantiles import quantiles
+from pdedsa.notes import Note
 
 GOOD_R_HAT = 1.01
 GOOD_ESS = 400
@@ -31,12 +32,13 @@ class Convergence(NamedTuple):
     def warnings(self, advice: str) -> tuple[str, ...]:
         if self.good:
             return ()
-        return (
+        text = (
             f"The sampler did not converge within its budget: R-hat is {self.r_hat:.3f} for "
             f"{self.worst} (good is {GOOD_R_HAT} or less), and the smallest effective sample size "
             f"is {min(self.ess_bulk, self.ess_tail):.0f} (good is {GOOD_ESS} or more). The "
-            f"intervals may be wrong. {advice}",
+            f"intervals may be wrong. {advice}"
         )
+        return (Note(text, "grave"),)
 
 
 def assess(draws: Mapping[str, Floats], chains: int) -> Convergence:

@@ -3,18 +3,17 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError
-from pdedsa.model import Model
 from pdedsa.model.batch import domains
-from pdedsa.model.parameters import Parameters, Values
 from pdedsa.model.priors import POSITIVE, SHARE
+from pdedsa.notes import Note
 from pdedsa.parallel import generator
-from pdedsa.samplers.base import Sample
+from pdedsa.samplers.base import ModelLikelihood, Sample
 
 SCOUTS = 512  # draws from the priors, of which the best start the search
 MEMBERS_A_DIMENSION = 12
@@ -29,15 +28,6 @@ CHECKED_DRAWS = 200
 MOST_OUTLIERS = 0.15
 
 
-class Bounded(Protocol):
-    """A likelihood that can also be evaluated outside the priors of its model."""
-
-    model: Model
-    parameters: Parameters  # the model's, and any others, which are positive
-
-    def log_likelihood(self, values: Values) -> Floats: ...
-
-
 @dataclass(frozen=True)
 class Maximum:
     """Its draws are from the normal approximation. The priors give only the ranges searched."""
@@ -47,11 +37,11 @@ class Maximum:
     method: ClassVar[str] = "mle"
     needs: ClassVar[str] = "likelihood"
 
-    def sample(self, target: Bounded, seed: int) -> Sample:
+    def sample(self, target: ModelLikelihood, seed: int) -> Sample:
         return _maximise(target, generator(seed, 0), self.draws)
 
 
-def _maximise(target: Bounded, rng: np.random.Generator, draws: int) -> Sample:
+def _maximise(target: ModelLikelihood, rng: np.random.Generator, draws: int) -> Sample:
     """Differential evolution finds the peak, and Newton's method its place and its curvature."""
     from scipy.stats import chi2
 
@@ -64,11 +54,10 @@ def _maximise(target: Bounded, rng: np.random.Generator, draws: int) -> Sample:
     point, top, slope, errors = polish(space, point, spread)
 
     sample = _normal_draws(space, point, errors, rng, draws)
-    warnings = []
+    warnings: list[str] = []
     if not converged:
-        warnings.append(
-            "The search for the maximum did not settle. Narrow the priors, or use mcmc."
-        )
+        unsettled = "The search for the maximum did not settle. Narrow the priors, or use mcmc."
+        warnings.append(Note(unsettled, "grave"))
     best = {name: float(x[0]) for name, x in space.values(point[None]).items()}
     widths = np.linalg.norm(errors, axis=1)
     shifts = np.abs(np.median(sample, axis=0) - point) / widths
@@ -95,7 +84,7 @@ def _maximise(target: Bounded, rng: np.random.Generator, draws: int) -> Sample:
 class Space:
     """Coordinates in which every point is a valid model: logs, or logits for shares."""
 
-    def __init__(self, target: Bounded) -> None:
+    def __init__(self, target: ModelLikelihood) -> None:
         self._target = target
         self.priors = {name: x.prior for name, x in target.parameters.blocks.items()}
         kinds = [domains(target.model).get(name, POSITIVE) for name in self.priors]

@@ -17,6 +17,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError
 from pdedsa.limits import require_memory, whole_number
+from pdedsa.notes import Note
 from pdedsa.parallel import generator
 from pdedsa.parallel.progress import Progress
 from pdedsa.samplers import emulated
@@ -38,9 +39,8 @@ FARTHEST_SCORE = 8.0  # a prior's quantile function means nothing beyond
 MOST_AT_ONCE = 500  # proposals that are evaluated together
 MOST_FITTED = 4000  # points that a mixture is fitted to
 FEWEST_EMULATED = 7  # parameters. With fewer, tempering is quick, and surer to find every mode.
-NEARLY = (
-    1.1  # an R-hat that tempering is unlikely to better, where an emulator has not reached 1.01
-)
+# An R-hat that tempering is unlikely to better, where an emulator has not reached 1.01.
+NEARLY = 1.1
 
 Chains = tuple[Floats, Convergence, bool]  # and whether they found the bulk of the posterior
 
@@ -60,7 +60,32 @@ class Tempered:
     needs: ClassVar[str] = "likelihood"
 
     def sample(self, target: Target, seed: int) -> Sample:
-        return _sample(target, generator(seed, 0), self.draws, self.max_evaluations, self.frugal)
+        names, budget = target.parameters.names, self.max_evaluations
+        kept = max(math.ceil(whole_number("draws", self.draws, 1, 10**8) / CHAINS), 2)
+        length = max(kept, DRAWS // CHAINS)
+        require_memory(100 * CHAINS * length * len(names), f"{CHAINS * length:,} draws")
+        progress = Progress("Sampling, of its budget", budget)
+        walkers = _Walkers(target, generator(seed, 0), progress, self.frugal)
+        if self.frugal or (chains := _emulated(walkers, length, budget // 4)) is None:
+            with progress:
+                chains = _tempered(walkers, length, budget)
+        scores, convergence, tempered = chains
+        warnings = convergence.warnings(
+            "Fix a parameter that the data can't determine, or narrow it."
+        )
+        if not tempered:
+            lost = (
+                "The sampler had not found the bulk of the posterior when half its budget was "
+                "spent. The priors may be far wider than the data allow."
+            )
+            warnings += (Note(lost, "grave"),)
+        kept *= CHAINS // len(scores)
+        chosen = scores[:, np.arange(kept) * scores.shape[1] // kept].reshape(-1, len(names))
+        summary = convergence.summary() | {"converged": convergence.good and tempered}
+        values = target.parameters.from_scores(chosen)
+        return Sample(
+            values, len(scores), walkers.evaluations, diagnostics=summary, warnings=warnings
+        )
 
 
 def log_evidence(target: Target, rng: np.random.Generator) -> float:
@@ -69,32 +94,6 @@ def log_evidence(target: Target, rng: np.random.Generator) -> float:
     walkers.populate()
     walkers.temper(MOST_PRIOR_DRAWS)
     return walkers.log_evidence
-
-
-def _sample(
-    target: Target, rng: np.random.Generator, draws: int, max_evaluations: int, frugal: bool
-) -> Sample:
-    names = target.parameters.names
-    kept = max(math.ceil(whole_number("draws", draws, 1, 10**8) / CHAINS), 2)
-    length = max(kept, DRAWS // CHAINS)
-    require_memory(100 * CHAINS * length * len(names), f"{CHAINS * length:,} draws")
-    progress = Progress("Sampling, of its budget", max_evaluations)
-    walkers = _Walkers(target, rng, progress, frugal)
-    if frugal or (chains := _emulated(walkers, length, max_evaluations // 4)) is None:
-        with progress:
-            chains = _tempered(walkers, length, max_evaluations)
-    scores, convergence, tempered = chains
-    warnings = convergence.warnings("Fix a parameter that the data can't determine, or narrow it.")
-    if not tempered:
-        warnings += (
-            "The sampler had not found the bulk of the posterior when half its budget was spent. "
-            "The priors may be far wider than the data allow.",
-        )
-    kept *= CHAINS // len(scores)
-    chosen = scores[:, np.arange(kept) * scores.shape[1] // kept].reshape(-1, len(names))
-    summary = convergence.summary() | {"converged": convergence.good and tempered}
-    values = target.parameters.from_scores(chosen)
-    return Sample(values, len(scores), walkers.evaluations, diagnostics=summary, warnings=warnings)
 
 
 def _assess(walkers: "_Walkers", scores: Floats) -> Convergence:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Batch, Model
+from pdedsa.model.batch import model_of
 from pdedsa.solvers import renewal
 
 
@@ -21,12 +22,12 @@ def curves(
     limit: float = math.inf,
     single: bool = False,
     totals: bool = False,
-) -> renewal.Curves:
+) -> renewal.SolvedCurves:
     """As `renewal.curves`, for any model. With groups, the curves are the whole population's.
 
     A model with extensions takes none of the shortcuts that `target` and `single` allow.
     """
-    if not (source.model if isinstance(source, Batch) else source).extensions:
+    if not model_of(source).extensions:
         return renewal.curves(
             source,
             days,
@@ -45,4 +46,4 @@ def curves(
     if totals:
         found.columns["incidence"] = np.maximum(np.diff(found.columns["infections"], prepend=0), 0)
     hopeless = np.zeros(len(found.error), dtype=bool)
-    return renewal.Curves(found.columns, found.error, found.steps, hopeless, 0.0)
+    return renewal.SolvedCurves(found.columns, found.error, found.steps, hopeless, 0.0)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.errors import InputError
 from pdedsa.model import Batch, Equations, Model
-from pdedsa.model.batch import require_plain
+from pdedsa.model.batch import model_of, require_plain
 from pdedsa.model.priors import Domain, number
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class Solution:
     _density: Callable[[str, float, Floats | None], tuple[Floats, Floats]] = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        model = self.model.model if isinstance(self.model, Batch) else self.model
+        model = model_of(self.model)
         if model.recovery is None:
             self.__dict__.update(I=None, R=None)
 
@@ -126,9 +126,9 @@ class Solution:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the compartments over time. For a batch: their medians and 95% bands."""
-        from pdedsa.report.solutions import plot_solution
+        from pdedsa.report.solutions import plot_compartments
 
-        return plot_solution(self, ax)
+        return plot_compartments(self, ax, "Share of the susceptible at day 0")
 
     def __repr__(self) -> str:
         start = f"<Solution to day {self.day[-1]} by the {self.solver} solver: "

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdedsa.errors import AccuracyWarning, InputError, suggestion
+from pdedsa.errors import AccuracyWarning, InputError, option, suggestion
 from pdedsa.limits import whole_number
 from pdedsa.model import Batch, Model
+from pdedsa.model.batch import model_of
 from pdedsa.model.priors import Domain, number
 from pdedsa.solvers.renewal import curves
 from pdedsa.solvers.renewal.densities import density
@@ -63,7 +64,10 @@ def solve(
         rtol = DEFAULT_RTOL if rtol is None else number("rtol", rtol, RTOL)
         return _renewal(model, days, rtol)
     if rtol is not None:
-        raise InputError("rtol belongs to the renewal solver. The flow solver takes step_rtol.")
+        raise InputError(
+            f"{option('rtol')} belongs to the renewal solver. The flow solver takes "
+            f"{option('step_rtol')}."
+        )
     from pdedsa.solvers.flow import solve_flow
 
     return solve_flow(model, days, flow)
@@ -86,12 +90,13 @@ def flow_settings(
 
         return FlowSettings(**given)
     if given:
-        raise InputError(f'{next(iter(given))} belongs to the flow solver: add solver="flow".')
+        misplaced, cure = option(next(iter(given))), option("solver", "flow")
+        raise InputError(f"{misplaced} belongs to the flow solver: add {cure}.")
     return None
 
 
 def _renewal(source: Model | Batch, days: int, rtol: float) -> Solution:
-    model = source.model if isinstance(source, Batch) else source
+    model = model_of(source)
     rows: Any = slice(None) if isinstance(source, Batch) else 0
     fields: dict[str, Any] = {"_density": functools.partial(density, source, rtol)}
     found: Any

@@ -8,8 +8,8 @@ from scipy import integrate, stats
 
 import pdedsa
 from pdedsa import Exponential, Gamma, InitialInfected, Law, Model, Records, Uniform, Weibull
-from pdedsa.individuals.background import Background, Grid
-from pdedsa.individuals.likelihood import LogProbability, Reading
+from pdedsa.individuals.background import Background, DayGrid
+from pdedsa.individuals.likelihood import LogProbability, UsedRecords
 from pdedsa.individuals.probabilities import Probabilities, Ranges
 from pdedsa.individuals.quadrature import condense
 
@@ -113,7 +113,7 @@ def test_an_unseen_infection_with_a_singular_period():
 
 @pytest.fixture(scope="module")
 def background(campaign):
-    return Background(campaign.batch({}), Grid(20), 1e-5)
+    return Background(campaign.batch({}), DayGrid(20), 1e-5)
 
 
 def spans(first, *, never):
@@ -139,7 +139,7 @@ def test_any_ranges_have_the_chance_seen_in_histories(
         times = getattr(people, name)
         inside &= ~(times <= low) & ((times <= high) | (high == INF))
     ranges = Ranges(*np.array([[infected], [recovered], [vaccinated]]))
-    chance = Probabilities(ranges, Grid(20))(background)[0, 0] / 1.05
+    chance = Probabilities(ranges, DayGrid(20))(background)[0, 0] / 1.05
     assert inside.mean() == pytest.approx(chance, abs=4.5 * np.sqrt(chance / len(people)) + 3e-6)
 
 
@@ -187,10 +187,10 @@ def test_the_truth_is_near_the_peak_in_every_design(campaign, people):
     truth = np.array([1.2, 2.5, 7, 0.05, 0.04, 0.4])
     points = truth * (1 + 0.01 * np.vstack([np.eye(6), -np.eye(6), np.zeros(6)]))
     background = Background(
-        family.batch(dict(zip(family.priors, points.T, strict=True))), Grid(20), 1e-7
+        family.batch(dict(zip(family.priors, points.T, strict=True))), DayGrid(20), 1e-7
     )
     for name, records in designs(people):
-        logs = LogProbability(Reading(records, family), Grid(20))(background)
+        logs = LogProbability(UsedRecords(records, family), DayGrid(20))(background)
         slopes, bends = (logs[:6] - logs[6:12]) / 2, 2 * logs[12] - logs[:6] - logs[6:12]
         assert np.all(bends > 0), name
         assert np.all(np.abs(slopes) < 3.8 * np.sqrt(bends)), name

@@ -85,7 +85,7 @@ def test_constrained_draws_are_those_of_plain_rejection():
 
 
 def test_no_cell_that_holds_a_draw_is_ruled_out():
-    from pdedsa.model.sampling import Sampler
+    from pdedsa.model.sampling import PriorSampler
 
     narrow = Model(
         contact=Gamma(Uniform(1, 9), Normal(2, 1)),
@@ -94,7 +94,7 @@ def test_no_cell_that_holds_a_draw_is_ruled_out():
         constraints=["4.9 < contact.mean < 5", "contact.sd < recovery.median"],
     )
     for model in (Model.paper(), narrow):
-        sampler = Sampler(model)
+        sampler = PriorSampler(model)
         points = np.random.default_rng(0).random((len(model.priors), 200_000))
         values = {k: p.ppf(q) for (k, p), q in zip(model.priors.items(), points, strict=True)}
         used = [list(model.priors).index(name) for name in sampler.constrained]

@@ -19,7 +19,7 @@ import numpy as np
 from pdedsa.files import PathLike
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model.priors import Domain, number
-from pdedsa.model.sampling import Sampler, sampler
+from pdedsa.model.sampling import PriorSampler, sampler
 from pdedsa.parallel import generator, run_blocks
 from pdedsa.samplers.abc.survivors import Survivors, Tally, joined, picked
 from pdedsa.samplers.base import Sample
@@ -39,7 +39,7 @@ class _Stage(NamedTuple):
     """The draws numbered from `start` up to `end`, in blocks that each have their own stream."""
 
     scorer: Scorer
-    sampler: Sampler
+    sampler: PriorSampler
     seed: int
     start: int
     end: int

@@ -62,13 +62,13 @@ class SMC:
         asked = "smc", draws, threshold, budget
         saved = scorer.checkpoint(self.checkpoint, self.resume, seed, *asked)
         running = {"workers": self.workers, "executor": self.executor, "checkpoint": saved}
-        sample = _shrink(_Search(scorer, draws, budget, running), threshold, seed)
+        sample = _shrink(_Generations(scorer, draws, budget, running), threshold, seed)
         if saved is not None:
             saved.clear()
         return sample
 
 
-def _shrink(search: _Search, threshold: float | None, seed: int) -> Sample:
+def _shrink(search: _Generations, threshold: float | None, seed: int) -> Sample:
     scorer, draws, budget, model = search.scorer, search.draws, search.budget, search.scorer.model
     block = min(scorer.block, draws // 4) if scorer.flow is None else 8
     kept = search.fill(_Generation(scorer, None, math.inf, seed, 0, block))
@@ -118,7 +118,7 @@ def _shrink(search: _Search, threshold: float | None, seed: int) -> Sample:
     )
 
 
-class _Search:
+class _Generations:
     """Fills one generation after another, within one budget."""
 
     def __init__(self, scorer: Scorer, draws: int, budget: int, running: dict[str, Any]) -> None:

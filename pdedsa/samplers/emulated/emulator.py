@@ -13,8 +13,8 @@ from pdedsa import lanes
 from pdedsa._typing import Floats, Ints
 from pdedsa.samplers.base import Regression, Term
 from pdedsa.samplers.emulated.axes import Axes
-from pdedsa.samplers.emulated.lessons import Solved
-from pdedsa.samplers.emulated.polynomials import Basis, bends, regress
+from pdedsa.samplers.emulated.polynomials import Monomials, curvatures, regress
+from pdedsa.samplers.emulated.training import Solved
 
 KERNEL = "pdedsa.samplers.emulated._single"
 # Directions are ranked by how much z bends along them. So many have products with all the others,
@@ -42,7 +42,7 @@ class Emulator(NamedTuple):
     half: Floats
     centre: Floats
     root: Floats
-    basis: Basis
+    basis: Monomials
     weights: Floats  # (components, basis): each term's z, one term after another
     ends: Ints  # of each term's components
     scales: Ints  # the coordinate of each term's log scale
@@ -140,18 +140,18 @@ def _components(
 
 def _polynomials(
     offsets: Floats, z: Floats, weights: Floats, typical: Floats, among: tuple[int, ...]
-) -> tuple[Floats, Basis, Floats]:
+) -> tuple[Floats, Monomials, Floats]:
     """An emulator's root, basis and weights. Each of three fits ranks directions for the next."""
     size = offsets.shape[1]
     root = np.linalg.cholesky(np.cov(typical.T) + TINY * np.eye(size))
     probes = typical[:: max(len(typical) // PROBES, 1)]
-    basis = Basis.of(size, size, ())
+    basis = Monomials.of(size, size, ())
     for turn in range(3):
         whiten = np.linalg.inv(root).T
         fitted = regress(basis.at(offsets @ whiten), z, weights)
         if turn < 2:
-            amounts, directions = bends(basis, fitted, probes @ whiten)
-            root, basis = root @ directions, Basis.of(size, PAIRED, among)
+            amounts, directions = curvatures(basis, fitted, probes @ whiten)
+            root, basis = root @ directions, Monomials.of(size, PAIRED, among)
     # A bent direction is stiff in places, so it moves more slowly than its width alone would ask.
     units = (1 + amounts) ** -0.25
     return root * units, basis, (fitted * basis.at(units[None])).T

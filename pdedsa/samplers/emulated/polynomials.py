@@ -12,7 +12,7 @@ PENALTY, TINY = 1e-4, 1e-12  # absolute and relative, against monomials that are
 STEP = 1e-4  # of differences
 
 
-class Basis(NamedTuple):
+class Monomials(NamedTuple):
     """Monomial f is the earlier one `parents[f]` times the variable `factors[f]`.
 
     The first is 1, and the variables follow.
@@ -23,7 +23,7 @@ class Basis(NamedTuple):
 
     @staticmethod
     @functools.lru_cache(maxsize=8)
-    def of(size: int, paired: int, among: tuple[int, ...]) -> "Basis":
+    def of(size: int, paired: int, among: tuple[int, ...]) -> "Monomials":
         """The first `paired` variables have products with all the others.
 
         The first `among[k]`, which must not rise with k, have every term of degree k + 2.
@@ -35,7 +35,7 @@ class Basis(NamedTuple):
             monomials += products(range(min(count, size)), degree)
         places = {x: f for f, x in enumerate(dict.fromkeys(monomials))}
         steps = [(places[x[:-1]], x[-1]) if x else (0, 0) for x in places]
-        return Basis(*np.array(steps, dtype=np.intp).T.copy())
+        return Monomials(*np.array(steps, dtype=np.intp).T.copy())
 
     def at(self, positions: Floats) -> Floats:
         """From (points, variables) to (monomials, points)."""
@@ -55,7 +55,7 @@ def regress(features: Floats, outputs: Floats, weights: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram, weighted @ (roots[:, None] * outputs)), dtype=float)
 
 
-def bends(basis: Basis, fitted: Floats, positions: Floats) -> tuple[Floats, Floats]:
+def curvatures(basis: Monomials, fitted: Floats, positions: Floats) -> tuple[Floats, Floats]:
     """The principal variances of the gradients over these positions, and their directions.
 
     The largest comes first, and directions are columns.

@@ -16,7 +16,7 @@ from pdedsa.parallel.progress import Progress
 from pdedsa.samplers.base import Regression
 from pdedsa.samplers.emulated.axes import Axes
 from pdedsa.samplers.emulated.emulator import Emulator
-from pdedsa.samplers.emulated.lessons import Lessons
+from pdedsa.samplers.emulated.training import TrainingSet
 from pdedsa.samplers.newton import Modes, climb
 from pdedsa.samplers.resampling import systematic
 
@@ -114,10 +114,10 @@ class Explorer:
         best = int(np.argmax(modes.logs))
         self.target, self.rng, self.step = target, rng, 0.1
         self.axes = Axes.of(target.parameters, modes.scores[best])
-        self.lessons = Lessons(target, self.axes, rng, count)
+        self.training = TrainingSet(target, self.axes, rng, count)
         self.short = max(SHORT_A_DIMENSION * target.parameters.size, SHORTEST)
         self.typical = self._around(modes.scores[best], modes.curvatures[best])
-        self.starts = self.typical[np.argsort(-self.lessons.solve(self.typical))[:CHAINS]]
+        self.starts = self.typical[np.argsort(-self.training.solve(self.typical))[:CHAINS]]
 
     def _around(self, mode: Floats, curvature: Floats) -> Floats:
         """The normal approximation at half its width, pulled within the priors' bounds."""
@@ -130,7 +130,7 @@ class Explorer:
         return centre + offsets * np.where(over < 1, 1, self.rng.uniform(0.5, 1, over.shape) / over)
 
     def emulator(self, rough: bool = False) -> Emulator:
-        return Emulator.fit(self.target, self.axes, self.lessons.solved, self.typical, rough)
+        return Emulator.fit(self.target, self.axes, self.training.solved, self.typical, rough)
 
     def learn(self) -> bool:
         """By short rounds, until the chains find nothing new. False if they are lost."""
@@ -146,7 +146,7 @@ class Explorer:
     def round(self, n: int, rough: bool = False) -> _Round | None:
         """Each chain's next n points, on an emulator that is fitted anew. None if they are lost."""
         size = self.target.parameters.size
-        if min(len(self.lessons.solved.logs), len(np.unique(self.typical[:, 0]))) < 4 * size:
+        if min(len(self.training.solved.logs), len(np.unique(self.typical[:, 0]))) < 4 * size:
             return None
         emulator = self.emulator(rough)
         for _ in range(MOST_TRIALS):
@@ -155,7 +155,7 @@ class Explorer:
             self.step *= 0.7
         points, emulated, accepted = self._walk(emulator, n)
         self.step *= np.clip(((1 - ACCEPTED) / (1.01 - accepted)) ** 0.4, 0.6, 1.4)
-        logs = self.lessons.solve(points.reshape(-1, size), emulated.ravel()).reshape(CHAINS, n)
+        logs = self.training.solve(points.reshape(-1, size), emulated.ravel()).reshape(CHAINS, n)
         if not (possible := logs > -np.inf).any():
             return None
         weights = np.exp(logs - logs.max())
@@ -185,7 +185,7 @@ class Explorer:
         start, head, tail = self.rng.choice(self.typical, (3, 10 * n))
         tries = start + self.rng.uniform(0, STRETCH, (10 * n, 1)) * (head - tail)
         tries = tries[((tries > low) & (tries < high)).all(axis=1)]
-        self.lessons.solve(np.vstack([tries[:n], self._pushed()]))
+        self.training.solve(np.vstack([tries[:n], self._pushed()]))
 
     def _pushed(self) -> Floats:
         """The outermost points, with one coordinate moved further out: it may cease to matter."""

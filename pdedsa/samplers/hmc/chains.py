@@ -11,8 +11,8 @@ from pdedsa.limits import require_memory, whole_number
 from pdedsa.parallel import generator
 from pdedsa.samplers.base import Sample, Smooth
 from pdedsa.samplers.diagnostics import Convergence, assess
-from pdedsa.samplers.hmc.bends import bends_at
 from pdedsa.samplers.hmc.laplace import Laplace
+from pdedsa.samplers.hmc.ridges import ridge_shift
 
 DRAWS = 2000  # also the fewest that convergence is judged on
 MOST_DIVERGENT = 0.01
@@ -63,7 +63,7 @@ class Hamiltonian:
         )
 
 
-class Run(NamedTuple):
+class ChainRun(NamedTuple):
     points: Floats  # (chains, draws, coordinates)
     convergence: Convergence
     solves: int
@@ -77,7 +77,7 @@ class _Record(NamedTuple):
     divergences: int
 
 
-def run_chains(target: Smooth, draws: int, rng: np.random.Generator, patient: bool) -> Run:
+def run_chains(target: Smooth, draws: int, rng: np.random.Generator, patient: bool) -> ChainRun:
     """`draws` a chain. Each round that falls short tunes the next, which is twice as long."""
     chains = _Chains(target, rng)
     for transitions in WARM_UP:
@@ -89,34 +89,34 @@ def run_chains(target: Smooth, draws: int, rng: np.random.Generator, patient: bo
         before = chains.gradients
         record = chains.advance(draws, thinning)
         points = np.ascontiguousarray(np.split(record.states, 3, axis=2)[2].transpose(1, 0, 2))
-        if chains.bends:
-            points += chains.bends.shift(points)
+        if chains.ridges:
+            points += chains.ridges.shift(points)
         convergence = assess(target.monitored(points.reshape(-1, points.shape[2])), CHAINS)
         next_cost = 2 * (chains.gradients - before)
         if convergence.good or not patient or chains.gradients + next_cost > budget:
             solves, transitions = chains.gradients, CHAINS * draws * thinning
-            return Run(points, convergence, solves, transitions, record.divergences)
+            return ChainRun(points, convergence, solves, transitions, record.divergences)
         chains.rescale(record)
         thinning *= 2
 
 
 class _Chains:
     def __init__(self, target: Smooth, rng: np.random.Generator) -> None:
-        laplace, transport = target.mode or (search := Laplace(target), search.find_mode())
-        self.bends = bends_at(laplace, transport)
-        self.kernel = target.chains(transport, self.bends and self.bends.shifted)
+        laplace, variables = target.mode or (search := Laplace(target), search.find_mode())
+        self.ridges = ridge_shift(laplace, variables)
+        self.kernel = target.chains(variables, self.ridges and self.ridges.shifted)
         self.rng, self.days, self.gradients = rng, target.work, 0
-        self.scale, self.modes = transport.scale, len(transport.offset)
+        self.scale, self.modes = variables.scale, len(variables.offset)
         self.length = min(2 * len(self.scale) ** -0.25, LONGEST)  # of a leapfrog step, in radians
         self.duration = math.pi / 2  # of a transition: a quarter turn in the widest direction
         spread = self.scale * rng.standard_normal((CHAINS, len(self.scale)))
-        peak = self.kernel.values(transport.centre[None])[0]
+        peak = self.kernel.values(variables.centre[None])[0]
         for _ in range(30):  # draws from the Gaussian picture, pulled in where it is far off
-            values = self.kernel.values(transport.centre + spread)[0]
+            values = self.kernel.values(variables.centre + spread)[0]
             if not (far := ~(values > peak - 3 * len(self.scale))).any():
                 break
             spread[far] *= 0.7
-        self.z = transport.centre + spread
+        self.z = variables.centre + spread
 
     def advance(self, draws: int, thinning: int = 1) -> _Record:
         """Keeps one of every `thinning` transitions."""

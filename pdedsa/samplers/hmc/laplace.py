@@ -24,7 +24,7 @@ Slopes = list[tuple[Floats, Floats]]  # of each term: curvature and slope in its
 
 
 @dataclass(frozen=True)
-class Transport:
+class ChangeOfVariables:
     """A map from z to a point. The scales s come last in z, and pass unchanged.
 
     Scale h gives its part of the density the weight w_h = references_h / (floors_h + e^2s_h), and
@@ -44,7 +44,7 @@ class Transport:
 
 
 @dataclass(frozen=True)
-class Modes:
+class Directions:
     """Directions from the present point in which the density's parts are nearly independent."""
 
     basis: Floats
@@ -89,7 +89,7 @@ class Laplace:
         }
         self.point = target.start()
 
-    def find_mode(self) -> Transport:
+    def find_mode(self) -> ChangeOfVariables:
         if not self.target.starts_near:
             self._approach()
         self._linearise()
@@ -106,7 +106,7 @@ class Laplace:
             self._linearise()
             if gain < 0.05 and np.abs(self.point[self.scales] - before).max() < 0.05:
                 break
-        return self._transport(self.modes(self._slopes()))
+        return self._change_of_variables(self.modes(self._slopes()))
 
     def _approach(self) -> None:
         """Huber's loss on logarithms converges from afar, where the likelihood would crawl."""
@@ -155,7 +155,7 @@ class Laplace:
     def _sds(self) -> Floats:
         return np.exp(np.append(self.point[self.scales], 0))[self.owner]
 
-    def modes(self, slopes: Slopes, last: int | None = None) -> Modes:
+    def modes(self, slopes: Slopes, last: int | None = None) -> Directions:
         """They are exact for any scale of the `last` walk, and for the others as they are."""
         scales, sds = self.point[self.scales], self._sds()
         rows = [np.sqrt(w)[:, None] * x for (w, _), x in zip(slopes, self.jacobians, strict=True)]
@@ -182,9 +182,9 @@ class Laplace:
             curvatures[h] += slopes[k][0] @ moves**2
             pulls[h] += slopes[k][1] @ moves
             floors[h] = self.terms[k].floor(self.means[k], scales[h])
-        return Modes(basis, curvatures, pulls, floors, floors + np.exp(2 * scales))
+        return Directions(basis, curvatures, pulls, floors, floors + np.exp(2 * scales))
 
-    def _step(self, modes: Modes, likelihood: Callable[[list[Floats]], Floats]) -> float:
+    def _step(self, modes: Directions, likelihood: Callable[[list[Floats]], Floats]) -> float:
         """Moves toward the mode of `modes`, as far as pays. Returns the gain in log density."""
         precision, slope = modes.at(self.point[self.scales])
         change, steered = modes.basis @ (slope / precision), self.target.steered
@@ -202,7 +202,7 @@ class Laplace:
         self.point = points[best]
         return float(values[best] - values[-1])
 
-    def evidence(self, modes: Modes, h: int, tried: Floats) -> Floats:
+    def evidence(self, modes: Directions, h: int, tried: Floats) -> Floats:
         """The log marginal likelihood of each value of scale h, up to a constant."""
         scales = np.tile(self.point[self.scales], (len(tried), 1))
         scales[:, h] = tried
@@ -267,15 +267,15 @@ class Laplace:
         found[:, self.target.steered] += (self.drift_slopes @ moves).T
         return found.reshape(*tried.shape, -1)
 
-    def _best_scale(self, modes: Modes, h: int) -> tuple[float, float]:
+    def _best_scale(self, modes: Directions, h: int) -> tuple[float, float]:
         return _peak(partial(self.evidence, modes, h), *self.moments[h])
 
-    def _transport(self, modes: Modes) -> Transport:
+    def _change_of_variables(self, modes: Directions) -> ChangeOfVariables:
         offset, basis = self.point[self.free], modes.basis.copy()
         offset[self.steered] += self.drift
         basis[self.steered] += self.drift_slopes @ modes.basis
         widths = [self._best_scale(modes, h)[1] for h in range(len(self.names))]
-        return Transport(
+        return ChangeOfVariables(
             np.append(self.free, self.scales),
             offset,
             basis,

@@ -7,7 +7,7 @@ import numpy as np
 from pdedsa import lanes
 from pdedsa._typing import Floats
 from pdedsa.model import Equations
-from pdedsa.solvers.flow.problem import Problem, Unsolvable, discretise
+from pdedsa.solvers.flow.problem import FlowTables, Unsolvable, discretise
 from pdedsa.solvers.flow.residuals import residual_columns
 from pdedsa.solvers.flow.settings import FIRST_STEP, MOST_FORCED_STEPS, SMALLEST_STEP, FlowSettings
 
@@ -36,13 +36,13 @@ def density(
     return problem.spacings[mesh] * np.arange(settings.nodes, dtype=float), values
 
 
-def stops(problem: Problem, end: float) -> Floats:
+def stops(problem: FlowTables, end: float) -> Floats:
     """The times that no step may cross: whole days, the kinks of c(t), and the end."""
     kinks = problem.knots[(problem.knots > 0) & (problem.knots < end)]
     return np.unique(np.concatenate([np.arange(end), kinks, [end]]))
 
 
-def march(problem: Problem, times: Floats, settings: FlowSettings) -> Any:
+def march(problem: FlowTables, times: Floats, settings: FlowSettings) -> Any:
     """The kernel's March, once it has passed all the times."""
     kernel = lanes.load("pdedsa.solvers.flow._march", _BUILDS[lanes.chosen()])
     state = kernel.March(

@@ -26,7 +26,7 @@ class Unsolvable(InputError):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
+class FlowTables:
     """Tables over the nodes. A `slope` is the derivative D along characteristics."""
 
     corrected: bool
@@ -49,7 +49,7 @@ class Problem:
         return np.array(self.spacings) * (self.initial.shape[1] - 1)
 
 
-def discretise(equations: Equations, days: int, settings: FlowSettings) -> Problem:
+def discretise(equations: Equations, days: int, settings: FlowSettings) -> FlowTables:
     """The tables for a solve to `days`. Raises Unsolvable if the scheme can't take the model."""
     nodes, days = settings.nodes, max(days, 1)
     require_memory(8 * ARRAYS_PER_MESH * nodes, f"Meshes of {nodes:,} nodes")
@@ -69,7 +69,7 @@ def discretise(equations: Equations, days: int, settings: FlowSettings) -> Probl
     efficacy = np.ascontiguousarray(equations.efficacy(s_V))
     contact, recovery = _hazards(equations, s_I, settings)
     change = equations.model.transmission
-    problem = Problem(
+    problem = FlowTables(
         corrected=settings.corrected,
         spacings=(s_S[1], s_V[1], s_I[1]),
         initial=np.array([y_S, np.zeros(nodes), y_I]),
@@ -160,7 +160,7 @@ def _too_coarse(ages: Floats, what: str) -> Unsolvable:
     )
 
 
-def _check_continuous(problem: Problem, equations: Equations, settings: FlowSettings) -> None:
+def _check_continuous(problem: FlowTables, equations: Equations, settings: FlowSettings) -> None:
     """The published scheme starts from boundary values that must already equal their integrals."""
     (y_S, _, y_I), (h_S, _, h_I), rho = problem.initial, problem.spacings, equations.rho
     vaccinations = trapezoid(problem.uptake[0] * y_S, h_S)

@@ -12,7 +12,7 @@ from pdedsa._typing import Floats
 from pdedsa.errors import AccuracyWarning, InputError
 from pdedsa.limits import require_memory
 from pdedsa.model import Batch, Equations, Model
-from pdedsa.model.batch import bound, require_plain
+from pdedsa.model.batch import bound, model_of, require_plain
 from pdedsa.solvers import renewal
 from pdedsa.solvers.flow import marching
 from pdedsa.solvers.flow.residuals import Residuals
@@ -106,7 +106,7 @@ def accuracy_warnings(best: Model, days: int, settings: FlowSettings) -> list[st
 
 def _error(source: Model | Batch, days: int, found: dict[str, Floats]) -> Floats:
     """Each draw's largest difference from the renewal solver, over that curve's peak."""
-    model = source.model if isinstance(source, Batch) else source
+    model = model_of(source)
     names = _COMPARED if model.recovery is not None else _COMPARED[:-2]
     exact = renewal.curves(source, days, _YARDSTICK_RTOL, names)
     errors = [exact.error]

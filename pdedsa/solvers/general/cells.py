@@ -19,7 +19,7 @@ MOST_NODES = 4
 GRADING = 4.0  # toward a power of age at 0, each panel is this much shorter than the next
 
 
-class Rule(NamedTuple):
+class CellRule(NamedTuple):
     """What depends on the number of nodes alone, on a cell from 0 to 1."""
 
     nodes: Floats
@@ -32,7 +32,7 @@ class Rule(NamedTuple):
 
 
 @functools.cache
-def rule(p: int) -> Rule:
+def rule(p: int) -> CellRule:
     nodes, weights = unit_gauss(p)
     to_series = np.linalg.inv(_legendre(nodes, p))
 
@@ -59,7 +59,9 @@ def rule(p: int) -> Rule:
     same, last = (np.hstack(x).reshape(2 * p, -1) for x in ((after, at_end), (before, 0 * at_end)))
     to_values = (_legendre(nodes, p) * (2 * np.arange(p) + 1)).T
     onward = lagrange(1 + nodes)
-    return Rule(nodes, weights, integrals, onward, to_values, to_moments @ same, to_moments @ last)
+    return CellRule(
+        nodes, weights, integrals, onward, to_values, to_moments @ same, to_moments @ last
+    )
 
 
 @functools.cache

@@ -11,7 +11,7 @@ from pdedsa.limits import require_memory
 from pdedsa.model import Batch, Model
 from pdedsa.model.batch import bound
 from pdedsa.solvers.general.cells import Cells
-from pdedsa.solvers.general.problem import STATES, Problem
+from pdedsa.solvers.general.problem import STATES, GeneralEquations
 
 SAFETY = 2.0  # the error of the finer of two solutions is under this times their difference
 # A curve that should be 0 is rounding, so it counts as this share of the infectiousness at its peak
@@ -62,7 +62,7 @@ def general_curves(
     for rows in _chunks(np.arange(count), ladder[0].count(days)):
         some = source[rows] if isinstance(source, Batch) else source
         with np.errstate(all="ignore"):
-            problem = Problem(some, days, rtol, per_day)
+            problem = GeneralEquations(some, days, rtol, per_day)
             each, error, found.steps[rows] = _refined(some, problem, ladder, names, days, rtol)
             found.error[rows] = error + problem.error
             mean = sizes / sizes.sum() @ each.reshape(len(names), len(sizes), -1)
@@ -76,7 +76,9 @@ def general_curves(
 
 def general_reproduction(source: Model | Batch, susceptibility: Floats) -> Floats:
     """R(t) on each day, from each group's susceptibility: (groups, draws, days + 1)."""
-    found = Problem(source, susceptibility.shape[2] - 1, 1e-3, 1).reproduction(susceptibility)
+    found = GeneralEquations(source, susceptibility.shape[2] - 1, 1e-3, 1).reproduction(
+        susceptibility
+    )
     return found if isinstance(source, Batch) else found[0]
 
 
@@ -106,7 +108,7 @@ def _ladder(per_day: int, rtol: float, finest: float) -> Iterator[Cells]:
 
 def _refined(
     source: Model | Batch,
-    problem: Problem,
+    problem: GeneralEquations,
     ladder: list[Cells],
     names: tuple[str, ...],
     days: int,
@@ -126,7 +128,7 @@ def _refined(
                 best = finer
             else:
                 assert isinstance(source, Batch)
-                some = Problem(source[rows], days, rtol, ladder[0].per_day)
+                some = GeneralEquations(source[rows], days, rtol, ladder[0].per_day)
                 (finer, peak), change = some.solve(cells, names), best[:, :, rows]
                 best[:, :, rows] = finer
             change -= finer

@@ -40,7 +40,7 @@ def _restricted(name: str, table: Floats, p: int) -> Floats:
     return np.ascontiguousarray(table.reshape(*leading, -1))
 
 
-class Problem:
+class GeneralEquations:
     """Every array of a group's quantity starts with the axes (1 or groups, 1 or draws)."""
 
     def __init__(self, source: Model | Batch, days: int, rtol: float, per_day: int) -> None:

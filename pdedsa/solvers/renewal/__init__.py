@@ -1,5 +1,5 @@
 """The renewal solver: the equations reduced, along characteristics, to one equation in time."""
 
-from pdedsa.solvers.renewal.curves import Curves, curves
+from pdedsa.solvers.renewal.curves import SolvedCurves, curves
 
-__all__ = ["Curves", "curves"]
+__all__ = ["SolvedCurves", "curves"]

@@ -30,7 +30,7 @@ DOUBLE, SINGLE = "pdedsa.solvers.renewal._lanes", "pdedsa.solvers.renewal._singl
 SINGLE_RTOL, SINGLE_DAYS, SINGLE_STEPS = 1e-3, 400, 6  # the last counts step sizes
 
 
-class Problem(NamedTuple):
+class RenewalSettings(NamedTuple):
     spread: int
     period: int
     by_generation: bool
@@ -44,7 +44,7 @@ class Problem(NamedTuple):
     totals: bool = False
 
 
-class Curves(NamedTuple):
+class SolvedCurves(NamedTuple):
     """Curves by name, each (draws, times). A draw that no step could solve is NaN."""
 
     columns: dict[str, Floats]
@@ -73,7 +73,7 @@ def curves(
     limit: float = math.inf,
     single: bool = False,
     totals: bool = False,
-) -> Curves:
+) -> SolvedCurves:
     """Solve to `rtol` in the given columns, at `per_day` times a day. Nothing is warned of.
 
     With a `target` (NaN where unknown), a draw is given up as soon as it is clear that no
@@ -120,10 +120,10 @@ def curves(
     if "reproduction" in columns:
         t = np.arange(times) / per_day
         found["reproduction"] = reproduction(source, t, found["susceptibility"])
-    return Curves(found, error, steps, hopeless, flops)
+    return SolvedCurves(found, error, steps, hopeless, flops)
 
 
-def _suits_single(problem: Problem, names: tuple[str, ...]) -> bool:
+def _suits_single(problem: RenewalSettings, names: tuple[str, ...]) -> bool:
     return (
         problem.rtol >= SINGLE_RTOL
         and problem.days * problem.per_day <= SINGLE_DAYS
@@ -148,7 +148,9 @@ def _ladder(days: int, per_day: int, rtol: float, few: bool) -> np.ndarray:
     return np.array([unit * per_day for unit in units if unit <= finest], dtype=np.intp)
 
 
-def _problem(model: Model, days: int, per_day: int, rtol: float, needs_growth: bool) -> Problem:
+def _problem(
+    model: Model, days: int, per_day: int, rtol: float, needs_growth: bool
+) -> RenewalSettings:
     spread, period = model.contact or model.generation, model.recovery or model.generation
     kinds = _KINDS[family_of(spread)], _KINDS[family_of(period)]
     growing = model.initial_infected.profile == "growth"
@@ -166,7 +168,7 @@ def _problem(model: Model, days: int, per_day: int, rtol: float, needs_growth: b
             raise InputError(
                 f"initial_infected has ages beyond the longest infectious period of {period}."
             )
-    return Problem(
+    return RenewalSettings(
         *kinds, model.contact is None, growing, memoryless, days, per_day, rtol, tail, least_reach
     )
 
@@ -187,7 +189,7 @@ def _shape_and_scale(duration: Duration) -> tuple[Any, Any]:
     return duration.shape, duration.scale
 
 
-def _parameters(model: Model, problem: Problem, count: int) -> Floats:
+def _parameters(model: Model, problem: RenewalSettings, count: int) -> Floats:
     columns = (
         *_shape_and_scale(model.contact or model.generation),
         *_shape_and_scale(model.recovery or model.generation),

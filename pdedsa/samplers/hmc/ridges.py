@@ -12,7 +12,7 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.lanes.graph import Buffer, Sparse
-from pdedsa.samplers.hmc.laplace import Laplace, Transport
+from pdedsa.samplers.hmc.laplace import ChangeOfVariables, Laplace
 
 STEPS, TRIED = 10, 41  # smooth steps that make up a curve, and the points that it is fitted to
 SPAN, FARTHEST = 6.0, 4.5  # of those points: sds from the mode, and the largest score
@@ -20,7 +20,7 @@ NEGLIGIBLE = 1e-5  # a shift that is left out
 
 
 @dataclass(frozen=True)
-class Bends:
+class RidgeShift:
     """A point is shifted by `heights` @ features of its `scores`, less the shift at the mode.
 
     Each score z has the features z, and 1 / (1 + exp(slopes · z + offsets)) for each step.
@@ -45,13 +45,13 @@ class Bends:
         return point + z.join(steps).linear(Sparse.of(self.heights), -self.at_mode)
 
 
-def bends_at(laplace: Laplace, transport: Transport) -> Bends | None:
+def ridge_shift(laplace: Laplace, variables: ChangeOfVariables) -> RidgeShift | None:
     """For a search that has found its mode. None if the target has no curved coordinate."""
     scores = laplace.target.curved
     if not len(scores):
         return None
     mode, n = laplace.point[scores], len(scores)
-    sds = np.linalg.norm(transport.basis[np.searchsorted(laplace.free, scores)], axis=1)
+    sds = np.linalg.norm(variables.basis[np.searchsorted(laplace.free, scores)], axis=1)
     lows = np.maximum(mode - SPAN * sds, np.minimum(-FARTHEST, mode - sds))
     highs = np.minimum(mode + SPAN * sds, np.maximum(FARTHEST, mode + sds))
     steepness = np.repeat(1.5 * (STEPS - 1) / (highs - lows), STEPS)
@@ -66,7 +66,7 @@ def bends_at(laplace: Laplace, transport: Transport) -> Bends | None:
         features = (_features(z, slopes, offsets) - _features(mode, slopes, offsets))[:, own]
         heights[:, own] = np.linalg.lstsq(features, curves[k])[0].T
     heights[np.abs(heights) < NEGLIGIBLE] = 0
-    return Bends(scores, slopes, offsets, heights, heights @ _features(mode, slopes, offsets))
+    return RidgeShift(scores, slopes, offsets, heights, heights @ _features(mode, slopes, offsets))
 
 
 def _features(z: Floats, slopes: Floats, offsets: Floats) -> Floats:

@@ -20,7 +20,7 @@ class Solved(NamedTuple):
     means: list[Floats]  # of each term's rows
 
 
-class Lessons:
+class TrainingSet:
     """Keeps recent solves, and above all those that an emulator got wrong, as in the tails."""
 
     def __init__(
