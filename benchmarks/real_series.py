@@ -4,7 +4,6 @@ import numpy as np
 
 import pdedsa
 from benchmarks import common
-from pdedsa.data import read_groups
 from pdedsa.parallel import run_blocks
 
 # Rough (mean, sd) in days, which suit each disease well enough to try the fit on it.
@@ -23,8 +22,10 @@ OUTBREAKS = {
 def regions(data):
     """The regions of each file, in alphabetical order."""
     return {
-        "world": read_groups(data / "world/confirmed.csv", "Country/Region", cumulative=True),
-        "italy": read_groups(data / "italy/regions.csv", "denominazione_regione"),
+        "world": pdedsa.read_cases(
+            data / "world/confirmed.csv", by="Country/Region", cumulative=True
+        ),
+        "italy": pdedsa.read_cases(data / "italy/regions.csv", by="denominazione_regione"),
     }
 
 

@@ -55,13 +55,13 @@ class InputError(ValueError):
     True
     """
 
-    # For `data.privacy.reason`: the files that it may quote, and its words without their cells.
-    of_file: tuple[str, ...] = ()
-    kept: str | None = None
+    of_file: str | None = None  # the file whose name it begins with
+    # For `tables.privacy.reason`: words that may quote a file, and what is saved in their place.
+    withheld: tuple[str, str] | None = None
 
     def __init__(self, *args: object) -> None:
         super().__init__(*args)
-        self.of_file = getattr(sys.exception(), "of_file", ())  # it may repeat that one's words
+        self.withheld = getattr(sys.exception(), "withheld", None)  # it may repeat those words
 
     def __str__(self) -> str:
         return worded(super().__str__())

@@ -5,25 +5,14 @@ import collections
 import dataclasses
 import shlex
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from pdedsa.data import Cases, Panel, read_cases
 from pdedsa.errors import InputError
 from pdedsa.tables.choices import Choice, with_example
-from pdedsa.tables.numbers import DECIMALS
-from pdedsa.tables.options import (
-    EARLY_REPORTS,
-    IMPORTED,
-    MISSING_DATES,
-    REPEATED_IDS,
-    ROWS,
-    WEEK_DATES,
-    ZEROS,
-    Options,
-    names_in,
-)
-from pdedsa.tables.text import listed, quoted
+from pdedsa.tables.keys import ReadingKeys, names_in
+from pdedsa.tables.text import quoted_list
 
 # The keywords that make no sense for records of individuals.
 FOR_COUNTS = (
@@ -31,6 +20,14 @@ FOR_COUNTS = (
     *("imported", "imported_column", "as_of", "report_column", "vintages", "early_reports"),
 )
 _FOR_PANELS = ("by", "by_columns")
+_KEYS = {key.name: key.metadata for key in dataclasses.fields(ReadingKeys)}
+_ACTIONS: dict[str, Any] = {"count_column": "append", "where": "append", "by_columns": "store_true"}
+_HEADINGS = {  # in the help, each above this key and those that follow it
+    "date_column": "reading CASES (none is needed where the file is plain)",
+    "as_of": "when the cases were reported",
+    "date_format": "how CASES is written",
+    "by": "many places or groups",
+}
 MOST_WARNINGS = 10  # of a panel's series are printed
 
 
@@ -41,71 +38,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CASES",
         help="a CSV, TSV, .xlsx or Parquet file, compressed or not, or a folder of dated snapshots",
     )
-    add = parser.add_argument_group(
-        "reading CASES (none is needed where the file is plain)"
-    ).add_argument
-    add("--date-column", metavar="NAME", help="the column of dates")
-    add(
-        "--count-column",
-        metavar="NAME",
-        action="append",
-        help="the column of counts; repeat it to add several up",
-    )
-    add("--where", metavar="COLUMN=VALUE", action="append", help="keep these rows; may be repeated")
-    add("--start", metavar="DATE", help="the first date to keep, like 2020-11-15")
-    add("--end", metavar="DATE", help="the last date to keep; a line list runs to it, with zeros")
-    add(
-        "--cumulative",
-        action=argparse.BooleanOptionalAction,
-        help="whether the counts are a running total",
-    )
-    add("--rows", choices=ROWS, help="add up the rows of one date, or count each as one case")
-    add(
-        "--imported-column",
-        metavar="NAME",
-        help="cases infected elsewhere, or yes/no for each row (default: a column named imported)",
-    )
-    add("--imported", choices=IMPORTED, help="whether the counts include that column's cases")
-    add("--missing-dates", choices=MISSING_DATES, help="the count of a date that has no row")
-    add("--zeros", choices=ZEROS, help="what every zero is (default: each is judged)")
-    add(
-        "--repeated-ids",
-        choices=REPEATED_IDS,
-        help="which of a line list's rows with one id are cases (episodes are over 90 days apart)",
-    )
-    add = parser.add_argument_group("when the cases were reported").add_argument
-    add("--as-of", metavar="DATE", help="the day the data were drawn: nothing later is seen")
-    add("--report-column", metavar="NAME", help="the column that says when each row became known")
-    add(
-        "--vintages",
-        action=argparse.BooleanOptionalAction,
-        help="whether each row is the whole count as then known, and not the new reports",
-    )
-    add(
-        "--early-reports",
-        choices=EARLY_REPORTS,
-        help="what to do with reports dated before their event (default: refuse them)",
-    )
-    add = parser.add_argument_group("how CASES is written").add_argument
-    add(
-        "--date-format",
-        metavar="FORMAT",
-        help="dmy, mdy, ymd, iso-week, epi-week, or a pattern like %%d/%%m/%%Y",
-    )
-    add("--start-date", metavar="DATE", help="the date of day 0, for a file that counts in days")
-    add("--week-dates", choices=WEEK_DATES, help="which day of its week a weekly date is")
-    add("--decimal", choices=DECIMALS, help="the decimal mark, where 1,234 could mean either")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--encoding", metavar="NAME", help="of text that is not Unicode, like cp1250 or cp932")
+    _add_flags(parser, [name for name in _KEYS if name not in _FOR_PANELS])
 
 
 def add_panel_arguments(parser: argparse.ArgumentParser) -> None:
     """Add --by and --by-columns."""
-    add = parser.add_argument_group("many places or groups").add_argument
-    add(
-        "--by", metavar="COLUMN", help="a series for each value of this column, such as each region"
-    )
-    add("--by-columns", action="store_true", help="a series for each column of counts")
+    _add_flags(parser, _FOR_PANELS)
+
+
+def _add_flags(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    for name in names:
+        if name in _HEADINGS:
+            group = parser.add_argument_group(_HEADINGS[name])
+        flag = {key: value for key, value in _KEYS[name].items() if value is not None}
+        is_switch = flag.keys() == {"help"}
+        action = _ACTIONS.get(name, argparse.BooleanOptionalAction if is_switch else "store")
+        group.add_argument(f"--{name.replace('_', '-')}", action=action, **flag)
 
 
 def is_panel(args: argparse.Namespace) -> bool:
@@ -115,8 +63,7 @@ def is_panel(args: argparse.Namespace) -> bool:
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `read_cases` that the user gave, but for `by` and `by_columns`."""
-    names = [field.name for field in dataclasses.fields(Options) if field.name not in _FOR_PANELS]
-    given = {name: getattr(args, name) for name in names}
+    given = {name: getattr(args, name) for name in _KEYS if name not in _FOR_PANELS}
     given["where"] = conditions(args.where)
     if len(args.count_column or ()) == 1:
         (given["count_column"],) = args.count_column
@@ -150,9 +97,10 @@ def read_panel(args: argparse.Namespace) -> Panel:
     places = collections.defaultdict(list)
     for name, cases in panel.items():
         for warning in cases.warnings:
-            places[warning].append(quoted(name))
+            places[warning].append(name)
     for warning, names in sorted(places.items(), key=lambda x: -len(x[1]))[:MOST_WARNINGS]:
-        _say("warning", warning if len(names) == len(panel) else f"{listed(names, 4)}: {warning}")
+        which = "" if len(names) == len(panel) else f"{quoted_list(names, 4)}: "
+        _say("warning", which + warning)
     if len(places) > MOST_WARNINGS:
         _say("warning", f"There are {len(places) - MOST_WARNINGS:,} more on single series.")
     return panel

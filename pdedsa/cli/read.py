@@ -7,7 +7,7 @@ from pdedsa.cli import _reading
 from pdedsa.cli._terminal import print_table
 from pdedsa.data import Cases
 from pdedsa.files import csv_text
-from pdedsa.tables.privacy import in_full
+from pdedsa.tables.privacy import for_terminal
 
 COMMON = ("--date-column", "--count-column", "--where", "--by", "--as-of")
 
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
         return
     panel = _reading.read_panel(args)
     for name, why in panel.failures.items():
-        print(f"warning: {name!r} can't be read: {in_full(why)}", file=sys.stderr)
+        print(f"warning: {name!r} can't be read: {for_terminal(why)}", file=sys.stderr)
     rows = ((name, *row) for name, cases in panel.items() for row in _rows(cases))
     print_table(csv_text(["location", *_header(next(iter(panel.values())))], rows))
 

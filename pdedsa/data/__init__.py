@@ -1,7 +1,7 @@
 """Users' files in, clean series out. This layer knows nothing of models."""
 
 from pdedsa.data.arrays import CasesLike, as_cases
-from pdedsa.data.case_files import read_cases, read_groups
+from pdedsa.data.case_files import read_cases
 from pdedsa.data.cases import Cases
 from pdedsa.data.covariates import Covariates, read_covariates
 from pdedsa.data.dose_files import read_doses
@@ -35,7 +35,6 @@ __all__ = [
     "read_cases",
     "read_covariates",
     "read_doses",
-    "read_groups",
     "read_holidays",
     "read_measurements",
     "read_records",

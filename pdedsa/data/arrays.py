@@ -15,7 +15,7 @@ from pdedsa.tables import frames, timeline, weeks
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.days import UNDATED, DateLike, as_day
-from pdedsa.tables.options import Options
+from pdedsa.tables.keys import ReadingKeys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,12 +94,12 @@ def _dated(series: Any, counts: Floats, index: Column, label: str, week_dates: s
     )
     if np.isnat(dates.checked()).any():
         raise InputError("the Series has a count without a date")
-    options = Options(week_dates=week_dates)
-    line = timeline.lay_out(dates, np.arange(len(counts)), options, line_list=False)
+    keys = ReadingKeys(week_dates=week_dates)
+    line = timeline.lay_out(dates, np.arange(len(counts)), keys, line_list=False)
     rows_a_date = np.bincount(line.slots)
     if rows_a_date.max() > 1:
         raise InputError(f"the Series has several counts for {line.dates[rows_a_date.argmax()]}")
-    by_end, notes = weeks.dated_by_end(line, dates, False, options)
+    by_end, notes = weeks.dated_by_end(line, dates, False, keys)
     return regular_cases(
         line.first,
         line.sums(counts[line.rows]),

@@ -1,20 +1,20 @@
 """Reading files of cases."""
 
+import inspect
 import os
-from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal, overload
 
 from pdedsa.data import panel_files
 from pdedsa.data.cases import Cases
-from pdedsa.data.dated import DatedTable, dated_table, read_with
 from pdedsa.data.panel import Panel
 from pdedsa.data.panel_files import Origins, Outcomes
 from pdedsa.data.snapshots import read_snapshots
 from pdedsa.errors import InputError
 from pdedsa.tables.choices import with_all_choices
-from pdedsa.tables.days import DateLike
-from pdedsa.tables.options import Options
-from pdedsa.tables.table import TableLike, named, naming, read_table
+from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.table import TableLike, naming
+from pdedsa.tables.wanted import read_dated
 
 
 @overload
@@ -23,34 +23,7 @@ def read_cases(path: TableLike, *, by: str, **keywords: Any) -> Panel: ...
 def read_cases(path: TableLike, *, by_columns: Literal[True], **keywords: Any) -> Panel: ...
 @overload
 def read_cases(path: TableLike, **keywords: Any) -> Cases: ...
-def read_cases(  # type: ignore[misc]
-    path: TableLike,
-    *,
-    date_column: str | None = None,
-    count_column: str | Sequence[str] | None = None,
-    where: Mapping[str, object] | None = None,
-    start: DateLike | None = None,
-    end: DateLike | None = None,
-    cumulative: bool | None = None,
-    date_format: str | None = None,
-    start_date: DateLike | None = None,
-    rows: str | None = None,
-    week_dates: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    missing_dates: str | None = None,
-    zeros: str | None = None,
-    repeated_ids: str | None = None,
-    imported_column: str | None = None,
-    imported: str | None = None,
-    as_of: DateLike | None = None,
-    report_column: str | None = None,
-    vintages: bool | None = None,
-    early_reports: str | None = None,
-    by: str | None = None,
-    by_columns: bool = False,
-) -> Cases | Panel:
+def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
     """Read daily or weekly cases: counts, running totals, a line list, vintages or a triangle.
 
     No keyword is needed where the table is plain. Where it is ambiguous, one `InputError` names
@@ -97,48 +70,31 @@ def read_cases(  # type: ignore[misc]
     ...     read_cases(path)
     <Cases 'cases': 26 in 5 daily rows, 2021-03-21 to 2021-03-25, 1 unknown>
     """
-    keywords = {name: value for name, value in locals().items() if name != "path"}
-    keywords["by_columns"] = by_columns or None
-    options = Options(**keywords)
+    keys = ReadingKeys.of(keywords, _KEYS.keys())
     if isinstance(path, str | os.PathLike) and os.path.isdir(path):
         folder = os.fspath(path)
         with naming(path):
             return with_all_choices(
-                lambda options: _result(read_snapshots(folder, options), {}, options),
-                options,
+                lambda keys: _result(read_snapshots(Path(folder), keys), {}, keys),
+                keys,
                 f"pdedsa.read_cases({folder!r}",
             )
-    return read_with("read_cases", path, options, _of_table)
+    return read_dated(
+        path, keys, lambda source: _result(*panel_files.split(source), source.keys), "read_cases"
+    )
 
 
-def _of_table(source: DatedTable, options: Options) -> Cases | Panel:
-    return _result(*panel_files.split(source, options), options)
+# So that help() and notebooks show every keyword.
+_KEYS = inspect.signature(ReadingKeys).parameters
+vars(read_cases)["__signature__"] = inspect.Signature(
+    [inspect.Parameter("path", inspect.Parameter.POSITIONAL_OR_KEYWORD), *_KEYS.values()]
+)
 
 
-def _result(found: Outcomes, origins: Origins, options: Options) -> Cases | Panel:
-    if options.by is not None or options.by_columns:
-        return panel_files.as_panel(found, origins, options)
-    (cases,) = panel_files.finished(found, origins, options).values()
+def _result(found: Outcomes, origins: Origins, keys: ReadingKeys) -> Cases | Panel:
+    if keys.by is not None or keys.by_columns:
+        return panel_files.as_panel(found, origins, keys)
+    (cases,) = panel_files.finished(found, origins, keys).values()
     if isinstance(cases, InputError):
         raise cases
     return cases
-
-
-def read_groups(path: TableLike, by: str, **keywords: Any) -> dict[str, Cases | InputError]:
-    """A series for each value of the column `by`, in alphabetical order, or else its refusal.
-
-    The keywords are those of `read_cases`. A fault of the whole file is raised.
-    """
-    options = Options(**keywords, by=by)
-    with naming(path):
-        if isinstance(path, str | os.PathLike) and os.path.isdir(path):
-            found = panel_files.finished(read_snapshots(path, options), {}, options)
-        else:
-            table = read_table(path, sheet=options.sheet, encoding=options.encoding)
-            found = panel_files.finished(
-                *panel_files.split(dated_table(table, options), options), options
-            )
-    return {
-        name: named(path, cases) if isinstance(cases, InputError) else cases
-        for name, cases in found.items()
-    }

@@ -1,71 +1,72 @@
 """From some rows of a file to their series of cases."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import gaps, revisions, running_totals
+from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases, rows_over_by
-from pdedsa.data.dated import rows_with_dates
 from pdedsa.data.notes import with_notes
-from pdedsa.data.plans import Plan
-from pdedsa.data.repeats import rows_to_add
-from pdedsa.errors import InputError
-from pdedsa.tables import layout, timeline, weeks
+from pdedsa.data.series import PERIODS, amended
+from pdedsa.errors import InputError, option
+from pdedsa.notes import Note
+from pdedsa.tables import timeline, weeks
 from pdedsa.tables.days import MOST_DAYS, after, as_date
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.options import Options
+from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.text import counted, quoted
 from pdedsa.tables.timeline import Timeline
+from pdedsa.tables.wanted import rows_with_dates
 
 FEWEST_COUNTS = 4
-MANY_LEFT_OUT = 0.05  # of a line list's rows: a warning, and not a note
-LONG_EMPTY_END = 365  # and so are more days than this of zeros after its last case
+LONG_EMPTY_END = 365  # more days of zeros after a line list's last case are a warning
 
 
-def whole_series(plan: Plan, rows: Ints) -> Cases:
-    """The series of these rows, not yet cut to the dates wanted. A flaw outside them is passed."""
-    try:
-        return _series(plan, rows)
-    except InputError as error:
-        refusal = error
-    for wanted in _within(plan, rows):
-        if len(wanted) < len(rows):
-            try:
-                return _series(plan, wanted)
-            except InputError as error:
-                refusal = error
-    raise refusal
+def whole_series(plan: CaseRows, rows: Ints) -> Cases | InputError:
+    """The series of these rows, not yet cut to the dates wanted, or else its refusal.
+
+    A flaw outside those dates is passed over.
+    """
+    for wanted in _attempts(plan, rows):
+        try:
+            return _series(plan, wanted)
+        except InputError as error:
+            refusal = error
+    refusal.withheld = str(refusal), plan.screen.refusal(refusal)
+    return refusal
 
 
-def _within(plan: Plan, rows: Ints) -> list[Ints]:
-    """The rows of the dates wanted: with the date before, for a running total, and without."""
-    first, last = plan.options.window
-    dates = plan.source.dates
-    days = dates.days[rows]
+def _attempts(plan: CaseRows, rows: Ints) -> Iterator[Ints]:
+    """All rows; then those of the dates wanted, with the date before for a total, and without."""
+    yield rows
+    first, last = plan.source.keys.window
+    days = plan.source.dates.days[rows]
     # A row whose date can't be read lies where both its neighbours do.
     side = np.where(days < first, -1, np.where(days > last, 1, 0))
     dated = np.flatnonzero(~np.isnat(days))
     if not len(dated):
-        return []
+        return
     places = np.searchsorted(dated, np.arange(len(rows)))
     before, behind = (side[dated[np.clip(places + k, 0, len(dated) - 1)]] for k in (-1, 0))
     is_sorted = plan.counts is not None and plan.source.reported is None
     side = np.where(np.isnat(days) & (before == behind) & is_sorted, before, side)
     earlier = days[days < first]
     margin = days == earlier.max() if len(earlier) else False
-    return [rows[(side == 0) | margin], rows[side == 0]] if np.any(days[side == 0] >= first) else []
+    if np.any(days[side == 0] >= first):
+        yield from (rows[kept] for kept in ((side == 0) | margin, side == 0) if not kept.all())
 
 
-def finished(cases: Cases, options: Options, lines: Callable[[], str] = str) -> Cases:
+def finished(cases: Cases, keys: ReadingKeys, lines: Callable[[], str] = str) -> Cases:
     """The series as asked for, checked, and with its notes. `lines` says where it stands."""
-    if options.drawn is not None and cases.reports is None:
-        cases = rows_over_by(cases, as_date(options.drawn, "--as-of"))
-    cases = cases.between(options.start, options.end)
-    if options.zeros is not None and cases._marks is not None:
-        mark = gaps.REAL if options.zeros == "real" else gaps.UNREPORTED
+    if keys.drawn is not None and cases.reports is None:
+        cases = rows_over_by(cases, as_date(keys.drawn, "as_of"))
+    cases = cases.between(keys.start, keys.end)
+    if keys.zeros is not None and cases._marks is not None:
+        mark = gaps.REAL if keys.zeros == "real" else gaps.UNREPORTED
         is_plain = (cases.counts == 0) & (cases._marks != gaps.UNREPORTED)
         cases = dataclasses.replace(cases, _marks=np.where(is_plain, mark, cases._marks))
     known = int(np.count_nonzero(~np.isnan(cases.counts)))
@@ -83,97 +84,87 @@ def finished(cases: Cases, options: Options, lines: Callable[[], str] = str) -> 
     return with_notes(cases)
 
 
-def lines_of(plan: Plan, rows: Ints) -> str:
+def lines_of(plan: CaseRows, rows: Ints) -> str:
     """Where the wanted ones of these rows stand, for a message."""
-    first, last = plan.options.window
-    days = plan.source.dates.days[rows]
-    kept = (days >= first) & (days <= last)
+    kept = plan.source.keys.in_window(plan.source.dates.days[rows])
     lines = plan.source.table.lines[rows[kept] if kept.any() else rows]
     return f" (line {lines[0]})" if lines[0] == lines[-1] else f" (lines {lines[0]} to {lines[-1]})"
 
 
-def _series(plan: Plan, rows: Ints) -> Cases:
+def _series(plan: CaseRows, rows: Ints) -> Cases:
     notes, warnings = [*plan.source.notes, *plan.notes], list(plan.warnings)
     for column in (plan.is_imported, plan.imported):
         if column is not None:
             column.checked(rows)
-    if plan.counts is not None and np.any(huge := np.abs(plan.counts.values[rows]) > LARGEST_COUNT):
-        raise plan.counts.column.refusal(rows[huge.argmax()], "is too large to be a count of cases")
+    if plan.counts is not None:
+        huge = np.abs(plan.counts.values[rows]) > LARGEST_COUNT
+        plan.counts.column.refuse(rows, huge, "is too large to be a count of cases")
     if plan.source.reported is not None or plan.triangle is not None:
         cases = revisions.reported_series(plan, rows, notes, warnings)
     elif plan.counts is None:
         cases = _tally(plan, rows, notes, warnings)
     else:
         cases = _counts(plan, plan.counts, rows, notes, warnings)
-    return cases._said(tuple(notes), tuple(warnings))
+    return amended(cases, notes=plan.screen(notes), warnings=plan.screen(warnings))
 
 
-def _tally(plan: Plan, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
-    dates, options = plan.source.dates, plan.options
+def _tally(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
+    dates, keys = plan.source.dates, plan.source.keys
     undated = np.isnat(dates.checked(rows))
     if undated.all():
         raise InputError(f"no row has a date in {quoted(dates.column.name)}")
-    line = timeline.lay_out(dates, rows[~undated], options, line_list=True)
-    by_end, week_notes = weeks.dated_by_end(line, dates, False, options)
+    line = timeline.lay_out(dates, rows[~undated], keys, line_list=True)
+    by_end, week_notes = weeks.dated_by_end(line, dates, False, keys)
     notes += [*line.notes, *week_notes]
     length = _length_with_zeros(plan, line)
     if length > line.length:
         days = (length - line.length) * line.spacing
-        (warnings if days > LONG_EMPTY_END else notes).append(
+        said = (
             f"The last case is on {line.dates[-1]}, and the {counted(days, 'day')} after it have "
-            "none (--end stops earlier)."
+            f"none ({option('end')} stops earlier)."
         )
+        (warnings if days > LONG_EMPTY_END else notes).append(Note(said, "recent"))
     if undated.any():
-        is_many = undated.mean() >= MANY_LEFT_OUT and not layout.is_simulated(plan.source.table)
-        (warnings if is_many else notes).append(
-            f"Left out {counted(undated.sum(), 'row')} of {len(rows):,} without a date in "
-            f"{quoted(dates.column.name)} (at line {dates.column.lines[rows[undated][0]]}"
-            f"{' and later' if undated.sum() > 1 else ''})."
-        )
-    counts, imported = np.bincount(line.slots, minlength=length).astype(float), None
-    if plan.is_imported is not None:
-        imported = np.bincount(line.slots, plan.is_imported.values[line.rows], length).astype(float)
-        counts -= imported
+        is_many = undated.mean() >= MANY_LEFT_OUT and not plan.source.table.is_simulated
+        (warnings if is_many else notes).append(dates.left_out(rows[undated], len(rows)))
+    local, imported = plan.by_origin(line.rows, plan.amounts(line.rows))
+    counts = np.bincount(line.slots, local, length).astype(float)
+    if imported is not None:
+        imported = np.bincount(line.slots, imported, length).astype(float)
     return regular_cases(
         line.first, counts, spacing=line.spacing, dated_by_end=by_end, imported=imported
     )
 
 
-def _length_with_zeros(plan: Plan, line: Timeline) -> int:
+def _length_with_zeros(plan: CaseRows, line: Timeline) -> int:
     """The periods up to the end that was asked for, or else to the file's last date."""
-    options = plan.options
+    keys = plan.source.keys
     stated = [
-        day
-        for day in (options.drawn, None if options.end is None else options.window[1])
-        if day is not None
+        day for day in (keys.drawn, None if keys.end is None else keys.window[1]) if day is not None
     ]
     days = int(((min(stated) if stated else plan.last_date) - line.first).astype(int))
     return max(line.length, min(days, MOST_DAYS - 1) // line.spacing + 1)
 
 
 def _counts(
-    plan: Plan, counts: NumberColumn, rows: Ints, notes: list[str], warnings: list[str]
+    plan: CaseRows, counts: NumberColumn, rows: Ints, notes: list[str], warnings: list[str]
 ) -> Cases:
-    dates, options = plan.source.dates, plan.options
+    dates, keys = plan.source.dates, plan.source.keys
     rows, said = rows_with_dates(dates, rows, [counts])
-    line = timeline.lay_out(dates, rows, options, line_list=False)
-    flags = None if plan.is_imported is None else plan.is_imported.values
-    cells = None if flags is None else 2 * line.slots + flags[line.rows].astype(np.int64)
-    added = rows_to_add(plan.source, line, counts, options, cells)
+    line = timeline.lay_out(dates, rows, keys, line_list=False)
+    cells = None if plan.is_imported is None else plan.periods(line)
+    added = rows_to_add(plan.source, line, counts, cells)
     if len(added.rows) < len(line.rows):
         line = line.only(added.rows)
     notes += [*said, *line.notes, *added.notes]
     warnings += line.warnings
-    own, imported = counts.values[line.rows], None
-    if flags is not None:
-        imported, own = line.sums(own * flags[line.rows]), own * (1 - flags[line.rows])
-    elif plan.imported is not None:
-        imported = line.sums(plan.imported.values[line.rows])
+    own, imported = plan.by_origin(line.rows, counts.values[line.rows])
+    if plan.imported is not None:
+        imported = plan.imported.values[line.rows]
+    imported = None if imported is None else line.sums(imported)
     values = line.sums(own)
     marks = np.full(line.length, gaps.PLAIN)
-    cumulative, said = running_totals.judge(
-        values, counts.column.name, plan.is_running_total, options
-    )
+    cumulative, said = running_totals.judge(values, counts.column.name, plan.is_running_total, keys)
     warnings += said
     absent = np.bincount(line.slots, minlength=line.length) == 0
     if cumulative:
@@ -193,7 +184,7 @@ def _counts(
                 f"{line.dates[slots.min()]} to {line.dates[slots.max()]}."
             )
     beside = line.spacing == 7 and plan.has_running_total
-    by_end, said = weeks.dated_by_end(line, dates, cumulative, options, beside)
+    by_end, said = weeks.dated_by_end(line, dates, cumulative, keys, beside)
     notes += said
     together = values if imported is None else values + np.nan_to_num(imported)
     zeros = _zeros_left_out(plan, line, together, absent, cumulative, warnings)
@@ -214,7 +205,7 @@ def _counts(
 
 
 def _zeros_left_out(
-    plan: Plan,
+    plan: CaseRows,
     line: Timeline,
     values: Floats,
     absent: Bools,
@@ -222,7 +213,7 @@ def _zeros_left_out(
     warnings: list[str],
 ) -> Ints:
     """The periods that have no row because they had no case, also past the timeline's end."""
-    stated = plan.options.missing_dates
+    stated = plan.source.keys.missing_dates
     if stated == "unknown" or (stated is None and (cumulative or absent.sum() < 2)):
         return np.zeros(0, np.int64)
     more = _length_with_zeros(plan, line) - line.length
@@ -233,11 +224,13 @@ def _zeros_left_out(
         gaps.zeros_left_out(np.pad(values, (0, more), constant_values=np.nan), absent, line.spacing)
     )
     if len(zeros):
-        period = "day" if line.spacing == 1 else "week"
-        warnings.append(
+        period = PERIODS[line.spacing]
+        first, last = after(line.first, zeros[[0, -1]] * line.spacing)
+        said = (
             f"The counts are small and never 0, so the file seems to leave out {period}s without "
-            f"cases: {counted(len(zeros), period)} without a row, from "
-            f"{after(line.first, int(zeros[0]) * line.spacing)}, were read as 0. If so, give "
-            "--missing-dates zero; if not, --missing-dates unknown."
+            f"cases: {counted(len(zeros), period)} without a row, from {first}, were read as 0. If "
+            f"so, give {option('missing_dates', 'zero')}; if not, "
+            f"{option('missing_dates', 'unknown')}."
         )
+        warnings.append(Note(said, until=last))
     return zeros

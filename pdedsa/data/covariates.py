@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import sample_rows
-from pdedsa.data.dated import DatedTable, Rereadable, read_with
-from pdedsa.data.plans import NO, YES
-from pdedsa.data.repeats import refuse_several_series
+from pdedsa.data.dated import Rereadable
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, timeline, weeks
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike, after, as_day
+from pdedsa.tables.keys import Reading, ReadingKeys, names_in
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.options import Options, Reading, names_in
+from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
+from pdedsa.tables.text import NO, YES, counted, fold, is_missing, listed, quoted
+from pdedsa.tables.wanted import DatedRows, read_dated
 
 _CALENDAR = names.YEAR | names.MONTH | names.WEEK | names.DAY | names.EPI_WEEK | names.ISO_WEEK
 
@@ -140,14 +140,16 @@ def read_covariates(
     if isinstance(path, Covariates):
         return path
 
-    def build(source: DatedTable, options: Options) -> Covariates:
-        return _covariates(sample_rows.known(source, options), names_in(columns), options)
+    def build(source: DatedRows) -> Covariates:
+        options = source.keys
+        covariates = _covariates(sample_rows.known(source, options), names_in(columns), options)
+        covariates.keep(functools.partial(read_covariates, columns=columns), source)
+        return covariates
 
-    again = functools.partial(read_covariates, columns=columns)
-    return read_with("read_covariates", path, Options.of(reading), build, place, again=again)
+    return read_dated(path, ReadingKeys.of(reading), build, "read_covariates", place=place)
 
 
-def _covariates(source: DatedTable, wanted: list[str], options: Options) -> Covariates:
+def _covariates(source: DatedRows, wanted: list[str], options: ReadingKeys) -> Covariates:
     if source.cells is not None:
         raise InputError("covariates need a column of dates, and a column for each covariate")
     line = timeline.lay_out(source.dates, source.rows, options, line_list=False, in_order=False)
@@ -197,7 +199,7 @@ def _is_flag(column: Column) -> bool:
     )
 
 
-def _numbers(source: DatedTable, column: Column, options: Options) -> NumberColumn:
+def _numbers(source: DatedRows, column: Column, options: ReadingKeys) -> NumberColumn:
     if _is_flag(column):
         yes, known = column.test(lambda cell: fold(cell) in YES), ~column.test(is_missing)
         return NumberColumn(column, np.where(known, yes, np.nan), known & False)

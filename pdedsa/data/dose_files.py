@@ -8,12 +8,10 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import running_totals
-from pdedsa.data.dated import DatedTable, dated_table, rows_with_dates
 from pdedsa.data.doses import Doses, ReportedDoses
-from pdedsa.data.repeats import rows_to_add
 from pdedsa.data.series import amended
 from pdedsa.errors import InputError, naming_flags
-from pdedsa.tables import count_columns, layout, names, timeline, weeks
+from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.ages import (
     EVERYONE,
     AgeGroup,
@@ -24,10 +22,12 @@ from pdedsa.tables.ages import (
 )
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike, after
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.options import Options
-from pdedsa.tables.table import TableLike, naming, read_table
+from pdedsa.tables.repeats import rows_to_add
+from pdedsa.tables.table import TableLike, naming, parse_table
 from pdedsa.tables.text import counted, is_missing, listed, quoted
+from pdedsa.tables.wanted import DatedRows, rows_with_dates
 
 _NOT_AGES = "is not an age group like 20-29, 80+ or <5"
 # Each group's counts and rows. The counts are None if each row is one dose.
@@ -64,10 +64,10 @@ def read_doses(
     ...     read_doses(path)
     <Doses: 100 from 2021-03-01 to 2021-03-02, for 0-64, 65+>
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    options = ReadingKeys(**{name: value for name, value in locals().items() if name != "path"})
     with naming(path):
         try:
-            source = dated_table(read_table(path, sheet=sheet, encoding=encoding), options)
+            source = DatedRows.of(parse_table(path, sheet, encoding), options)
             notes = [*source.notes, *source.dates.warnings]
             parts = _by_columns(source, options, notes) or _by_rows(source, options, notes)
             return _doses(source, dict(sorted(parts.items())), options, notes)
@@ -78,7 +78,7 @@ def read_doses(
             raise InputError(f"{error} ({hint})") from None
 
 
-def _by_columns(source: DatedTable, options: Options, notes: list[str]) -> _Parts:
+def _by_columns(source: DatedRows, options: ReadingKeys, notes: list[str]) -> _Parts:
     """The parts of a table that has a column for each age group."""
     if source.cells is not None or options.count_column is not None:
         return {}
@@ -88,7 +88,7 @@ def _by_columns(source: DatedTable, options: Options, notes: list[str]) -> _Part
     unused = []
     for column, group in zip(columns, groups, strict=True):
         if group is not None:
-            parts[group] = layout.read_numbers(source.table, column, options), source.rows
+            parts[group] = source.numbers(column), source.rows
         elif column.kind == "number":
             unused.append(column.name)
     if parts:
@@ -103,16 +103,14 @@ def _by_columns(source: DatedTable, options: Options, notes: list[str]) -> _Part
     return parts
 
 
-def _by_rows(source: DatedTable, options: Options, notes: list[str]) -> _Parts:
+def _by_rows(source: DatedRows, options: ReadingKeys, notes: list[str]) -> _Parts:
     """The parts of a table that has one column of doses, and perhaps one of age groups."""
     table, counts = source.table, source.cells
     ages = next((column for column in table.columns if _holds_ages(column)), None)
     if counts is None and options.rows != "count":
-        candidates = count_columns.count_candidates(table, source.dates, source.taken)
+        candidates = count_columns.count_candidates(source)
         candidates = [column for column in candidates if column is not ages]
-        counts, _, said = count_columns.choose_counts(
-            table, source.dates, source.rows, candidates, options, names.DOSES
-        )
+        counts, _, said = count_columns.choose_counts(source, candidates, names.DOSES)
         notes += said
     used = f"doses from {quoted(counts.column.name)}" if counts else "each row is one dose"
     notes.append(source.describe(used))
@@ -156,7 +154,7 @@ def _groups(labels: list[str], notes: list[str]) -> list[AgeGroup | None]:
     return groups
 
 
-def _doses(source: DatedTable, parts: _Parts, options: Options, notes: list[str]) -> Doses:
+def _doses(source: DatedRows, parts: _Parts, options: ReadingKeys, notes: list[str]) -> Doses:
     dates, tallied = source.dates, options.rows == "count"
     columns = list(dict.fromkeys(counts for counts, _ in parts.values() if counts))
     rows, said = rows_with_dates(
@@ -171,7 +169,7 @@ def _doses(source: DatedTable, parts: _Parts, options: Options, notes: list[str]
         if counts is None:
             table[:, k] = np.bincount(part.slots, minlength=line.length)
         else:
-            added = rows_to_add(source, part, counts, options)
+            added = rows_to_add(source, part, counts)
             part = part.only(added.rows)
             notes += added.notes
             table[:, k] = part.sums(counts.values[part.rows])
@@ -200,7 +198,7 @@ def _doses(source: DatedTable, parts: _Parts, options: Options, notes: list[str]
 
 
 def _is_cumulative(
-    table: Floats, columns: list[NumberColumn], options: Options, notes: list[str]
+    table: Floats, columns: list[NumberColumn], options: ReadingKeys, notes: list[str]
 ) -> bool:
     total = np.nansum(table[~np.isnan(table).all(axis=1)], axis=1)
     steps = np.diff(total)

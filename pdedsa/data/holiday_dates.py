@@ -14,15 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates
-from pdedsa.data.dated import DatedTable, read_with
-from pdedsa.data.plans import NO, YES
 from pdedsa.data.series import restoring
 from pdedsa.errors import InputError, option
 from pdedsa.tables import frames, names
 from pdedsa.tables.days import DateLike, as_date, as_day
-from pdedsa.tables.options import Options
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import fold, listed
+from pdedsa.tables.text import NO, YES, fold, listed
+from pdedsa.tables.wanted import DatedRows, read_dated
 
 _CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_](.+))?")
 _MOST_A_YEAR = 40  # days of one name: more are a weekly day of rest, which a calendar may list
@@ -113,8 +112,8 @@ def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Ho
     if isinstance(source, str | os.PathLike) or frames.is_frame(source):
         table: Any = source
         name = os.path.basename(source) if isinstance(source, str | os.PathLike) else "own dates"
-        options = Options(date_format=date_format)
-        return Holidays(name, read_with("read_holidays", table, options, _listed_dates))
+        options = ReadingKeys(date_format=date_format)
+        return Holidays(name, read_dated(table, options, _listed_dates, "read_holidays"))
     if not isinstance(source, Iterable):
         raise InputError(
             f"{option('holidays')} takes a code like US, a file or dates, not {source!r}"
@@ -124,7 +123,7 @@ def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Ho
     return Holidays("own dates", np.array(days, "datetime64[D]"))
 
 
-def _listed_dates(source: DatedTable, options: Options) -> Dates:
+def _listed_dates(source: DatedRows) -> Dates:
     days = source.dates.checked(source.rows)
     kept = ~np.isnat(days)
     for column in source.table.columns:

@@ -10,17 +10,16 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import sample_rows
-from pdedsa.data.dated import DatedTable, read_with
 from pdedsa.data.measurements import Measurements, check_kind
-from pdedsa.data.plans import are_vintages
-from pdedsa.data.repeats import refuse_several_series
 from pdedsa.errors import InputError
-from pdedsa.tables import layout, names
+from pdedsa.tables import names
 from pdedsa.tables.columns import Column
+from pdedsa.tables.keys import Reading, ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.options import Options, Reading
+from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, listed, quoted, words
+from pdedsa.tables.wanted import DatedRows, read_dated
 
 _WORDS = {
     "concentration": "concentration conc copies gc load viral rna",
@@ -92,15 +91,16 @@ def read_measurements(
             raise InputError(f"{name} goes with the kind {own[name]!r}, and not with {kind!r}")
     wanted = _Wanted(kind, column, tested, flow, limit, percent)
 
-    def build(source: DatedTable, options: Options) -> Measurements:
+    def build(source: DatedRows) -> Measurements:
+        options = source.keys
         return _measurements(sample_rows.known(source, options), wanted, options)
 
     stated = {"column": column, **given, "place": place}
     arguments = f", {kind!r}" + "".join(f", {k}={v!r}" for k, v in stated.items() if v is not None)
-    return read_with("read_measurements", path, Options.of(reading), build, place, arguments)
+    return read_dated(path, ReadingKeys.of(reading), build, "read_measurements", arguments, place)
 
 
-def _measurements(source: DatedTable, wanted: _Wanted, options: Options) -> Measurements:
+def _measurements(source: DatedRows, wanted: _Wanted, options: ReadingKeys) -> Measurements:
     kind = wanted.kind
     column = source.cells.column if source.cells is not None else _value_column(source, wanted)
     notes = [source.describe(f"values from {quoted(column.name)}")]
@@ -123,7 +123,7 @@ def _measurements(source: DatedTable, wanted: _Wanted, options: Options) -> Meas
         fields, notes = dict(zip(fields, table.T, strict=True)), notes + said
     else:
         days = sample_rows.reported_days(source, line)
-        version = days if are_vintages(source, options) else 0 * days
+        version = days if source.are_vintages else 0 * days
         cells = line.slots * (np.ptp(version) + 1) + version - version.min()
         refuse_several_series(source, line, numbers, cells, replicates=kind == "concentration")
         order = np.lexsort((days, line.slots))
@@ -131,7 +131,7 @@ def _measurements(source: DatedTable, wanted: _Wanted, options: Options) -> Meas
         slots, days = line.slots[order], days[order]
     dated: dict[str, Any] = sample_rows.dating(source, line, slots, days, options, notes) | fields
     every = Measurements(kind=kind, label=column.name, **dated)
-    found = sample_rows.as_drawn(every, options, is_additive or are_vintages(source, options))
+    found = sample_rows.as_drawn(every, options, is_additive or source.are_vintages)
     dates = len(np.unique(found.dates))
     span = f"{counted(len(found), 'value')} on {counted(dates, 'date')}"
     return dataclasses.replace(
@@ -139,7 +139,7 @@ def _measurements(source: DatedTable, wanted: _Wanted, options: Options) -> Meas
     )
 
 
-def _named(source: DatedTable, job: str) -> list[Column]:
+def _named(source: DatedRows, job: str) -> list[Column]:
     vocabulary = frozenset(_WORDS[job].split())
     return [
         column
@@ -150,7 +150,7 @@ def _named(source: DatedTable, job: str) -> list[Column]:
     ]
 
 
-def _value_column(source: DatedTable, wanted: _Wanted) -> Column:
+def _value_column(source: DatedRows, wanted: _Wanted) -> Column:
     if wanted.column is not None:
         return source.table.column(wanted.column)
     stated = [name for name in (wanted.tested, wanted.flow, wanted.limit) if isinstance(name, str)]
@@ -188,9 +188,9 @@ def _not_negative(numbers: NumberColumn, rows: Ints) -> Floats:
 
 
 def _counts(
-    source: DatedTable, column: Column, wanted: _Wanted, options: Options, notes: list[str]
+    source: DatedRows, column: Column, wanted: _Wanted, options: ReadingKeys, notes: list[str]
 ) -> tuple[NumberColumn, dict[str, Floats]]:
-    numbers = layout.read_numbers(source.table, column, options)
+    numbers = source.numbers(column)
     values = _not_negative(numbers, source.rows)
     if wanted.kind == "occupancy":
         return numbers, {"values": values}
@@ -206,7 +206,7 @@ def _counts(
             f"{listed(map(quoted, source.table.header), 12)}). Without one, the kind is "
             "'proportion'"
         )
-    totals = layout.read_numbers(source.table, found[0], options)
+    totals = source.numbers(found[0])
     tested = _not_negative(totals, source.rows)
     name = quoted(found[0].name)
     _refuse(numbers, source.rows, values > tested, f"is more than were tested in {name}")
@@ -221,7 +221,7 @@ def _counts(
 
 
 def _proportions(
-    source: DatedTable, column: Column, wanted: _Wanted, options: Options, notes: list[str]
+    source: DatedRows, column: Column, wanted: _Wanted, options: ReadingKeys, notes: list[str]
 ) -> tuple[NumberColumn, dict[str, Floats]]:
     numbers = sample_rows.amounts(source, column, options)
     values, percent = _not_negative(numbers, source.rows), wanted.percent
@@ -239,7 +239,7 @@ def _proportions(
 
 
 def _concentrations(
-    source: DatedTable, column: Column, wanted: _Wanted, options: Options, notes: list[str]
+    source: DatedRows, column: Column, wanted: _Wanted, options: ReadingKeys, notes: list[str]
 ) -> tuple[NumberColumn, dict[str, Floats]]:
     rows = source.rows
     marks = [_BELOW.fullmatch(fold(cell)) for cell in column.values]
@@ -269,7 +269,7 @@ def _concentrations(
     return numbers, fields if flows is None else fields | {"flow": flows}
 
 
-def _stated_limits(source: DatedTable, wanted: _Wanted, options: Options) -> Floats | float:
+def _stated_limits(source: DatedRows, wanted: _Wanted, options: ReadingKeys) -> Floats | float:
     limit = wanted.limit
     if limit is not None and not isinstance(limit, str):
         if (
@@ -292,7 +292,7 @@ def _stated_limits(source: DatedTable, wanted: _Wanted, options: Options) -> Flo
 
 
 def _flows(
-    source: DatedTable, wanted: _Wanted, options: Options, rows: Ints, notes: list[str]
+    source: DatedRows, wanted: _Wanted, options: ReadingKeys, rows: Ints, notes: list[str]
 ) -> Floats | None:
     if isinstance(wanted.flow, str):
         found = [source.table.column(wanted.flow)]

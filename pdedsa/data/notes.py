@@ -1,13 +1,15 @@
 """What a reader should be told about a series: its span, its holes and its repairs."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdedsa._typing import Bools
-from pdedsa.errors import worded
+from pdedsa.data.series import PERIODS, amended
+from pdedsa.errors import option
+from pdedsa.notes import Note
 from pdedsa.tables import names
+from pdedsa.tables.count_columns import NOT_COUNTS
 from pdedsa.tables.text import counted, listed, quoted
 
 if TYPE_CHECKING:
@@ -16,19 +18,15 @@ if TYPE_CHECKING:
 MOSTLY_UNKNOWN = 0.25  # a larger share of unknown rows is a warning
 LARGE_CORRECTION = 0.05  # and so is a correction of a larger share of all cases
 LONG_SILENCE = 7  # and so are more days than this of last zeros that are not believed
-NOT_COUNTS = (
-    "Multiply a rate by its population. A percentage or a concentration is a signal of the kind "
-    "'proportion' or 'concentration' (see `pdedsa.read_measurements`)."
-)
 
 
 def with_notes(cases: "Cases") -> "Cases":
     """The cases, with notes and warnings on what their counts show."""
-    period = "day" if cases.spacing == 1 else "week"
+    period = PERIODS[cases.spacing]
     notes, warnings = list(cases.notes), list(cases.warnings)
-    amount = counted(cases.total, "case")
+    amount = f"{cases.total:,.0f}"
     if doubt := _not_counts(cases):
-        amount = f"A total of {cases.total:,.1f}"
+        amount = f"{cases.total:,.1f}"
         warnings.append(
             f"{doubt} Taken as counts, they give intervals of the wrong width. {NOT_COUNTS}"
         )
@@ -39,7 +37,7 @@ def with_notes(cases: "Cases") -> "Cases":
     if cases.imported is not None:
         amount += f", and {cases.imported.sum():,.0f} more imported,"
     notes.append(
-        f"{amount} in {counted(len(cases), period)}, "
+        f"A total of {amount} in {counted(len(cases), period)}, "
         f"{'daily' if cases.spacing == 1 else 'weekly'} from {cases.dates[0]} to {cases.dates[-1]}"
         f"{f', as known on {cases.as_of}' if cases.as_of else ''}."
     )
@@ -51,18 +49,21 @@ def with_notes(cases: "Cases") -> "Cases":
     if missing.any():
         notes.append(f"Missing, so unknown and not zero: {some(missing)}.")
     if np.mean(missing & ~found.joins_next) > MOSTLY_UNKNOWN:
-        warnings.append(
+        said = (
             f"{missing.mean():.0%} of the {period}s have no count. If the file leaves out "
-            f"{period}s without cases, give --missing-dates zero."
+            f"{period}s without cases, give {option('missing_dates', 'zero')}."
         )
+        warnings.append(Note(said, "recent"))
     reported = cases.counts if cases._reported is None else cases._reported[-len(cases) :]
     corrected = reported < 0
     if corrected.any():
         taken = -reported[corrected].sum()
-        (warnings if taken > LARGE_CORRECTION * cases.total else notes).append(
-            f"Negative corrections on {some(corrected)} were set to 0, and their "
-            f"{counted(taken, 'case')} taken from the counts around them, so the total is kept."
+        said = (
+            f"Negative corrections on {some(corrected)} were set to 0, and their sum of "
+            f"{taken:,.0f} taken from the counts around them, so the total is kept."
         )
+        is_large = taken > LARGE_CORRECTION * cases.total
+        (warnings if is_large else notes).append(Note(said, until=cases.dates[corrected][-1]))
     if found.joins_next.any():
         notes.append(
             f"No report on {some(found.joins_next)}, followed by a catch-up: the likelihood "
@@ -71,23 +72,19 @@ def with_notes(cases: "Cases") -> "Cases":
     doubted = found.unknown & ~missing & ~corrected
     silent = len(cases) - 1 - np.flatnonzero(~doubted).max(initial=-1)
     if silent * cases.spacing > LONG_SILENCE:
-        warnings.append(
-            f"The counts drop to zero too suddenly for an outbreak's end, so the last "
+        said = (
+            "The counts drop to zero too suddenly for an outbreak's end, so the last "
             f"{counted(silent, period)}, from {cases.dates[-silent]}, are taken as not reported. "
-            "If there were no cases, give --zeros real; if reporting ended, give --end "
-            f"{cases.dates[max(len(cases) - silent - 1, 0)]}."
+            f"If there were no cases, give {option('zeros', 'real')}; if reporting ended, give "
+            f"{option('end', cases.dates[max(len(cases) - silent - 1, 0)])}."
         )
+        warnings.append(Note(said, "recent"))
     if doubted.any():
         notes.append(
             f"The counts on {some(doubted)} look like no report, or like one for days before the "
             "first: the likelihood takes them as unknown."
         )
-    return cases._said(in_words(notes), in_words(warnings))
-
-
-def in_words(sentences: Iterable[str]) -> tuple[str, ...]:
-    """The sentences, with flags for the command and with keywords for Python."""
-    return tuple(worded(sentence) if "--" in sentence else sentence for sentence in sentences)
+    return amended(cases, notes=tuple(notes), warnings=tuple(warnings))
 
 
 def _are_fractions(cases: "Cases") -> bool:

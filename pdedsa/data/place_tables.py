@@ -11,7 +11,7 @@ from pdedsa.data.variants import read_variants
 from pdedsa.errors import InputError
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
-from pdedsa.tables.table import Opened, Table, naming
+from pdedsa.tables.table import Table, naming, read_table
 from pdedsa.tables.text import fold, listed, quoted
 
 DOSES = "vaccinations"
@@ -31,8 +31,8 @@ def rows_of(read: Any, given: Any, where: Mapping[str, object]) -> Any:
     read = BY_PLACE.get(read, read)
     if isinstance(given, Series):
         return given
-    opened = Opened.of(given)
-    return read(opened, where={k: x for k, x in where.items() if opened.table.find(k)})
+    table = read_table(given)
+    return read(table, where={k: x for k, x in where.items() if table.find(k)})
 
 
 def for_places(read: Any, given: Any, panel: Panel) -> Any:
@@ -44,22 +44,22 @@ def for_places(read: Any, given: Any, panel: Panel) -> Any:
     read = BY_PLACE.get(read, read)
     if isinstance(given, Series):
         return given
-    opened = given if isinstance(given, Opened) else Opened.of(given)
+    table = read_table(given)
     of_doses, is_additive = read is read_doses, read is not read_covariates
-    with naming(opened):
-        column = _places(opened.table, panel, of_doses)
+    with naming(table):
+        column = _places(table, panel, of_doses)
     if column is None and not of_doses:
-        return read(opened)
-    present = set(map(fold, opened.table.header if column is None else column.values))
+        return read(table)
+    present = set(map(fold, table.header if column is None else column.values))
     named = [name for name in panel if fold(name) in present]
 
     def own(places: Any, **more: str) -> Any:
         if column is None:
-            return read(opened, count_column=places)
-        return read(opened, where={column.name: places}, **more)
+            return read(table, count_column=places)
+        return read(table, where={column.name: places}, **more)
 
     if named in ([], [panel.total]):
-        return own(panel.total) if named else read(opened)
+        return own(panel.total) if named else read(table)
     found = {name: own(name) for name in named}
     if panel.total not in (None, *named) and is_additive and {*panel.parts} <= {*named}:
         parts = [*panel.parts, *(name for name in panel.failures if fold(name) in present)]

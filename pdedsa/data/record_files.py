@@ -6,17 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.people import without_copies
 from pdedsa.data.records import EVENTS, Records, refuse_rows
 from pdedsa.errors import InputError
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import numbering, parse_dates
 from pdedsa.tables.days import DateLike, as_date
-from pdedsa.tables.layout import select_rows
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import parse_numbers
-from pdedsa.tables.privacy import Screen, chosen_values
-from pdedsa.tables.table import Table, TableLike, name_of, naming, read_table
+from pdedsa.tables.people import without_copies
+from pdedsa.tables.table import Table, TableLike, naming, path_of, read_table
 from pdedsa.tables.text import is_missing, listed, quoted
+from pdedsa.tables.wanted import WantedRows
 
 WINDOWS = ("infected_within", "recovered_within")
 LONELY_DAYS = 300  # a time this far from the rest, and further than they span, is a slip
@@ -71,9 +71,9 @@ def read_records(
     <Records of 3 people over 10 days: 3 infected, 2 recovered, 0 vaccinated>
     """
     table = read_table(path, sheet=sheet, encoding=encoding)
-    with naming(path):
-        rows, notes = select_rows(table, where)
-        rows, copies, _ = without_copies(table, rows)
+    with naming(table):
+        source = without_copies(WantedRows.of(table, ReadingKeys(where=where, decimal=decimal)))
+        rows, notes = source.rows, list(source.notes)
         stated = (infected_column, recovered_column, vaccinated_column)
         columns = _columns(table, stated, notes)
         cells = _Cells(columns, rows)
@@ -93,7 +93,7 @@ def read_records(
         low, high = times["infected"].T
         keep = ~((high <= first) & (low < first))
         if not keep.any():
-            raise InputError(f"{name_of(path)}: no one was infected from {start} on")
+            raise InputError(f"{path_of(path)}: no one was infected from {start} on")
         rows, counts, times = rows[keep], counts[keep], {k: x[keep] for k, x in times.items()}
     if days is None and last is not None:
         days = max(last, *(np.ceil(x[np.isfinite(x)].max(initial=1)) for x in times.values()))
@@ -104,15 +104,14 @@ def read_records(
         sample=sample,
         start_date=day_0,
         blank_recovery=blank_recovery,
-        _origin=(name_of(path), table.lines[rows]),
+        _origin=(path_of(path), table.lines[rows]),
     )
     if first is not None or last is not None:
         records = records.between(first, last)
     if days is None:
         _refuse_lonely(records)
         notes.append(f"Observation ends with the last event, after {records.days:g} days (--days).")
-    screen = Screen(table, [*chosen_values(where), *filter(None, stated)])
-    records.notes = screen([*table.notes, *copies, *notes, *records.notes])
+    records.notes = source.screen(None, *stated)([*notes, *records.notes])
     return records
 
 

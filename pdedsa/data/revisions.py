@@ -6,26 +6,26 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import running_totals
+from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, DelayColumns
 from pdedsa.data.cases import Cases, reported_cases
-from pdedsa.data.plans import Plan, Triangle
-from pdedsa.data.repeats import increments, look_like_vintages, rows_to_add
 from pdedsa.data.reports import Reports
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
+from pdedsa.notes import Note
 from pdedsa.tables import timeline, weeks
 from pdedsa.tables.choices import Choice
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.days import after
 from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.repeats import increments, look_like_vintages, rows_to_add
 from pdedsa.tables.text import counted, quoted
 from pdedsa.tables.timeline import Timeline
 
-MANY_LEFT_OUT = 0.05  # of the cases: a warning, and not a note
-LONG_WAIT = 14  # and so are more days than this from a table's last report to `as_of`
+LONG_WAIT = 14  # more days from a table's last report to `as_of` are a warning
 MOST_CELLS = 50_000_000  # of dates by versions, where each version is held whole
 
 
 @dataclasses.dataclass(frozen=True)
-class _Cells:
+class _Amounts:
     """Amounts by date and date of report."""
 
     dates: Dates
@@ -34,9 +34,9 @@ class _Cells:
     imported: Floats | None = None
 
 
-def reported_series(plan: Plan, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
+def reported_series(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
     """The series of these rows as known on the plan's `as_of`. Adds to the notes and warnings."""
-    source, options, counts = plan.source, plan.options, plan.counts
+    source, keys, counts = plan.source, plan.source.keys, plan.counts
     if counts is not None:
         rows = rows[~np.isnan(counts.checked(rows))]
     if source.reported is not None:
@@ -45,7 +45,7 @@ def reported_series(plan: Plan, rows: Ints, notes: list[str], warnings: list[str
     if undated.all():
         raise InputError(f"no case with a date had been reported by {plan.as_of}")
     line = timeline.lay_out(
-        source.dates, rows[~undated], options, line_list=counts is None, in_order=False
+        source.dates, rows[~undated], keys, line_list=counts is None, in_order=False
     )
     notes += line.notes
     warnings += line.warnings
@@ -66,7 +66,7 @@ def reported_series(plan: Plan, rows: Ints, notes: list[str], warnings: list[str
             amounts[own],
             plan.as_of,
             line.spacing,
-            plan.vintages,
+            source.are_vintages,
             longest,
         )
 
@@ -74,64 +74,42 @@ def reported_series(plan: Plan, rows: Ints, notes: list[str], warnings: list[str
     if cells.imported is not None:
         both.append(reports_of(cells.imported))
     cumulative = False
-    if plan.vintages and counts is None:
+    if source.are_vintages and counts is None:
         both = [_lists_in_full(each, line, cells.reported) for each in both]
-    elif plan.vintages and counts is not None:
+    elif source.are_vintages:
         latest = both[0].totals(line.dates)
-        cumulative, said = running_totals.judge(latest, plan.label, plan.is_running_total, options)
+        cumulative, said = running_totals.judge(latest, plan.label, plan.is_running_total, keys)
         warnings += said
         if cumulative:
             both = [_differenced(each, line) for each in both]
             notes.append(running_totals.NOTE)
-    by_end, said = weeks.dated_by_end(line, source.dates, cumulative, options)
+    by_end, said = weeks.dated_by_end(line, source.dates, cumulative, keys)
     notes += said
     last = cells.reported.max()
-    if counts is not None and after(last, LONG_WAIT) < plan.as_of and options.drawn is not None:
-        warnings.append(f"Nothing was reported between {last} and --as-of {plan.as_of}.")
+    if counts is not None and after(last, LONG_WAIT) < plan.as_of and keys.drawn is not None:
+        gap = f"Nothing was reported between {last} and {option('as_of', plan.as_of)}."
+        warnings.append(Note(gap, "recent"))
     imported = both[1] if len(both) > 1 else None
     return reported_cases(both[0], imported, dated_by_end=by_end, label=plan.label)
 
 
 def _with_report(
-    plan: Plan, reported: DateColumn, rows: Ints, notes: list[str], warnings: list[str]
+    plan: CaseRows, reported: DateColumn, rows: Ints, notes: list[str], warnings: list[str]
 ) -> Ints:
     """The rows that have a date of report."""
     missing = np.isnat(reported.checked(rows))
-    if not missing.any():
-        return rows
     if plan.counts is not None and np.any(held := missing & (plan.counts.values[rows] != 0)):
-        raise InputError(
-            f"line {reported.column.lines[rows[held.argmax()]]} has a count but no date in "
-            f"{quoted(reported.column.name)}: give it one, or remove the line"
-        )
-    if plan.counts is None:
-        (warnings if missing.mean() >= MANY_LEFT_OUT else notes).append(
-            f"Left out {counted(missing.sum(), 'row')} of {len(rows):,} without a date in "
-            f"{quoted(reported.column.name)} (at line {reported.column.lines[rows[missing][0]]}"
-            f"{' and later' if missing.sum() > 1 else ''})."
-        )
+        raise reported.lacking(rows[held.argmax()])
+    if plan.counts is None and missing.any():
+        said = reported.left_out(rows[missing], len(rows))
+        (warnings if missing.mean() >= MANY_LEFT_OUT else notes).append(said)
     return rows[~missing]
 
 
-def _split(plan: Plan, rows: Ints, amounts: Floats) -> tuple[Floats, Floats | None]:
-    """The local and the imported amounts, where a column says which rows are imported."""
-    if plan.is_imported is None:
-        return amounts, None
-    imported = amounts * plan.is_imported.values[rows]
-    return amounts - imported, imported
-
-
-def _flagged(plan: Plan, line: Timeline) -> Ints:
-    """Each row's period, with local and imported rows apart."""
-    if plan.is_imported is None:
-        return line.slots
-    return 2 * line.slots + plan.is_imported.values[line.rows].astype(np.int64)
-
-
 def _of_triangle(
-    plan: Plan, triangle: Triangle, counts: NumberColumn, line: Timeline, notes: list[str]
-) -> _Cells:
-    added = rows_to_add(plan.source, line, counts, plan.options, _flagged(plan, line))
+    plan: CaseRows, triangle: DelayColumns, counts: NumberColumn, line: Timeline, notes: list[str]
+) -> _Amounts:
+    added = rows_to_add(plan.source, line, counts, plan.periods(line))
     line = line.only(added.rows)
     notes += added.notes
     values = triangle.values[line.rows]
@@ -143,44 +121,43 @@ def _of_triangle(
         )
     row, column = np.nonzero(~np.isnan(values))
     dates, rows = line.dates[line.slots[row]], line.rows[row]
-    local, imported = _split(plan, rows, values[row, column])
-    return _Cells(dates, after(dates, triangle.delays[column]), local, imported)
+    local, imported = plan.by_origin(rows, values[row, column])
+    return _Amounts(dates, after(dates, triangle.delays[column]), local, imported)
 
 
-def _of_rows(plan: Plan, line: Timeline, notes: list[str]) -> _Cells:
-    source, counts, options = plan.source, plan.counts, plan.options
+def _of_rows(plan: CaseRows, line: Timeline, notes: list[str]) -> _Amounts:
+    source, counts = plan.source, plan.counts
     assert source.reported is not None
     line = _without_early(plan, source.reported, line, notes)
     reported = _report_days(source.reported, line)
     if counts is None:
-        local, imported = _split(plan, line.rows, np.ones(len(line.rows)))
-        return _Cells(line.dates[line.slots], reported, local, imported)
+        local, imported = plan.by_origin(line.rows, np.ones(len(line.rows)))
+        return _Amounts(line.dates[line.slots], reported, local, imported)
     days = source.reported.days[line.rows].view(np.int64)
     days = days - days.min()
-    cells = _flagged(plan, line) * (days.max() + 1) + days
-    added = rows_to_add(source, line, counts, options, cells, plan.vintages)
+    cells = plan.periods(line) * (days.max() + 1) + days
+    added = rows_to_add(source, line, counts, cells, source.are_vintages)
     notes += added.notes
     line = line.only(added.rows)
     rows, reported = line.rows, _report_days(source.reported, line)
-    keys, days = (
-        added.series * 2 * line.length + _flagged(plan, line),
-        source.reported.days[rows].view(np.int64),
-    )
+    keys = added.series * 2 * line.length + plan.periods(line)
+    days = source.reported.days[rows].view(np.int64)
 
     def new(values: Floats) -> Floats:
-        return np.nan_to_num(increments(keys, days, values) if plan.vintages else values)
+        return np.nan_to_num(increments(keys, days, values) if source.are_vintages else values)
 
-    is_open = not plan.vintages and options.vintages is None
+    is_open = not source.are_vintages and source.keys.vintages is None
     if is_open and look_like_vintages(keys, days, counts.values[rows]):
         raise Choice(
             "the reports of a date hardly ever fall below the one before. If each is the whole "
-            "count as then known, give --vintages; if they are to be added up, --no-vintages",
+            f"count as then known, give {option('vintages', True)}; if they are to be added up, "
+            f"{option('vintages', False)}",
             {"vintages": True},
         )
-    local, imported = _split(plan, rows, new(counts.values[rows]))
+    local, imported = plan.by_origin(rows, new(counts.values[rows]))
     if plan.imported is not None:
         imported = new(plan.imported.values[rows])
-    return _Cells(line.dates[line.slots], reported, local, imported)
+    return _Amounts(line.dates[line.slots], reported, local, imported)
 
 
 def _are_early(reported: DateColumn, line: Timeline) -> Bools:
@@ -192,22 +169,25 @@ def _report_days(reported: DateColumn, line: Timeline) -> Dates:
     return np.where(_are_early(reported, line), line.dates[line.slots], reported.days[line.rows])
 
 
-def _without_early(plan: Plan, reported: DateColumn, line: Timeline, notes: list[str]) -> Timeline:
+def _without_early(
+    plan: CaseRows, reported: DateColumn, line: Timeline, notes: list[str]
+) -> Timeline:
     """The rows to keep. Reports before their event are refused, unless the user says otherwise."""
-    early, stated = _are_early(reported, line), plan.options.early_reports
+    early, stated = _are_early(reported, line), plan.source.keys.early_reports
     if not early.any():
         return line
-    wrong = early if plan.counts is None else early & (plan.counts.values[line.rows] != 0)
+    wrong = early & (plan.amounts(line.rows) != 0)
     if wrong.any():
         row, rows = line.rows[wrong.argmax()], counted(wrong.sum(), "row")
         if stated is None:
-            refusal = reported.column.refusal(
+            raise reported.column.refusal(
                 row,
                 f"is before the event that it reports, on {plan.source.dates.days[row]} ({rows} "
                 "in all): correct that; or take each as reported on its event's date with "
-                "--early-reports move; or leave them out with --early-reports drop",
+                f"{option('early_reports', 'move')}; or leave them out with "
+                f"{option('early_reports', 'drop')}",
+                early_reports="move",
             )
-            raise Choice(refusal.args[0], {"early_reports": "move"})
         done = "taken as reported on its date" if stated == "move" else "left out"
         notes.append(
             f"Reported before the event, and {done}: {rows}, from line "
@@ -220,22 +200,20 @@ def _without_early(plan: Plan, reported: DateColumn, line: Timeline, notes: list
 
 
 def _with_undated(
-    plan: Plan, cells: _Cells, rows: Ints, notes: list[str], warnings: list[str]
-) -> _Cells:
+    plan: CaseRows, cells: _Amounts, rows: Ints, notes: list[str], warnings: list[str]
+) -> _Amounts:
     """The cells, with those of cases that were reported without a date of event."""
-    source = plan.source
-    where = f"{quoted(source.dates.column.name)} (at line {source.table.lines[rows[0]]}"
-    where += " and later)" if len(rows) > 1 else ")"
-    if source.reported is None or plan.vintages:
-        notes.append(f"Left out {counted(len(rows), 'row')} without a date in {where}.")
+    source, lacking = plan.source, plan.source.dates.without_date(rows)
+    if source.reported is None or source.are_vintages:
+        notes.append(f"Left out {counted(len(rows), 'row')} {lacking}.")
         return cells
-    amounts = np.ones(len(rows)) if plan.counts is None else plan.counts.values[rows]
-    local, imported = _split(plan, rows, amounts)
+    amounts = plan.amounts(rows)
+    local, imported = plan.by_origin(rows, amounts)
     is_many = local.sum() >= MANY_LEFT_OUT * (local.sum() + cells.local.sum())
     (warnings if is_many else notes).append(
-        f"The counts leave out {counted(amounts.sum(), 'case')} reported without a date in {where}."
+        f"The counts leave out {counted(amounts.sum(), 'case')} reported {lacking}."
     )
-    return _Cells(
+    return _Amounts(
         np.append(cells.dates, source.dates.days[rows]),
         np.append(cells.reported, source.reported.days[rows]),
         np.append(cells.local, local),
@@ -256,7 +234,7 @@ def _by_version(reports: Reports, dates: Dates, versions: Dates) -> tuple[Floats
     return amounts.reshape(-1, len(dates)).astype(float), number.reshape(-1, len(dates))
 
 
-def from_versions(
+def _from_versions(
     table: Floats, dates: Dates, versions: Dates, as_of: np.datetime64, spacing: int
 ) -> Reports:
     """From the whole counts by version and date, NaN where a version says nothing."""
@@ -272,7 +250,7 @@ def _differenced(totals: Reports, line: Timeline) -> Reports:
     amounts, number = _by_version(totals, line.dates, versions)
     table = np.where(np.cumsum(number, axis=0) > 0, np.cumsum(amounts, axis=0), np.nan)
     new = np.array([running_totals.differences(version)[0] for version in table])
-    return from_versions(new, line.dates, versions, totals.as_of, line.spacing)
+    return _from_versions(new, line.dates, versions, totals.as_of, line.spacing)
 
 
 def _lists_in_full(people: Reports, line: Timeline, reported: Dates) -> Reports:
@@ -282,4 +260,4 @@ def _lists_in_full(people: Reports, line: Timeline, reported: Dates) -> Reports:
     dates = after(line.first, np.arange(0, span + 1, line.spacing))
     table, _ = _by_version(people, dates, versions)
     table[(dates > versions[:, None]) & (table == 0)] = np.nan
-    return from_versions(table, dates, versions, people.as_of, line.spacing)
+    return _from_versions(table, dates, versions, people.as_of, line.spacing)

@@ -1,16 +1,21 @@
 """Telling a running total from new counts, and turning it into them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import gaps
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
+from pdedsa.notes import Note
 from pdedsa.tables import names
 from pdedsa.tables.choices import Choice
-from pdedsa.tables.options import Options
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.text import quoted
 
-NOTE = "The counts are a running total, and were turned into new counts."
+NOTE = Note(
+    "The counts are a running total, and were turned into new counts.", code="running total"
+)
 SMALL_FALL = 0.05  # of the total so far: a correction, and not a lower count
 FEWEST_STEPS = 14  # are needed to overrule the reading as new counts
 JUDGED = 70  # of the last steps tell a total from a moving sum,
@@ -128,57 +133,66 @@ def _dispersion(counts: Floats) -> float:
     return float(np.quantile(ratios, 0.75) / 1.32) if len(ratios) else 0.0  # of χ² with 1 d.f.
 
 
-def is_cumulative(values: Floats, name: str, known: bool, options: Options) -> bool:
+def is_cumulative(values: Floats, name: str, known: bool, keys: ReadingKeys) -> bool:
     """Whether counts are a running total: as the user says, or as another column or a name does."""
-    if not (options.cumulative or known or names.says(name, names.CUMULATIVE)):
+    if not (keys.cumulative or known or names.says(name, names.CUMULATIVE)):
         return False
     steps = np.diff(values[~np.isnan(values)])
     falls, moves = int(np.sum(steps < 0)), int(np.sum(steps != 0))
     could_be = falls <= max(2, moves / 4)
-    if options.cumulative and not could_be:
+    if keys.cumulative and not could_be:
         raise InputError(
             f"the counts in {quoted(name)} fall {falls:,} times in {len(steps):,} steps, so they "
-            "are not a running total: leave out --cumulative"
+            f"are not a running total: leave out {option('cumulative', True)}"
         )
-    return could_be if options.cumulative is None else bool(options.cumulative)
+    return could_be if keys.cumulative is None else bool(keys.cumulative)
 
 
-def judge(values: Floats, name: str, known: bool, options: Options) -> tuple[bool, list[str]]:
+def judge(values: Floats, name: str, known: bool, keys: ReadingKeys) -> tuple[bool, list[str]]:
     """As `is_cumulative`, also by the numbers themselves, and warnings where they alone tell.
 
     Numbers that speak for a total, but not beyond doubt, are asked about.
     """
-    if is_cumulative(values, name, known, options):
+    if is_cumulative(values, name, known, keys):
         return True, []
-    if options.cumulative is not None or not looks_cumulative(values):
+    if keys.cumulative is not None or not looks_cumulative(values):
         return False, []
     is_evident, is_named = is_evidently_cumulative(values), names.says(name, _NO_TOTAL)
     odds = against_a_moving_sum(values)
-    if is_evident and odds >= DECISIVE and not is_named:
-        return True, [
+    is_decisive = is_evident and odds >= DECISIVE
+    yes, no = option("cumulative", True), option("cumulative", False)
+    if is_decisive and not is_named:
+        said = (
             "The counts hardly ever fall and are too steady for new cases, so they were read as "
-            "a running total. If so, give --cumulative; if not, --no-cumulative."
-        ]
-    is_likely = is_likely_cumulative(values)
-    if (is_evident and odds >= DECISIVE) or (not is_named and (is_evident or is_likely)):
+            f"a running total. If so, give {yes}; if not, {no}."
+        )
+        return True, [Note(said, "grave")]
+    best, is_likely = _best_odds(values, odds)
+    if is_decisive or (not is_named and (is_evident or is_likely)):
         raise Choice(
             f"the counts in {quoted(name)} hardly ever fall, and are too steady for new cases. "
-            "If they are a running total, give --cumulative; if they are new cases, or their "
-            "7-day sums or means, give --no-cumulative",
+            f"If they are a running total, give {yes}; if they are new cases, or their 7-day sums "
+            f"or means, give {no}",
             {"cumulative": is_likely or odds > 0},
         )
-    if is_named or max(odds, against_new_counts(values)) < 0:
+    if is_named or best < 0:
         return False, []
-    return False, [
+    said = (
         "The counts hardly ever fall, as new cases may while they grow, and were read as such. "
-        "If they are a running total, give --cumulative; if not, --no-cumulative."
-    ]
+        f"If they are a running total, give {yes}; if not, {no}."
+    )
+    return False, [Note(said, "grave")]
 
 
 def is_likely_cumulative(values: Floats) -> bool:
     """Whether counts that hardly ever fall speak for a total enough that the user is asked."""
-    odds, known = against_a_moving_sum(values), values[~np.isnan(values)]
-    return max(odds, against_new_counts(values)) > TOO_STEADY and odds > _enough(known)
+    return _best_odds(values, against_a_moving_sum(values))[1]
+
+
+def _best_odds(values: Floats, against_moving: float) -> tuple[float, bool]:
+    """The better of the two log odds for a total, and whether they are worth a question."""
+    best = max(against_moving, against_new_counts(values))
+    return best, best > TOO_STEADY and against_moving > _enough(values[~np.isnan(values)])
 
 
 def _enough(known: Floats) -> float:
@@ -199,13 +213,18 @@ def _enough(known: Floats) -> float:
     return 0.0 if are_counts else DECISIVE
 
 
+def were_totals(notes: Iterable[str]) -> bool:
+    """Whether a series with these notes was read as a running total."""
+    return any(Note.of(note).code == NOTE.code for note in notes)
+
+
 def differences(totals: Floats) -> tuple[Floats, Ints, list[str]]:
     """New counts from a running total, each row's mark (see gaps.py), and notes."""
     known = np.flatnonzero(~np.isnan(totals))
     new = np.full(len(totals), np.nan)
     new[known] = np.diff(totals[known], prepend=0)
     marks = np.where(np.isnan(totals), gaps.DEFERRED, gaps.PLAIN)
-    notes = [NOTE]
+    notes: list[str] = [NOTE]
     if len(known):
         marks[: known[0]] = gaps.PLAIN
     if len(known) > 1 and new[known[0]] > 10 + 3 * new[known[1:8]].max():

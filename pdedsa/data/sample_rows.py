@@ -6,26 +6,25 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.dated import DatedTable
-from pdedsa.data.plans import are_vintages, as_known
-from pdedsa.data.repeats import increments, rows_to_add
 from pdedsa.data.samples import S, latest_versions
 from pdedsa.errors import InputError
 from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import after, as_date
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
-from pdedsa.tables.options import Options
+from pdedsa.tables.repeats import increments, rows_to_add
 from pdedsa.tables.timeline import Timeline
+from pdedsa.tables.wanted import DatedRows
 
 LARGEST_AMOUNT = 1e30
 
 
-def known(source: DatedTable, options: Options) -> DatedTable:
+def known(source: DatedRows, options: ReadingKeys) -> DatedRows:
     """The table with those of its rows that are dated, wanted, and known on `as_of`."""
     if options.vintages and source.reported is None:
         raise InputError("--vintages needs the date of each version: give --report-column")
-    source = as_known(source, options)
+    source = source.known()
     days, (first, last) = source.dates.checked(source.rows), options.window
     rows = source.rows[(days >= first) & (days <= last)]
     if not len(rows):
@@ -37,7 +36,7 @@ def known(source: DatedTable, options: Options) -> DatedTable:
 
 
 def amounts(
-    source: DatedTable, column: Column, options: Options, whole: bool = False
+    source: DatedRows, column: Column, options: ReadingKeys, whole: bool = False
 ) -> NumberColumn:
     """A column of numbers that are not counts. A percent sign is passed over.
 
@@ -54,7 +53,7 @@ def amounts(
     return dataclasses.replace(numbers, column=column)
 
 
-def latest(source: DatedTable, rows: Ints) -> Ints:
+def latest(source: DatedRows, rows: Ints) -> Ints:
     """Of each date's rows, those of its last report."""
     if source.reported is None:
         return rows
@@ -66,7 +65,7 @@ def latest(source: DatedTable, rows: Ints) -> Ints:
 
 
 def lay_out(
-    source: DatedTable, options: Options, *, of_periods: bool, line_list: bool = False
+    source: DatedRows, options: ReadingKeys, *, of_periods: bool, line_list: bool = False
 ) -> Timeline:
     """The rows on a grid. Unless they are `of_periods`, each is of one day, however far apart."""
     distinct = np.unique(source.dates.days[source.rows])
@@ -86,7 +85,7 @@ def lay_out(
     )
 
 
-def over(source: DatedTable, line: Timeline, options: Options) -> Timeline:
+def over(source: DatedRows, line: Timeline, options: ReadingKeys) -> Timeline:
     """Without a week that had begun on `as_of`, but was neither over nor reported."""
     if options.drawn is None or source.reported is not None:
         return line
@@ -97,7 +96,7 @@ def over(source: DatedTable, line: Timeline, options: Options) -> Timeline:
     return dataclasses.replace(line.only(line.rows[done[line.slots]]), length=int(done.sum()))
 
 
-def reported_days(source: DatedTable, line: Timeline) -> Ints:
+def reported_days(source: DatedRows, line: Timeline) -> Ints:
     """Each row's day of report as a number, or 0 without a column for that."""
     if source.reported is None:
         return np.zeros(len(line.rows), np.int64)
@@ -110,11 +109,11 @@ def reported_days(source: DatedTable, line: Timeline) -> Ints:
 
 
 def added_up(
-    source: DatedTable,
+    source: DatedRows,
     line: Timeline,
     counts: NumberColumn | None,
     values: Floats,
-    options: Options,
+    options: ReadingKeys,
     kinds: Ints | None = None,
 ) -> tuple[Ints, Ints, Floats, list[str]]:
     """The period, day of report and whole counts of each version of each period; and notes.
@@ -124,10 +123,10 @@ def added_up(
     """
     days, slots, notes = reported_days(source, line), line.slots, []
     cells = slots * (np.ptp(days) + 1) + days - days.min()
-    vintages, series = are_vintages(source, options), np.zeros(len(slots), np.int64)
+    vintages, series = source.are_vintages, np.zeros(len(slots), np.int64)
     if counts is not None:
         apart = cells if kinds is None else kinds * (cells.max() + 1) + cells
-        added = rows_to_add(source, line, counts, options, apart, vintages)
+        added = rows_to_add(source, line, counts, apart, vintages)
         kept, series, notes = np.isin(line.rows, added.rows), added.series, list(added.notes)
         days, slots, cells, values = days[kept], slots[kept], cells[kept], values[kept]
     if vintages and counts is not None:
@@ -145,12 +144,17 @@ def added_up(
 
 
 def dating(
-    source: DatedTable, line: Timeline, slots: Ints, days: Ints, options: Options, notes: list[str]
+    source: DatedRows,
+    line: Timeline,
+    slots: Ints,
+    days: Ints,
+    options: ReadingKeys,
+    notes: list[str],
 ) -> dict[str, Any]:
     """The fields of `Samples`, for rows of these periods and days of report."""
     by_end, said = weeks.dated_by_end(line, source.dates, False, options)
     # Variants may be listed with a row a sequence, so only columns of numbers make it a table.
-    numbers = count_columns.count_candidates(source.table, source.dates, source.taken)
+    numbers = count_columns.count_candidates(source)
     is_list = options.rows == "count" or not numbers
     screen = source.screen(None if is_list else parse_numbers(numbers[0], counts=False))
     return {
@@ -164,7 +168,7 @@ def dating(
     }
 
 
-def _wait(source: DatedTable, line: Timeline, options: Options) -> int:
+def _wait(source: DatedRows, line: Timeline, options: ReadingKeys) -> int:
     """A week's value that is put on one day is known only once the week is over."""
     if line.spacing == 7 or source.dates.weeks:
         return 3 * (line.spacing == 1)
@@ -177,7 +181,7 @@ def _wait(source: DatedTable, line: Timeline, options: Options) -> int:
     return 0 if by_end else 6
 
 
-def as_drawn(samples: S, options: Options, are_versions: bool) -> S:
+def as_drawn(samples: S, options: ReadingKeys, are_versions: bool) -> S:
     """The rows as known on `as_of`, or on the day of the last report."""
     day = options.drawn
     if day is None and samples.reported is not None:

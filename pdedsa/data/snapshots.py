@@ -1,7 +1,6 @@
 """A folder of dated files, each the whole series as it stood on its date."""
 
 import dataclasses
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,18 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import panel_files, running_totals
+from pdedsa.data import panel_files
 from pdedsa.data.cases import Cases, as_reported, is_dated_by_end, reported_cases
-from pdedsa.data.dated import dated_table
 from pdedsa.data.panel_files import Outcomes
 from pdedsa.data.reports import Reports
-from pdedsa.errors import InputError, verbatim
-from pdedsa.tables.choices import Choice
-from pdedsa.tables.layout import NoSuchRows
-from pdedsa.tables.options import Options
+from pdedsa.data.running_totals import were_totals
+from pdedsa.errors import InputError, option
+from pdedsa.tables.choices import prefixed
+from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.privacy import reason
 from pdedsa.tables.spellings import calendar_day
-from pdedsa.tables.table import name_of, read_table
+from pdedsa.tables.table import parse_table
 from pdedsa.tables.text import counted, quoted
+from pdedsa.tables.wanted import DatedRows, NoSuchRows
 
 _DATE = re.compile(r"(?<!\d)((?:18|19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:T?\d{4,6})?(?!\d)")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz", ".bz2", ".xz", ".zip")
@@ -28,40 +28,40 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz", ".bz2", ".xz", ".
 Versions = list[tuple[np.datetime64, Cases]]
 
 
-def read_snapshots(folder: str | os.PathLike[str], options: Options) -> Outcomes:
+def read_snapshots(folder: Path, keys: ReadingKeys) -> Outcomes:
     """Each series of the files that are dated up to `as_of`, with its reports."""
-    if options.report_column is not None or options.vintages is False:
+    if keys.report_column is not None or keys.vintages is False:
         raise InputError(
-            "the files of a folder are versions, dated by their names, so --report-column and "
-            "--no-vintages do not apply"
+            "the files of a folder are versions, dated by their names, so "
+            f"{option('report_column')} and {option('vintages', False)} do not apply"
         )
-    files = _dated_files(Path(folder))
-    seen = sorted(day for day in files if options.drawn is None or day <= options.drawn)
+    files = _dated_files(folder)
+    seen = sorted(day for day in files if keys.drawn is None or day <= keys.drawn)
     if not seen:
         raise InputError(
-            f"nothing was known on --as-of {options.drawn}: the first file is of {min(files)}"
+            f"nothing was known on {option('as_of', keys.drawn)}: the first file is of {min(files)}"
         )
     # The last version has the most to go by, and the others are read as it is.
-    latest = _read(files[seen[-1]], folder, seen[-1], options, True)
+    latest = _read(folder, files[seen[-1]], seen[-1], keys, True)
     notes = [cases.notes for cases in latest.values() if isinstance(cases, Cases)]
-    earlier = dataclasses.replace(options, repeated_ids=options.repeated_ids or "episodes")
-    if options.cumulative is None and notes:
-        is_total = 2 * sum(running_totals.NOTE in own for own in notes) > len(notes)
+    earlier = dataclasses.replace(keys, repeated_ids=keys.repeated_ids or "episodes")
+    if keys.cumulative is None and notes:
+        is_total = 2 * sum(map(were_totals, notes)) > len(notes)
         earlier = dataclasses.replace(earlier, cumulative=is_total)
     versions: dict[str, Versions] = {name: [] for name in latest}
     failures: dict[str, InputError] = {}
     for day in seen:
-        found = latest if day == seen[-1] else _read(files[day], folder, day, earlier)
+        found = latest if day == seen[-1] else _read(folder, files[day], day, earlier)
         for name, cases in found.items():
             if isinstance(cases, Cases):
                 versions.setdefault(name, []).append((day, cases))
             else:
-                failures.setdefault(name, _in_file(files[day], folder, day, cases))
+                failures.setdefault(name, cases)
     note = (
         f"{counted(len(seen), 'file')}, each the whole count as known on the date in its name, "
         f"from {seen[0]} to {seen[-1]}."
     )
-    as_of = seen[-1] if options.drawn is None else options.drawn
+    as_of = seen[-1] if keys.drawn is None else keys.drawn
     outcomes: Outcomes = {}
     for name in {**versions, **failures}:
         try:
@@ -72,18 +72,19 @@ def read_snapshots(folder: str | os.PathLike[str], options: Options) -> Outcomes
 
 
 def _dated_files(folder: Path) -> dict[np.datetime64, Path]:
+    """The tables by their dates, each by its path within the folder."""
     files: dict[np.datetime64, Path] = {}
     for path in sorted([*folder.glob("*"), *folder.glob("*/*")]):
-        parts = path.relative_to(folder).parts
-        if path.suffix.lower() not in _TABLES or any(part[0] in ".~" for part in parts):
+        name = path.relative_to(folder)
+        if path.suffix.lower() not in _TABLES or any(part[0] in ".~" for part in name.parts):
             continue
-        dates = [calendar_day(*map(int, found)) for found in _DATE.findall("/".join(parts))]
+        dates = [calendar_day(*map(int, found)) for found in _DATE.findall(name.as_posix())]
         if (date := max(filter(None, dates), default=None)) is None or not path.is_file():
             continue
-        if (other := files.setdefault(np.datetime64(date), path)) != path:
+        if (other := files.setdefault(np.datetime64(date), name)) != name:
             raise InputError(
-                f"{quoted(str(other.relative_to(folder)))} and {quoted('/'.join(parts))} are both "
-                f"dated {date}: a folder holds one table for each date"
+                f"{quoted(str(other))} and {quoted(str(name))} are both dated {date}: a folder "
+                "holds one table for each date"
             )
     if not files:
         raise InputError(
@@ -92,33 +93,23 @@ def _dated_files(folder: Path) -> dict[np.datetime64, Path]:
     return files
 
 
-def _in_file(
-    path: Path, folder: str | os.PathLike[str], day: np.datetime64, error: InputError
-) -> InputError:
-    fault = error.args[0].removeprefix(f"{name_of(path)}: ")
-    message = f"in {verbatim(path.relative_to(folder))}, {fault}"
-    refusal = Choice(message, error.example) if isinstance(error, Choice) else InputError(message)
-    refusal.kept = error.kept and f"in the file of {day}, {error.kept}"
-    return refusal
-
-
 def _read(
-    path: Path,
-    folder: str | os.PathLike[str],
-    day: np.datetime64,
-    options: Options,
-    is_latest: bool = False,
+    folder: Path, name: Path, day: np.datetime64, keys: ReadingKeys, is_latest: bool = False
 ) -> Outcomes:
     """The series of one file. A line list runs to the file's date."""
-    options = dataclasses.replace(options, as_of=day, vintages=None)
+    keys, words = dataclasses.replace(keys, as_of=day, vintages=None), f"in {name}, "
     try:
-        table = read_table(path, sheet=options.sheet, encoding=options.encoding)
-        source = dataclasses.replace(dated_table(table, options), reported=None, is_version=True)
-        return panel_files.split(source, options)[0]
+        source = DatedRows.of(parse_table(folder / name, keys.sheet, keys.encoding), keys)
+        found, _ = panel_files.split(dataclasses.replace(source, reported=None, is_version=True))
     except InputError as error:
         if isinstance(error, NoSuchRows) and not is_latest:  # the place was added later
             return {}
-        raise _in_file(path, folder, day, error) from None
+        raise prefixed(words, error) from None
+    for refusal in found.values():
+        if isinstance(refusal, InputError):  # a file's name may hold more than its date
+            kept = f"in the file of {day}, {reason(refusal)}"
+            refusal.withheld = str(prefixed(words, refusal)), kept
+    return found
 
 
 def _joined(versions: Versions, as_of: np.datetime64, note: str) -> Cases:

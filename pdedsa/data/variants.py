@@ -11,17 +11,18 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import sample_rows
-from pdedsa.data.dated import DatedTable, Rereadable, read_with
+from pdedsa.data.dated import Rereadable
 from pdedsa.data.samples import Samples
 from pdedsa.errors import InputError, suggestion
-from pdedsa.tables import count_columns, layout, names
+from pdedsa.tables import count_columns, names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike
+from pdedsa.tables.keys import Reading, ReadingKeys, names_in
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.options import Options, Reading, names_in
 from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
+from pdedsa.tables.wanted import DatedRows, read_dated
 
 MOST_VARIANTS = 12  # of a long table are kept apart, unless more are named
 COMMON = 10  # cases on the dates on both sides: an empty cell between them is unknown, not 0
@@ -102,15 +103,17 @@ def read_variants(
     if isinstance(path, Variants):
         return path
 
-    def build(source: DatedTable, options: Options) -> Variants:
-        return _variants(sample_rows.known(source, options), names_in(columns), options)
+    def build(source: DatedRows) -> Variants:
+        options = source.keys
+        variants = _variants(sample_rows.known(source, options), names_in(columns), options)
+        variants.keep(functools.partial(read_variants, columns=columns), source)
+        return variants
 
     arguments = "" if columns is None else f", {list(columns)!r}"
-    again = functools.partial(read_variants, columns=columns)
-    return read_with("read_variants", path, Options.of(reading), build, place, arguments, again)
+    return read_dated(path, ReadingKeys.of(reading), build, "read_variants", arguments, place)
 
 
-def _variants(source: DatedTable, wanted: list[str], options: Options) -> Variants:
+def _variants(source: DatedRows, wanted: list[str], options: ReadingKeys) -> Variants:
     notes: list[str] = []
     label, kinds = _label(source), None
     counts: NumberColumn | None
@@ -170,24 +173,24 @@ def _lack_a_common_one(table: Floats, slots: Ints, periods: Ints, variants: Ints
     return np.sum(empty[slots] & (table == 0) & is_common, axis=1) > 0
 
 
-def _label(source: DatedTable) -> Column | None:
+def _label(source: DatedRows) -> Column | None:
     """The column that names each row's variant, in a long table."""
     texts = [c for c in source.table.columns if c.kind == "text" and c is not source.dates.column]
     # A column with another value in most rows holds ids, as `strain` does in lists of sequences.
     texts = [c for c in texts if len(c.values) <= max(len(c.codes) / 2, MOST_VARIANTS)]
     named = [column for column in texts if names.says(column.name, names.VARIANT)]
     texts = [column for column in texts if column not in source.taken and len(column.values) > 1]
-    numbers = count_columns.count_candidates(source.table, source.dates, source.taken)
+    numbers = count_columns.count_candidates(source)
     is_long = source.cells is not None or (len(texts) == 1 and len(numbers) < 2)
     return next(iter(named or (texts if is_long else ())), None)
 
 
-def _amounts(source: DatedTable, label: Column, options: Options) -> NumberColumn | None:
+def _amounts(source: DatedRows, label: Column, options: ReadingKeys) -> NumberColumn | None:
     """The counts of a long table; None if each row is one case."""
     if source.cells is not None or options.rows == "count":
         return source.cells
     table = source.table
-    found = count_columns.count_candidates(table, source.dates, (*source.taken, label))
+    found = [column for column in count_columns.count_candidates(source) if column is not label]
     found = [column for column in found if not names.says(column.name, names.UNTYPED)] or found
     plain = names.AMOUNT | names.CASES | {"sequences", "seqs"}
     found = [column for column in found if names.says(column.name, plain)] or found
@@ -200,7 +203,7 @@ def _amounts(source: DatedTable, label: Column, options: Options) -> NumberColum
         raise InputError(
             "these are shares, and not counts of typed cases: multiply them by the number typed"
         )
-    return layout.read_numbers(table, found[0], options) if found else None
+    return source.numbers(found[0]) if found else None
 
 
 def _checked(counts: NumberColumn, rows: Ints) -> Floats:
@@ -211,12 +214,12 @@ def _checked(counts: NumberColumn, rows: Ints) -> Floats:
 
 
 def _by_rows(
-    source: DatedTable,
+    source: DatedRows,
     label: Column,
     counts: NumberColumn | None,
     wanted: list[str],
     notes: list[str],
-) -> tuple[DatedTable, list[str], Floats]:
+) -> tuple[DatedRows, list[str], Floats]:
     """The table without untyped rows, the variants, and each row's count under its variant."""
     untyped = label.test(lambda cell: is_missing(cell) or names.says_only(cell, names.UNTYPED))
     rows = source.rows[~untyped[source.rows]]
@@ -255,13 +258,13 @@ def _by_rows(
 
 
 def _by_columns(
-    source: DatedTable, wanted: list[str], options: Options, notes: list[str]
+    source: DatedRows, wanted: list[str], options: ReadingKeys, notes: list[str]
 ) -> tuple[list[str], NumberColumn, Floats]:
     """The variants of a table with a column for each, the numbers typed, and their counts."""
     table = source.table
     columns = every = [table.column(name) for name in dict.fromkeys(wanted)]
     if not wanted:
-        every = count_columns.count_candidates(table, source.dates, source.taken)
+        every = count_columns.count_candidates(source)
         columns = [column for column in every if not names.says(column.name, names.UNTYPED)]
         typed = [c for c in columns if not names.says(c.name, names.CASES | names.OTHER_EVENTS)]
         columns = typed if len(typed) > 1 else columns
@@ -270,7 +273,7 @@ def _by_columns(
             "variants need the columns date, variant and count, or a column for each variant "
             f"(there are {listed(map(quoted, table.header), 12)})"
         )
-    parts = [layout.read_numbers(table, column, options) for column in columns]
+    parts = [source.numbers(column) for column in columns]
     values = np.array([_checked(part, source.rows) for part in parts])
     if not wanted and (total := find_sums(values, subsets=False).total) is not None:
         del parts[total], columns[total]

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data.people import without_copies
 from pdedsa.errors import InputError
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import numbering, parse_dates
 from pdedsa.tables.days import DateLike, as_day
-from pdedsa.tables.layout import select_rows
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.people import without_copies
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import counted, quoted
+from pdedsa.tables.wanted import WantedRows
 
 FEWEST_PAIRS = 3
 ColumnNames = str | Sequence[str]
@@ -72,9 +73,8 @@ def read_pairs(
     drop_negative: bool,
 ) -> Pairs:
     """The pairs that began from `start` on, and were over by `as_of`."""
-    rows, notes = select_rows(table, where)
-    rows, copies, _ = without_copies(table, rows)
-    notes = [*table.notes, *notes, *copies]
+    source = without_copies(WantedRows.of(table, ReadingKeys(where=where)))
+    rows, notes = source.rows, list(source.notes)
     flags = ("--from-column", "--to-column")
     ends = [_columns(table, name, flag) for name, flag in zip(names, flags, strict=True)]
     columns = [*ends[0], *ends[1]]

@@ -11,13 +11,13 @@ from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.diseases import read_interval
 from pdedsa.observation.streams import KINDS, Stream, Streams, about, require_few_signals
-from pdedsa.tables.options import Options, Reading
+from pdedsa.tables.keys import Reading, ReadingKeys
 from pdedsa.tables.table import TableLike, read_table
 
 Stated = str | os.PathLike[str] | Mapping[str, Stream | Mapping[str, Any]]
 
 _STATED = tuple(field.name for field in dataclasses.fields(Stream))
-_READING = tuple(x.name for x in dataclasses.fields(Options) if not x.name.startswith("by"))
+_READING = tuple(x.name for x in dataclasses.fields(ReadingKeys) if not x.name.startswith("by"))
 _MEASURING = ("tested", "flow", "limit", "percent")
 _OF_FIRST = ("count_column", "imported_column", "imported")  # said of a command's own series alone
 _OF_ANY_FILE = ("start", "end", "as_of")

@@ -1,12 +1,11 @@
 """Where a file can be read in several ways: all its open choices, in one message."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from pdedsa.errors import InputError, naming_flags
 from pdedsa.tables.days import UNDATED
-from pdedsa.tables.options import Options
+from pdedsa.tables.keys import ReadingKeys
 
 T = TypeVar("T")
 
@@ -22,20 +21,23 @@ class Choice(InputError):
         self.example = dict(example or {})
 
 
-def with_all_choices(read: Callable[[Options], T], options: Options, call: str) -> T:
-    """`read(options)`, or else one refusal with every choice that the file needs.
+def prefixed(words: str, error: InputError) -> InputError:
+    """The same refusal, with these words before it."""
+    error.args = (words + error.args[0],)
+    return error
+
+
+def with_all_choices(read: Callable[[ReadingKeys], T], keys: ReadingKeys, call: str) -> T:
+    """`read(keys)`, or else one refusal with every choice that the file needs.
 
     Each choice is answered with its example, to find the next. `call` is the start of the Python
     call, such as "pdedsa.read_cases('cases.csv'".
     """
     questions: list[str] = []
     example: dict[str, Any] = {}
-    trial = options
     while len(questions) < MOST_CHOICES:
         try:
-            if questions:
-                trial = _answered(options, example)
-            result = read(trial)
+            result = read(_answered(keys, example) if questions else keys)
         except InputError as error:
             more = _joined(example, error.example) if isinstance(error, Choice) else example
             if more == example and not questions:
@@ -50,7 +52,7 @@ def with_all_choices(read: Callable[[Options], T], options: Options, call: str) 
             break
     message = _listed(questions)
     if not naming_flags():
-        keywords = _joined(options.given(), example)
+        keywords = _joined(keys.given(), example)
         arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
         message = with_example(message, f"{call}{arguments})")
     raise Choice(message, example)
@@ -77,8 +79,8 @@ def _joined(keywords: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, A
     return joined
 
 
-def _answered(options: Options, example: Mapping[str, Any]) -> Options:
-    keywords = _joined(options.given(), example)
+def _answered(keys: ReadingKeys, example: Mapping[str, Any]) -> ReadingKeys:
+    keywords = _joined(keys.given(), example)
     if keywords.get("start_date") == ANY_DATE:
-        keywords["start_date"] = options.start or UNDATED
-    return dataclasses.replace(options, **keywords)
+        keywords["start_date"] = keys.start or UNDATED
+    return ReadingKeys(**keywords)

@@ -6,15 +6,18 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Bools, Ints
 from pdedsa.errors import InputError
+from pdedsa.tables.choices import Choice
 from pdedsa.tables.spellings import spell
 from pdedsa.tables.text import fold, is_missing, quoted
 
 SAMPLE_VALUES = 60
+WITHHELD = "[cell]"  # what a result keeps in place of one
 _NUMBER_SHAPE = re.compile(r"[-+−(<]? ?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?\)?")
 
 
@@ -77,9 +80,21 @@ class Column:
         """For each row, whether its text passes."""
         return np.array([predicate(value) for value in self.values], bool)[self.codes]
 
-    def refusal(self, row: int, fault: str) -> InputError:
-        """An error that names a cell, its line and its `fault`."""
-        return InputError(
-            f"line {self.lines[row]}: {quoted(self.cell(row))} in the column "
-            f"{quoted(self.name)} {fault}"
+    def present(self, rows: Ints) -> list[str]:
+        """The distinct texts of these rows."""
+        return [self.values[code] for code in np.unique(self.codes[rows])]
+
+    def refusal(self, row: int, fault: str, **example: Any) -> InputError:
+        """An error that names a cell, its line and its `fault`. An `example` would settle it."""
+        shown, saved = (
+            f"line {self.lines[row]}: {cell} in the column {quoted(self.name)}"
+            for cell in (quoted(self.cell(row)), WITHHELD)
         )
+        error = Choice(f"{shown} {fault}", example) if example else InputError(f"{shown} {fault}")
+        error.withheld = shown, saved
+        return error
+
+    def refuse(self, rows: Ints, wrong: Bools, fault: str) -> None:
+        """Raise the refusal of the first of `rows` that is `wrong`, which has an entry for each."""
+        if wrong.any():
+            raise self.refusal(rows[wrong.argmax()], fault)

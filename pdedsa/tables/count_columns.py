@@ -2,65 +2,61 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.notes import NOT_COUNTS
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.tables import names
 from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
-from pdedsa.tables.dates import EVEN_SHARE, DateColumn, evenness, holds_dates
-from pdedsa.tables.layout import read_numbers
+from pdedsa.tables.date_columns import are_large_counts
+from pdedsa.tables.dates import EVEN_SHARE, evenness, holds_dates
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.options import Options
 from pdedsa.tables.sums import find_sums
-from pdedsa.tables.table import Table
-from pdedsa.tables.text import listed, quoted, words
+from pdedsa.tables.text import quoted, quoted_list, words
+from pdedsa.tables.wanted import DatedRows
 
-_NAMELESS = re.compile(r"column \d+")
+MOST_COMPARED = 30  # columns, among which running totals and sums are looked for
+NOT_COUNTS = (
+    "Multiply a rate by its population. A percentage or a concentration is a signal of the kind "
+    "'proportion' or 'concentration' (see `pdedsa.read_measurements`)."
+)
 _JUST_CASES = frozenset({"cases", "casos", "casi", "cas", "falle", "faelle"})
+_NO_SERIES = names.NOT_A_COUNT | names.IDENTIFIER | names.DATE | names.EPI_WEEK | names.ISO_WEEK
 _CODE = re.compile(r"0\d+")
 
 
-def count_candidates(table: Table, dates: DateColumn, taken: Sequence[Column] = ()) -> list[Column]:
-    """The columns that could hold counts. Those `taken` have another job, as choosing rows."""
+def count_candidates(source: DatedRows) -> list[Column]:
+    """The columns that could hold counts, of those that have no other job."""
 
     def could_count(column: Column) -> bool:
         name = column.name
-        if column is dates.column or column in taken:
+        if column is source.dates.column or column in source.taken:
             return False
         if column.kind != "number":  # counts in trouble deserve a refusal with their line
             plain = names.says_only(name, names.AMOUNT | {"cases", "doses"})
-            return plain or (column.kind == "date" and _is_compact(column))
+            return plain or (column.kind == "date" and are_large_counts(column))
         if {"cases", "doses"} & set(words(name)):  # as in cases_by_week, but not cases_per_1000
             return not names.is_rate(name)
         if names.says(name, names.NOT_A_COUNT) or names.says_only(name, names.IDENTIFIER):
             return False
-        if (
-            "%" in name
-            or holds_dates(column)
-            or (
-                any(map(_CODE.fullmatch, column.values[:50]))
-                and not names.says(name, names.CASES | names.AMOUNT)
-            )
-        ):
+        is_amount = names.says(name, names.CASES | names.AMOUNT)
+        is_code = not is_amount and any(map(_CODE.fullmatch, column.values[:50]))
+        if "%" in name or holds_dates(column) or is_code:
             return False
-        is_label = _NAMELESS.fullmatch(name) or names.says(name, frozenset({"case"}))
+        is_label = names.is_nameless(name) or names.says(name, frozenset({"case"}))
         return not (is_label and column.numbers_rows)
 
-    return [column for column in table.columns if could_count(column)]
+    return [column for column in source.table.columns if could_count(column)]
 
 
-def _is_compact(column: Column) -> bool:
-    """Whether a column's "dates" are large counts, like 20201115."""
-    return column.values[-1].isdigit() and names.says(column.name, names.CASES | names.DOSES)
-
-
-def is_line_list(table: Table, dates: DateColumn, candidates: list[Column]) -> bool:
+def is_line_list(source: DatedRows, candidates: list[Column]) -> bool:
     """Whether each row is one case."""
+    table, dates = source.table, source.dates
+    if table.is_simulated:
+        return True
     days, rows_a_date = np.unique(dates.days[~np.isnat(dates.days)], return_counts=True)
     uneven = len(set(rows_a_date.tolist())) > 1
     identified = any(
@@ -89,73 +85,82 @@ def _is_ragged(rows_a_date: Ints) -> bool:
 
 
 def choose_counts(
-    table: Table,
-    dates: DateColumn,
-    rows: Ints,
-    candidates: list[Column],
-    options: Options,
-    subject: frozenset[str],
+    source: DatedRows, candidates: list[Column], subject: frozenset[str]
 ) -> tuple[NumberColumn, bool, list[str]]:
     """The column of counts, whether it is a running total of another, and notes on the choice.
 
     `subject` holds the words for what is counted.
     """
-    if options.count_columns:
-        parts = named_counts(table, dates, options)
-        if len(parts) > 1:
-            return _added(parts, dates, rows), False, []
-        counts, chosen = parts[0], parts[0].column
-        is_total = _never_falls(counts, dates, rows) and any(
-            accumulates(counts, read_numbers(table, other, options), dates, rows)
-            for other in candidates[:30]
-            if other is not chosen
+    keys, key = source.keys, option("count_column")
+    if keys.count_columns:
+        counts, *more = named_counts(source)
+        if more:
+            return _added(source, [counts, *more]), False, []
+        is_total = _never_falls(source, counts) and any(
+            _accumulates(source, counts, new) for new in _others(source, candidates, counts)
         )
         return counts, is_total, []
     if not candidates:
-        rates = [c for c in table.columns if c.kind == "number" and names.is_rate(c.name)]
-        if rates:
+        table = source.table
+        if rates := [c.name for c in table.columns if c.kind == "number" and names.is_rate(c.name)]:
             raise InputError(
-                f"no column holds counts: {listed(quoted(c.name) for c in rates)} looks like a "
-                f"rate, and such numbers are not counts. {NOT_COUNTS} If they are counts after "
-                "all, name the column with --count-column"
+                f"no column holds counts: {quoted_list(rates)} looks like a rate, and such numbers "
+                f"are not counts. {NOT_COUNTS} If they are counts after all, name the column "
+                f"with {key}"
             )
         raise InputError(
-            f"no column holds counts (there are {listed(map(quoted, table.header))}): name it "
-            "with --count-column, or give --rows count if each row is one case"
+            f"no column holds counts (there are {quoted_list(table.header)}): name it with {key}, "
+            f"or give {option('rows', 'count')} if each row is one case"
         )
     likely = _likely(candidates, subject)
-    read = [read_numbers(table, column, options) for column in likely[:30]]
+    read = {column: source.numbers(column) for column in likely[:MOST_COMPARED]}
     notes = []
     for total, new in itertools.permutations(read, 2):
-        if total.column in likely and accumulates(total, new, dates, rows):
-            notes.append(
-                f"{quoted(total.column.name)} is the running total of {quoted(new.column.name)}."
-            )
-            likely = [c for c in likely if c is not (new if options.cumulative else total).column]
-    if subject is names.CASES and not options.cumulative:
+        if total in likely and _accumulates(source, read[total], read[new]):
+            notes.append(f"{quoted(total.name)} is the running total of {quoted(new.name)}.")
+            likely = [c for c in likely if c is not (new if keys.cumulative else total)]
+    if subject is names.CASES and not keys.cumulative:
         likely = _plainest(likely)
     if len(likely) != 1:
         named = [c for c in candidates if c in likely or _is_kind_of_case(c.name)]
-        likely = named if all(_is_kind_of_case(c.name) for c in likely) else likely
-        read = [read_numbers(table, column, options) for column in likely[:30]]
-        raise _which_counts(read, likely, dates, rows, subject)
-    if others := [quoted(column.name) for column in candidates if column is not likely[0]]:
-        notes.append(f"Not used: {listed(others)} (--count-column chooses another).")
-    return next(counts for counts in read if counts.column is likely[0]), False, notes
+        are_kinds = all(_is_kind_of_case(c.name) for c in likely)
+        raise _which_counts(source, named if are_kinds else likely, subject)
+    if others := [column.name for column in candidates if column is not likely[0]]:
+        notes.append(f"Not used: {quoted_list(others)} ({key} chooses another).")
+    return read.get(likely[0]) or source.numbers(likely[0]), False, notes
 
 
-def named_counts(table: Table, dates: DateColumn, options: Options) -> list[NumberColumn]:
+def named_counts(source: DatedRows) -> list[NumberColumn]:
     """The columns that the user named."""
-    columns = [table.column(name) for name in options.count_columns]
+    columns = list(map(source.table.column, source.keys.count_columns))
     for k, column in enumerate(columns):
-        if column is dates.column:
+        if column is source.dates.column:
             raise InputError(f"the column {quoted(column.name)} can't be both dates and counts")
         if column in columns[:k]:
             raise InputError(f"the column {quoted(column.name)} is named twice as a count column")
-    return [read_numbers(table, column, options) for column in columns]
+    return list(map(source.numbers, columns))
 
 
-def _added(parts: list[NumberColumn], dates: DateColumn, rows: Ints) -> NumberColumn:
+def each_series(source: DatedRows) -> list[Column]:
+    """In a table with a column a series, those that were named, or else all of new counts."""
+    if source.keys.count_columns:
+        return [counts.column for counts in named_counts(source)]
+    columns = [
+        column
+        for column in source.table.columns
+        if column.kind == "number"
+        and column not in (source.dates.column, *source.taken)
+        and not names.says_only(column.name, _NO_SERIES)
+        and not (names.is_rate(column.name) or names.says(column.name, names.AVERAGE))
+        and not (names.is_nameless(column.name) and column.numbers_rows)
+    ]
+    if not columns:
+        raise InputError(f"no column holds counts (there are {quoted_list(source.table.header)})")
+    new = [column for column in columns if not names.says(column.name, names.CUMULATIVE)]
+    return columns if source.keys.cumulative else new or columns
+
+
+def _added(source: DatedRows, parts: list[NumberColumn]) -> NumberColumn:
     """Several columns as one, unless some hold other things or the sum of the rest."""
     titles = [part.column.name for part in parts]
     for is_kind, kind in (
@@ -167,7 +172,7 @@ def _added(parts: list[NumberColumn], dates: DateColumn, rows: Ints) -> NumberCo
                 f"the column {quoted(odd[0])} holds {kind}, which can't be added to the other "
                 "counts: leave it out"
             )
-    series = np.array([_by_date(part, dates, rows) for part in parts])
+    series = np.array([_by_date(source, part) for part in parts])
     twice = np.setdiff1d(np.arange(len(parts)), find_sums(series, thorough=True).parts)
     if len(twice):
         whole = titles[twice[np.nansum(series[twice], axis=1).argmax()]]
@@ -195,54 +200,42 @@ def _is_kind_of_case(name: str) -> bool:
     return "cases" in words(name) and len(words(name)) > 1 and not names.says(name, other)
 
 
-def _which_counts(
-    read: list[NumberColumn],
-    likely: list[Column],
-    dates: DateColumn,
-    rows: Ints,
-    subject: frozenset[str],
-) -> InputError:
+def _which_counts(source: DatedRows, likely: list[Column], subject: frozenset[str]) -> InputError:
+    titles = [column.name for column in likely]
     question = (
-        f"the columns {listed((quoted(c.name) for c in likely), 12)} could each hold the counts: "
-        "choose one with --count-column, or repeat that to add several up"
+        f"the columns {quoted_list(titles, 12)} could each hold the counts: choose one with "
+        f"{option('count_column')}, or repeat that to add several up"
     )
     imported = [c for c in likely if names.says(c.name, names.IMPORTED)]
     if subject is names.CASES and len(imported) == 1 and len(likely) == 2:
         (local,) = (c for c in likely if c is not imported[0])
         return Choice(
-            f"{question}; cases that were infected elsewhere go in --imported-column",
+            f"{question}; cases that were infected elsewhere go in {option('imported_column')}",
             {"count_column": local.name, "imported_column": imported[0].name},
         )
-    if not read:
+    if not likely:
         return InputError(question)
-    series = np.array([_by_date(counts, dates, rows) for counts in read])
-    parts = find_sums(series).parts
-
-    is_new = [not _never_falls(counts, dates, rows) for counts in read]
-    if (
-        len(parts) == len(read)
-        and all(is_new)
-        and all(_is_kind_of_case(column.name) for column in likely)
-    ):
-        return Choice(question, {"count_column": [column.name for column in likely]})
+    read = list(map(source.numbers, likely[:MOST_COMPARED]))
+    parts = find_sums(np.array([_by_date(source, counts) for counts in read])).parts
+    is_new = [not _never_falls(source, counts) for counts in read]
+    if len(parts) == len(read) and all(is_new) and all(map(_is_kind_of_case, titles)):
+        return Choice(question, {"count_column": titles})
 
     def merit(k: int) -> tuple[bool, ...]:
-        name = read[k].column.name
-        is_other = names.says(name, names.OTHER_EVENTS | names.TESTS | names.CUMULATIVE)
-        return is_new[k], not is_other, k not in parts, names.says(name, names.NEW)
+        is_other = names.says(titles[k], names.OTHER_EVENTS | names.TESTS | names.CUMULATIVE)
+        return is_new[k], not is_other, k not in parts, names.says(titles[k], names.NEW)
 
-    return Choice(question, {"count_column": read[max(range(len(read)), key=merit)].column.name})
+    return Choice(question, {"count_column": titles[max(range(len(read)), key=merit)]})
 
 
-def has_running_total(
-    table: Table, counts: NumberColumn, dates: DateColumn, rows: Ints, options: Options
-) -> bool:
+def has_running_total(source: DatedRows, counts: NumberColumn) -> bool:
     """Whether another column is the running total of these counts."""
-    return any(
-        accumulates(read_numbers(table, other, options), counts, dates, rows)
-        for other in count_candidates(table, dates)[:30]
-        if other is not counts.column
-    )
+    others = _others(source, count_candidates(source), counts)
+    return any(_accumulates(source, total, counts) for total in others)
+
+
+def _others(source: DatedRows, among: list[Column], counts: NumberColumn) -> Iterator[NumberColumn]:
+    return (source.numbers(c) for c in among[:MOST_COMPARED] if c is not counts.column)
 
 
 def _likely(candidates: list[Column], subject: frozenset[str]) -> list[Column]:
@@ -262,19 +255,19 @@ def _likely(candidates: list[Column], subject: frozenset[str]) -> list[Column]:
     return events if [words(c.name) for c in events] == [["onset"]] else left
 
 
-def _by_date(counts: NumberColumn, dates: DateColumn, rows: Ints) -> Floats:
-    rows = rows[~np.isnat(dates.days[rows])]
-    _, date_of_row = np.unique(dates.days[rows], return_inverse=True)
+def _by_date(source: DatedRows, counts: NumberColumn) -> Floats:
+    rows = source.rows[~np.isnat(source.dates.days[source.rows])]
+    _, date_of_row = np.unique(source.dates.days[rows], return_inverse=True)
     return np.bincount(date_of_row, counts.values[rows]).astype(float)
 
 
-def _never_falls(counts: NumberColumn, dates: DateColumn, rows: Ints) -> bool:
-    steps = np.diff(_by_date(counts, dates, rows))
+def _never_falls(source: DatedRows, counts: NumberColumn) -> bool:
+    steps = np.diff(_by_date(source, counts))
     return bool(np.sum(steps < 0) <= len(steps) / 10)
 
 
-def accumulates(total: NumberColumn, new: NumberColumn, dates: DateColumn, rows: Ints) -> bool:
+def _accumulates(source: DatedRows, total: NumberColumn, new: NumberColumn) -> bool:
     """Whether one column is the running total of another, but for a few corrections."""
-    steps, added = np.diff(_by_date(total, dates, rows)), _by_date(new, dates, rows)[1:]
+    steps, added = np.diff(_by_date(source, total)), _by_date(source, new)[1:]
     telling = ~np.isnan(steps + added) & ((steps != 0) | (added != 0))
     return bool(telling.sum() >= 3 and np.isclose(steps, added)[telling].mean() >= 0.8)

@@ -1,41 +1,41 @@
 """Which columns hold the dates of events, and the dates of their reports."""
 
 import dataclasses
+import functools
 import re
 
 import numpy as np
 
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.tables import names, weeks
 from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import DateColumn, holds_dates, numbering, parse_dates, year_and_number
 from pdedsa.tables.days import MOST_DAYS, UNDATED, after
-from pdedsa.tables.layout import is_simulated
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import parse_numbers
-from pdedsa.tables.options import Options
 from pdedsa.tables.spellings import MONTHS
 from pdedsa.tables.table import Table
-from pdedsa.tables.text import fold, listed, quoted, words
+from pdedsa.tables.text import fold, quoted, quoted_list, words
 
 _MONTH_OR_LONGER = re.compile(r"\d{4}[- ]?[mq]\d\d?|(q?\d\d?)[-/. ]\d{4}")
 
 
-def find_dates(table: Table, options: Options, reported: Column | None = None) -> DateColumn:
+def find_dates(table: Table, keys: ReadingKeys, reported: Column | None = None) -> DateColumn:
     """The dates of the rows, from the column that was named or the only one that can be meant.
 
     `reported` is the column of report dates, which is not meant.
     """
-    return weeks.with_week_dates(table, _find(table, options, reported), options)
+    return weeks.with_week_dates(table, _find(table, keys, reported), keys)
 
 
-def read_dates(table: Table, column: Column, options: Options) -> DateColumn:
+def read_dates(table: Table, column: Column, keys: ReadingKeys) -> DateColumn:
     """A column of this table as dates, with the help of the columns beside it."""
     column, notes = _with_year(table, column)
-    start_date = options.start_date or (UNDATED if is_simulated(table) else None)
+    start_date = keys.start_date or (UNDATED if table.is_simulated else None)
     dates = parse_dates(
         column,
-        date_format=options.date_format,
+        date_format=keys.date_format,
         start_date=start_date,
         epi_table=any(names.says(name, names.EPI_TABLE) for name in table.header),
     )
@@ -44,26 +44,19 @@ def read_dates(table: Table, column: Column, options: Options) -> DateColumn:
     return dataclasses.replace(dates, notes=(*dates.notes, *notes))
 
 
-def _find(table: Table, options: Options, reported: Column | None) -> DateColumn:
-    def parse(column: Column) -> DateColumn:
-        return read_dates(table, column, options)
-
-    if options.date_column is not None:
-        return parse(table.column(options.date_column))
-    if is_simulated(table):
+def _find(table: Table, keys: ReadingKeys, reported: Column | None) -> DateColumn:
+    parse = functools.partial(read_dates, table, keys=keys)
+    if keys.date_column is not None:
+        return parse(table.column(keys.date_column))
+    if table.is_simulated:
         return parse(table.column("infected"))
     columns = [c for c in table.columns if c.kind != "missing" and c is not reported]
-    dated = [
-        column
-        for column in columns
-        if column.kind == "date"
-        and not (column.values[-1].isdigit() and names.says(column.name, names.CASES | names.DOSES))
-    ]
+    dated = [column for column in columns if column.kind == "date" and not are_large_counts(column)]
     # A column with one date all the way down says when the file was made.
     dated = [column for column in dated if len(column.values) > 1] or dated
     dated = [column for column in dated if not weeks.names_weeks(column)] or dated
     if len(dated) > 1:
-        return _one_of([parse(column) for column in dated], options)
+        return _one_of([parse(column) for column in dated], keys)
     if dated:
         return parse(dated[0])
     numeric = [column for column in columns if column.kind == "number"]
@@ -80,11 +73,11 @@ def _find(table: Table, options: Options, reported: Column | None) -> DateColumn
         if len(found) == 1:
             return parse(found[0])
         if found and all(map(holds_dates, found)):
-            return _one_of([parse(column) for column in found], options)
+            return _one_of([parse(column) for column in found], keys)
         if found:
-            raise _which_date(found, options)
-    if len(columns) == 1 and numeric and options.start_date is not None:
-        return _row_by_row(table, options)
+            raise _which_date(found, keys)
+    if len(columns) == 1 and numeric and keys.start_date is not None:
+        return _row_by_row(table, keys)
     for column in columns:
         if _holds_months(column):
             raise InputError(
@@ -92,9 +85,9 @@ def _find(table: Table, options: Options, reported: Column | None) -> DateColumn
                 f"{quoted(column.values[0])}: counts must be daily or weekly"
             )
     raise InputError(
-        f"no column holds dates (there are {listed(quoted(name) for name in table.header)}): name "
-        "it with --date-column, and give --date-format for an unusual spelling or --start-date "
-        "for a file that counts in days"
+        f"no column holds dates (there are {quoted_list(table.header)}): name it with "
+        f"{option('date_column')}, and give {option('date_format')} for an unusual spelling or "
+        f"{option('start_date')} for a file that counts in days"
     )
 
 
@@ -114,6 +107,11 @@ def _holds_months(column: Column) -> bool:
     return (is_period and len(column.values) > 1) or all(map(is_month, column.values[:5]))
 
 
+def are_large_counts(column: Column) -> bool:
+    """Whether a column's "dates" are counts, like 20201115."""
+    return column.values[-1].isdigit() and names.says(column.name, names.CASES | names.DOSES)
+
+
 def _is_count(column: Column) -> bool:
     return names.says(column.name, names.CASES | names.DOSES) and column.kind == "number"
 
@@ -123,13 +121,13 @@ def _steps_evenly(column: Column) -> bool:
     return len(days) > 3 and set(np.diff(days[~np.isnat(days)]).astype(int)) in ({1}, {7})
 
 
-def _row_by_row(table: Table, options: Options) -> DateColumn:
+def _row_by_row(table: Table, keys: ReadingKeys) -> DateColumn:
     """Dates for a bare column of counts: a line a day, so that an empty line is an unknown day."""
     days = [str(line - table.lines[0]) for line in table.lines]
-    return parse_dates(Column.of("line", days, table.lines), start_date=options.start_date)
+    return parse_dates(Column.of("line", days, table.lines), start_date=keys.start_date)
 
 
-def _one_of(candidates: list[DateColumn], options: Options) -> DateColumn:
+def _one_of(candidates: list[DateColumn], keys: ReadingKeys) -> DateColumn:
     """The earliest of columns that say the same, as the first and the last day of a week do.
 
     Of two that differ, it is the one whose reports the other dates.
@@ -144,28 +142,30 @@ def _one_of(candidates: list[DateColumn], options: Options) -> DateColumn:
                 (report,) = (c for c in candidates if c is not events[0])
                 if could_report(report, events[0]):
                     return events[0]
-            raise _which_date([dates.column for dates in candidates], options)
+            raise _which_date([dates.column for dates in candidates], keys)
     return first
 
 
-def _which_date(columns: list[Column], options: Options) -> InputError:
+def _which_date(columns: list[Column], keys: ReadingKeys) -> InputError:
     def merit(column: Column) -> tuple[bool, bool, int]:
         is_event = not names.says(column.name, names.REPORT | names.OTHER_EVENTS | {"birth"})
         return is_event, names.says(column.name, names.ONSET), int(column.test(bool).sum())
 
     question = (
-        f"the columns {listed(quoted(column.name) for column in columns)} could each hold the "
-        "dates: choose one with --date-column"
+        f"the columns {quoted_list(column.name for column in columns)} could each hold the "
+        f"dates: choose one with {option('date_column')}"
     )
     best, *others = sorted(columns, key=merit, reverse=True)
     example = {"date_column": best.name}
-    is_open = options.as_of is not None and options.report_column is None and len(others) == 1
+    is_open = keys.as_of is not None and keys.report_column is None and len(others) == 1
     if (
         is_open
         and merit(best)[1]
         and not names.says(others[0].name, names.OTHER_EVENTS | {"birth"})
     ):
-        question += ", and with --report-column the one that says when each case became known"
+        question += (
+            f", and with {option('report_column')} the one that says when each case became known"
+        )
         example["report_column"] = others[0].name
     return Choice(question, example)
 
@@ -210,12 +210,12 @@ def _with_year(table: Table, column: Column) -> tuple[Column, list[str]]:
     return Column.of(" + ".join(part.name for part in parts), cells, column.lines), notes
 
 
-def stated_reports(table: Table, options: Options) -> Column | None:
+def stated_reports(table: Table, keys: ReadingKeys) -> Column | None:
     """The column of report dates that was named, or else one named as_of."""
-    if options.report_column is not None:
-        return table.column(options.report_column)
+    if keys.report_column is not None:
+        return table.column(keys.report_column)
     column = table.find("as_of")
-    otherwise_used = [options.date_column, *(options.where or ())]
+    otherwise_used = [keys.date_column, *(keys.where or ())]
     if column is None or not holds_dates(column):
         return None
     if any(name is not None and table.find(name) is column for name in otherwise_used):
@@ -230,13 +230,13 @@ def is_delay(column: Column) -> bool:
     return column.kind == "number" and names.says(column.name, names.DELAY)
 
 
-def report_dates(table: Table, column: Column, events: DateColumn, options: Options) -> DateColumn:
+def report_dates(table: Table, column: Column, events: DateColumn, keys: ReadingKeys) -> DateColumn:
     """A column as dates of report. A week's reports are all in on its last day."""
     if is_delay(column):
         return _delayed(events, column)
-    dates = read_dates(table, column, options)
-    if dates.bad.all() and options.date_format is not None:  # it is spelled in another way
-        dates = read_dates(table, column, dataclasses.replace(options, date_format=None))
+    dates = read_dates(table, column, keys)
+    if dates.bad.all() and keys.date_format is not None:  # it is spelled in another way
+        dates = read_dates(table, column, dataclasses.replace(keys, date_format=None))
     return dataclasses.replace(dates, days=after(dates.days, 6)) if dates.weeks else dates
 
 
@@ -253,7 +253,7 @@ def _delayed(events: DateColumn, column: Column) -> DateColumn:
     return DateColumn(column, days, bad, fault="is not a delay in days or weeks")
 
 
-def later_dates(table: Table, dates: DateColumn, options: Options) -> list[DateColumn]:
+def later_dates(table: Table, dates: DateColumn, keys: ReadingKeys) -> list[DateColumn]:
     """The other columns that mostly hold later dates, those likeliest to date reports first."""
     found = []
     for column in table.columns:
@@ -266,7 +266,7 @@ def later_dates(table: Table, dates: DateColumn, options: Options) -> list[DateC
         ):
             continue
         try:
-            other = report_dates(table, column, dates, options)
+            other = report_dates(table, column, dates, keys)
         except InputError:
             continue
         delays = (other.days - dates.days)[~np.isnat(other.days) & ~np.isnat(dates.days)]

@@ -3,19 +3,20 @@
 import dataclasses
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Ints
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
+from pdedsa.notes import Note
 from pdedsa.tables import names
 from pdedsa.tables.choices import ANY_DATE, Choice
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_day
 from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.spellings import Spelling, calendar_day, full_year, spell, week_start
-from pdedsa.tables.text import fold, is_missing, quoted
+from pdedsa.tables.text import counted, either, fold, is_missing, quoted
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 WEEK_SYSTEMS = {"iso-week": "ISO weeks, from Monday", "epi-week": "epi (MMWR) weeks, from Sunday"}
@@ -33,6 +34,13 @@ _R_DAY_0 = np.datetime64("1970-01-01")
 _NOT_WEEKLY = "counts must be daily or weekly"
 
 
+def _no_date() -> str:
+    return (
+        f"is not a date with a year ({option('date_format')} takes an unusual spelling, like "
+        "%d%m%Y)"
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class DateColumn:
     """A column's dates: NaT where the cell is missing, and where it is `bad`.
@@ -46,16 +54,32 @@ class DateColumn:
     bad: Bools
     notes: tuple[str, ...] = ()
     weeks: bool = False
-    fault: str = "is not a date with a year (--date-format takes an unusual spelling, like %d%m%Y)"
+    fault: str = field(default_factory=_no_date)
     warnings: tuple[str, ...] = ()
     week_dates: str | None = None
 
     def checked(self, rows: Ints | None = None) -> Dates:
         """The dates of these rows, or of all, refusing the first that is bad."""
         rows = np.arange(len(self.days)) if rows is None else rows
-        if self.bad[rows].any():
-            raise self.column.refusal(rows[self.bad[rows].argmax()], self.fault)
+        self.column.refuse(rows, self.bad[rows], self.fault)
         return self.days[rows]
+
+    def lacking(self, row: int) -> InputError:
+        """The refusal of a row that has a count, and no date here."""
+        return InputError(
+            f"line {self.column.lines[row]} has a count but no date in "
+            f"{quoted(self.column.name)}: give it one, or remove the line"
+        )
+
+    def without_date(self, rows: Ints) -> str:
+        """Words for some rows that have no date here."""
+        where = f"at line {self.column.lines[rows[0]]}{' and later' if len(rows) > 1 else ''}"
+        return f"without a date in {quoted(self.column.name)} ({where})"
+
+    def left_out(self, rows: Ints, among: int) -> Note:
+        """A note on a line list's rows that have no date here. They may be its latest cases."""
+        text = f"Left out {counted(len(rows), 'row')} of {among:,} {self.without_date(rows)}."
+        return Note(text, "recent")
 
 
 def parse_dates(
@@ -90,11 +114,12 @@ def parse_dates(
         shown = _settle_weeks(column, spellings, date_format, epi_table)
         epi = bool(shown)
         system, other = ("epi-week", "iso-week") if epi else ("iso-week", "epi-week")
-        notes.append(f"The weeks are {WEEK_SYSTEMS[system]} (if not: --date-format {other}).")
+        hint = option("date_format", other)
+        notes.append(f"The weeks are {WEEK_SYSTEMS[system]} (if not: {hint}).")
         if shown is None and (year := _year_that_differs(spellings)):
             warnings.append(
                 f"The weeks were read as ISO weeks, and in {year} epi (MMWR) weeks begin six days "
-                "later. Say which they are: --date-format iso-week or --date-format epi-week."
+                f"later. Say which they are: {either('date_format', *WEEK_SYSTEMS)}."
             )
     days = _resolve(spellings, order, swapped, epi)
     bad = np.isnat(days) & ~np.array([is_missing(value) for value in days_only.values])
@@ -127,8 +152,8 @@ def _are_weeks(column: Column) -> bool:
     if names.says(column.name, names.MONTH) or len({spelling.first for spelling in found}) > 1:
         raise InputError(f"{message}: {_NOT_WEEKLY}")
     raise InputError(
-        f"{message}, but {_NOT_WEEKLY}. If they are weeks, give --date-format iso-week or "
-        "--date-format epi-week"
+        f"{message}, but {_NOT_WEEKLY}. If they are weeks, give "
+        f"{either('date_format', *WEEK_SYSTEMS)}"
     )
 
 
@@ -181,13 +206,13 @@ def _settle_order(
         order, reason = even[0], "only then are they evenly spaced"
     elif any(not np.array_equal(readings[order], readings[o], equal_nan=True) for o in possible):
         example = column.test(lambda value: (s := spell(value)) is not None and s[1] != s[2])
-        refusal = column.refusal(
+        shortest = min(possible, key=lambda o: np.ptp(readings[o][~np.isnat(readings[o])]))
+        raise column.refusal(
             int(example.argmax()),
             "could have the day or the month first, and no other date settles it: give "
-            "--date-format dmy or --date-format mdy",
+            f"{either('date_format', 'dmy', 'mdy')}",
+            date_format=shortest,
         )
-        shortest = min(possible, key=lambda o: np.ptp(readings[o][~np.isnat(readings[o])]))
-        raise Choice(refusal.args[0], {"date_format": shortest})
     note = f"Dates are read {ORDERS[order]}: {reason}."
     # A spreadsheet of another country converts the dates that it can, wrongly, and leaves the rest.
     repaired = _resolve(spellings, order, True, False)
@@ -220,7 +245,7 @@ def _year_that_differs(spellings: list[Spelling | None]) -> int | None:
 def _by_pattern(column: Column, pattern: str) -> DateColumn:
     if not isinstance(pattern, str) or not re.search("%[YyGcx]", pattern):
         raise InputError(
-            f"--date-format must be a pattern with a year, like %d/%m/%Y, or one of "
+            f"{option('date_format')} must be a pattern with a year, like %d/%m/%Y, or one of "
             f"{', '.join(ORDERS | WEEK_SYSTEMS)}, not {pattern!r}"
         )
 
@@ -238,7 +263,7 @@ def _by_pattern(column: Column, pattern: str) -> DateColumn:
     codes = texts.codes[column.codes]
     days = np.array([day_of(value) for value in texts.values], "datetime64[D]")[codes]
     bad = np.isnat(days) & ~column.test(is_missing)
-    return DateColumn(column, days, bad, fault=f"does not match --date-format {pattern}")
+    return DateColumn(column, days, bad, fault=f"does not match {option('date_format', pattern)}")
 
 
 def numbering(column: Column) -> str | None:
@@ -263,34 +288,34 @@ def holds_dates(column: Column) -> bool:
 def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
     numbers = parse_numbers(column, counts=False)
     values, weeks, warnings = numbers.values, False, []
-    meaning = numbering(column)
+    meaning, key = numbering(column), option("start_date")
+    day_0 = None if start_date is None else as_day(start_date, key)
     # R, SAS and Stata count days too, from 1970 or 1960, and their numbers are of the same size.
-    if meaning == _SERIALS and start_date is not None:
-        day_0 = as_day(start_date, "--start-date")
-        meaning = None if day_0 <= _R_DAY_0 else meaning
+    if meaning == _SERIALS and day_0 is not None and day_0 <= _R_DAY_0:
+        meaning = None
     if meaning:
         low, high, zero, per_day = _NUMBERED[meaning]
         first, days = np.datetime64(zero), np.floor(values / per_day)
         possible = (values > low) & (values < high)
-        note = f"The dates are {meaning}{', so --start-date is not used' if start_date else ''}."
+        note = f"The dates are {meaning}{f', so {key} is not used' if start_date else ''}."
         if meaning == _SERIALS and after(first, int(np.nanmedian(values))) < _R_DAY_0:
+            r, sas, own = (option("start_date", day) for day in (_R_DAY_0, "1960-01-01", zero))
             warnings.append(
                 f"The dates were read as {meaning}, which puts them before 1970. If they come "
-                "from R, give --start-date 1970-01-01; from SAS or Stata, --start-date "
-                "1960-01-01; and from a spreadsheet, --start-date 1899-12-30."
+                f"from R, give {r}; from SAS or Stata, {sas}; and from a spreadsheet, {own}."
             )
-    elif start_date is None:
+    elif day_0 is None:
         unit, begins = "days", "of day 0"
         if names.says(column.name, names.WEEK):
             unit, begins = "weeks", "on which week 1 begins"
         from_r = unit == "days" and bool(np.any(values > 10_000))
         raise Choice(
             f"the column {quoted(column.name)} holds numbers and not dates: if it counts {unit}, "
-            f"give the date {begins} with --start-date",
+            f"give the date {begins} with {key}",
             {"start_date": str(_R_DAY_0) if from_r else ANY_DATE},
         )
     else:
-        first, days = as_day(start_date, "--start-date"), np.floor(values)
+        first, days = day_0, np.floor(values)
         note = f"The file counts in days, and day 0 is {first}."
         if weeks := names.says(column.name, names.WEEK):
             first_week = 0 if np.any(days == 0) else 1
@@ -298,7 +323,8 @@ def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
             note = f"The file counts in weeks, and week {first_week} begins on {first}."
         possible = np.abs(days) <= 2 * MOST_DAYS
         if early := int(np.sum(days < 0)):
-            note += f" Rows before that day are kept ({early:,}): --start {first} leaves them out."
+            start = option("start", first)
+            note += f" Rows before that day are kept ({early:,}): {start} leaves them out."
     dates = after(first, np.where(possible, days, 0).astype(int))
     dates[~possible] = np.datetime64("NaT", "D")
     bad = numbers.bad | (~possible & ~np.isnan(values))

@@ -3,26 +3,12 @@
 import datetime as dt
 import io
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Ints
 from pdedsa.errors import InputError
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Column k is named `header[k]`, and its row r holds `values[k][codes[k][r]]`.
-
-    `week_dates` is "start" or "end" where the index says which day of its week a date is.
-    """
-
-    header: list[str]
-    values: list[list[str]]
-    codes: list[Ints]
-    week_dates: str | None
 
 
 def is_frame(thing: object) -> bool:
@@ -45,8 +31,11 @@ def from_parquet(data: bytes) -> Any:
         raise InputError(f"the Parquet file is damaged or cut short ({error})") from None
 
 
-def as_text(frame: Any) -> Frame:
-    """The frame's columns, after those levels of its index that are more than row numbers."""
+def as_text(frame: Any) -> tuple[list[str], list[tuple[list[str], Ints]], str | None]:
+    """The frame's header, each column's distinct texts and codes, and `index_week_dates`.
+
+    The columns begin with those levels of the index that are more than row numbers.
+    """
     import pandas as pd
 
     if hasattr(frame, "to_pandas"):
@@ -61,7 +50,7 @@ def as_text(frame: Any) -> Frame:
     ]
     columns += list(frame.items())
     week_dates = index_week_dates(frame.index)
-    values, codes = [], []
+    texts = []
     for _, column in columns:
         if isinstance(column.dtype, pd.PeriodDtype):
             column, week_dates = column.dt.start_time, "start"
@@ -71,12 +60,11 @@ def as_text(frame: Any) -> Frame:
             found, distinct = pd.factorize(column)
         except TypeError:  # lists and the like
             found, distinct = pd.factorize(column.map(str))
-        values.append(["", *map(cell_text, distinct.tolist())])
-        codes.append(found + 1)
+        texts.append((["", *map(cell_text, distinct.tolist())], found + 1))
     header = [
         " ".join(map(cell_text, name if isinstance(name, tuple) else [name])) for name, _ in columns
     ]
-    return Frame(header, values, codes, week_dates)
+    return header, texts, week_dates
 
 
 def index_week_dates(index: Any) -> str | None:

@@ -119,6 +119,11 @@ def unit_of(*names: str) -> str:
     return next((unit for name in names for unit in units_of(name)), "cases")
 
 
+def is_nameless(name: str) -> bool:
+    """Whether the file gave the column no name."""
+    return re.fullmatch(r"column \d+", name) is not None
+
+
 def is_rate(name: str) -> bool:
     """Whether the name is that of a rate or a percentage, as cases_per_1000 but not per_week."""
     return "%" in name or says(re.sub("(?i)per.?(day|week)", "", name), RATE)

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.errors import InputError
-from pdedsa.tables.choices import Choice
+from pdedsa.notes import Note
 from pdedsa.tables.columns import Column
-from pdedsa.tables.text import fold, is_missing
+from pdedsa.tables.text import either, fold, is_missing
 
 DECIMALS = {"point": ".", "comma": ","}
 LARGEST = 1e15
@@ -68,6 +67,11 @@ class NumberColumn:
         bad = np.any([part.bad for part in parts], axis=0)
         return cls(column, sums, bad, tuple(dict.fromkeys(notes)), parts=tuple(parts))
 
+    @property
+    def columns(self) -> list[Column]:
+        """The column, or those that were added up."""
+        return [part.column for part in self.parts or [self]]
+
     def checked(self, rows: Ints | None = None) -> Floats:
         """The numbers of these rows, or of all, refusing the first that is bad."""
         rows = np.arange(len(self.values)) if rows is None else rows
@@ -77,11 +81,10 @@ class NumberColumn:
             row = rows[self.bad[rows].argmax()]
             if self.column.cell(row).endswith("%"):
                 raise self.column.refusal(row, "is a percentage, and percentages are not counts")
-            refusal = self.column.refusal(row, self.fault)
             if self.either_mark:  # thousands are the likelier among counts
                 mark = "point" if "," in self.column.cell(row) else "comma"
-                raise Choice(refusal.args[0], {"decimal": mark})
-            raise refusal
+                raise self.column.refusal(row, self.fault, decimal=mark)
+            raise self.column.refusal(row, self.fault)
         return self.values[rows]
 
 
@@ -98,8 +101,6 @@ def parse_numbers(
     `separator` is the table's, and `decimal` is a key of DECIMALS. Unless the numbers are
     `counts`, 1.234 with no evidence against it is a fraction.
     """
-    if decimal is not None and decimal not in DECIMALS:
-        raise InputError(f"--decimal must be point or comma, not {decimal!r}")
     point, comma = np.array([_both_ways(value) for value in column.values]).reshape(-1, 2).T
     point, comma = (np.where(np.abs(way) < largest, way, np.nan) for way in (point, comma))
     differ = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
@@ -121,7 +122,7 @@ def parse_numbers(
     bad = unknown & ~hidden
     bad[bad] = [not is_missing(column.values[k]) for k in np.flatnonzero(bad)]
     if mark is None:
-        fault = "could be thousands or a fraction: give --decimal point or --decimal comma"
+        fault = f"could be thousands or a fraction: give {either('decimal', *DECIMALS)}"
         return NumberColumn(
             column, values[column.codes], (bad | differ)[column.codes], (), fault, True
         )
@@ -129,7 +130,7 @@ def parse_numbers(
     if doubtful:
         notes.append(f"Numbers like {doubtful[0]} are read as {values[differ][0]:.10g}.")
     elif mark == ",":
-        notes.append("Numbers have a decimal comma.")
+        notes.append(Note("Numbers have a decimal comma.", code="decimal comma"))
     if hidden.any():
         notes.append(f"Suppressed counts like {column.values[hidden.argmax()]} are unknown.")
     return NumberColumn(column, values[column.codes], bad[column.codes], tuple(notes))

@@ -1,36 +1,39 @@
 """What a result may say of the user's files: no cell of a list of people, and no folder.
 
-A refusal quotes whatever helps, since it is only shown. A sentence that is kept may be saved and
-handed on, so it is screened as it becomes part of a result: a reader's notes and warnings by
-`Screen`, and an error by `reason`. No message has to mark its own cells.
+A refusal quotes whatever helps, since it is only shown. Beside its words it carries `withheld`,
+the same without the user's cells, and it becomes part of a result only by `reason`.
+
+A sentence can't be trusted to declare its cells. So `Screen` searches a reader's finished notes
+and refusals for the table's own texts, and `without_folders` a reason for folders that exist.
+Neither depends on how a sentence is worded.
 """
 
 import calendar
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import QUOTATION, InputError, own_name
+from pdedsa.errors import InputError, own_name
+from pdedsa.notes import Note
 from pdedsa.tables import names
-from pdedsa.tables.columns import kind_of
+from pdedsa.tables.columns import WITHHELD, kind_of
 from pdedsa.tables.text import fold, quoted
 
 if TYPE_CHECKING:
     from pdedsa.tables.table import Table
 
-WITHHELD = "[cell]"
 SEVERAL = 0.5  # in a table of counts, more than this share of the rows are of several people
-LONGEST_CELL = 30  # words of a sentence that are compared with the cells at once
 
-# The value of a keyword, as in rows="sum", is no quotation.
-_QUOTED = re.compile(rf"(?<=--where )(?!COLUMN=)[^\s'\"]\S*(?<![;.,])|(?!(?<==)\"){QUOTATION}")
-_WORD = re.compile(r"[^\s,;:()\"=]*[^\s,;:()\"=.]")
-_PROSE = re.compile(rf".?.?|[a-z ]+|\d{{,4}}|{'|'.join(calendar.day_name)}")
+# Where a cell may begin and end among other text.
+_BEGINS = re.compile(r"""(?<![^\s,;:()'"=])\S""")
+_ENDS = re.compile(r"""\S(?=\.*(?:[\s,;:()'"=]|$))""")
+_ESCAPES = ("\\", "...", "'\"'")  # of a cell that was cut short, or quoted for Python or a shell
+_COMMON = re.compile(rf".?.?|[a-z ]+|\d{{,4}}|{'|'.join(calendar.day_name)}")
 _SEPARATOR = re.compile(f"[{re.escape(os.sep)}/]")
 _OF_ONE_PERSON = frozenset({"patient", "person", "surname", "birth", "dob", "address", "phone"})
 _IDS = names.PERSON | {"case", "name"}
@@ -55,79 +58,102 @@ def reason(error: Exception) -> Reason:
         kept = f"An unexpected {kind} stopped it. To see more, run it alone."
         return Reason(kept, f"{kind}: {error}")
     said = str(error)
-    if error.kept is not None:
-        return Reason(str(InputError(error.kept)), said)
-    return Reason(without_folders(said, error.of_file), said)
+    if error.withheld is None:
+        return Reason(without_folders(said), said)
+    # It may repeat another error. If it has changed that one's words, none of its own are safe.
+    words, safe = error.withheld
+    return Reason(without_folders(said.replace(words, safe) if words in said else safe), said)
 
 
-def in_full(why: str) -> str:
-    """A reason as the terminal shows it."""
+def for_terminal(why: str) -> str:
+    """A reason with the cells and folders that a result leaves out."""
     return why.in_full if isinstance(why, Reason) else why
+
+
+in_full = for_terminal
 
 
 class Screen:
     """Takes the cells of a table out of sentences, unless it is plainly one of `counts`.
 
-    Nothing stays in quotes but the names of columns and the texts that the user has `chosen`.
-    Outside quotes, whatever equals a cell goes too, unless it could be a date, a line's number or
-    one of our own words.
+    The names of columns stay, and the texts that the user has `chosen`. A cell that stands without
+    quotes stays if it tells nothing: a date, a line's number, or a word in lower case.
     """
 
     def __init__(
-        self, table: "Table", chosen: Iterable[object], counts: Floats | None = None
+        self, table: "Table", chosen: Iterable[object] = (), counts: Floats | None = None
     ) -> None:
         self._table, self._chosen, self._done = table, chosen, dict[str, str]()
         self._is_open = counts is not None and _are_totals(table, counts)
 
     def __call__(self, sentences: Iterable[str]) -> tuple[str, ...]:
-        return tuple(map(self.sentence, sentences))
+        return tuple(
+            x.reworded(self.sentence(x)) if isinstance(x, Note) else self.sentence(x)
+            for x in sentences
+        )
+
+    def refusal(self, error: InputError) -> str:
+        """What may be saved of an error about the table."""
+        return str(error) if self._is_open else self.sentence(reason(error))
 
     def sentence(self, text: str) -> str:
         """The sentence with WITHHELD for each cell."""
         if self._is_open:
             return text
         if text not in self._done:
-            parts = re.split(f"({_QUOTED.pattern})", text)
-            parts[::2], parts[1::2] = map(self._bare, parts[::2]), map(self._quotation, parts[1::2])
-            self._done[text] = "".join(parts)
+            self._done[text] = self._without_cells(text)
         return self._done[text]
+
+    def _without_cells(self, text: str) -> str:
+        cells = self._spellings if any(mark in text for mark in _ESCAPES) else self._cells
+        ends, kept, done = [found.end() for found in _ENDS.finditer(text)][::-1], "", 0
+        for start in (found.start() for found in _BEGINS.finditer(text)):
+            for end in ends:  # the longest first
+                if start < done or end <= start:
+                    break
+                if (cell := text[start:end]) in self._public:
+                    kept, done = kept + text[done:end], end
+                elif cell in cells and _is_in_quotes(text, start, end):
+                    kept, done = kept + text[done : start - 1] + self._stand_in(cell), end + 1
+                elif cell in cells and self._is_telling(cell, text[:start]):
+                    kept, done = kept + text[done:start] + WITHHELD, end
+        return kept + text[done:]
 
     @cached_property
     def _public(self) -> set[str]:
         table, chosen = self._table, {str(text) for text in self._chosen}
         is_headed, named = _has_headings(table), set(map(fold, chosen))
-        titles = (
-            x for x in table.header if is_headed or fold(x) in named or x.startswith("column ")
-        )
-        return {*chosen, table.sheet, *titles}
-
-    @cached_property
-    def _shown(self) -> dict[str, str]:
-        places = {quoted(name): f"[column {k}]" for k, name in enumerate(self._table.header, 1)}
-        return places | {form(x): form(x) for x in self._public for form in (quoted, repr)}
-
-    def _quotation(self, text: str) -> str:
-        is_joined = self._public.issuperset(re.split(" [+/] ", text[1:-1]))  # as 'year + week'
-        return self._shown.get(text, text if is_joined else WITHHELD)
+        titles = (x for x in table.header if is_headed or fold(x) in named or names.is_nameless(x))
+        return {form for x in (*chosen, table.sheet, *titles) for form in _as_written(x)}
 
     @cached_property
     def _cells(self) -> set[str]:
-        return {*self._table.texts, *self._table.header} - self._public
+        return {*self._table.texts, *self._table.header}
 
-    def _bare(self, text: str) -> str:
-        words = [word.span() for word in _WORD.finditer(text)]
-        for k, (start, _) in enumerate(words):
-            for _, end in reversed(words[k : k + LONGEST_CELL]):
-                cell = text[start:end]
-                if cell in self._cells and self._is_telling(cell, text[:start]):
-                    return f"{text[:start]}{WITHHELD}{self._bare(text[end:])}"
-        return text
+    @cached_property
+    def _spellings(self) -> set[str]:
+        return {form for cell in self._cells for form in _as_written(cell)}
+
+    def _stand_in(self, cell: str) -> str:
+        places = (k for k, name in enumerate(self._table.header, 1) if cell in _as_written(name))
+        return next((f"[column {k}]" for k in places), WITHHELD)
 
     def _is_telling(self, cell: str, before: str) -> bool:
         begins_sentence = not before.strip() or before.endswith(". ")
+        is_common = _COMMON.fullmatch(cell[0].lower() + cell[1:] if begins_sentence else cell)
         is_line = cell.isdecimal() and float(cell) <= self._table.lines[-1]
-        is_prose = _PROSE.fullmatch(cell[0].lower() + cell[1:] if begins_sentence else cell)
-        return not (is_prose or is_line or kind_of(cell) == "date")
+        return before.endswith("=") or not (is_common or is_line or kind_of(cell) == "date")
+
+
+def _as_written(cell: str) -> tuple[str, ...]:
+    """What a message may have between the quotes."""
+    return cell, quoted(cell)[1:-1], repr(cell)[1:-1], cell.replace("'", "'\"'\"'")
+
+
+def _is_in_quotes(text: str, start: int, end: int) -> bool:
+    """The value of a keyword, as in rows="sum", is not."""
+    marks = text[start - 1 : start] + text[end : end + 1]
+    return marks in ("''", '""') and not text.endswith('="', 0, start)
 
 
 def _are_totals(table: "Table", counts: Floats) -> bool:
@@ -146,18 +172,8 @@ def _has_headings(table: "Table") -> bool:
     )
 
 
-def chosen_values(where: Mapping[str, object] | None) -> Iterator[object]:
-    """The columns and values by which the user filters. They name a result, and so may stay."""
-    for name, wanted in (where or {}).items():
-        yield name
-        yield from wanted if isinstance(wanted, list | tuple | set) else [wanted]
-
-
-def without_folders(text: str, files: Iterable[str] = ()) -> str:
-    """The text without the folders that exist or lead to `files`, and with those no quotation."""
-    for file in files:
-        text = _QUOTED.sub(WITHHELD, re.sub(f"['\"]?{re.escape(file)}['\"]?", "\0", text))
-        text = text.replace("\0", own_name(file))
+def without_folders(text: str) -> str:
+    """The text without the folders in it that exist."""
     for start in reversed([found.start() for found in re.finditer(r"(?<![^\s'\"(=])\S", text)]):
         ends = [found.end() for found in _SEPARATOR.finditer(text, start + 1)]
         if folders := [end for end in ends if os.path.isdir(text[start:end])]:

@@ -1,7 +1,6 @@
 """From a file to rows of text: compression, encodings, separators and workbooks."""
 
 import bz2
-import codecs
 import collections
 import csv
 import gzip
@@ -17,11 +16,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pdedsa.errors import InputError, suggestion
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.tables.choices import Choice
 from pdedsa.tables.frames import cell_text, from_parquet
 from pdedsa.tables.spellings import spell
-from pdedsa.tables.text import fold, listed, quoted
+from pdedsa.tables.text import decoded, fold, quoted, quoted_list
 
 MOST_BYTES = 500_000_000
 MOST_WORKBOOK_BYTES = 250_000_000
@@ -30,25 +29,20 @@ SAMPLE_ROWS = 200
 BLOCK_ROWS = 250  # few enough that the garbage collector never has many lists to visit
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _END = "\uffff"  # an added last line, which only an unclosed quote can swallow
 _COMPRESSED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_NO_TABLES = {
+    b"\x28\xb5\x2f\xfd": "this file is compressed with Zstandard: unpack it, or use gzip or xz",
+    b"\xd0\xcf\x11\xe0": "this is an old .xls workbook or has a password: save it as .xlsx or CSV",
+    b"%PDF": "this is a PDF: save the table as CSV or .xlsx",
+}
 _DAMAGED_ARCHIVE = (
     *(OSError, EOFError, RuntimeError, ValueError),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
-)
-GUESSED_ENCODING = (
-    "The text is not UTF-8, and was read as WINDOWS-1252 (if names look garbled: --encoding "
-    "cp1250, cp1251, cp932 or the like)."
 )
 
 Block = tuple[Sequence[int], list[list[str]]]  # some rows' line numbers, and their cells
@@ -63,9 +57,10 @@ class Source:
 
     blocks: Iterator[Block]
     separator: str
-    notes: list[str]
+    notes: tuple[str, ...] = ()
     frame: Any = None
     sheet: str = ""
+    doubt: str = ""  # the note on a guess that may explain a refusal
 
 
 def open_source(
@@ -88,11 +83,12 @@ def open_source(
     except _DAMAGED_ARCHIVE as error:
         raise InputError(f"the compressed file is damaged or cut short ({error})") from None
     if sheet is not None:
-        raise InputError("--sheet is for .xlsx workbooks, and this is a text file")
+        raise InputError(f"{option('sheet')} is for .xlsx workbooks, and this is a text file")
     if data.startswith(b"PAR1\x15"):
-        return Source(iter(()), "", [], from_parquet(data))
-    if data.startswith(b"\x28\xb5\x2f\xfd"):
-        raise InputError("this file is compressed with Zstandard: unpack it, or use gzip or xz")
+        return Source(iter(()), "", frame=from_parquet(data))
+    for signature, refusal in _NO_TABLES.items():
+        if data.startswith(signature):
+            raise InputError(refusal)
     return _text(data, encoding)
 
 
@@ -132,60 +128,35 @@ def _only_member(archive: zipfile.ZipFile) -> bytes:
 
 
 def _text(data: bytes, stated: str | None) -> Source:
-    encoding = _encoding(data) if stated is None else _checked_encoding(data, stated)
     if max(data.count(b"\n"), data.count(b"\r")) > MOST_ROWS + 1:
         raise InputError(f"the file has more than the limit of {MOST_ROWS:,} rows")
-    lines = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace", newline=None)
+    try:
+        text, encoding = decoded(data, stated)
+    except InputError as error:
+        raise InputError(
+            f"{error}. Either it is not a text table, or it has another encoding: "
+            f"{option('encoding')} must name one, like utf-8, cp1250, cp932 or gb18030"
+        ) from None
+    # StringIO would hold four bytes a character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline=None)
     head = list(itertools.islice(lines, SAMPLE_ROWS))
     sample = "".join(head)[:20_000]
     if len(re.findall(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]", sample)) > 1 + len(sample) / 50:
         raise InputError("this is not a text table or an .xlsx workbook: save it as one of these")
-    if re.match(r'\s*(<\?xml|<!doctype|<html|%pdf|\[\s*\{|\{\s*")', sample, re.I):
-        raise InputError("this is a web page, PDF, XML or JSON: save the table as CSV or .xlsx")
+    if re.match(r'\s*(<\?xml|<!doctype|<html|\[\s*\{|\{\s*")', sample, re.I):
+        raise InputError("this is a web page, XML or JSON: save the table as CSV or .xlsx")
     if head and (declared := re.fullmatch(r'"?sep=([^"\n])"?[,;\s]*', head[0], re.I)):
         separator, head[0] = declared[1], "\n"
     else:
         separator = max(SEPARATORS, key=lambda candidate: _fitness(head, candidate))
-    notes = []
-    if stated is None and encoding == "windows-1252":
-        notes.append(GUESSED_ENCODING)
-    elif stated is None and encoding != "utf-8-sig":
-        notes.append(f"The text is not UTF-8, and was read as {encoding.upper()}.")
-    return Source(_records(itertools.chain(head, lines, ["\n", _END]), separator), separator, notes)
-
-
-def _checked_encoding(data: bytes, stated: str) -> str:
-    try:
-        encoding = codecs.lookup(stated).name
-        if data.startswith(codecs.BOM_UTF8):  # the file knows best
-            return "utf-8-sig"
-        data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not {stated} text: give another --encoding") from None
-    except (LookupError, TypeError, ValueError):
-        raise InputError(
-            f"--encoding must name one, like utf-8, cp1250, cp932 or gb18030, not {stated!r}"
-        ) from None
-    return encoding
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook or has a password: save it as .xlsx or CSV")
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[offset::2].count(0) > len(head) / 4 + head[1 - offset :: 2].count(0):
-            return encoding
-    try:
-        if not data.isascii():
-            data.decode()
-    except UnicodeDecodeError:
-        return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else "windows-1252"
-    return "utf-8-sig"
+    blocks = _records(itertools.chain(head, lines, ["\n", _END]), separator)
+    if stated is not None or encoding != "cp1252":
+        return Source(blocks, separator)
+    doubt = (
+        "The text is not UTF-8, and was read as Windows-1252 (if names look garbled: "
+        f"{option('encoding', 'cp1250')}, cp1251, cp932 or the like)."
+    )
+    return Source(blocks, separator, (doubt,), doubt=doubt)
 
 
 def _fitness(head: list[str], separator: str) -> tuple[int, ...]:
@@ -267,10 +238,10 @@ def _workbook(data: bytes, sheet: str | None) -> Source:
         raise InputError("the workbook has no sheet")
     if len(titles) > 1:
         raise Choice(
-            f"the sheets {listed(map(quoted, titles))} all hold dates: choose one with --sheet",
+            f"the sheets {quoted_list(titles)} all hold dates: choose one with {option('sheet')}",
             {"sheet": titles[0]},
         )
-    notes = [f"The table is on the sheet {quoted(titles[0])}."] if len(sheets) > 1 else []
+    notes = (f"The table is on the sheet {quoted(titles[0])}.",) if len(sheets) > 1 else ()
     return Source(_sheet_rows(sheets[titles[0]]), "", notes, sheet=titles[0])
 
 

@@ -15,7 +15,7 @@ MOST_SEARCHED_THOROUGHLY = 600  # or where a miss would count cases twice
 
 
 @dataclass(frozen=True)
-class Sums:
+class Subtotals:
     """Which of some series are sums.
 
     Attributes:
@@ -30,7 +30,7 @@ class Sums:
 
 def find_sums(
     series: Floats, *, thorough: bool = False, subsets: bool = True, named: int | None = None
-) -> Sums:
+) -> Subtotals:
     """The sums among `series`, of shape (series, dates) with NaN where unknown.
 
     A `thorough` search also covers more series than there are dates, and without `subsets` only
@@ -38,7 +38,7 @@ def find_sums(
     """
     everything = np.arange(len(series))
     if len(series) < 3:
-        return Sums(None, everything)
+        return Subtotals(None, everything)
     top = int(np.nansum(series, axis=1).argmax())
     steps = np.diff(series[top])
     if np.count_nonzero(steps > 0) >= 6 + 10 * np.count_nonzero(steps < 0):
@@ -48,31 +48,33 @@ def find_sums(
     rest = np.delete(everything, top)
     smaller = np.count_nonzero((sizes > 0) & (sizes < sizes[top]))
     if smaller < 2:
-        return Sums(None, everything)
+        return Subtotals(None, everything)
     added = filled[rest].sum(axis=0)
     if adds_up(series[top], added) or (
         (smaller >= 4 or named == top) and _nearly_adds_up(series[top], added)
     ):
-        return Sums(top, rest)
+        return Subtotals(top, rest)
     if np.abs(filled - np.outer(sizes / sizes[top], filled[top])).max() <= 1:
-        return Sums(None, everything)  # multiples of one curve add up in many ways
+        return Subtotals(None, everything)  # multiples of one curve add up in many ways
     levels = round(added[~np.isnan(series[top])].sum() / sizes[top])
     is_total = levels > 1 and (
         adds_up(series[top], added / levels)
         or (named == top and _nearly_adds_up(series[top], added / levels))
     )
     if not subsets:
-        return Sums(top, rest[:0]) if is_total else Sums(None, everything)
+        return Subtotals(top, rest[:0]) if is_total else Subtotals(None, everything)
     parts = _without_subtotals(series, filled, rest, thorough or is_total)
     added = filled[parts].sum(axis=0)
     if adds_up(series[top], added) or (len(parts) >= 4 and _nearly_adds_up(series[top], added)):
-        return Sums(top, parts)
+        return Subtotals(top, parts)
     if is_total:
-        return Sums(top, rest[:0])
-    return Sums(None, _without_subtotals(series, filled, np.union1d(parts, [top]), thorough, top))
+        return Subtotals(top, rest[:0])
+    return Subtotals(
+        None, _without_subtotals(series, filled, np.union1d(parts, [top]), thorough, top)
+    )
 
 
-def same_cases(levels: Floats, sizes: Ints, named: int | None = None) -> Sums:
+def same_cases(levels: Floats, sizes: Ints, named: int | None = None) -> Subtotals:
     """Of `levels`, each the sum of `sizes` series, those left when none repeats another's cases.
 
     A country's regions and its districts are such levels, as are its age groups and its sexes.
@@ -89,7 +91,7 @@ def same_cases(levels: Floats, sizes: Ints, named: int | None = None) -> Sums:
 
         if not any(map(repeats, kept)):
             kept.append(k)
-    return Sums(None, np.sort(kept))
+    return Subtotals(None, np.sort(kept))
 
 
 def adds_up(whole: Floats, added: Floats, searched: float = 0.0) -> bool:

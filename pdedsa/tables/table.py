@@ -7,17 +7,18 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdedsa._typing import Bools, Ints
-from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.errors import InputError, own_name, suggestion
 from pdedsa.tables import frames
-from pdedsa.tables.choices import Choice
+from pdedsa.tables.choices import prefixed
 from pdedsa.tables.columns import Column, kind_of
 from pdedsa.tables.header import Header, find_header
+from pdedsa.tables.privacy import Screen
 from pdedsa.tables.sources import SAMPLE_ROWS, Block, open_source
 from pdedsa.tables.text import counted, fold, is_total, listed, quoted, tidy, tidy_all, words
 
@@ -25,10 +26,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Path: TypeAlias = str | os.PathLike[str]
-TableLike: TypeAlias = "Path | pd.DataFrame | pd.Series"
+TableLike: TypeAlias = "Path | pd.DataFrame | pd.Series | Table"
 
 MOST_COLUMNS = 40_000
 MOST_CELLS = 100_000_000
+_UNSCREENED = "it can't be read. To see why, read it alone"
 _REMARK = re.compile(r"[*†]|[^\d:]+:")
 
 
@@ -36,26 +38,31 @@ _REMARK = re.compile(r"[*†]|[^\d:]+:")
 class Table:
     """The data rows of a file. Cell (row, k) is `texts[codes[row, k]]`, and code 0 is empty.
 
+    It may be given in place of its `path` to any reader, and so be parsed only once.
+
     Attributes:
         header: the column names. A column without one is "column 3".
         lines: each row's line in the file.
         across: the columns that are headed by dates, in a wide table.
         separator: the character between cells, or "" for a workbook.
         notes: sentences on how the file was opened and on the rows left out.
-        week_dates: which day of its week a date is, where a frame's index says so.
         sheet: its title, in a workbook.
+        doubt: the note on a guess that may explain a refusal, if there is one.
+        week_dates: which day of its week a date is, where a frame's index says so.
     """
 
+    path: str
     header: tuple[str, ...]
-    header_line: int
     codes: NDArray[np.int32]
     texts: list[str]
     lines: Ints
     across: tuple[int, ...]
-    separator: str
-    notes: tuple[str, ...]
-    week_dates: str | None = None
+    header_line: int = 0
+    separator: str = ""
+    notes: tuple[str, ...] = ()
     sheet: str = ""
+    doubt: str = ""
+    week_dates: str | None = None
     _columns: dict[int, Column] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -73,6 +80,11 @@ class Table:
         """Every column that is not headed by a date."""
         across = set(self.across)
         return [self[k] for k in range(len(self.header)) if k not in across]
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it has the columns that `pdedsa simulate` writes."""
+        return {"person", "infected", "recovered"} <= set(map(fold, self.header))
 
     def find(self, name: str) -> Column | None:
         """The column of this name, whatever its letter case and spacing."""
@@ -96,8 +108,8 @@ class Table:
 
 @contextlib.contextmanager
 def naming(path: TableLike) -> Iterator[None]:
-    """Put the file's name before the message of any refusal inside."""
-    if not isinstance(path, str | os.PathLike) and not frames.is_frame(path):
+    """Any refusal inside is `named`."""
+    if not isinstance(path, str | os.PathLike | Table) and not frames.is_frame(path):
         raise InputError(
             f"expected the path of a file or a data frame, not this {type(path).__name__}"
         )
@@ -107,101 +119,98 @@ def naming(path: TableLike) -> Iterator[None]:
         raise named(path, error) from None
 
 
-def name_of(path: TableLike) -> str:
-    """What a message calls the file or the frame."""
-    return verbatim(path_of(path))
+def named(path: TableLike, error: InputError) -> InputError:
+    """The refusal with the file's name before it, once.
+
+    A result may keep its words only if `path` is the `Table`, whose cells can be taken out.
+    """
+    name = path_of(path)
+    if error.of_file != name:
+        safe = Screen(path).refusal(error) if isinstance(path, Table) else _UNSCREENED
+        error.of_file = name
+        error.withheld = str(prefixed(f"{name}: ", error)), f"{own_name(name)}: {safe}"
+    return error
 
 
 def path_of(path: TableLike) -> str:
-    """The file's path as it was given, or words for a frame."""
+    """What a message calls the table: its file's path as it was given, or words for a frame."""
+    if isinstance(path, Table):
+        return path.path
     return os.fspath(path) if isinstance(path, str | os.PathLike) else "the data frame"
-
-
-def named(path: TableLike, error: InputError) -> InputError:
-    """The refusal with the file's name before it, once."""
-    prefix = f"{name_of(path)}: "
-    message = prefix + error.args[0].removeprefix(prefix)
-    refusal = Choice(message, error.example) if isinstance(error, Choice) else InputError(message)
-    refusal.of_file = (path_of(path), *error.of_file)
-    return refusal
-
-
-@dataclass(frozen=True, eq=False)
-class Opened:
-    """Stands for a file or a frame that is read many times, and parsed only once."""
-
-    name: str
-    table: Table
-
-    @classmethod
-    def of(cls, path: TableLike) -> "Opened":
-        return cls(path_of(path), read_table(path))
-
-    def __fspath__(self) -> str:
-        return self.name
 
 
 def read_table(path: TableLike, *, sheet: str | None = None, encoding: str | None = None) -> Table:
     """Read a file of any format or a frame, leaving out titles, totals and footnotes."""
-    if isinstance(path, Opened):
-        return path.table
     with naming(path):
-        if not isinstance(path, str | os.PathLike):
-            return _of_frame(frames.as_text(path))
-        source = open_source(path, sheet, encoding)
-        if source.frame is not None:
-            return _of_frame(frames.as_text(source.frame))
-        codes, texts, lines, widths = _encode(source.blocks)
-        if not len(lines):
-            raise InputError("the file is empty")
-        head = [[texts[code] for code in row] for row in codes[:SAMPLE_ROWS].tolist()]
-        header = find_header(head)
-        titles = head[header.row] if header.row >= 0 else [""] * codes.shape[1]
-        header_line = int(lines[max(header.row, 0)])
-        kept = _data_rows(codes, texts, header)
-        if not kept.any():
-            raise InputError(f"there are no rows of data below the header on line {header_line}")
-        notes = list(source.notes)
-        if header.row < 0:
-            notes.append("The table has no header.")
-        skipped = np.setdiff1d(lines[~kept], [header_line] if header.row >= 0 else [])
-        if len(skipped):
-            notes.append(
-                f"Left out {counted(len(skipped), 'line')} of titles, totals or remarks "
-                f"(at {listed(skipped.astype(int))})."
-            )
-        table = Table(
-            tuple(title or f"column {k + 1}" for k, title in enumerate(titles)),
-            header_line,
-            codes[kept],
-            texts,
-            lines[kept],
-            header.across,
-            source.separator,
-            tuple(notes),
-            sheet=source.sheet,
+        return parse_table(path, sheet, encoding)
+
+
+def parse_table(path: TableLike, sheet: str | None, encoding: str | None) -> Table:
+    """As `read_table`, for a caller who names the file in a refusal."""
+    if isinstance(path, Table):
+        return path
+    if not isinstance(path, str | os.PathLike):
+        return _of_frame(path_of(path), path)
+    source = open_source(path, sheet, encoding)
+    if source.frame is not None:
+        return _of_frame(path_of(path), source.frame)
+    codes, texts, lines, widths = _encode(source.blocks)
+    if not len(lines):
+        raise InputError("the file is empty")
+    head = [[texts[code] for code in row] for row in codes[:SAMPLE_ROWS].tolist()]
+    header = find_header(head)
+    titles = head[header.row] if header.row >= 0 else [""] * codes.shape[1]
+    header_line = int(lines[max(header.row, 0)])
+    kept = _data_rows(codes, texts, header)
+    if not kept.any():
+        raise InputError(f"there are no rows of data below the header on line {header_line}")
+    notes = list(source.notes)
+    if header.row < 0:
+        notes.append("The table has no header.")
+    skipped = np.setdiff1d(lines[~kept], [header_line] if header.row >= 0 else [])
+    if len(skipped):
+        notes.append(
+            f"Left out {counted(len(skipped), 'line')} of titles, totals or remarks "
+            f"(at {listed(skipped.astype(int))})."
         )
-        if header.row < 0 or not source.separator:
-            return table
-        return _aligned(table, widths[kept], int(widths[header.row]))
+    table = Table(
+        path_of(path),
+        _titled(titles),
+        codes[kept],
+        texts,
+        lines[kept],
+        header.across,
+        header_line,
+        source.separator,
+        tuple(notes),
+        source.sheet,
+        source.doubt,
+    )
+    if header.row < 0 or not source.separator:
+        return table
+    return _aligned(table, widths[kept], int(widths[header.row]))
 
 
-def _of_frame(frame: frames.Frame) -> Table:
+def _titled(titles: list[str]) -> tuple[str, ...]:
+    return tuple(tidy(title) or f"column {k}" for k, title in enumerate(titles, 1))
+
+
+def _of_frame(path: str, given: Any) -> Table:
     """A frame's header is known, and its rows are counted from 1."""
-    if not frame.codes or not len(frame.codes[0]):
+    titles, columns, week_dates = frames.as_text(given)
+    if not columns or not len(columns[0][1]):
         raise InputError("the table is empty")
     code_of: dict[str, int] = collections.defaultdict(itertools.count(1).__next__, {"": 0})
     codes = np.column_stack(
         [
             np.fromiter(map(code_of.__getitem__, tidy_all(values)), np.int32)[found]
-            for values, found in zip(frame.values, frame.codes, strict=True)
+            for values, found in columns
         ]
     )
-    header = tuple(tidy(title) or f"column {k + 1}" for k, title in enumerate(frame.header))
+    header, lines = _titled(titles), np.arange(len(codes)) + 1
     across = tuple(k for k, title in enumerate(header) if kind_of(title) == "date")
-    lines = np.arange(len(codes)) + 1
     across = across if len(across) > 3 else ()
-    return Table(header, 0, codes, list(code_of), lines, across, "", (), frame.week_dates)
+    return Table(path, header, codes, list(code_of), lines, across, week_dates=week_dates)
 
 
 def _renumber(codes: NDArray[np.int32], known: int) -> tuple[Ints, Ints]:

@@ -1,11 +1,14 @@
-"""The text of cells and column names: tidying it, comparing it and quoting it."""
+"""The text of files, cells and names: decoding it, tidying it, comparing it and quoting it."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from pdedsa.errors import verbatim
+from pdedsa.errors import InputError, option
 
+ENCODINGS = ("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252")
+YES, NO = {"true", "t", "yes", "y"}, {"false", "f", "no", "n"}
 _MISSING = {
     *("", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "none", "nil", "\\n"),
     *("-", "--", "---", "–", "—", ".", "..", "...", "…", "?", "*", "**", ":", "x"),
@@ -20,6 +23,17 @@ _TOTAL = re.compile(
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b\u200e\u200f\ufeff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\xa0\u2028\u2029]")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
+
+
+def decoded(data: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """A file's text and its encoding: Unicode or Windows-1252, unless one is given."""
+    import charset_normalizer
+
+    allowed = list(ENCODINGS) if encoding is None else [str(encoding)]
+    match = charset_normalizer.from_bytes(data, cp_isolation=allowed, threshold=1).best()
+    if match is None:
+        raise InputError(f"this is not {encoding or 'Unicode or Windows-1252'} text")
+    return str(match), match.encoding
 
 
 def tidy(cell: str) -> str:
@@ -64,17 +78,33 @@ def is_total(cell: str) -> bool:
     return _TOTAL.match(fold(cell)) is not None
 
 
+def is_everything(label: str) -> bool:
+    """Whether a row's label says that it sums the others."""
+    return is_total(label) or words(label)[:1] in (["all"], ["national"])
+
+
 def quoted(cell: str) -> str:
     """A user's text for a message: in quotes, and not too long."""
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
 
 
-def listed(items: Iterable[object], most: int = 6) -> str:
+def listed(items: Iterable[Any], most: int = 6, word: Callable[[Any], str] = str) -> str:
     """Items as in a sentence, "a, b and c", with a count in place of those past `most`."""
-    names = [verbatim(item) for item in items]
-    if len(names) > most:
-        names[most - 1 :] = [f"{len(names) - most + 1:,} more"]
+    every = list(items)
+    names = list(map(word, every[:most]))
+    if len(every) > most:
+        names[-1] = f"{len(every) - most + 1:,} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def quoted_list(texts: Iterable[str], most: int = 6) -> str:
+    """As `listed`, for a user's texts."""
+    return listed(texts, most, quoted)
+
+
+def either(name: str, *values: object) -> str:
+    """An option with each of these values, as "--decimal point or --decimal comma"."""
+    return " or ".join(option(name, value) for value in values)
 
 
 def counted(number: float, noun: str) -> str:

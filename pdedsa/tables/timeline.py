@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
+from pdedsa.notes import Note
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.days import MOST_DAYS, after
-from pdedsa.tables.options import Options
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.text import counted, listed
 
 STRAY_DAYS = 180  # a few dates this far from all others are taken for typing errors
@@ -45,7 +46,7 @@ class Timeline:
 
 
 def lay_out(
-    dates: DateColumn, rows: Ints, options: Options, *, line_list: bool, in_order: bool = True
+    dates: DateColumn, rows: Ints, keys: ReadingKeys, *, line_list: bool, in_order: bool = True
 ) -> Timeline:
     """Place dated rows on a daily or a weekly grid.
 
@@ -58,16 +59,14 @@ def lay_out(
     notes, warnings = list[str](), list[str]()
     stray = _strays(days, line_list, in_order and not line_list)
     if stray.any():
-        first, last = options.window
-        wanted = rows[stray & (dates.days[rows] >= first) & (dates.days[rows] <= last)]
         rest = dates.days[rows[~stray]]
-        if len(wanted):
-            raise dates.column.refusal(
-                wanted[0],
-                f"is far from the dates around it (the others run from {rest.min()} to "
-                f"{rest.max()}). Is the year mistyped? Correct it, or leave it out with --start "
-                "and --end",
-            )
+        dates.column.refuse(
+            rows,
+            stray & keys.in_window(dates.days[rows]),
+            f"is far from the dates around it (the others run from {rest.min()} to {rest.max()}). "
+            f"Is the year mistyped? Correct it, or leave it out with {option('start')} and "
+            f"{option('end')}",
+        )
         notes.append(f"Left out {counted(stray.sum(), 'row')} dated far from all others.")
         rows, days = rows[~stray], days[~stray]
     if np.ptp(days) >= MOST_DAYS:
@@ -80,20 +79,23 @@ def lay_out(
     distinct = np.unique(days)
     moves = _moves_to_weekday(distinct, line_list, dates.weeks)
 
-    def where(odd: Ints) -> str:
-        found = [rows[np.argmax(days == day)] for day in odd[:7]]
-        some = [f"{dates.days[row]} (line {dates.column.lines[row]})" for row in found]
-        return listed([*some, *odd[7:]])
+    def on_line(day: int) -> str:
+        row = rows[np.argmax(days == day)]
+        return f"{dates.days[row]} (line {dates.column.lines[row]})"
 
     if moves is not None and moves.any():
-        said = f"Moved to the usual weekday: {where(distinct[moves != 0])}."
-        (warnings if np.abs(moves).max() > 3 else notes).append(said)
+        odd = distinct[moves != 0]
+        said = f"Moved to the usual weekday: {listed(odd, word=on_line)}."
+        until = np.datetime64(int(odd[-1]), "D")
+        (warnings if np.abs(moves).max() > 3 else notes).append(Note(said, until=until))
         days = days + moves[np.searchsorted(distinct, days)]
     elif moves is None and not line_list and len(odd := _few_off_weekday(distinct)):
-        warnings.append(
-            f"The dates are a week apart but for {where(odd)}, so they were read as days of "
-            "report, each with the cases since the last. If the counts are weekly, correct that."
+        said = (
+            f"The dates are a week apart but for {listed(odd, word=on_line)}, so they were read as "
+            "days of report, each with the cases since the last. If the counts are weekly, correct "
+            "that."
         )
+        warnings.append(Note(said, "recent"))
     spacing = 1 if moves is None else 7
     slots = (days - days.min()) // spacing
     first = np.datetime64(int(days.min()), "D")

@@ -7,11 +7,12 @@ import re
 import numpy as np
 
 from pdedsa._typing import Ints
+from pdedsa.errors import option
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.days import DateLike, after, as_date
-from pdedsa.tables.options import Options
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.spellings import spell
 from pdedsa.tables.table import Table
 from pdedsa.tables.timeline import Timeline
@@ -21,7 +22,7 @@ SEASON_BEGINS = 27  # where the rows don't show it, a season's first week is no 
 
 
 def dated_by_end(
-    timeline: Timeline, dates: DateColumn, cumulative: bool, options: Options, beside: bool = False
+    timeline: Timeline, dates: DateColumn, cumulative: bool, keys: ReadingKeys, beside: bool = False
 ) -> tuple[bool, list[str]]:
     """Whether a week's date is its last day, and a note that says so.
 
@@ -33,8 +34,8 @@ def dated_by_end(
     name = dates.column.name
     if dates.weeks:
         return False, [f"Each week is dated by its first day, a {weekday}."]
-    if options.week_dates is not None:
-        by_end = options.week_dates == "end"
+    if keys.week_dates is not None:
+        by_end = keys.week_dates == "end"
     elif names.says(name, names.ENDS) or names.says(name, names.STARTS - {"of"}):
         by_end = names.says(name, names.ENDS)
     elif dates.week_dates is not None:
@@ -43,17 +44,17 @@ def dated_by_end(
         beside |= names.says(name, names.REPORT) and not names.says(name, names.WEEK)
         by_end = cumulative or weekday == "Saturday" or (beside and weekday != "Monday")
     taken, other = ("last", "start") if by_end else ("first", "end")
-    hint = "" if options.week_dates else f" (if not: --week-dates {other})"
+    hint = "" if keys.week_dates else f" (if not: {option('week_dates', other)})"
     return by_end, [f"Each date, a {weekday}, is taken as the {taken} day of its week{hint}."]
 
 
-def with_week_dates(table: Table, dates: DateColumn, options: Options) -> DateColumn:
+def with_week_dates(table: Table, dates: DateColumn, keys: ReadingKeys) -> DateColumn:
     """The dates, knowing which day of its week each is if a column of week numbers shows it."""
     shown = table.week_dates
     for column in table.columns:
         is_named = names.says(column.name, names.WEEK) and not names.says(column.name, names.CASES)
         if column is not dates.column and (is_named or names_weeks(column)):
-            shown = _shown_by(column, dates, options) or shown
+            shown = _shown_by(column, dates, keys) or shown
     return dataclasses.replace(dates, week_dates=shown)
 
 
@@ -62,9 +63,8 @@ def names_weeks(column: Column) -> bool:
     return any((found := spell(value)) and found.form == "week" for value in column.values[:3])
 
 
-def _shown_by(column: Column, dates: DateColumn, options: Options) -> str | None:
-    first, last = options.window
-    rows = np.flatnonzero((dates.days >= first) & (dates.days <= last))
+def _shown_by(column: Column, dates: DateColumn, keys: ReadingKeys) -> str | None:
+    rows = np.flatnonzero(keys.in_window(dates.days))
     pairs = [
         (dates.days[row].item(), _week_number(column.cell(row)))
         for row in rows[:: len(rows) // 200 + 1]
@@ -151,7 +151,7 @@ def through_new_year(table: Table, dates: DateColumn, start_date: DateLike) -> D
     lengths = [max(52, weeks[passed == year].max(initial=0)) for year in range(passed.max())]
     counted = weeks + np.append(0, np.cumsum(lengths))[passed]
     first = int(counted[weeks > 0].min())
-    start = as_date(start_date, "--start-date")
+    start = as_date(start_date, option("start_date"))
     # The date is that of week 1, unless it lies in the week with which the file begins.
     is_first = first == 1 or abs((start + dt.timedelta(3)).isocalendar().week - first) <= 1
     anchor = first if is_first else lengths[0] + 1

@@ -23,9 +23,8 @@ from pdedsa import (
     read_measurements,
     read_variants,
 )
-from pdedsa.data import read_groups
 from pdedsa.data.measurements import KINDS
-from pdedsa.tables.options import Reading
+from pdedsa.tables.keys import Reading
 
 ROUNDS = int(os.environ.get("PDEDSA_FUZZ_ROUNDS", 50))
 DAYS = [dt.date(2020, 12, 25) + dt.timedelta(k) for k in range(12)]
@@ -133,7 +132,7 @@ def read_every_way(path, keywords):
         assert np.isfinite(read_doses(path, **keywords).counts).all()
         results += 1
     with contextlib.suppress(InputError):
-        results += bool(read_groups(path, "region", end="2021-02-01", **keywords))
+        results += bool(read_cases(path, by="region", end="2021-02-01", **keywords))
     shared = {name: value for name, value in keywords.items() if name in Reading.__annotations__}
     kind = KINDS[path.stat().st_size % len(KINDS)]
     for read in (

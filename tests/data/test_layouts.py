@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pdedsa import InputError, read_cases
-from pdedsa.data import read_groups
 
 NAN = np.nan
 NEW = [3, 8, 5, 0, 9, 4, 7, 2]
@@ -168,13 +167,14 @@ def test_where_tells_codes_apart(saved):
 
 def test_one_bad_region_does_not_stop_the_others(saved):
     bad = [f"{day(0)},East,0-9,many", "someday 3,West,0-9,1"]
-    groups = read_groups(
-        saved([LONG[0], *LONG[1:9], *bad, *LONG[9:]]), "region", where={"age": "0-9"}
+    groups = read_cases(
+        saved([LONG[0], *LONG[1:9], *bad, *LONG[9:]]), by="region", where={"age": "0-9"}
     )
-    assert list(groups) == ["East", "North", "Süd", "West"]
+    assert groups.names == ("East", "North", "Süd", "West")
     assert groups["Süd"].counts.tolist() == NEW
-    assert "line 10: 'many'" in str(groups["East"])
-    assert "line 11" in str(groups["West"])
+    with pytest.raises(KeyError, match=r"line 10: \\?'many"):
+        groups["East"]
+    assert "line 11" in groups.failures["West"]
 
 
 def test_wide_table(saved):
@@ -183,7 +183,7 @@ def test_wide_table(saved):
     path = saved([f"place,lat,{dates}", *rows])
     assert read_cases(path, where={"place": "A"}).counts.tolist() == NEW
     assert read_cases(path, rows="sum").total == 4 * sum(NEW)
-    assert read_groups(path, "place")["B"].origin == day(10)
+    assert read_cases(path, by="place")["B"].origin == day(10)
 
 
 @pytest.mark.parametrize(
@@ -293,6 +293,6 @@ def test_every_real_region_keeps_its_total(real_data):
     world, italy = real_data / "world/confirmed.csv", real_data / "italy/regions.csv"
     totals = pd.read_csv(world, index_col=1).iloc[:, -1].to_dict()
     totals |= pd.read_csv(italy).groupby("denominazione_regione").nuovi_positivi.sum().to_dict()
-    groups = read_groups(world, "Country/Region", cumulative=True)
-    groups |= read_groups(italy, "denominazione_regione")
+    groups = dict(read_cases(world, by="Country/Region", cumulative=True))
+    groups |= dict(read_cases(italy, by="denominazione_regione"))
     assert {name: cases.total for name, cases in groups.items()} == totals

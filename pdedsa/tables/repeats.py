@@ -1,22 +1,21 @@
-"""Several rows for one date: refusing them with the flags that settle it, or adding them up."""
+"""Several rows for one date: refusing them with the keys that settle it, or adding them up."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data.dated import DatedTable
-from pdedsa.errors import InputError, typed
-from pdedsa.tables import layout, names
+from pdedsa.errors import InputError, option
+from pdedsa.tables import names
 from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
 from pdedsa.tables.date_columns import is_delay, later_dates
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.options import Options
 from pdedsa.tables.sums import find_sums, same_cases
-from pdedsa.tables.text import fold, listed, quoted
+from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list
 from pdedsa.tables.timeline import Timeline
+from pdedsa.tables.wanted import DatedRows
 
 MOST_CELLS = 50_000_000  # of the series that are searched for sums
 MOST_MEASURES = 40  # a column with more values lists places, and not what was measured
@@ -25,7 +24,7 @@ _LABELS = names.PLACE | names.PERSON | names.AGE
 
 
 @dataclass(frozen=True)
-class Added:
+class RowsToAdd:
     """The rows to add up, which series of the table each belongs to, and notes."""
 
     rows: Ints
@@ -34,13 +33,12 @@ class Added:
 
 
 def rows_to_add(
-    source: DatedTable,
+    source: DatedRows,
     line: Timeline,
     counts: NumberColumn,
-    options: Options,
     cells: Ints | None = None,
     vintages: bool = False,
-) -> Added:
+) -> RowsToAdd:
     """The rows of the timeline, but for sums of others. Repeats are refused unless asked for.
 
     Rows repeat each other if they share their period, or else their key in `cells`. Among
@@ -50,41 +48,36 @@ def rows_to_add(
     cell = line.slots if cells is None else np.unique(cells, return_inverse=True)[1]
     rows_a_cell = np.bincount(cell, minlength=1)
     if rows_a_cell.max() <= 1:
-        return Added(rows, np.zeros(len(rows), np.int64))
+        return RowsToAdd(rows, np.zeros(len(rows), np.int64))
     shared = np.flatnonzero(cell == rows_a_cell.argmax())
     labels = _labels(source, counts, rows, rows[shared])
     series, telling = _series(labels, rows, cell)
     values = counts.values[rows]
     if vintages:
-        _refuse_two_counts(source, line, counts, _keys(series, cell), options)
+        _refuse_two_counts(source, line, counts, _keys(series, cell))
         if not labels:  # rows that repeat each other say no more than one does
             first = np.sort(np.unique(cell, return_index=True)[1])
-            return Added(rows[first], series[first])
+            return RowsToAdd(rows[first], series[first])
         values = increments(_keys(series, line.slots), cell, values)
     found = _described(source, line, shared)
     for column in labels:
-        if (wanted := _measure(column, rows, options)) is not None:
-            raise Choice(
-                f"{found}, and {quoted(column.name)} holds different measures, which can't be "
-                f"added up ({_values(column, rows)}): {_choose(column, wanted)}",
-                {"where": {column.name: wanted}},
+        if (wanted := _measure(column, rows, source.keys)) is not None:
+            found += (
+                f", and {quoted(column.name)} holds different measures, which can't be added up"
             )
-    if options.rows != "sum" and telling:
-        column = telling[0]
-        wanted = _likeliest(column, line, values)
-        raise Choice(
-            f"{found}, by {quoted(column.name)} ({_values(column, rows)}): "
-            f"{_choose(column, wanted)}; or add them up with --rows sum; or, if each row is one "
-            "case, give --rows count",
-            {"where": {column.name: wanted}},
-        )
+            raise _which_series(found, column, rows, wanted)
+    is_asked = source.keys.rows == "sum"
+    other_ways = (
+        f"; or add them up with {option('rows', 'sum')}; or, if each row is one case, give "
+        f"{option('rows', 'count')}"
+    )
+    if telling and not is_asked:
+        column, wanted = telling[0], _likeliest(telling[0], line, values)
+        raise _which_series(f"{found}, by {quoted(column.name)}", column, rows, wanted, other_ways)
     if source.reported is None:
-        _refuse_reports(source, line, _keys(series, line.slots), values, options, found)
-    if options.rows != "sum":
-        message = (
-            f"{found}: remove or correct the wrong one; or add them up with --rows sum; or, if "
-            "each row is one case, give --rows count"
-        )
+        _refuse_reports(source, line, _keys(series, line.slots), values, found)
+    if not is_asked:
+        message = f"{found}: remove or correct the wrong one{other_ways}"
         is_usual = np.mean(rows_a_cell[rows_a_cell > 0] > 1) > 0.5
         if is_usual:
             raise Choice(message, {"rows": "sum"})
@@ -92,7 +85,8 @@ def rows_to_add(
         if 2 * slot >= line.length:
             raise InputError(message)
         start = str(line.dates[min(slot + 1, line.length - 1)])
-        raise Choice(f"{message}; or keep to later dates with --start {start}", {"start": start})
+        message += f"; or keep to later dates with {option('start', start)}"
+        raise Choice(message, {"start": start})
     if not labels:  # their order on each date may still tell the rows apart
         order = np.argsort(cell, kind="stable")
         series[order] = np.arange(len(rows)) - np.searchsorted(cell[order], cell[order])
@@ -105,19 +99,19 @@ def rows_to_add(
     rows_a_cell = np.bincount(cell[kept])
     fewest, most = rows_a_cell[rows_a_cell > 0].min(), rows_a_cell.max()
     if most > 1:
-        over = f", over {listed(quoted(column.name) for column in telling)}" if telling else ""
+        over = f", over {quoted_list(column.name for column in telling)}" if telling else ""
         notes.append(
-            f"Added up {f'{fewest:,} to ' if fewest < most else ''}{most:,} rows a date{over}."
+            f"RowsToAdd up {f'{fewest:,} to ' if fewest < most else ''}{most:,} rows a date{over}."
         )
     if vintages:
         once = np.zeros(len(rows), bool)
         once[np.unique(_keys(series, cell), return_index=True)[1]] = True
         kept &= once
-    return Added(rows[kept], series[kept], tuple(notes))
+    return RowsToAdd(rows[kept], series[kept], tuple(notes))
 
 
 def refuse_several_series(
-    source: DatedTable, line: Timeline, values: NumberColumn, cells: Ints, replicates: bool = False
+    source: DatedRows, line: Timeline, values: NumberColumn, cells: Ints, replicates: bool = False
 ) -> None:
     """Refuse rows that share a cell, of values that can't be added up, unless as `replicates`."""
     _, cell, rows_a_cell = np.unique(cells, return_inverse=True, return_counts=True)
@@ -129,16 +123,12 @@ def refuse_several_series(
         is_label = column.kind == "text" or names.says(column.name, _LABELS)
         if not replicates or (is_label and not names.says(column.name, names.REPLICATE)):
             wanted = column.cell(line.rows[shared[0]])
-            raise Choice(
-                f"{found}, by {quoted(column.name)} ({_values(column, line.rows)}): "
-                f"{_choose(column, wanted)}",
-                {"where": {column.name: wanted}},
-            )
+            raise _which_series(f"{found}, by {quoted(column.name)}", column, line.rows, wanted)
     if not replicates:
         raise InputError(f"{found}: remove or correct the wrong one")
 
 
-def _described(source: DatedTable, line: Timeline, shared: Ints) -> str:
+def _described(source: DatedRows, line: Timeline, shared: Ints) -> str:
     """The rows at these places of the timeline, which repeat each other, for a message."""
     rows, when = line.rows[shared], str(line.dates[line.slots[shared[0]]])
     if source.reported is not None:
@@ -168,10 +158,10 @@ def _keys(first: Ints, second: Ints) -> Ints:
     return first * (int(second.max()) + 1) + second
 
 
-def _labels(source: DatedTable, counts: NumberColumn, rows: Ints, shared: Ints) -> list[Column]:
+def _labels(source: DatedRows, counts: NumberColumn, rows: Ints, shared: Ints) -> list[Column]:
     """The columns of labels that differ among the `shared` rows, the likeliest first."""
     ranked = []
-    used = [source.dates.column, counts.column, *(part.column for part in counts.parts)]
+    used = [source.dates.column, counts.column, *counts.columns]
     for column in source.table.columns:
         kinds = len(np.unique(column.codes[shared]))
         if (
@@ -208,21 +198,20 @@ def _series(labels: list[Column], rows: Ints, cell: Ints) -> tuple[Ints, list[Co
     return series, telling
 
 
-def _present(column: Column, rows: Ints) -> list[str]:
-    return [column.values[code] for code in np.unique(column.codes[rows])]
-
-
-def _values(column: Column, rows: Ints) -> str:
-    return listed(map(quoted, _present(column, rows)))
-
-
 def _choose(column: Column, value: str) -> str:
-    return f"choose with --where, as in --where {typed(f'{column.name}={value}')}"
+    return f"choose with {option('where')}, as in {option('where', {column.name: value})}"
 
 
-def _measure(column: Column, rows: Ints, options: Options) -> str | None:
+def _which_series(found: str, column: Column, rows: Ints, wanted: str, more: str = "") -> Choice:
+    """The refusal of rows that a `column` tells apart."""
+    values = quoted_list(column.present(rows))
+    message = f"{found} ({values}): {_choose(column, wanted)}{more}"
+    return Choice(message, {"where": {column.name: wanted}})
+
+
+def _measure(column: Column, rows: Ints, keys: ReadingKeys) -> str | None:
     """The value likeliest to mean cases, if the column says what each row measures."""
-    values = _present(column, rows)
+    values = column.present(rows)
     if len(values) > MOST_MEASURES or column.kind != "text":
         return None
     never = [
@@ -237,7 +226,7 @@ def _measure(column: Column, rows: Ints, options: Options) -> str | None:
         column.name, names.MEASURE | {"name", "type"}
     )
     is_mixed = (cases and other) or are_events or is_named
-    is_chosen = any(fold(column.name) == fold(name) for name in options.where or ())
+    is_chosen = any(fold(column.name) == fold(name) for name in keys.where or ())
     if any(0 < len(odd) < len(values) for odd in (never, totals)) or (is_mixed and not is_chosen):
         return next((v for v in cases + values if v not in never + totals), values[0])
     return None
@@ -259,7 +248,7 @@ def _likeliest(column: Column, line: Timeline, values: Floats) -> str:
     """The value of a label with which to try: the total if there is one, and else the first."""
     codes = column.codes[line.rows]
     present, table = _table(line, values, codes, np.ones(len(codes), bool))
-    named = [code for code in present if layout.is_everything(column.values[code])]
+    named = [code for code in present if is_everything(column.values[code])]
     total = find_sums(table, subsets=False).total
     if total is not None or named:
         return column.values[named[0] if total is None else present[total]]
@@ -267,9 +256,7 @@ def _likeliest(column: Column, line: Timeline, values: Floats) -> str:
     return column.values[codes[np.isin(codes, usable).argmax()]]
 
 
-def _refuse_two_counts(
-    source: DatedTable, line: Timeline, counts: NumberColumn, keys: Ints, options: Options
-) -> None:
+def _refuse_two_counts(source: DatedRows, line: Timeline, counts: NumberColumn, keys: Ints) -> None:
     order = np.argsort(keys, kind="stable")
     rows, same = line.rows[order], np.diff(keys[order]) == 0
     clash = np.flatnonzero(same & (np.diff(counts.values[rows]) != 0))
@@ -283,19 +270,19 @@ def _refuse_two_counts(
 
 
 def _refuse_reports(
-    source: DatedTable, line: Timeline, keys: Ints, values: Floats, options: Options, found: str
+    source: DatedRows, line: Timeline, keys: Ints, values: Floats, found: str
 ) -> None:
     """Rows that differ in a second date are reports, and versions of a count can't be added up."""
-    for other in later_dates(source.table, source.dates, options)[:1]:
+    for other in later_dates(source.table, source.dates, source.keys)[:1]:
         published = other.days[line.rows].view(np.int64)
         vintages = look_like_vintages(keys, published, values)
-        if vintages or options.rows != "sum":
-            example: dict[str, Any] = {"report_column": other.column.name}
+        if vintages or source.keys.rows != "sum":
+            name = other.column.name
             raise Choice(
-                f"{found}, by {quoted(other.column.name)}: if that is when they were reported, "
-                f"give --report-column {typed(other.column.name)}, with --vintages if each "
+                f"{found}, by {quoted(name)}: if that is when they were reported, give "
+                f"{option('report_column', name)}, with {option('vintages', True)} if each "
                 f"row is the whole count as then known, as it {'seems' if vintages else 'may be'}",
-                example | ({"vintages": True} if vintages else {}),
+                {"report_column": name, **({"vintages": True} if vintages else {})},
             )
 
 
@@ -306,7 +293,7 @@ def _without_sums(
     kept, notes = np.ones(len(series), bool), list[str]()
     if not labels:
         return kept, notes
-    says_total = [column.test(layout.is_everything)[line.rows] for column in labels]
+    says_total = [column.test(is_everything)[line.rows] for column in labels]
     # A total of all; then levels that one column tells apart; then any sums among what is left.
     by_column = [(column.codes[line.rows], [column], True) for column in labels]
     for groups, columns, subsets in [(series, labels, False), *by_column, (series, labels, True)]:
@@ -335,9 +322,7 @@ def _without_sums(
         if 0 < (says & kept).sum() < kept.sum():
             row = line.rows[says & kept][0]
             fault = f"would count the others twice: {_choose(column, column.cell(row))}"
-            raise Choice(
-                column.refusal(row, fault).args[0], {"where": {column.name: column.cell(row)}}
-            )
+            raise column.refusal(row, fault, where={column.name: column.cell(row)})
     return kept, notes
 
 

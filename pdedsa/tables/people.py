@@ -1,45 +1,38 @@
 """Rows of a line list that share an id: copies, further tests of one illness, or further cases."""
 
-from typing import NamedTuple
+import dataclasses
 
 import numpy as np
 
 from pdedsa._typing import Ints
-from pdedsa.data.dated import DatedTable
-from pdedsa.tables import layout, names
+from pdedsa.errors import option
+from pdedsa.notes import Note
+from pdedsa.tables import names
 from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
-from pdedsa.tables.options import Options
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
+from pdedsa.tables.wanted import DatedRows, WantedRows
 
 EPISODE_DAYS = 90  # a longer time since a person's last row starts a new case
 MOST_ROWS = 12  # of one person. An id with more is a code or a placeholder, such as 999
 MANY, FEWEST = 0.05, 3  # a share of the rows, and a number of them, that is too much to guess at
 
 
-class Counted(NamedTuple):
-    """The rows that are cases, and what is to be said of the others."""
-
-    rows: Ints
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
-def one_row_a_case(source: DatedTable, options: Options, vintages: bool) -> Counted:
+def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> DatedRows:
     """Of a person's rows for one illness, only the first that was reported, or else dated.
 
-    Places that `by` splits may each number their own people, and `vintages` list them again.
+    Places that `by` splits may each number their own people, and vintages list them again.
     """
-    table, stated, days = source.table, options.repeated_ids, source.dates.days
+    table, stated, days = source.table, source.keys.repeated_ids, source.dates.days
     ids = None if stated == "all" else _identifier(table)
     if ids is None:
-        return Counted(source.rows)
+        return source
     known = days if source.reported is None else source.reported.days
     rows = source.rows[~np.isnat(days[source.rows]) & ~np.isnat(known[source.rows])]
-    keys = [ids.codes, *([known.view(np.int64)] if vintages else [])]
-    if options.by is not None:
-        places = table.column(options.by)
+    keys = [ids.codes, *([known.view(np.int64)] if source.are_vintages else [])]
+    if source.keys.by is not None:
+        places = table.column(source.keys.by)
         keys.append(np.unique(list(map(fold, places.values)), return_inverse=True)[1][places.codes])
     rows, person = _repeats(ids, rows, keys, np.inf if stated else MOST_ROWS)
     order = np.lexsort((days[rows], person))
@@ -57,46 +50,50 @@ def one_row_a_case(source: DatedTable, options: Options, vintages: bool) -> Coun
         raise Choice(
             f"{counted(doubtful.sum(), 'row')} of {len(source.rows):,} repeat an id in "
             f"{quoted(ids.name)} with another date, {such_as(doubtful)}. If they are further "
-            f"tests of one illness, --repeated-ids episodes counts a person again only after "
-            f"{EPISODE_DAYS} days, and --repeated-ids first never does. If each row is a case, as "
-            "where places number their own, give --repeated-ids all",
+            f"tests of one illness, {option('repeated_ids', 'episodes')} counts a person again "
+            f"only after {EPISODE_DAYS} days, and {option('repeated_ids', 'first')} never does. "
+            "If each row is a case, as where places number their own, give "
+            f"{option('repeated_ids', 'all')}",
             {"repeated_ids": "episodes"},
         )
     # Within each case, the row that was known first takes the first place.
     extra = rows[np.lexsort((known[rows], np.cumsum(~follows)))][follows]
-    notes, warnings = list[str](), list[str]()
     if len(extra):
-        (warnings if stated is None and doubtful.any() else notes).append(
+        said = (
             f"Left out {counted(len(extra), 'row')} with an id in {quoted(ids.name)} that is "
             f"counted already, {such_as(doubtful if doubtful.any() else follows)}. To count every "
-            "row, give --repeated-ids all."
+            f"row, give {option('repeated_ids', 'all')}."
         )
+        (warnings if stated is None and doubtful.any() else notes).append(Note(said, "recent"))
     if np.any(again := is_same & ~follows):
         notes.append(
             f"An id that returns after more than {EPISODE_DAYS} days is a new case: "
             f"{counted(again.sum(), 'row')}, {such_as(again)}."
         )
-    return Counted(source.rows[~np.isin(source.rows, extra)], tuple(notes), tuple(warnings))
+    return source.only(source.rows[~np.isin(source.rows, extra)])
 
 
-def without_copies(table: Table, rows: Ints) -> Counted:
-    """The rows, but for those that repeat another's id and every other cell."""
+def without_copies(source: WantedRows) -> WantedRows:
+    """Without the rows that repeat another's id and every other cell."""
+    table, rows = source.table, source.rows
     if (ids := _identifier(table)) is None:
-        return Counted(rows)
+        return source
     shared, _ = _repeats(ids, rows, [ids.codes], MOST_ROWS)
     copies = np.delete(shared, np.unique(table.codes[shared], axis=0, return_index=True)[1])
     if not len(copies):
-        return Counted(rows)
+        return source
     note = (
         f"Left out {counted(len(copies), 'row')} that an earlier one equals, with its id in "
         f"{quoted(ids.name)} (at line {listed(table.lines[copies], 4)})."
     )
-    return Counted(rows[~np.isin(rows, copies)], (note,))
+    return dataclasses.replace(
+        source, rows=rows[~np.isin(rows, copies)], notes=(*source.notes, note)
+    )
 
 
 def _identifier(table: Table) -> Column | None:
     """The column that tells people apart, if some of its values repeat."""
-    if layout.is_simulated(table):
+    if table.is_simulated:
         return None
     for k, name in enumerate(table.header):
         is_named = names.says(name, names.PERSON) and names.says_only(

@@ -1,0 +1,174 @@
+"""Reading keys: what a user may say about a table, where the table itself is not plain."""
+# ruff: noqa: RUF009  (`_key` gives a field, and no shared default)
+
+import dataclasses
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypedDict
+
+import numpy as np
+
+from pdedsa._typing import Bools, Dates
+from pdedsa.errors import InputError, option, suggestion
+from pdedsa.tables.days import DateLike, as_day
+
+
+class Reading(TypedDict, total=False):
+    """The keywords of `read_cases` that the readers of other dated tables take too."""
+
+    date_column: str | None
+    where: Mapping[str, object] | None
+    start: DateLike | None
+    end: DateLike | None
+    as_of: DateLike | None
+    report_column: str | None
+    vintages: bool | None
+    date_format: str | None
+    start_date: DateLike | None
+    rows: str | None
+    week_dates: str | None
+    decimal: str | None
+    sheet: str | None
+    encoding: str | None
+
+
+def _key(help: str, metavar: str | None = None, choices: Sequence[str] | None = None) -> Any:
+    """A key, with what its flag needs. One with no `metavar` and no `choices` is a switch."""
+    flag = {"help": help, "metavar": metavar, "choices": choices}
+    return dataclasses.field(default=None, metadata=flag)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingKeys:
+    """The keywords of `read_cases`, checked. Each is also a flag of the command."""
+
+    date_column: str | None = _key("the column of dates", "NAME")
+    count_column: str | Sequence[str] | None = _key(
+        "the column of counts; repeat it to add several up", "NAME"
+    )
+    where: Mapping[str, object] | None = _key("keep these rows; may be repeated", "COLUMN=VALUE")
+    start: DateLike | None = _key("the first date to keep, like 2020-11-15", "DATE")
+    end: DateLike | None = _key("the last date to keep; a line list runs to it, with zeros", "DATE")
+    cumulative: bool | None = _key("whether the counts are a running total")
+    rows: str | None = _key(
+        "add up the rows of one date, or count each as one case", choices=("sum", "count")
+    )
+    imported_column: str | None = _key(
+        "cases infected elsewhere, or yes/no for each row (default: a column named imported)",
+        "NAME",
+    )
+    imported: str | None = _key(
+        "whether the counts include that column's cases", choices=("apart", "included", "ignore")
+    )
+    missing_dates: str | None = _key(
+        "the count of a date that has no row", choices=("zero", "unknown")
+    )
+    zeros: str | None = _key(
+        "what every zero is (default: each is judged)", choices=("real", "unreported")
+    )
+    repeated_ids: str | None = _key(
+        "which of a line list's rows with one id are cases (episodes are over 90 days apart)",
+        choices=("first", "episodes", "all"),
+    )
+
+    as_of: DateLike | None = _key("the day the data were drawn: nothing later is seen", "DATE")
+    report_column: str | None = _key("the column that says when each row became known", "NAME")
+    vintages: bool | None = _key(
+        "whether each row is the whole count as then known, and not the new reports"
+    )
+    early_reports: str | None = _key(
+        "what to do with reports dated before their event (default: refuse them)",
+        choices=("move", "drop"),
+    )
+
+    date_format: str | None = _key(
+        "dmy, mdy, ymd, iso-week, epi-week, or a pattern like %%d/%%m/%%Y", "FORMAT"
+    )
+    start_date: DateLike | None = _key("the date of day 0, for a file that counts in days", "DATE")
+    week_dates: str | None = _key(
+        "which day of its week a weekly date is", choices=("start", "end")
+    )
+    decimal: str | None = _key(
+        "the decimal mark, where 1,234 could mean either", choices=("point", "comma")
+    )
+    sheet: str | None = _key("the sheet of a workbook", "NAME")
+    encoding: str | None = _key("of text that is not Unicode, like cp1250 or cp932", "NAME")
+
+    by: str | None = _key("a series for each value of this column, such as each region", "COLUMN")
+    by_columns: bool | None = _key("a series for each column of counts")
+
+    def __post_init__(self) -> None:
+        for key in dataclasses.fields(self):
+            choices, value = key.metadata["choices"], getattr(self, key.name)
+            if choices and value not in (None, *choices):
+                wanted = " or ".join(map(repr, choices))
+                raise InputError(f"{key.name} must be {wanted}, not {value!r}")
+        if self.where is not None and not isinstance(self.where, Mapping):
+            raise InputError("where must map columns to values, like {'region': 'North'}")
+        if self.start_date is not None:
+            as_day(self.start_date, option("start_date"))
+        first, last = self.window
+        for name, day in (("end", last), ("as_of", self.drawn)):
+            if day is not None and first > day:
+                raise InputError(f"{option('start', first)} is after {option(name, day)}")
+        if self.count_column is not None and not self.count_columns:
+            raise InputError("the list of count columns is empty")
+        if self.rows == "count" and (self.count_columns or self.cumulative or self.by_columns):
+            raise InputError(
+                f"{option('rows', 'count')} can't go with {option('count_column')}, "
+                f"{option('cumulative', True)} or {option('by_columns', True)}"
+            )
+        if self.by_columns and (self.by is not None or self.imported_column is not None):
+            raise InputError(
+                f"{option('by_columns', True)} can't go with {option('by')} or "
+                f"{option('imported_column')}"
+            )
+
+    @classmethod
+    def of(
+        cls, keywords: Mapping[str, Any], known: Collection[str] = Reading.__annotations__
+    ) -> "ReadingKeys":
+        """From a reader's keywords, refusing any but the `known`."""
+        for name in keywords.keys() - known:
+            hint = suggestion(name, known)
+            raise InputError(f"there is no keyword {name!r} for this reader. {hint}")
+        return cls(**keywords)
+
+    def given(self) -> dict[str, Any]:
+        """The keywords that are set, with dates as text."""
+        return {
+            key.name: str(value) if key.metadata["metavar"] == "DATE" else value
+            for key in dataclasses.fields(self)
+            if (value := getattr(self, key.name)) is not None
+        }
+
+    @property
+    def count_columns(self) -> list[str]:
+        """The names of the columns to add up: none, one or several."""
+        return names_in(self.count_column)
+
+    @cached_property
+    def window(self) -> tuple[np.datetime64, np.datetime64]:
+        """The first and the last date wanted."""
+        return (
+            as_day("0001-01-01" if self.start is None else self.start, option("start")),
+            as_day("9999-12-31" if self.end is None else self.end, option("end")),
+        )
+
+    def in_window(self, days: Dates) -> Bools:
+        """Which of the dates are wanted."""
+        return (days >= self.window[0]) & (days <= self.window[1])
+
+    @cached_property
+    def drawn(self) -> np.datetime64 | None:
+        """The day of `as_of`."""
+        return None if self.as_of is None else as_day(self.as_of, option("as_of"))
+
+
+def names_in(given: Any) -> list[str]:
+    """Names of columns, from None, one name or several."""
+    if given is None:
+        return []
+    is_one = isinstance(given, str) or not hasattr(given, "__iter__")
+    return [str(name) for name in ([given] if is_one else given)]

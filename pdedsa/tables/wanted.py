@@ -1,0 +1,283 @@
+"""The one path from a file to the rows that are wanted, and to their dates."""
+
+import dataclasses
+import difflib
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+
+from pdedsa._typing import Bools, Ints
+from pdedsa.errors import InputError, Placeholder, option
+from pdedsa.tables import date_columns
+from pdedsa.tables.choices import Choice, with_all_choices
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import DateColumn, parse_dates
+from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.numbers import NumberColumn, parse_numbers
+from pdedsa.tables.privacy import Screen
+from pdedsa.tables.table import Table, TableLike, named, naming, parse_table, path_of
+from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list, tidy, words
+
+T = TypeVar("T")
+
+
+class NoSuchRows(InputError):
+    """No row has the values that were asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class WantedRows:
+    """The `rows` of a table that the reading `keys` ask for, and `notes` on how it was read."""
+
+    table: Table
+    keys: ReadingKeys
+    rows: Ints
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, table: Table, keys: ReadingKeys) -> "WantedRows":
+        """The rows that have every wanted value. A list of values means any of them."""
+        chosen, conditions = np.ones(len(table), bool), []
+        for name, values in _conditions(keys):
+            column = table.column(name)
+            chosen &= np.any([_rows_with(column, tidy(value)) for value in values], axis=0)
+            conditions.append(f"{quoted(column.name)} is {' or '.join(map(quoted, values))}")
+        if not chosen.any():
+            raise NoSuchRows(f"there is no row in which {listed(conditions)}")
+        notes = [f"Kept the rows in which {listed(conditions)}."] if conditions else []
+        return WantedRows(table, keys, np.flatnonzero(chosen), (*table.notes, *notes))
+
+    def only(self, rows: Ints) -> Self:
+        """The same table, with these rows alone."""
+        return dataclasses.replace(self, rows=rows)
+
+    def numbers(self, column: Column) -> NumberColumn:
+        """A column of this table as counts."""
+        return parse_numbers(column, separator=self.table.separator, decimal=self.keys.decimal)
+
+    def screen(self, counts: NumberColumn | None, *columns: str | None) -> Screen:
+        """For the sentences that a result keeps, if `counts` is what each row stands for.
+
+        What the user named or splits the rows by may stay: in the keys, or as further `columns`.
+        """
+        keys = self.keys
+        chosen = [keys.by, keys.imported_column, keys.date_column, keys.report_column, *columns]
+        chosen += keys.count_columns
+        chosen += [text for name, values in _conditions(keys) for text in (name, *values)]
+        chosen += [] if keys.by is None else self.table.column(keys.by).values
+        values = None if counts is None else counts.values
+        return Screen(self.table, [text for text in chosen if text is not None], values)
+
+
+def _conditions(keys: ReadingKeys) -> list[tuple[str, list[str]]]:
+    return [
+        (name, list(map(str, wanted if isinstance(wanted, list | tuple | set) else [wanted])))
+        for name, wanted in (keys.where or {}).items()
+    ]
+
+
+def _rows_with(column: Column, value: str) -> Bools:
+    def key(text: str) -> str:
+        return fold(text).removesuffix(".0" if column.kind == "number" else ".")
+
+    wanted = key(value)
+    found = column.test(lambda cell: key(cell) == wanted)
+    if not found.any():
+        known = {cell.casefold(): cell for cell in column.values[:5000]}
+        hint = f"It holds {quoted_list(column.values)}."
+        if close := difflib.get_close_matches(value.casefold(), known, n=1):
+            hint = f"Did you mean {quoted(known[close[0]])}?"
+        raise NoSuchRows(f"no row has {quoted(value)} in the column {quoted(column.name)}. {hint}")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class DatedRows(WantedRows):
+    """The wanted rows of a long table, and the dates of all its rows.
+
+    Attributes:
+        file: the table as it was read, of either shape, to be read again with other keys.
+        cells: the counts, if the file had its dates across the top.
+        reported: when each row became known, if a column was named for that.
+        taken: the columns that choose rows or have another stated job.
+        is_version: whether the table is one snapshot among others, which date its reports.
+    """
+
+    file: Table
+    dates: DateColumn
+    cells: NumberColumn | None
+    reported: DateColumn | None
+    taken: tuple[Column, ...]
+    is_version: bool = False
+
+    @classmethod
+    def of(cls, table: Table, keys: ReadingKeys) -> "DatedRows":
+        """Find the dates of a table of either shape, and the rows that are wanted."""
+        file, cells, reported = table, None, None
+        if table.across:
+            table, dates, cells = _lengthen(table, keys)
+            name = keys.report_column
+            column = table.find("as_of") if name is None else table.column(name)
+        else:
+            column = date_columns.stated_reports(table, keys)
+            dates = date_columns.find_dates(table, keys, column)
+        if column is dates.column:
+            raise InputError(f"the column {quoted(column.name)} can't date both events and reports")
+        if column is not None:
+            reported = date_columns.report_dates(table, column, dates, keys)
+        wanted = WantedRows.of(table, keys)
+        if np.isnat(dates.days[wanted.rows]).all():
+            dates.checked(wanted.rows)
+            raise InputError(f"the column {quoted(dates.column.name)} has no date in any row")
+        if cells is not None:
+            wanted = _without_totals(wanted, cells)
+        jobs = [*(keys.where or ()), keys.by, keys.imported_column]
+        taken = (*(table.column(x) for x in jobs if x is not None), *filter(None, [column]))
+        notes = (*wanted.notes, *dates.notes)
+        return cls(table, keys, wanted.rows, notes, file, dates, cells, reported, taken)
+
+    @property
+    def are_vintages(self) -> bool:
+        """Whether each row is a whole count as then known: as stated, or as `as_of` implies."""
+        if self.keys.vintages is None and self.reported is not None:
+            return words(self.reported.column.name) == ["as", "of"]
+        if self.keys.vintages and self.reported is None:
+            raise InputError(
+                f"{option('vintages', True)} needs the date of each version: give "
+                f"{option('report_column')}"
+            )
+        return bool(self.keys.vintages)
+
+    def describe(self, counts: str) -> str:
+        """A sentence on the columns that were used."""
+        if self.cells is not None:
+            return f"The dates run across line {self.table.header_line}."
+        return f"Dates are from {quoted(self.dates.column.name)}, and {counts}."
+
+    def known(self) -> Self:
+        """Without the rows that were reported, or else dated, after `as_of`."""
+        if (drawn := self.keys.drawn) is None:
+            return self
+        days = self.dates.days[self.rows]
+        later = days > drawn
+        if self.reported is not None:
+            reported = self.reported.days[self.rows]
+            # Nothing says that a row with neither date was known.
+            later = np.where(np.isnat(reported), ~(days <= drawn), reported > drawn)
+            later &= ~(self.reported.bad[self.rows] & np.isnat(days))
+            days = reported
+        if later.all():
+            raise InputError(
+                f"nothing was known on {option('as_of', drawn)}: the file begins on "
+                f"{np.nanmin(days)}"
+            )
+        return self.only(self.rows[~later])
+
+
+def read_dated(
+    path: TableLike,
+    keys: ReadingKeys,
+    build: Callable[[DatedRows], T],
+    reader: str,
+    arguments: str = "",
+    place: Mapping[str, object] | None = None,
+) -> T:
+    """What `build` makes of a file, or one refusal with all the choices that the file needs.
+
+    `reader` and its further `arguments` are for the example in that refusal. The conditions in
+    `place` choose rows where the table has their columns.
+    """
+    tables: dict[str | None, Table] = {}
+
+    def read(keys: ReadingKeys) -> T:
+        if keys.sheet not in tables:
+            tables[keys.sheet] = parse_table(path, keys.sheet, keys.encoding)
+        table = tables[keys.sheet]
+        if own := {name: value for name, value in (place or {}).items() if table.find(name)}:
+            keys = dataclasses.replace(keys, where={**own, **(keys.where or {})})
+        try:
+            return build(DatedRows.of(table, keys))
+        except InputError as error:
+            if table.doubt and not isinstance(error, Choice):
+                error.args = (f"{error.args[0].rstrip('.')}. {table.doubt}",)
+            raise
+
+    is_file = isinstance(path, str | os.PathLike)
+    call = f"pdedsa.{reader}({repr(path_of(path)) if is_file else 'frame'}{arguments}"
+    with naming(path):
+        try:
+            return with_all_choices(read, keys, call)
+        except InputError as error:
+            raise named(next(iter(tables.values()), path), error) from None
+
+
+def _lengthen(table: Table, keys: ReadingKeys) -> tuple[Table, DateColumn, NumberColumn]:
+    """A table with dates across the top as a long one: its labels, its dates and its counts."""
+    if keys.date_column is not None or keys.count_columns or keys.by_columns:
+        column, value = Placeholder("COLUMN"), Placeholder("VALUE")
+        raise InputError(
+            f"the dates run across line {table.header_line}, so there is no date or count column "
+            f"to name: choose a row with {option('where', {column: value})}, or take each with "
+            f"{option('by', column)}"
+        )
+    across = list(table.across)
+    for index in range(across[0], across[-1]):
+        if index not in table.across and re.fullmatch(r"[-/.\d]{6,}", table.header[index]):
+            raise InputError(
+                f"line {table.header_line}: {quoted(table.header[index])} is not a date"
+            )
+    labels = sorted(set(range(len(table.header))) - set(across))
+    lines = np.repeat(table.lines, len(across))
+    codes = np.repeat(table.codes[:, labels], len(across), axis=0)
+    header = tuple(table.header[k] for k in labels)
+    long = dataclasses.replace(table, header=header, codes=codes, lines=lines, across=())
+    cells = dataclasses.replace(
+        long, header=("counts",), codes=table.codes[:, across].reshape(-1, 1)
+    )
+    titles = Column(
+        "dates",
+        [table.header[k] for k in across],
+        np.tile(np.arange(len(across)), len(table)),
+        np.full(len(lines), table.header_line),
+    )
+    dates = parse_dates(titles, date_format=keys.date_format)
+    return long, dates, parse_numbers(cells[0], separator=table.separator, decimal=keys.decimal)
+
+
+def _without_totals(wanted: WantedRows, cells: NumberColumn) -> WantedRows:
+    """Without the lines of a wide table that are named as totals, and are the others' sum."""
+    rows, totals = wanted.rows, np.zeros(len(wanted.rows), bool)
+    for label in wanted.table.columns:
+        totals |= label.test(is_everything)[rows]
+    values = np.nan_to_num(cells.values[rows])
+    if not (0 < totals.mean() < 1 and np.isclose(values[totals].sum(), values[~totals].sum())):
+        return wanted
+    note = f"Left out the totals on line {wanted.table.lines[rows[totals][0]]}."
+    return dataclasses.replace(wanted, rows=rows[~totals], notes=(*wanted.notes, note))
+
+
+def rows_with_dates(
+    dates: DateColumn, rows: Ints, columns: list[NumberColumn]
+) -> tuple[Ints, list[str]]:
+    """The rows that have a date. A count without one is refused, unless it is the others' sum."""
+    undated, last = np.isnat(dates.days[rows]), rows[-1]
+    is_total = (  # under a label in any language
+        dates.bad[last]
+        and not any(map(str.isdigit, dates.column.cell(last)))
+        and all(np.isclose(c.values[last], np.nansum(c.values[rows[:-1]])) for c in columns)
+    )
+    dates.checked(rows[:-1] if is_total and columns else rows)
+    if undated.all():
+        raise dates.column.refusal(rows[0], "is not a date")
+    notes = set()
+    for counts in columns:
+        values = counts.checked(rows)
+        for k in np.flatnonzero(undated & (np.abs(values) > 0)):
+            if not np.isclose(values[k], np.nansum(values[~undated])):
+                raise dates.lacking(rows[k])
+            notes.add(f"Left out the total on line {dates.column.lines[rows[k]]}.")
+    return rows[~undated], sorted(notes)
