@@ -11,10 +11,8 @@ from pdedsa.errors import InputError
 from pdedsa.files import check_output
 from pdedsa.inference import Fit
 from pdedsa.inference.fitting import fit_problem
-from pdedsa.inference.model_kinds import kind_of, stated_model
 from pdedsa.inference.options import Topic
-from pdedsa.inference.problem import Problem
-from pdedsa.inference.refusals import refuse_method
+from pdedsa.inference.problem import Problem, checked
 from pdedsa.inference.stating import problem_of
 
 if TYPE_CHECKING:
@@ -65,9 +63,9 @@ def run(args: argparse.Namespace) -> None:
         return
     if args.previous is not None:
         raise InputError("--previous is for many places, and goes with --by or --by-columns")
-    model = stated_model(args.model)
+    alone = {k: x for k, x in options.items() if not (args.contacts and k == "populations")}
+    model, _ = checked(args.model, alone, args.individuals)
     if args.individuals and args.signals is None:
-        refuse_method(args.method or "mcmc", kind_of(model).has, model)
         data = _individuals.read(args, model)
     else:
         data = _options.read_counts(args)

@@ -61,14 +61,8 @@ class Problem:
     ) -> Self:
         """`given` are keywords from the table of options."""
         asked = {"model": model, **given}
-        is_paper = isinstance(model, str) and model == "paper"
-        model, given = stated_model(model), dict(given)
-        if isinstance(given.get("solver"), str) and given["solver"] == "renewal":
-            del given["solver"]  # what every method uses anyway
-        has = _abilities(data, model)
-        name = methods.chosen(given, is_paper, may_be_abc=has == Needs.COUNTS)
-        refusals.refuse_method(name, has, model)
-        refusals.refuse_options(given, name, has)
+        model, method = checked(model, given, isinstance(data, Records))
+        given = dict(given)
         if "disease" in given and isinstance(data, Streams):
             first = next(iter(data.values()))
             if not takes_delay(first):  # so the preset's is not cited
@@ -86,7 +80,7 @@ class Problem:
         problem = cls(
             data=data,
             model=model,
-            method=Method.of(name, values, is_paper),
+            method=method,
             surveillance=surveillance,
             terms=tuple(
                 Term(key, x, OPTIONS[key].acts_on, OPTIONS[key].part)  # type: ignore[arg-type]
@@ -98,7 +92,7 @@ class Problem:
             has_delay=has_delay,
             assumptions=(*sources, *assumed),
             arguments=tuple(
-                f"{k}={as_argument(k, x)}" for k, x in (asked | {"method": name}).items()
+                f"{k}={as_argument(k, x)}" for k, x in (asked | {"method": method.name}).items()
             ),
         )
         refusals.refuse_pairs(problem)
@@ -111,7 +105,7 @@ class Problem:
     @property
     def has(self) -> Needs:
         """What its model and its data offer."""
-        return _abilities(self.data, self.model)
+        return _abilities(self.model, isinstance(self.data, Records))
 
     @property
     def may_borrow(self) -> bool:
@@ -200,8 +194,21 @@ class Problem:
         ]
 
 
-def _abilities(data: Data, model: Model | Varying) -> Needs:
-    return kind_of(model).has | (Needs.NOTHING if isinstance(data, Records) else Needs.COUNTS)
+def checked(model: Any, given: Mapping[str, Any], of_records: bool) -> tuple[Any, Method]:
+    """The model and the method, with all that can be refused before any data are read."""
+    is_paper = isinstance(model, str) and model == "paper"
+    model, given = stated_model(model), dict(given)
+    if isinstance(given.get("solver"), str) and given["solver"] == "renewal":
+        del given["solver"]  # what every method uses anyway
+    has = _abilities(model, of_records)
+    name = methods.chosen(given, is_paper, may_be_abc=has == Needs.COUNTS)
+    refusals.refuse_method(name, has, model)
+    refusals.refuse_options(given, name, has)
+    return model, Method.of(name, given, is_paper)
+
+
+def _abilities(model: Model | Varying, of_records: bool) -> Needs:
+    return kind_of(model).has | (Needs.NOTHING if of_records else Needs.COUNTS)
 
 
 def _among(values: Mapping[str, Any], *names: str) -> dict[str, Any]:

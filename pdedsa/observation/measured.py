@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,12 +12,10 @@ from numpy.polynomial import chebyshev
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import LogNormal
-from pdedsa.model.parameters import Block, Values, log_of
-from pdedsa.model.sentences import likely_range
-from pdedsa.observation.noise import Noise
+from pdedsa.model.parameters import Values
+from pdedsa.observation.noise import ROUGH_NOISE, Noise
 
 OUTLIER_SPAN = 12.0  # an outlier lies anywhere in so wide a range of logarithms
-ROUGH_NOISE = 0.5
 TAIL_TERMS = 24
 TINY = 1e-290
 EDGE = 1e-8  # keeps a share from 0 and 1
@@ -25,65 +23,19 @@ EDGE = 1e-8  # keeps a share from 0 and 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measured(Noise):
-    """Noise that knows its signal's rows. Its arrays have an entry for each, `used` or not.
-
-    With the chance `outlying`, a row is an outlier that says nothing.
-    """
+    """Noise that knows its signal's rows. Its arrays have an entry for each, `used` or not."""
 
     prior: LogNormal
     used: Bools
     outlying: float = 0.0
 
     scale = "log_noise"
-    words: ClassVar[str]
-
-    def blocks(self) -> list[Block]:
-        return [Block(self.scale, log_of(self.prior), role="scale")]
 
     def named(self, state: Mapping[str, Floats]) -> Values:
         return {"noise": np.exp(state[self.scale])}
 
     def log_scale(self, state: Mapping[str, Floats]) -> Floats:
         return state[self.scale]
-
-    def log_probability(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        logs = self.log_usual(observed, means, s)
-        if self.outlying:
-            logs = np.logaddexp(logs, self.log_outlier(observed)) + math.log1p(-self.outlying)
-        return logs + self.log_unit(observed)
-
-    def trust(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        return self._trust(observed, means, s)
-
-    def log_usual(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        """The log chance of each used row if it is no outlier, less `log_unit`."""
-        raise NotImplementedError
-
-    def log_outlier(self, observed: Floats) -> Floats:
-        """Likewise if it is one, with the log of the prior odds of that."""
-        raise NotImplementedError
-
-    def log_unit(self, observed: Floats) -> Floats:
-        """The part of each row's log chance that nothing unknown bears on."""
-        raise NotImplementedError
-
-    def replicate(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
-        """New observations of all its own rows. `draw` is for days like its last ones."""
-        raise NotImplementedError
-
-    def assumptions(self) -> list[str]:
-        outliers = f" About {self.outlying:.0%} may be outliers of any size." * bool(self.outlying)
-        return [
-            f"{self.words} The prior of that noise is log-normal, with 95% from "
-            f"{likely_range(self.prior)}.{outliers}"
-        ]
-
-    def _trust(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        from scipy.special import expit
-
-        if not self.outlying:
-            return np.ones(np.shape(means))
-        return expit(self.log_usual(observed, means, s) - self.log_outlier(observed))
 
     def _outliers_and_constant(self, observed: Floats) -> tuple[Floats | None, float]:
         constant = self.log_unit(observed).sum() + len(observed) * math.log1p(-self.outlying)
@@ -109,7 +61,8 @@ class Concentration(Measured):
 
     words = (
         "Concentrations are log-normal around their expected values, with the scatter of "
-        "replicates and a further noise. Of those below the limit of detection only that is used."
+        "replicates and a further noise. Of those below the limit of detection only that is used. "
+        "The prior of that noise"
     )
 
     def straight(self, values: Any) -> Floats:
@@ -202,7 +155,10 @@ class Concentration(Measured):
 class Proportion(Concentration):
     """The log odds are normal. `variances` come from rounding, and a 0 is under the last digit."""
 
-    words = "The log odds of the proportions are normal around their expected values."
+    words = (
+        "The log odds of the proportions are normal around their expected values. The prior of "
+        "that noise"
+    )
 
     def straight(self, values: Any) -> Floats:
         values = np.minimum(values, 1 - np.minimum(self.limits.max(), 0.01))
@@ -239,7 +195,7 @@ class Census(Concentration):
 
     words = (
         "The number present scatters as a Poisson count does, with a further noise. Each day's "
-        "error carries on for about the length of a stay."
+        "error carries on for about the length of a stay. The prior of that noise"
     )
 
     @property
@@ -268,10 +224,6 @@ class Census(Concentration):
         places = np.append(rows, rows[1:]), np.append(rows, rows[:-1])
         matrix = Sparse((n, n), *places, np.append(np.ones(n), -carried[1:]))
         return logs.linear(matrix, carried * np.roll(np.log1p(observed), 1)).exp()
-
-    def trust(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        """From the expected values themselves."""
-        return self._trust(observed, self.given(observed, means), s)
 
     def rough(self, observed: Floats) -> tuple[Floats, Floats]:
         return np.log1p(observed), 1 / (self.weights * (ROUGH_NOISE**2 + 1 / (observed + 1)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,10 +22,19 @@ OUTLYING = 0.01  # the prior chance that a row has nothing to do with the epidem
 class Noise(Part):
     """The last part of a signal. It has one scale, whose log s is the coordinate `scale`.
 
+    With the chance `outlying`, a row is an outlier that says nothing. So no value, however odd,
+    pulls the fit with more than a bounded force. New rows are drawn without outliers.
+
     `observed` holds the signal's used rows. `means` and `s` broadcast to (..., rows).
     """
 
-    scale = ""
+    prior: LogNormal  # of e^s
+    outlying: float
+    scale: ClassVar[str]
+    words: ClassVar[str]  # what it assumes, up to the name of its scale
+
+    def blocks(self) -> list[Block]:
+        return [Block(self.scale, log_of(self.prior), role="scale")]
 
     def log_scale(self, state: Mapping[str, Floats]) -> Floats:
         """s of each draw."""
@@ -37,11 +46,37 @@ class Noise(Part):
 
     def log_probability(self, observed: Floats, means: Floats, s: Any) -> Floats:
         """Of each row. It is the stage's plain twin."""
+        logs = self.log_usual(observed, means, s)
+        if self.outlying:
+            logs = np.logaddexp(logs, self.log_outlier(observed)) + np.log1p(-self.outlying)
+        return logs + self.log_unit(observed)
+
+    def log_usual(self, observed: Floats, means: Floats, s: Any) -> Floats:
+        """The log chance of each row if it is no outlier, less `log_unit`."""
         raise NotImplementedError
 
-    def draw(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
-        """New observations, for any rows."""
+    def log_outlier(self, observed: Floats) -> Floats:
+        """Likewise if it is one, with the log of the prior odds of that."""
         raise NotImplementedError
+
+    def log_unit(self, observed: Floats) -> Floats:
+        """The part of each row's log chance that nothing unknown bears on."""
+        return np.zeros(len(observed))
+
+    def given(self, observed: Floats, means: Floats) -> Floats:
+        """The means that it takes, from the rows' expected values."""
+        return means
+
+    def given_stages(self, observed: Floats, means: Buffer) -> Buffer:
+        return means
+
+    def draw(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
+        """New observations, for days like the last ones."""
+        raise NotImplementedError
+
+    def replicate(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
+        """New observations of all the signal's own rows."""
+        return self.draw(means, s, rng)
 
     def slopes(self, observed: Floats, means: Floats, s: float) -> tuple[Floats, Floats]:
         """The log likelihood's curvature (positive) and slope in the log of each mean."""
@@ -56,30 +91,41 @@ class Noise(Part):
         raise NotImplementedError
 
     def trust(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        """The chance that each row is no outlier."""
-        return np.ones(np.shape(means))
+        """The chance that each row is no outlier, from its expected value."""
+        return self._trust(observed, self.given(observed, means), s)
+
+    def _trust(self, observed: Floats, means: Floats, s: Any) -> Floats:
+        from scipy.special import expit
+
+        if not self.outlying:
+            return np.ones(np.shape(means))
+        return expit(self.log_usual(observed, means, s) - self.log_outlier(observed))
 
     def residuals(self, values: Floats, means: Floats, s: float) -> Floats:
         """Departures from the means, of about the same size in every row."""
         raise NotImplementedError
+
+    def assumptions(self) -> list[str]:
+        said = f"{self.words} is log-normal, with 95% from {likely_range(self.prior)}."
+        outliers = f" About {self.outlying:.0%} may be outliers of any size."
+        return [said + outliers if self.outlying else said]
 
 
 @dataclass(frozen=True)
 class NegativeBinomial(Noise):
     """A count of mean μ has the variance μ + (φμ)². The state holds the dispersion k = 1/φ².
 
-    With the chance `outlying` it is instead an outlier, from a law so wide that it says nothing:
-    P(count ≥ y) = 1 / log(y + e). So no count, however odd, pulls the fit with more than a bounded
-    force. New counts are drawn without outliers.
+    An outlier has a law so wide that it says nothing: P(count ≥ y) = 1 / log(y + e).
     """
 
     prior: LogNormal
     outlying: float = 0.0
 
     scale = "log_overdispersion"
-
-    def blocks(self) -> list[Block]:
-        return [Block(self.scale, log_of(self.prior), role="scale")]
+    words = (
+        "Counts are negative binomial around their expected values. The prior of their "
+        "overdispersion"
+    )
 
     def values(self, latent: Mapping[str, Buffer]) -> dict[str, Buffer]:
         return {"dispersion": (latent[self.scale] * -2.0).exp()}
@@ -94,25 +140,18 @@ class NegativeBinomial(Noise):
         from scipy.special import gammaln
 
         factorials = gammaln(observed + 1)
-        outlier = self._log_outlier(observed) + factorials if self.outlying else None
+        outlier = self.log_outlier(observed) + factorials if self.outlying else None
         stages().NegativeBinomial(means, s, observed, outlier)
         return float(len(observed) * np.log1p(-self.outlying) - factorials.sum())
 
-    def log_probability(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        logs = _log_negative_binomial(observed, means, s)
-        if not self.outlying:
-            return logs
-        return np.logaddexp(logs, self._log_outlier(observed)) + np.log1p(-self.outlying)
+    def log_usual(self, observed: Floats, means: Floats, s: Any) -> Floats:
+        from scipy.special import gammaln, xlogy
 
-    def trust(self, observed: Floats, means: Floats, s: Any) -> Floats:
-        from scipy.special import expit
+        size = np.exp(-2 * np.maximum(s, LEAST_SCALE))
+        ways = gammaln(observed + size) - gammaln(size) - gammaln(observed + 1)
+        return ways + xlogy(observed, means / (means + size)) - size * np.log1p(means / size)
 
-        if not self.outlying:
-            return super().trust(observed, means, s)
-        return expit(_log_negative_binomial(observed, means, s) - self._log_outlier(observed))
-
-    def _log_outlier(self, observed: Floats) -> Floats:
-        """The log of an outlier's prior odds, times its chance of being this count."""
+    def log_outlier(self, observed: Floats) -> Floats:
         low = np.log(observed + np.e)
         rise = np.log1p(1 / (observed + np.e))
         return np.log(self.outlying / (1 - self.outlying) * rise / (low * (low + rise)))
@@ -124,7 +163,7 @@ class NegativeBinomial(Noise):
 
     def slopes(self, observed: Floats, means: Floats, s: float) -> tuple[Floats, Floats]:
         size = np.exp(-2 * s)
-        share = size / (size + means) * self.trust(observed, means, s)
+        share = size / (size + means) * self._trust(observed, means, s)
         return share * means * (observed + size) / (size + means), share * (observed - means)
 
     def floor(self, means: Floats, s: float) -> float:
@@ -143,18 +182,3 @@ class NegativeBinomial(Noise):
         """The root of a count is less skewed than the count."""
         spread = np.sqrt(1 + means.mean(axis=0) * np.exp(2 * s))
         return (np.sqrt(values + 0.375) - np.sqrt(means + 0.375)) / spread
-
-    def assumptions(self) -> list[str]:
-        return [
-            "Counts are negative binomial around their expected values. The prior of their "
-            f"overdispersion is log-normal, with 95% from {likely_range(self.prior)}."
-            + (f" About {self.outlying:.0%} may be outliers of any size." if self.outlying else "")
-        ]
-
-
-def _log_negative_binomial(counts: Floats, means: Floats, s: Any) -> Floats:
-    from scipy.special import gammaln, xlogy
-
-    size = np.exp(-2 * np.maximum(s, LEAST_SCALE))
-    ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
-    return ways + xlogy(counts, means / (means + size)) - size * np.log1p(means / size)

@@ -8,8 +8,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.lanes.graph import Buffer, stages
-from pdedsa.observation.measured import EDGE, ROUGH_NOISE, Measured, sampling_floor
-from pdedsa.observation.noise import LEAST_SCALE
+from pdedsa.observation.measured import EDGE, Measured, sampling_floor
+from pdedsa.observation.noise import LEAST_SCALE, ROUGH_NOISE
 
 LAST_ROWS = 14  # whose median number tested a forecast has
 
@@ -25,7 +25,7 @@ class Positives(Measured):
 
     words = (
         "The positives are beta-binomial: beside the chance in who is tested, the log odds of "
-        "each row have a further noise."
+        "each row have a further noise. The prior of that noise"
     )
 
     def stage(self, observed: Floats, means: Buffer, s: Buffer) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model.quantiles import LEVELS, quantiles
-from pdedsa.observation.measured import Measured
 from pdedsa.observation.signal import Signal
 
 CHECKED_DRAWS = 1000  # also the fewest replicates
@@ -20,23 +19,17 @@ class Prediction(NamedTuple):
 
 def predict(signal: Signal, means: Floats, s: Floats, rng: np.random.Generator) -> Prediction:
     """The posterior predictive distribution, from draws of the means and of the noise's scale."""
+    assert signal.noise is not None
     seen, halved = signal.observed, len(means) >= 2 * CHECKED_DRAWS
-    spare = means[1::2], s[1::2]
+    spare = means[1::2], s[1::2, None]
     means, s = (means[::2], s[::2]) if halved else (means, s)
-    new = replicates(signal, means, s, rng)
+    new = signal.noise.replicate(means, s[:, None], rng)
     bounds, some = quantiles(new, LEVELS), slice(None, None, max(len(means) // CHECKED_DRAWS, 1))
     checks = _checks(signal, means[some], np.median(s), new[some], bounds[:, signal.used])
     if halved and np.any(signal.used & ((seen > new.max(axis=0)) | (seen < new.min(axis=0)))):
-        new = np.vstack([new, replicates(signal, *spare, rng)])  # to tell how far out it is
+        new = np.vstack([new, signal.noise.replicate(*spare, rng)])  # to tell how far out it is
     fewest = np.minimum((new >= seen).sum(axis=0), (new <= seen).sum(axis=0))
     return Prediction(bounds, checks, (fewest + 0.5) / len(new))
-
-
-def replicates(signal: Signal, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
-    """New observations of all its rows, shape (draws, rows)."""
-    assert signal.noise is not None
-    draw = signal.noise.replicate if isinstance(signal.noise, Measured) else signal.noise.draw
-    return draw(means, s[:, None], rng)
 
 
 def _checks(

@@ -206,9 +206,8 @@ class Signal(Saved):
     def log_likelihood(self, state: Values, expected: Floats) -> Floats:
         """Of each used row, shape (draws, used), from the `expected` values of all rows."""
         assert self.noise is not None
-        observed, means = self.observed[self.used], expected[:, self.used]
-        if isinstance(self.noise, Census):
-            means = self.noise.given(observed, means)
+        observed = self.observed[self.used]
+        means = self.noise.given(observed, expected[:, self.used])
         s = self.noise.log_scale(self.own(state))
         return self.noise.log_probability(observed, means, s[:, None])
 
@@ -248,9 +247,7 @@ class Signal(Saved):
         matrix = self.summing(start, stop, self.used)
         is_identity = np.array_equal(matrix.rows, np.arange(len(daily)))
         means = daily if is_identity else daily.linear(matrix)
-        if isinstance(self.noise, Census):
-            return self.noise.given_stages(self.observed[self.used], means)
-        return means
+        return self.noise.given_stages(self.observed[self.used], means) if self.noise else means
 
     def daily(
         self,
