@@ -10,10 +10,10 @@ import numpy as np
 
 from pdedsa.data import Cases, Measurements, Panel, Records
 from pdedsa.data.cases import regular_cases
-from pdedsa.errors import InputError, suggestion
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.inference.assembly import Assembly
 from pdedsa.inference.centring import at_the_mode
-from pdedsa.inference.options import Needs, spelt
+from pdedsa.inference.options import Needs
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.rough_level import RoughLevel
 from pdedsa.limits import MOST_GROUPS, MOST_GROUPS_WITH_CASES, require_few
@@ -93,7 +93,7 @@ def _with_defaults(
 ) -> Streams:
     """Each with the share, the delay and the population that it takes from the fit."""
     (first, own), changed = next(iter(streams.items())), dict(streams)
-    stated, model, flag = problem.surveillance, problem.model, spelt("reported_share")
+    stated, model, flag = problem.surveillance, problem.model, option("reported_share")
     if stated.reported_share is not None:
         if own.share not in (None, stated.reported_share):
             raise InputError(f"{flag} and the share of {first!r} differ: give one.")
@@ -134,7 +134,7 @@ def _level(streams: Streams, problem: Problem) -> Level:
     if level.infections == RELATIVE and has_people:
         needing = "the population"
         if model.groups:
-            needing = f"the groups ({spelt('contacts')} and {spelt('populations')})"
+            needing = f"the groups ({option('contacts')} and {option('populations')})"
         elif model.vaccination or model.immunity:
             needing += ", and any doses or waning immunity that need it"
         raise InputError(
@@ -221,7 +221,7 @@ def _with_groups(assembly: Assembly, panel: Panel | None) -> Assembly:
         require_few(len(groups.names), MOST_GROUPS, "groups", "Pool some of them.")
     if panel is None:
         return assembly
-    advice = f"Pool some of them, or leave out {spelt('contacts')} to fit each apart."
+    advice = f"Pool some of them, or leave out {option('contacts')} to fit each apart."
     require_few(len(panel), MOST_GROUPS_WITH_CASES, "groups with cases of their own", advice)
     total, screened = assembly.screened[0], list(assembly.screened)
     for k, (name, cases) in enumerate(panel.items()):

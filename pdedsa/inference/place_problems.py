@@ -13,11 +13,11 @@ from pdedsa.data import Cases, Doses, Panel, read_doses
 from pdedsa.data.doses import part_of
 from pdedsa.data.place_tables import for_places
 from pdedsa.data.populations import other_populations, populations_of
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.inference import options, refusals
 from pdedsa.inference.model_kinds import stated_model
-from pdedsa.inference.options import OPTIONS, spelt
+from pdedsa.inference.options import OPTIONS
 from pdedsa.inference.problem import Problem
 from pdedsa.model import InitialSusceptible
 from pdedsa.model.contacts import age_bands
@@ -126,7 +126,7 @@ class PlaceProblems:
                     own[name][key] = tables[name]
                 else:
                     whose = "some of its parts" if name == series.total else "it"
-                    why = f"The table of {spelt(key)} has no rows for {whose}."
+                    why = f"The table of {option(key)} has no rows for {whose}."
                     self.refused.setdefault(name, why)
         if len(self.refused) == len(series):
             raise InputError(f"No place can be fitted. {next(iter(self.refused.values()))}")
@@ -136,11 +136,11 @@ class PlaceProblems:
 def _populations(series: Panel, given: Populations, has_one: bool) -> dict[str, float]:
     """Also of places that could not be read. A total's is its parts' sum, where it is not given."""
     if has_one and given is not None:
-        raise InputError(f"give {spelt('population')} or {spelt('populations')}, not both")
+        raise InputError(f"give {option('population')} or {option('populations')}, not both")
     if has_one and len(series.names) > 1:
         raise InputError(
             f"One population can't stand for {len(series.names):,} places. Leave it out, and give "
-            f"{spelt('populations')}, with each place's name and its own."
+            f"{option('populations')}, with each place's name and its own."
         )
     sizes = {} if given is None else populations_of(series.names, given)
     if series.total is not None and sizes.keys() >= set(series.parts):
@@ -167,8 +167,8 @@ def _doses(
     if isinstance(doses, Doses) and (len(series.names) == 1 or (census and not (sizes or by_age))):
         return doses  # with a census alone, every place has its rate of vaccination
     if not sizes:
-        raise InputError(f"The doses need each place's population: give {spelt('populations')}.")
-    flag = spelt("populations")
+        raise InputError(f"The doses need each place's population: give {option('populations')}.")
+    flag = option("populations")
     counted_people = sum(people for _, people in census or ())
     for name in series:
         if name not in sizes:
@@ -204,12 +204,12 @@ def _whole(series: Panel, given: Populations, sizes: Mapping[str, float], census
         return stated
     if missing := [name for name in _parts(series) if name not in sizes]:
         raise InputError(
-            f"The doses are shared out by population, and {spelt('populations')} lacks "
+            f"The doses are shared out by population, and {option('populations')} lacks "
             f"{listed(missing)}. Add what it lacks. {_WHOSE}"
         )
     if unknown := [name for name, size in others.items() if abs(size / people - 1) > SAME]:
         raise InputError(
-            f"{spelt('populations')} also has {listed(unknown)}, so it is not clear whose the "
+            f"{option('populations')} also has {listed(unknown)}, so it is not clear whose the "
             f"doses are. {_WHOSE}"
         )
     return people

@@ -42,7 +42,7 @@ def refuse_options(given: Mapping[str, Any], method: str, has: Needs) -> None:
         if Needs.PLACES in lacking:
             raise InputError(
                 f"{spelt(name)} is for many places that are fitted apart, and goes with cases that "
-                f"are read with {spelt('by')} or {spelt('by_columns')}"
+                f"are read with {option('by')} or {option('by_columns', True)}"
             )
         if methods and method not in methods:
             raise _of_another_method(name, methods, method)
@@ -70,7 +70,7 @@ def refuse_pairs(problem: "Problem") -> None:
         raise InputError(
             "Cases by group are fitted by the varying model, which lets each group's risk differ "
             f"from the matrix's. A model with priors takes their total: add {option('rows', 'sum')}"
-            f", or repeat {spelt('count_column')}."
+            f", or repeat {option('count_column')}."
         )
     if not isinstance(streams := problem.data, Streams):
         return
@@ -80,7 +80,7 @@ def refuse_pairs(problem: "Problem") -> None:
     for name, stream in streams.items():
         with about(name):
             if stream.groups is not None and not (is_daily and problem.model.groups):
-                raise InputError(f"its groups need the varying model, with {spelt('contacts')}.")
+                raise InputError(f"its groups need the varying model, with {option('contacts')}.")
             if stream.groups is not None and name in streams.lineage(first):
                 raise InputError("the first signal is of all the groups. Put a total before it.")
             if name != first and getattr(stream.data, "imported", None) is not None:
@@ -110,7 +110,7 @@ def refuse_checkpoint(problem: "Problem", checkpoint: object, resume: bool) -> N
 def refuse_borrowing(problem: "Problem") -> None:
     """For places that were asked to borrow strength."""
     if not problem.may_borrow:
-        raise InputError(f"{spelt('borrow')} needs the varying model, and no signals")
+        raise InputError(f"{option('borrow', True)} needs the varying model, and no signals")
 
 
 def _of_another_method(name: str, methods: tuple[str, ...], method: str) -> InputError:

@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, Records, as_cases
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.inference import options
 from pdedsa.inference.model_kinds import stated_model
-from pdedsa.inference.options import spelt
 from pdedsa.inference.place_problems import PlaceProblems
 from pdedsa.inference.problem import Problem
 from pdedsa.model import Groups
@@ -70,10 +69,10 @@ def _panel_of(data: Any) -> Panel | None:
 def _with_contacts(model: Any, contacts: Any, populations: Any, panel: Panel | None) -> Any:
     """Finer ages are pooled to the panel's, if its names are age bands."""
     if model.groups is not None:
-        raise InputError(f"The model states its groups already, so leave out {spelt('contacts')}.")
+        raise InputError(f"The model states its groups already, so leave out {option('contacts')}.")
     if populations is None:
         raise InputError(
-            f"{spelt('contacts')} needs {spelt('populations')}, a file of each group's people."
+            f"{option('contacts')} needs {option('populations')}, a file of each group's people."
         )
     names = None if panel is None else _members(panel)
     bands = names if names and age_bands(names) else None
@@ -92,7 +91,7 @@ def _by_group(panel: Panel, groups: Groups) -> Panel:
     if said := [f"The {k} lack {listed(map(quoted, x))}. " for k, x in lacking.items() if x]:
         raise InputError(
             f"The groups of the cases and of the contacts must be the same. {''.join(said)}"
-            f"Rename them, or choose the series with {spelt('count_column')} or {spelt('where')}."
+            f"Rename them, or choose the series with {option('count_column')} or {option('where')}."
         )
     return Panel({name: panel[name] for name in groups.names}, panel.by)
 
@@ -105,7 +104,7 @@ def _totals(streams: Streams, groups: Groups) -> Streams:
         with about(name):
             if data is not None and not isinstance(data, Panel):
                 raise InputError(
-                    f"only counts can be read by group. Fit the totals, without {spelt('by')}."
+                    f"only counts can be read by group. Fit the totals, without {option('by')}."
                 )
             if data is not None and (missing := [x for x in seen if x not in data]):
                 raise InputError(f"it has no counts for {listed(map(quoted, missing))}.")
