@@ -7,7 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.inference.assembly import Assembly as Problem
+from pdedsa.inference.assembly import Assembly
 from pdedsa.inference.bands import Band
 from pdedsa.inference.fitted import (
     FittedGroups,
@@ -19,11 +19,11 @@ from pdedsa.inference.fitted import (
 )
 from pdedsa.inference.outbreak_end import outbreak_end
 from pdedsa.inference.posterior import Posterior
+from pdedsa.inference.projection import completed
 from pdedsa.inference.result import Fit, FittedSignal
-from pdedsa.inference.summarise import RtSummary, bands_of
+from pdedsa.inference.summarise import RtSummary, about, bands_of
 from pdedsa.limits import require_memory
 from pdedsa.model.parameters import Values
-from pdedsa.notes import Note
 from pdedsa.observation import levels, predictive
 from pdedsa.observation.cases import Screened, outlier_warnings, surprise_warnings
 from pdedsa.observation.signal import KNOWN, REPORTED, TREND
@@ -58,14 +58,14 @@ def shown_rows(sample: Sample) -> slice | Ints:
 
 
 def of_signals(
-    problem: Problem,
+    assembly: Assembly,
     posterior: Posterior,
     sample: Sample,
     seed: int,
     trajectory: Trajectory | None = None,
 ) -> Fit:
     """For `summarise`. `trajectory` is that of the `shown_rows`, if the sampler has it already."""
-    process, calendar, first = posterior.process, posterior.calendar, problem.screened[0]
+    process, calendar, first = posterior.process, posterior.calendar, assembly.screened[0]
     whole, rows = posterior.state(sample.values), shown_rows(sample)
     if sample.distances is None:  # for Likelihood
         whole = process.plain_coordinates(sample.values) | whole
@@ -81,7 +81,7 @@ def of_signals(
         draws["attack_rate"] = curves["infections"].sum(axis=1) / process.population
 
     signals, warnings, assumptions = {}, [], process.assumptions(state)
-    for screened in problem.screened:
+    for screened in assembly.screened:
         signal = screened.signal
         signals[signal.name], curve, doubts = _of_signal(screened, shown)
         if screened is first:
@@ -94,7 +94,7 @@ def of_signals(
 
     from_prior, expected = np.zeros(len(dates), bool), None
     if process.transmission_varies:
-        from_prior = _seen_share(problem.screened, calendar)[calendar.skipped :] < SEEN_SHARE
+        from_prior = _seen_share(assembly.screened, calendar)[calendar.skipped :] < SEEN_SHARE
         trend = first.signal.daily(state, trajectory, calendar, calendar.skipped, TREND)
         expected = _from_day_0(days, trend, weights)
     outbreak = None
@@ -112,7 +112,7 @@ def of_signals(
         variants = FittedVariants(next(each), next(each), takeover.dates, takeover.counts)
     marks = [x for part in (*process.parts, *first.signal.parts) for x in part.marks(days).items()]
     assert isinstance(first.signal.data, Cases)
-    return Fit(
+    fit = Fit(
         model=process.model,
         process=dataclasses.replace(process),  # without its caches
         cases=first.signal.data,
@@ -140,11 +140,7 @@ def of_signals(
         warnings=(*warnings, *process.warnings(state, curves)),
         assumptions=tuple(assumptions),
     )
-
-
-def about(signal: str | None, sentence: str) -> str:
-    """A sentence about a further signal begins with its name."""
-    return sentence if signal is None else Note.of(sentence).reworded(f"For {signal}: {sentence}")
+    return fit if assembly.is_plain else completed(fit, assembly, trajectory, seed)
 
 
 def _run(process: Process, state: Values) -> Trajectory:

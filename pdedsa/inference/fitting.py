@@ -13,7 +13,7 @@ import numpy as np
 from pdedsa.data import Cases, CasesLike, Measurements, Panel, Records
 from pdedsa.errors import InputError, worded
 from pdedsa.files import PathLike
-from pdedsa.inference import findings, projection, refusals
+from pdedsa.inference import findings, refusals
 from pdedsa.inference.building import assemble
 from pdedsa.inference.centring import centred
 from pdedsa.inference.checks import general_warnings
@@ -141,7 +141,6 @@ def sampled(problem: Problem, seed: int | None, **running: Any) -> Fit:
     """The fit alone. Its sampler takes what it knows of `running`."""
     started, data, method = time.perf_counter(), problem.data, problem.method
     seed = resolve_seed(seed, running.get("checkpoint"), running.get("resume", False))
-    assembly = None
     if isinstance(data, Records):
         people, share = problem.surveillance.population, problem.surveillance.reported_share
         sampler = method.sampler(**running)
@@ -156,5 +155,4 @@ def sampled(problem: Problem, seed: int | None, **running: Any) -> Fit:
         posterior = (assembly := assemble(problem)).posterior()
         sample = posterior.sampled(method.sampler(posterior.process.has_gradient, **running), seed)
         found = findings.of_signals(*centred(assembly, posterior, sample), sample, seed)
-    result = summarise(found, sample, method.name, seed, time.perf_counter() - started)
-    return result if not assembly or assembly.is_plain else projection.completed(result, assembly)
+    return summarise(found, sample, method.name, seed, time.perf_counter() - started)

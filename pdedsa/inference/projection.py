@@ -5,33 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from pdedsa.inference.agreement import disagreements, impossible_shares
-from pdedsa.inference.assembly import Assembly as Assembled
+from pdedsa.inference.assembly import Assembly
 from pdedsa.inference.bands import Band
 from pdedsa.inference.centring import last_shares, with_mean_delays, with_own_carry
-from pdedsa.inference.findings import about
-from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit, FittedSignal
+from pdedsa.inference.summarise import about
 from pdedsa.model.parameters import Parameters, Values
 from pdedsa.model.quantiles import LEVELS, quantiles
 from pdedsa.observation import levels
 from pdedsa.parallel import generator
+from pdedsa.process import Trajectory
 from pdedsa.process.transport import SIZE
 
 STREAM = 16  # of the seed
 
 
-def completed(fit: Fit, assembled: Assembled) -> Fit:
+def completed(fit: Fit, assembly: Assembly, trajectory: Trajectory, seed: int) -> Fit:
     """Data say nothing of a projected signal's own unknowns, so those come from their priors."""
-    replay, rng = Replay(fit), generator(fit.seed, STREAM)
-    state, calendar, trajectory = dict(replay.state), replay.calendar, replay.run()
+    state, calendar, rng = fit.draws | fit.state, assembly.process.calendar, generator(seed, STREAM)
     added: Values = {}
-    projected = {name: x for name, x in assembled.signals.items() if name not in fit.signals}
+    projected = {name: x for name, x in assembly.signals.items() if name not in fit.signals}
     for signal in projected.values():
         own = Parameters(signal.blocks())
         added |= signal.state(own.from_scores(rng.standard_normal((len(fit.weights), own.size))))
     state |= added
     signals, draws, assumptions = {}, dict(fit.draws), list(fit.assumptions)
-    for name, signal in assembled.signals.items():
+    for name, signal in assembly.signals.items():
         if name in projected:
             signal = with_own_carry(with_mean_delays(signal, state))
             means = signal.expected(state, trajectory, calendar)
@@ -41,7 +40,7 @@ def completed(fit: Fit, assembled: Assembled) -> Fit:
             said = (
                 "It has no data, and is projected from what was stated, without any check.",
                 *signal.assumptions(),
-                levels.share_sentence(name, assembled.level),
+                levels.share_sentence(name, assembly.level),
             )
             assumptions += [about(name, sentence) for sentence in said]
         else:
@@ -53,7 +52,7 @@ def completed(fit: Fit, assembled: Assembled) -> Fit:
             if f"{signal.prefix}share_step" in draws:
                 draws[f"{signal.prefix}share_last"] = shares[:, -1].copy()
     signals |= {name: x for name, x in fit.signals.items() if name not in signals}  # groups
-    level, share = assembled.level, fit.reported_share
+    level, share = assembly.level, fit.reported_share
     shares = last_shares(next(iter(signals.values())).signal, state)
     if shares is not None and SIZE not in draws:
         share = float(np.median(shares)) if level.infections == levels.ALL else None

@@ -1,4 +1,4 @@
-"""What every kind of fit says of its sampler, and of R(t)."""
+"""What every kind of fit says of its sampler, its signals and R(t)."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from pdedsa.inference.fitted import Sampling
 from pdedsa.inference.result import Fit
 from pdedsa.model.parameters import Values
 from pdedsa.model.quantiles import LEVELS, in_order, means, of_sorted
+from pdedsa.notes import Note
 from pdedsa.process.daily.growth import WORKING_RT, growth_rates
 from pdedsa.samplers import Sample
 
@@ -30,6 +31,11 @@ def summarise(found: Fit, sample: Sample, method: str, seed: int, seconds: float
         warnings=tuple(dict.fromkeys((*sample.warnings, *found.warnings))),
         assumptions=(*sample.assumptions, *found.assumptions),
     )
+
+
+def about(signal: str | None, sentence: str) -> str:
+    """A sentence about a further signal begins with its name."""
+    return sentence if signal is None else Note.of(sentence).reworded(f"For {signal}: {sentence}")
 
 
 class RtSummary(NamedTuple):

@@ -13,7 +13,6 @@ from pdedsa.model import LogUniform
 from pdedsa.model.parameters import Block, Values
 from pdedsa.parallel import generator
 from pdedsa.process.base import FEW_A_DAY, UNCHANGED, Change, Trajectory
-from pdedsa.process.changed_model import changed_batches
 from pdedsa.process.transport import SIZE, SIZE_PRIOR, Transport
 
 COURSE = "course"  # in the state: each day's infections, from the model's day 0
@@ -49,7 +48,7 @@ class OwnCourse(Transport):
         return self.anchor is not None and self.anchor.first_rate <= FEW_A_DAY
 
     def offspring(self, values: Values, ahead: int = 0, change: Change = UNCHANGED) -> Offspring:
-        [batch] = changed_batches(self.model, self._of_model(values), change, -self.calendar.first)
+        batch = self._changed(self._of_model(values), change)
         days = self.calendar.days + ahead - self.calendar.first
         offspring = Offspring(batch, self.population or values[SIZE], self.ages, days)
         return offspring.begun_within(values[WINDOW]) if WINDOW in values else offspring

@@ -15,10 +15,10 @@ from pdedsa.lanes.graph import Buffer
 from pdedsa.model import Batch, LogUniform, Model, Normal
 from pdedsa.model.batch import is_valid, meets_constraints
 from pdedsa.model.parameters import Block, Values
+from pdedsa.model.parts import scaled_transmission
 from pdedsa.model.priors import POSITIVE, number
 from pdedsa.model.sentences import durations_and_vaccine
 from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Process, Trajectory
-from pdedsa.process.changed_model import changed_batches
 from pdedsa.solvers import curves
 from pdedsa.solvers.solution import reproduction
 
@@ -131,7 +131,7 @@ class Transport(Process):
     def plain_coordinates(self, coordinates: Values) -> Values:
         return coordinates if self.size else coordinates | self.state(coordinates)
 
-    def matching_sizes(self, unit: Floats) -> Floats:
+    def _matching_sizes(self, unit: Floats) -> Floats:
         """The n at which the first signal's expected total is about the observed one."""
         assert self.anchor is not None
         delay, _, exposure, total, _ = self.anchor
@@ -152,10 +152,9 @@ class Transport(Process):
         if change.shift is not None:
             raise ValueError("a Model's transmission goes on as it is stated")
         named, repeats = _distinct(self._of_model(state))
-        batches = changed_batches(self.model, named, change, -self.calendar.first)
         names, days = (self.column, "reproduction"), self.solved_days(ahead)
-        solved = [curves(batch, days, self.rtol, names).columns for batch in batches]
-        columns = {name: np.vstack([x[name] for x in solved])[repeats] for name in solved[0]}
+        solved = curves(self._changed(named, change), days, self.rtol, names)
+        columns = {name: x[repeats] for name, x in solved.columns.items()}
         return self.trajectory(columns, state[SIZE], ahead, since)
 
     def trajectory(
@@ -254,6 +253,19 @@ class Transport(Process):
     def _of_model(self, values: Mapping[str, Floats]) -> Values:
         return {name: np.array(values[name]) for name in self.model.priors}
 
+    def _changed(self, values: Values, change: Change) -> Batch:
+        """Constraints are for priors: a scenario may break them."""
+        model, lead = self.model, -self.calendar.first  # the model starts so many days early
+        change = dataclasses.replace(change, start=change.start + lead, stop=change.stop + lead)
+        if change.transmission != 1 and change.stop > 0:
+            steps = change.steps(change.transmission, change.groups)
+            scaled = scaled_transmission(model.transmission, steps)
+            model = dataclasses.replace(model, transmission=scaled)
+        usual = model.vaccination
+        if usual and (campaign := change.campaign(usual)) is not usual:
+            model = dataclasses.replace(model, vaccination=campaign, constraints=())
+        return Batch(model, values, len(next(iter(values.values()))))
+
     def _unit(self, coordinates: Values) -> Floats:
         values, repeats = _distinct(self._of_model(coordinates))
         valid = is_valid(self.model, values)
@@ -274,7 +286,7 @@ class Transport(Process):
         if self.is_plain or unit is None:
             return np.where(sizes > 0, sizes, np.nan)
         with np.errstate(over="ignore", invalid="ignore"):
-            sizes = np.exp(sizes) * self.matching_sizes(unit)
+            sizes = np.exp(sizes) * self._matching_sizes(unit)
         low, high = SIZE_PRIOR.support  # within it, the prior of log n is flat
         return np.where((sizes >= low) & (sizes <= high), sizes, np.nan)
 

@@ -87,7 +87,8 @@ def _archive(fit: Fit) -> bytes:
     encoder, buffer = Encoder(), io.BytesIO()
     text = json.dumps(encoder.encode(fit), default=lambda value: value.tolist())
     arrays: dict[str, Any] = {"description": np.frombuffer(text.encode(), np.uint8)}
-    np.savez(buffer, **arrays | encoder.arrays)
+    arrays |= encoder.arrays
+    np.savez(buffer, **arrays)
     return buffer.getvalue()
 
 

@@ -229,6 +229,8 @@ class _Archive:
         arrays: Arrays = {}
 
         def present(table: dict[str, Any]) -> dict[str, Any]:
+            if table.get("class") == "Takeover":  # the earliest have no typed cases
+                table["fields"] = {"times": [], "counts": []} | table["fields"]
             if table.keys() != {"array", "type", "shape"}:
                 return table
             if np.dtype(table["type"]).kind not in "bifM":

@@ -1,4 +1,4 @@
-"""Saved fits. Those in format_1/ are synthetic, and every later version must still open them."""
+"""Saved fits. Those in format_*/ are synthetic, and every later version must open them."""
 
 import dataclasses
 import hashlib
@@ -13,7 +13,13 @@ from hypothesis import strategies as st
 
 import pdedsa
 from pdedsa import InputError, LogUniform, Model, Uniform, Vaccination, Weibull
+from pdedsa.inference.fitting import fit_problem
+from pdedsa.inference.stating import problem_of
+from pdedsa.lanes.graph import Sparse
+from pdedsa.model.parameters import Block
+from pdedsa.notes import Note
 from pdedsa.process.codec import Saved
+from pdedsa.process.parts import Part, Term
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.page import write_files
@@ -59,6 +65,55 @@ def test_a_fit_comes_back_bit_for_bit_and_forecasts_the_same(options, tmp_path):
     assert saved_files(slower, {})["fit.npz"] == (tmp_path / "fit.npz").read_bytes()
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Follows(Part):
+    """A part that the package does not know, with a table of its own."""
+
+    name: str
+    table: pdedsa.Covariates
+    is_log: bool
+
+    def blocks(self):
+        return [Block(f"{self.name}_score")]
+
+    def apply(self, daily, values, dates):
+        known = self.table.on(dates, needed=self.table.dates[[0, -1]])
+        logs = values[f"{self.name}_score"].linear(Sparse.of(known))
+        return daily + logs if self.is_log else daily * logs.exp()
+
+    def named(self, state):
+        return {self.name: state[f"{self.name}_score"].ravel()}
+
+    def marks(self, dates):
+        return {"change": dates[-3:-2]}
+
+    def assumptions(self):
+        return [f"It follows {self.name}."]
+
+    def warnings(self, state):
+        return [Note(f"Mind {self.name}.", "recent", until="2024-01-20", code="own")]
+
+
+def test_a_new_part_is_fitted_saved_and_forecast(tmp_path):
+    cases = pdedsa.data.as_cases(COUNTS, "2024-01-01")
+    table = pdedsa.Covariates(("x",), cases.dates, 0.1 * np.sin(np.arange(35))[:, None])
+    terms = tuple(
+        Term(name, table, stage, lambda x, *_, name=name: Follows(name, x, name == "rain"))
+        for name, stage in (("rain", "transmission"), ("tests/day", "reporting"))
+    )
+    problem = dataclasses.replace(problem_of(cases, draws=100), terms=terms)
+    fit = fit_problem(problem, 1)
+    loaded = pdedsa.load(saved(fit, tmp_path))
+    for name in ("rain", "tests/day"):
+        assert loaded.draws[name].tolist() == fit.draws[name].tolist()
+        assert f"It follows {name}." in loaded.assumptions
+        note = loaded.warnings[loaded.warnings.index(f"Mind {name}.")]
+        assert (note.level, str(note.until), note.code) == ("recent", "2024-01-20", "own")
+    assert len(loaded.marks["change"]) == 2
+    before, after = (each.forecast(7, paths=100, seed=2).paths for each in (fit, loaded))
+    assert before.tolist() == after.tolist()
+
+
 def test_a_python_function_is_not_saved_and_a_forecast_says_so(tmp_path):
     model = dataclasses.replace(FAMILY, vaccination=Vaccination(lambda t, s: 0 * t + 0.001, 0.9))
     fit = pdedsa.fit(COUNTS, model, method="abc", draws=100, seed=1, workers=1)
@@ -76,6 +131,10 @@ def test_format_1_still_opens(kind, monkeypatch):
     for name, estimate in fit.summary().to_dict("index").items():
         assert estimate == pytest.approx(summary["parameters"][name])
     assert "<h1>" in fit_files(fit)["report.html"]
+
+
+def test_the_warnings_of_earlier_formats_stay_in_sight():
+    assert [note.level for note in pdedsa.load(FORMAT_1 / "abc").warnings] == ["recent"]
 
 
 @pytest.fixture

@@ -16,7 +16,6 @@ from pdedsa.model.parts import full_efficacy, onset
 from pdedsa.model.unvaccinated import Unvaccinated
 from pdedsa.model.varying import Varying
 from pdedsa.process.base import Change
-from pdedsa.process.changed_model import scaled_uptake
 from pdedsa.tables.days import after
 
 FEWEST_EXPOSED = 1e-9
@@ -88,8 +87,11 @@ def changed_campaign(
     if campaign is None or change.vaccination == 1:
         return campaign
     if not isinstance(campaign.uptake, Doses):
-        uptake = paper.uptake if isinstance(campaign.uptake, str) else campaign.uptake
-        scaled: Any = scaled_uptake(uptake, change)
+        uptake: Any = paper.uptake if isinstance(campaign.uptake, str) else campaign.uptake
+
+        def scaled(t: Floats, s: Floats) -> Floats:
+            return change.pace(t) * (uptake(t, s) if callable(uptake) else uptake)
+
         return dataclasses.replace(campaign, uptake=scaled)
     first, shares = daily_doses(varying, campaign, origin, days)
     day = first + np.arange(len(shares))

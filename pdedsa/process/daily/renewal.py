@@ -7,7 +7,7 @@ over its central value. Counts fix the growth rate, and log R is nearly that tim
 import dataclasses
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data import Covariates, Variants
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed, stages
 from pdedsa.model import Distribution, LogNormal
@@ -42,9 +41,9 @@ from pdedsa.process.daily.imports import Imports
 from pdedsa.process.daily.interval import interval_of, latent_weights
 from pdedsa.process.daily.jumps import Jumps
 from pdedsa.process.daily.variants import Takeover
-from pdedsa.process.effects import Effects, Steps, within
+from pdedsa.process.effects import Steps
 from pdedsa.process.parts import Part
-from pdedsa.tables.days import WEEK, DateLike
+from pdedsa.tables.days import WEEK
 
 INITIAL_CASES_SD = 2.0  # of its log
 MOST_DAYS = 11 * 366
@@ -103,40 +102,32 @@ class Daily(Process):
         anchor: Anchor,
         *,
         imports: Imports | None = None,
-        change: Sequence[DateLike] = (),
-        covariates: Covariates | None = None,
         offspring: float = OFFSPRING,
-        variants: Variants | None = None,
     ) -> "Daily":
+        """With no terms. They are made from it, and then take their place by `replace`."""
         if days - skipped > MOST_DAYS:
             raise InputError(
                 f"The cases span {days - skipped:,} days, and a changing transmission can "
                 f"be fitted to {MOST_DAYS:,} at most. Choose a start and an end."
             )
         first = skipped - knots.lead_days(days - skipped, cls.lookback(model, lookback))
-        calendar, share, chance = Calendar(origin, days, first, skipped), model.assumed_share, None
-        terms: list[Part] = []
-        usual_rate = math.inf
-        if change:
-            terms.append(Steps(within(change, calendar.dates(min(first + 1, 0), days), "--change")))
-        if covariates is not None:  # the last days' infections are not yet seen
-            needed = calendar.dates(skipped, max(days - int(anchor.delay.argmax()), skipped + 1))
-            terms.append(Effects.of(covariates, calendar.dates(first, days), needed))
+        calendar, chance, usual_rate = Calendar(origin, days, first, skipped), None, math.inf
         if anchor.rates is not None:
             rates = anchor.rates if imports is None else anchor.rates + imports.daily
-            usual_rate = float(np.nanmean(rates))
+            usual_rate, share = float(np.nanmean(rates)), model.assumed_share
             chance = Chance.of(anchor._replace(rates=rates), calendar, share, offspring)
-        parts: dict[str, Any] = {"terms": tuple(terms), "chance": chance, "imports": imports}
-        parts["intervals"] = AnyInterval.of(model)
-        if imports is not None and imports.daily.sum() > MANY_IMPORTS * anchor.total:
-            parts["feedback"] = 0.0  # the imports hold a path in place
-        process = cls(
-            model, calendar, anchor.delay, anchor.first_rate, usual_rate=usual_rate, **parts
+        is_held = imports is not None and imports.daily.sum() > MANY_IMPORTS * anchor.total
+        return cls(
+            model,
+            calendar,
+            anchor.delay,
+            anchor.first_rate,
+            chance=chance,
+            imports=imports,
+            intervals=AnyInterval.of(model),
+            feedback=0.0 if is_held else FEEDBACK,  # many imports hold a path in place
+            usual_rate=usual_rate,
         )
-        if variants is None:
-            return process
-        takeover = Takeover.of(variants, calendar, anchor.delay, process.mean_interval)
-        return dataclasses.replace(process, terms=(*terms, takeover))
 
     @classmethod
     def lookback(cls, model: Varying, of_signals: int) -> int:

@@ -6,7 +6,7 @@ does. That is a term in log transmission, and the walk is then the reference var
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,8 +38,8 @@ class Takeover(Part):
     mean: Floats
     root: Floats
     averages: Floats
-    times: Floats = field(default_factory=lambda: np.zeros(0))  # of the rows of typed `counts`
-    counts: Floats = field(default_factory=lambda: np.zeros(0))
+    times: Floats  # of the rows of typed `counts`
+    counts: Floats
 
     @classmethod
     def of(
