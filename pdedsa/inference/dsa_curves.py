@@ -8,9 +8,9 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data.cases import regular_cases
 from pdedsa.data.records import EVENTS
-from pdedsa.individuals.background import Background, Grid, in_chunks
+from pdedsa.individuals.background import Background, DayGrid, in_chunks
 from pdedsa.individuals.dating import by_day, dated
-from pdedsa.individuals.likelihood import INFECTED, LOWER, RECOVERED, UPPER, VACCINATED, Reading
+from pdedsa.individuals.likelihood import INFECTED, LOWER, RECOVERED, UPPER, VACCINATED, UsedRecords
 from pdedsa.individuals.probabilities import Probabilities, Ranges
 from pdedsa.inference.bands import Band
 from pdedsa.inference.fitted import FittedRecords, SurvivalCurve
@@ -29,7 +29,7 @@ KOLMOGOROV, SMALL_GAP = 1.95, 0.03
 
 
 def of_records(
-    reading: Reading,
+    reading: UsedRecords,
     named: Values,
     draws: Batch,
     rng: np.random.Generator,
@@ -43,7 +43,7 @@ def of_records(
     model, days = draws.model, math.ceil(reading.records.days)
     event, chosen, low, high = dated(reading)
     counts = by_day(low, high, reading.counts[chosen], days)
-    shares, reproduction = expected or _expected(reading, event, chosen, draws, Grid(days))
+    shares, reproduction = expected or _expected(reading, event, chosen, draws, DayGrid(days))
 
     name = list(EVENTS.values())[event]
     first = np.datetime64(model.start_date or UNDATED)
@@ -80,7 +80,7 @@ def of_records(
 
 
 def _expected(
-    reading: Reading, event: int, chosen: np.ndarray, draws: Batch, grid: Grid
+    reading: UsedRecords, event: int, chosen: np.ndarray, draws: Batch, grid: DayGrid
 ) -> tuple[Floats, Floats]:
     """Each day's share of the events, and R(t), both of shape (draws, days)."""
     if event == VACCINATED or not chosen.any():
@@ -120,7 +120,7 @@ def _survival(days: Floats, empirical: Floats, fitted: Floats) -> SurvivalCurve:
     return SurvivalCurve(days, empirical, *np.quantile(fitted, [0.025, 0.5, 0.975], axis=0))
 
 
-def _periods(reading: Reading, draws: Batch) -> SurvivalCurve | None:
+def _periods(reading: UsedRecords, draws: Batch) -> SurvivalCurve | None:
     """Kaplan and Meier's curve of the infectious period, from the middles of the ranges."""
     rows = reading.rows
     infected, recovered = reading.records.infected[rows], reading.records.recovered[rows]

@@ -50,11 +50,13 @@ ERROR_DAYS = 14  # of infections, on which format 1's error in R(t) rests
 
 
 def upgraded(version: int, described: dict[str, Any], arrays: Arrays) -> Fit:
-    """From the archive's description and its other arrays, which are used up."""
+    """From the archive's description and its other arrays."""
+    for name in ("warnings", "assumptions"):
+        if not isinstance(described[name], list):
+            raise ValueError(f"{name} can't be {described[name]!r:.40}")
     if version < 3:
         _state_earlier_defaults(described)
-    old = _Archive(described, arrays)
-    fit = old.fit()
+    fit = _Archive(described, arrays).fit()
     return _with_rt_error(fit) if "deviates" in fit.state else fit
 
 
@@ -113,9 +115,8 @@ class _Archive:
         signals = self._signals(fit.fitted)
         process = self._process([each.signal for each in signals.values()])
         share = settings.pop("reported_share")
-        is_whole = (
-            share if process.transmission_varies else next(iter(signals.values())).signal.has_share
-        )
+        first = next(iter(signals.values())).signal
+        is_whole = share if process.transmission_varies else first.has_share
         still_growing = max(
             getattr(self.model, "drop_last", 0), len(getattr(self.model, "completeness", ()))
         )
