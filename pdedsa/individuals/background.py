@@ -34,9 +34,6 @@ class DayGrid:
         return Reader(times, self.days, self.per_day)
 
 
-Grid = DayGrid
-
-
 class Background:
     """A batch's solutions and age functions. The last axis of every array is the draws."""
 

@@ -101,9 +101,6 @@ class UsedRecords:
         return listed[first], totals(which, self.counts[chosen], len(first))
 
 
-Reading = UsedRecords
-
-
 class LogProbability:
     """Called with a `Background` on `grid`, gives the log-likelihood of each draw.
 
