@@ -7,60 +7,59 @@ import numpy as np
 
 from pdedsa.data import Cases
 from pdedsa.files import csv_text
-from pdedsa.forecasting import Forecast, panel, result
-from pdedsa.forecasting.counted import hub_target
+from pdedsa.forecasting import Forecast, hubs, result, tables
 from pdedsa.forecasting.weeks import date_of, last_saturday
 from pdedsa.report.forecasts import weekly_band
 from pdedsa.report.labels import saved_labels
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.names import units_of
 
-
-def rows_of(made: Forecast, args: argparse.Namespace) -> result.Rows:
-    if args.format == "hub":
-        target = _target(made, args, args.folder)
-        location = result.DEFAULT_LOCATION if args.location is None else args.location
-        each = {location: made, **made.by_group}.items()
-        return [row for k, x in each for row in result.hub_rows(x, target, k, args.reference_date)]
-    rows = {"comparison": result.comparison_rows, "paths": result.path_rows}
-    return result.with_groups(made, rows.get(args.format, result.daily_rows))
+ROWS = {"daily": tables.daily_rows, "paths": tables.path_rows, "comparison": tables.comparison_rows}
 
 
-def place_rows(
-    name: str, made: Forecast, args: argparse.Namespace, newest: Cases, short: bool, folder: Path
-) -> result.Rows:
-    if args.format == "hub":
-        return panel.hub_rows(name, made, newest, _target(made, args, folder), args.reference_date)
-    if short and (weeks := weekly_band(made)):
-        medians = {f"to {end}": x for end, x in zip(weeks.dates, weeks.median, strict=True)}
-        dates = date_of(newest, newest.days - 1 + np.arange(1, 4 * WEEK + 1))
-        ends = [f"to {end}" for end in dates if (end - weeks.dates[0]).astype(int) % WEEK == 0]
-        return [{"location": name} | {end: medians.get(end, "") for end in ends}]
-    return panel.located(name, rows_of(made, args))
+def asked_for(
+    args: argparse.Namespace, made: Forecast, folder: Path, place: str | None, newest: Cases
+) -> tables.Rows:
+    """The rows of `--format`: of a single fit, or of one `place` beside the `newest` data."""
+    if args.format != "hub":
+        rows = ROWS[args.format or "daily"]
+        return (
+            tables.by_location([(place, made)], rows) if place else tables.with_groups(made, rows)
+        )
+    target, location = args.target, place or args.location
+    if target is None:  # a --unit that the fit was given says more than its column's name
+        unit, column = saved_labels(folder).of(made.signal, made.kind).unit, result.counted_in(made)
+        target = hubs.hub_target(
+            column if unit in ("cases", *units_of(column)) else unit, made.kind
+        )
+    each = {result.DEFAULT_LOCATION if location is None else location: made, **made.by_group}
+    return [
+        row
+        for name, forecast in each.items()
+        for row in hubs.quantile_rows(forecast, name, target, args.reference_date, newest)
+    ]
 
 
-def _target(made: Forecast, args: argparse.Namespace, folder: Path) -> str:
-    """Without --target, a --unit that the fit was given says more than its column's name."""
-    if args.target is not None:
-        return str(args.target)
-    unit = saved_labels(folder).of(made.signal, made.kind).unit
-    counted = result.counted_in(made)
-    return hub_target(counted if unit in ("cases", *units_of(counted)) else unit, made.kind)
-
-
-def by_week(made: Forecast) -> str | None:
-    """The short form: a row a week, with the median and the 95% interval."""
+def by_week(made: Forecast) -> tables.Rows:
+    """For a terminal: a row for each whole week, with the median and the 95% interval."""
     rows = []
-    for name, each in result.with_scenarios(made).items():
-        if (weeks := weekly_band(each)) is None:
-            return None
-        for end, *values in zip(weeks.dates, weeks.median, weeks.lower, weeks.upper, strict=True):
-            median, lower, upper = (result.about(x, made.in_people) for x in values)
-            row = {"scenario": name} if made.scenarios else {}
-            rows.append(
-                row | {"week to": end, made.signal: median, "95% interval": f"{lower} to {upper}"}
-            )
-    return as_csv(rows)
+    for label, each in tables.labelled(made):
+        if weeks := weekly_band(each):
+            for k, end in enumerate(weeks.dates):
+                median, lower, upper = (result.about(x, made.in_people) for x in weeks.at(k)[1:])
+                cells = {"week to": end, made.signal: median, "95% interval": f"{lower} to {upper}"}
+                rows.append(label | cells)
+    return rows
+
+
+def by_place(made: Forecast, place: str, newest: Cases) -> tables.Rows:
+    """For a terminal: one row, of the medians of the four weeks after the `newest` data."""
+    if not (weeks := weekly_band(made)):
+        return []
+    medians = dict(zip(weeks.dates, weeks.median, strict=True))
+    dates = date_of(newest, newest.days + np.arange(4 * WEEK))
+    ends = dates[(dates - weeks.dates[0]).astype(int) % WEEK == 0]
+    return [{"location": place} | {f"to {end}": medians.get(end, "") for end in ends}]
 
 
 def hub_warnings(args: argparse.Namespace, cases: Cases) -> list[str]:
@@ -74,5 +73,5 @@ def hub_warnings(args: argparse.Namespace, cases: Cases) -> list[str]:
     ]
 
 
-def as_csv(rows: result.Rows) -> str:
+def as_csv(rows: tables.Rows) -> str:
     return csv_text(rows[0], (row.values() for row in rows))

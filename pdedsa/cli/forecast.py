@@ -3,33 +3,37 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
+import contextlib
+import itertools
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pdedsa.cli import _forecast_tables as tables
+from pdedsa.cli import _forecast_tables as printed
 from pdedsa.cli import _running, _terminal
 from pdedsa.data import Cases
 from pdedsa.data.populations import populations_of
 from pdedsa.errors import InputError
 from pdedsa.files import add_files
-from pdedsa.forecasting import Forecast, forecast, hubs, panel, result
+from pdedsa.forecasting import Forecast, forecast, hubs, panel, result, tables
+from pdedsa.forecasting.caveats import IMPLAUSIBLE
 from pdedsa.forecasting.request import DAYS, PATHS, Request
-from pdedsa.forecasting.sources import last_day, series_of, signal_name
-from pdedsa.inference import Fit, load
+from pdedsa.forecasting.sources import series_of, signal_name
+from pdedsa.forecasting.weeks import last_day
+from pdedsa.inference import Fit
+from pdedsa.notes import Note
 from pdedsa.report import regions
 from pdedsa.report.folder import repeatable
 from pdedsa.report.forecasts import (
     forecast_section,
-    labels_of,
     scenario_section,
     total_sentence,
 )
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.page import Section, put_section
 from pdedsa.report.place_records import forecast_record
+from pdedsa.store import load
 from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
@@ -98,75 +102,71 @@ def run(args: argparse.Namespace) -> None:
         _many(args, fits)
 
 
-def _options(args: argparse.Namespace) -> dict[str, Any]:
-    names = ("paths", "seed", "hold", "signal", "capacity")
-    return {name: getattr(args, name) for name in names} | {"scenarios": args.scenario}
+def _options(args: argparse.Namespace, days: int = DAYS) -> dict[str, Any]:
+    """The keywords of a forecast, by default of so many days."""
+    given = {name: getattr(args, name) for name in ("paths", "seed", "hold", "signal", "capacity")}
+    return given | {"scenarios": args.scenario, "days": days if args.days is None else args.days}
+
+
+def _is_short(args: argparse.Namespace) -> bool:
+    """Whether to print weeks in place of days, and no notes."""
+    return _terminal.is_terminal() and args.format is None
 
 
 def _one(args: argparse.Namespace, fit: Fit) -> None:
-    days = DAYS if args.days is None else args.days
-    made = forecast(fit, days, history=args.history, **_options(args))
-    table = tables.as_csv(tables.rows_of(made, args))
-    lines = [f"note: {note}" for note in made.notes]
+    made, folder = forecast(fit, history=args.history, **_options(args)), Path(args.folder)
+    rows = printed.by_week(made) if _is_short(args) else []
+    rows = rows or printed.asked_for(args, made, folder, None, made.cases)
+    lines = [] if _is_short(args) else [f"note: {note}" for note in made.notes]
     if args.format == "hub" and args.location is None:
         lines.append(f"note: The location is {result.DEFAULT_LOCATION!r}: set it with --location.")
-    lines += [f"warning: {x}" for x in (*made.warnings, *tables.hub_warnings(args, made.cases))]
+    lines += [f"warning: {x}" for x in (*made.warnings, *printed.hub_warnings(args, made.cases))]
     own = tuple(sentence for sentence in made.warnings if sentence not in fit.warnings)
-    try:
-        reported = _add_to_folder(Path(args.folder), made, args, own, fit)
-    except OSError as error:
-        reported = False
-        lines.append(f"warning: Can't add the forecast to {args.folder}: {error.strerror}.")
-    if _terminal.is_terminal() and args.format is None:
-        table, lines = tables.by_week(made) or table, [x for x in lines if not x.startswith("note")]
-    _terminal.print_table(table)
-    saved = saved_labels(args.folder, fit.cases.label)
-    lines += ["", total_sentence(made, labels_of(made, saved))]
-    scenarios = map(saved.worded, result.scenario_lines(made))
-    lines += [*result.capacity_lines(made), *scenarios]
-    _say(*lines, *[f"Report: {Path(args.folder, 'report.html')}"] * reported)
+    reported = False
+    with _adding(f"the forecast to {args.folder}", lines):
+        reported = _add_to_folder(folder, made, args, own, fit)
+    _terminal.print_table(printed.as_csv(rows))
+    labels = saved_labels(folder, fit.cases.label)
+    lines += ["", total_sentence(made, labels), *result.capacity_lines(made)]
+    lines += result.scenario_lines(made, labels.unit)
+    _say(*lines, *[f"Report: {folder / 'report.html'}"] * reported)
 
 
 def _many(args: argparse.Namespace, fits: Fits) -> None:
     from pdedsa.inference.many_saved import folder_of
 
-    newest = max(fits.series.values(), key=last_day)
-    days = DAYS if args.days is None else args.days
-    request = Request.of(last_day(newest), days, **_options(args))
-    pages = (folder_of(fits, next(iter(fits))) / "report.html").is_file()
-    short = _terminal.is_terminal() and args.format is None
-    texts: dict[str, str] = {}
-    records, failures, header, made = {}, dict(fits.failures), "", None
+    newest, short = max(fits.series.values(), key=last_day), _is_short(args)
+    has_pages = (folder_of(fits, next(iter(fits))) / "report.html").is_file()
+    request = Request.of(last_day(newest), beside=has_pages, **_options(args))
+    texts: dict[str, str] = {}  # each place's rows, which take less room as text
+    failures: dict[str, str] = {}
     lines: list[str] = []
-    for name, each in _each_place(args, fits, dataclasses.replace(request, beside=pages)):
-        if isinstance(each, str):
-            failures[name] = each
+    records = {}
+    for name, made in _each_place(args, fits, request):
+        if isinstance(made, str):
+            failures[name] = made
             continue
-        folder = folder_of(fits, name)
-        made, rows = each, tables.place_rows(name, each, args, newest, short, folder)
-        if rows:
-            header, _, texts[name] = tables.as_csv(rows).partition("\n")
+        folder, notes = folder_of(fits, name), made.notes
+        rows = printed.by_place(made, name, newest) if short else []
+        if rows := rows or printed.asked_for(args, made, folder, name, newest):
+            header, _, texts[name] = printed.as_csv(rows).partition("\n")
         else:
             failures[name] = "Its data end over four weeks before the newest."
-        records[name] = forecast_record(each)
-        lines += [f"{name}: {line}" for line in result.capacity_lines(each)]
-        try:
-            _add_to_folder(folder, each, args, ())
-        except OSError as error:
-            lines.append(f"warning: Can't add the forecast of {name!r}: {error.strerror}.")
-    panel.refuse_if_none(texts, failures)
-    assert made is not None
+        records[name] = forecast_record(made)
+        lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
+        with _adding(f"the forecast of {name!r}", lines):
+            _add_to_folder(folder, made, args, ())
+    if not texts:
+        panel.PanelForecast.of(fits, failures)  # which says why
     if not args.hold and args.signal is None:
-        try:
+        with _adding(f"the forecasts to {args.folder}", lines):
             add_files(args.folder, regions.index_with_forecasts(args.folder, records))
-        except OSError as error:
-            lines.append(f"warning: Can't add the forecasts to {args.folder}: {error.strerror}.")
     _terminal.print_table(f"{header}\n" + "".join(texts.get(name, "") for name in fits))
     warned = [name for name, record in records.items() if record["ahead"]["warnings"]]
     _say(
-        *(f"note: {note}" for note in made.notes if not short and "sum of" not in note),
-        *(f"warning: {x}" for x in tables.hub_warnings(args, newest)),
-        *(f"warning: {name!r} has no forecast. {why}" for name, why in failures.items()),
+        *(f"note: {note}" for note in notes if not short and Note.of(note).code != "sum"),
+        *(f"warning: {x}" for x in printed.hub_warnings(args, newest)),
+        *(f"warning: {k!r} has no forecast. {x}" for k, x in {**fits.failures, **failures}.items()),
         *[f"warning: See the warnings in the folders of {listed(warned)}."] * bool(warned),
         *lines,
         f"Forecasts of {counted(len(texts), 'place')} to {request.last}, seed {request.seed}.",
@@ -179,7 +179,7 @@ def _each_place(
     with _running.running(args) as where:
         for name, made in panel.each_place(fits, request, args.history, **where):
             own = () if isinstance(made, str) else made.warnings
-            _say(*(f"warning: {name}: {x}" for x in own if x.startswith("The forecast")))
+            _say(*(f"warning: {name}: {x}" for x in own if Note.of(x).code == IMPLAUSIBLE))
             yield name, made
 
 
@@ -195,32 +195,21 @@ def _submit(args: argparse.Namespace, fits: Fit | Fits) -> None:
     if args.populations is not None:
         populations = populations_of(list(series), args.populations)
     round = hubs.next_round(args.hub, list(series.values()), args.reference_date)
-    days = hubs.days_needed(round, list(series.values())) if args.days is None else args.days
+    end = max(map(last_day, series.values()))
+    options: dict[str, Any] = _options(args, round.days_after(end)) | {"beside": False}
     made: Iterable[tuple[str, Forecast | str]]
     if isinstance(fits, Fit):
-        made = [
-            (args.location, one := forecast(fits, days, history=args.history, **_options(args)))
-        ]
-        seed = one.seed
+        one = forecast(fits, history=args.history, **options)
+        made, seed = [(args.location, one)], one.seed
         _say(*(f"warning: {sentence}" for sentence in one.warnings))
     else:
-        request = Request.of(
-            max(map(last_day, series.values())), days, beside=False, **_options(args)
-        )
-        made = (
-            x for part in (fits.failures.items(), _each_place(args, fits, request)) for x in part
-        )
-        seed = request.seed
+        seed = (request := Request.of(end, **options)).seed
+        made = itertools.chain(fits.failures.items(), _each_place(args, fits, request))
+    model_id = args.model_id or result.DEFAULT_MODEL_ID
     file = hubs.submit(
-        round,
-        made,
-        series,
-        target=args.target,
-        model_id=args.model_id or result.DEFAULT_MODEL_ID,
-        populations=populations,
+        round, made, series, target=args.target, model_id=model_id, populations=populations
     )
-    text = file.csv()
-    written = add_files(args.folder, {file.name: text})
+    written = add_files(args.folder, {file.name: (text := file.csv())})
     if not _terminal.is_terminal():
         print(text, end="", flush=True)
     _say(
@@ -229,6 +218,15 @@ def _submit(args: argparse.Namespace, fits: Fit | Fits) -> None:
         f"(seed {seed}).",
         *(f"File: {Path(args.folder, name)}" for name in written),
     )
+
+
+@contextlib.contextmanager
+def _adding(what: str, lines: list[str]) -> Iterator[None]:
+    """A folder that can't be written to is only a warning among the `lines`."""
+    try:
+        yield
+    except OSError as error:
+        lines.append(f"warning: Can't add {what}: {error.strerror}.")
 
 
 def _say(*lines: str) -> None:
@@ -244,11 +242,11 @@ def _add_to_folder(
     fit: Fit | None = None,
 ) -> bool:
     """Replace any earlier forecast there. Returns whether there was a report to put it in."""
-    compared = tables.as_csv(result.comparison_rows(made)) if made.scenarios else None
+    compared = printed.as_csv(tables.comparison_rows(made)) if made.scenarios else None
     add_files(
         folder,
         {
-            "forecast.csv": tables.as_csv(result.with_groups(made, result.daily_rows)),
+            "forecast.csv": printed.as_csv(tables.with_groups(made, tables.daily_rows)),
             "scenarios.csv": compared,
         },
     )

@@ -1,7 +1,7 @@
 """What a fit's futures would be among fewer people, without another fit.
 
 Counts can't tell fewer people at risk from lower transmission, so the fit holds for either. The
-future does not. From the last day that the counts speak of, each path becomes
+future does not. From the latest day that the counts show, each path becomes
 
     I′(t) = I(t) · Λ′(t) / Λ(t) · q(t) / q₀(t)        q = (1 − D′ / n′) / (1 − D / n)
 
@@ -13,7 +13,6 @@ reported of a million is 200,000.
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,6 @@ from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.process import Trajectory
 
-LONGEST_INTERVAL = 120  # days
 _TINY = 1e-9
 
 
@@ -34,14 +32,15 @@ class Depletion:
     """
 
     def __init__(self, fit: Fit, replay: Replay, usual: Trajectory) -> None:
-        calendar, model = replay.calendar, _typical_model(fit, replay)
+        calendar, process = replay.calendar, replay.process
         self.people = fit.population or math.inf
-        self.begins = 0 if fit.stated else calendar.lead  # the day on which depletion does
+        self.begins = process.first_open_day - calendar.first  # the day on which depletion does
         self.end = calendar.days - calendar.first
         self.now = max(self.end - round(mean_delay(fit, next(iter(fit.signals)))), 1)
-        waning = model.immunity and model.immunity.waning
+        immunity = process.typical_model(replay.state).immunity
+        waning = immunity and immunity.waning
         self.kept = math.exp(-1 / waning.mean) if waning else 1.0  # of the immune, after a day
-        weights = _interval(model) if fit.stated else replay.state["generation"].mean(axis=0)
+        weights = process.generation_weights(replay.state)
         self.backwards = np.append(weights[:1:-1], weights[:2].sum())
         self.fitted = self._immune(usual)
 
@@ -86,22 +85,3 @@ class Depletion:
 
 def _left(immune: Floats, people: float) -> Floats:
     return np.maximum(1 - immune / people, _TINY)
-
-
-def _typical_model(fit: Fit, replay: Replay) -> Any:
-    """Without priors. Any one draw will do, for the scale of its durations."""
-    model: Any = fit.model
-    return model.batch({k: replay.state[k][:1] for k in model.priors})[0] if fit.stated else model
-
-
-def _interval(model: Any) -> Floats:
-    """The daily weights of a stated model's generation interval, up to a factor."""
-    edges = np.append(0, np.arange(LONGEST_INTERVAL) + 0.5)
-    if model.generation is not None:
-        weights = np.diff(model.generation.cdf(edges))
-    else:
-        hazards = np.minimum(-model.contact.log_survival(edges), 1e9)
-        weights = np.diff(hazards) * (1 - model.recovery.cdf((edges[1:] + edges[:-1]) / 2))
-    if model.latent is not None:
-        weights = np.convolve(weights, np.diff(model.latent.cdf(edges)))
-    return np.asarray(weights / weights.sum(), float)

@@ -19,24 +19,10 @@ from pdedsa._typing import Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
-from pdedsa.inference.shifted import rt_shift
 from pdedsa.process import Trajectory
+from pdedsa.process.daily import Daily
 from pdedsa.process.daily.imports import RECENT_DAYS
-from pdedsa.process.daily.variants import Takeover
 from pdedsa.tables.days import WEEK
-
-AS_STATED = (
-    "Transmission goes on as the model states it. The intervals do not allow for any change that "
-    "it leaves out, so they are likely to be too narrow."
-)
-FADING = (
-    "Transmission keeps changing at random, but fast growth or decline tends to fade, and a high "
-    "wave to turn. The forecast knows of no coming variant or measure that the fit was not given."
-)
-HELD = (
-    "Transmission stays as it now is. This is no prediction: growth and decline usually slow, and "
-    "the intervals do not allow for that."
-)
 
 CURVE, RECOVERY, DEPLETION = 3.5, 0.3, 0.15
 GENERATION = 5.2  # days; a longer mean interval has a weaker pull, and larger steps in log R
@@ -47,7 +33,6 @@ MOST_UNCHECKED = 2.0  # or until the log of their infections has moved so far
 BARELY_SEEN = 0.135  # a share of a day's infections
 FEW_INFECTIONS = 10.0  # a day; a past mean below this says nothing of what is high
 MEMORY = 26 * WEEK  # days of the past that set what is high
-FORESEEN = ("effect.", "advantage.")  # the parameters that move transmission in days to come
 LASTING, LASTING_DAYS = 0.4, 6 * WEEK  # the limit of that gain in log R, and what is lately
 USUAL_DRAWS = 50  # give the medians over those days
 
@@ -65,12 +50,15 @@ class Dynamics:
     """
 
     def __init__(self, fit: Fit, replay: Replay, rows: Ints, days: int) -> None:
-        calendar = replay.calendar
-        self.fit, self.state, self.days = fit, replay.state, days
+        calendar, process = replay.calendar, replay.process
+        assert isinstance(process, Daily)
+        self.fit, self.days = fit, days
+        self.intervals = process.mean_intervals(replay.state)
+        self.step_sizes = process.step_sizes(replay.state)
         seen = _seen_share(replay)
         last = max(int(np.flatnonzero(seen >= BARELY_SEEN).max(initial=0)), calendar.skipped)
         now = int(np.clip(calendar.day_of(fit.now.date), calendar.skipped, last))
-        foresees = any(name.startswith(FORESEEN) for name in fit.draws)
+        foresees = process.foresees
         infections, reproduction, susceptible = _whole(replay.run(days * foresees, since=now))
         self.unseen = 1 - seen[last + 1 :] / BARELY_SEEN
         self.infections = infections[:, last - now]
@@ -81,25 +69,24 @@ class Dynamics:
             moves = np.median(log_c[:, last - now :] - log_c[:, last - now, None], axis=0)
             self.foreseen, self.log_r = moves[None, 1:], self.log_r - moves
         self.takeover = None  # what variants have added, from the last day seen on
-        for term in getattr(replay.process, "terms", ()):
-            if isinstance(term, Takeover):
-                ahead = np.arange(last, calendar.days + days, 1.0)
-                self.takeover = term.usual(ahead) - term.usual(ahead[:1] - LASTING_DAYS)
+        if (takeover := process.takeover) is not None:
+            ahead = np.arange(last, calendar.days + days, 1.0)
+            self.takeover = takeover.usual(ahead) - takeover.usual(ahead[:1] - LASTING_DAYS)
         self.back_to_now = log_c[:, :1] - log_c[:, last - now :]
-        if (borrowed := rt_shift(fit)) is not None:
-            self.back_to_now += borrowed[rows][:, fit.rt.dates == np.datetime64(fit.now.date)]
+        if fit.rt_shift is not None:
+            is_now = fit.rt.dates == np.datetime64(fit.now.date)
+            self.back_to_now += fit.rt_shift.logs[rows][:, is_now]
 
     def held(self) -> Floats:
-        """Transmission stays as it was on the last day that the data speak of."""
+        """Transmission stays as it was on the latest day for which R can be estimated."""
         more = 1 + len(self.unseen) + self.days - self.back_to_now.shape[1]
         return np.pad(self.back_to_now, ((0, 0), (0, more)), "edge")[:, 1:]
 
-    def fading(self, rng: np.random.Generator) -> Floats:
-        """By the equation above."""
-        paths, unseen = len(self.log_r), len(self.unseen)
-        interval = self.state["generation"] @ np.arange(self.state["generation"].shape[1])
+    def fading(self, rng: np.random.Generator) -> tuple[Floats, Floats | None]:
+        """By the equation above; and the same less what is `foreseen`, if anything is."""
+        paths, unseen, interval = len(self.log_r), len(self.unseen), self.intervals
         pull = path_factors(PULL_SPREAD, paths, rng) * np.sqrt(GENERATION / interval) / WEEK
-        sd = np.hypot(STEP * interval / GENERATION, FITTED_STEP_SHARE * self.state["step_size"])
+        sd = np.hypot(STEP * interval / GENERATION, FITTED_STEP_SHARE * self.step_sizes)
         sd = sd * path_factors(STEP_SPREAD, paths, rng)
         wait = LONGEST_WAIT * (1 - rng.random(paths) / WAITING_SHARE)
         steps = sd / WEEK * rng.standard_normal((-(-self.days // WEEK), paths))
@@ -126,13 +113,14 @@ class Dynamics:
             return shift.T
 
         plain = shifts(*np.zeros((2, unseen + self.days)))
-        if self.takeover is None or self.foreseen is None:
-            return plain
+        if self.foreseen is None:
+            return plain, None
+        if self.takeover is None:
+            return plain, plain - self.foreseen
         limits = LASTING * path_factors(STEP_SPREAD, paths, rng)
         gains = self.takeover[1:]
         shift = shifts(gains - self.takeover[0], limits * np.tanh(gains[:, None] / limits))
-        self.foreseen = self.foreseen + shift - plain
-        return shift
+        return shift, plain - self.foreseen
 
 
 def _seen_share(replay: Replay) -> Floats:

@@ -11,13 +11,13 @@ from pdedsa.data.many import Many
 from pdedsa.data.populations import populations_of
 from pdedsa.errors import InputError
 from pdedsa.files import PathLike
-from pdedsa.forecasting import futures, hubs, result
+from pdedsa.forecasting import futures, hubs, result, tables
 from pdedsa.forecasting.learning import HistoryLike
-from pdedsa.forecasting.places import MOST_STALE, Places, forecast_each, forecast_place, learn_for
+from pdedsa.forecasting.places import Places, forecast_each, forecast_place, learn_for
 from pdedsa.forecasting.request import DAYS, Request
-from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast, Rows
-from pdedsa.forecasting.sources import last_day, signal_name
-from pdedsa.forecasting.weeks import date_of, last_saturday
+from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast
+from pdedsa.forecasting.sources import signal_name
+from pdedsa.forecasting.weeks import last_day
 from pdedsa.limits import require_memory
 from pdedsa.tables.days import DateLike
 from pdedsa.tables.text import counted
@@ -61,13 +61,11 @@ class PanelForecast(Many[Forecast]):
 
     def table(self) -> pd.DataFrame:
         """Each place's `Forecast.table`, under a first column `location`."""
-        rows = (located(name, result.daily_rows(each)) for name, each in self.items())
-        return result.frame([row for some in rows for row in some])
+        return tables.frame(tables.by_location(self.items(), tables.daily_rows))
 
     def compare(self) -> pd.DataFrame:
         """Each place's `Forecast.compare`, indexed by location and scenario."""
-        rows = (located(name, result.comparison_rows(each)) for name, each in self.items())
-        frame = result.frame([row for some in rows for row in some])
+        frame = tables.frame(tables.by_location(self.items(), tables.comparison_rows))
         return frame.set_index(["location", "scenario"])
 
     def hub(
@@ -86,8 +84,8 @@ class PanelForecast(Many[Forecast]):
             A row for each place, week and quantile, in FluSight's columns.
         """
         newest = max(self.series.values(), key=last_day)
-        rows = (hub_rows(*each, newest, target, reference_date) for each in self.items())
-        return result.frame([row for some in rows for row in some])
+        rows = (hubs.quantile_rows(x, k, target, reference_date, newest) for k, x in self.items())
+        return tables.frame([row for some in rows for row in some])
 
     def submission(
         self,
@@ -168,24 +166,3 @@ def refuse_if_none(done: Iterable[str], failures: Mapping[str, str]) -> None:
     if not list(done):
         name, why = list(failures.items())[-1]
         raise InputError(f"No place has a forecast. For {name!r}: {why}")
-
-
-def located(name: str, rows: Rows) -> Rows:
-    return [{"location": name, **row} for row in rows]
-
-
-def hub_rows(
-    name: str,
-    forecast: Forecast,
-    newest: Cases,
-    target: str | None,
-    reference_date: DateLike | None,
-) -> Rows:
-    """One place's rows, for the weeks after the `newest` data of any place."""
-    if (last_day(newest) - last_day(forecast.cases)).days > MOST_STALE:
-        return []
-    saturday: Any = date_of(newest, last_saturday(newest))
-    rows = result.hub_rows(
-        forecast, target, name, saturday if reference_date is None else reference_date
-    )
-    return [row for row in rows if row["target_end_date"] > saturday]

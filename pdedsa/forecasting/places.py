@@ -16,30 +16,29 @@ from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
 from pdedsa.errors import InputError
 from pdedsa.forecasting import futures, learning
-from pdedsa.forecasting.counts import RECENT
-from pdedsa.forecasting.future import Run
 from pdedsa.forecasting.futures import Drawn
-from pdedsa.forecasting.learning import HistoryLike, Learned, Reporting, read_history
-from pdedsa.forecasting.request import DAYS, MOST_DAYS, Request
-from pdedsa.forecasting.result import IN_PEOPLE, Forecast
+from pdedsa.forecasting.learning import Adjustment, HistoryLike, Learned, read_history
+from pdedsa.forecasting.noise import RECENT
+from pdedsa.forecasting.paths import Paths
+from pdedsa.forecasting.request import DAYS, MOST_DAYS, MOST_STALE, Request
+from pdedsa.forecasting.result import Forecast
 from pdedsa.forecasting.sources import (
     as_fitted,
     as_planned,
-    last_day,
     series_of,
     shown_shares,
 )
-from pdedsa.forecasting.weeks import by_day
+from pdedsa.forecasting.weeks import by_day, last_day
 from pdedsa.inference.many import Fits
 from pdedsa.inference.many_places import Places as Planned
 from pdedsa.inference.result import Fit
+from pdedsa.notes import Note
+from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import one_thread, run_blocks
-from pdedsa.tables.days import WEEK
 from pdedsa.tables.privacy import reason
 from pdedsa.tables.text import listed
 
-MOST_STALE = 4 * WEEK  # days by which a place may end early and still be forecast to the same day
 SECONDS = 0.03  # one place's forecast, roughly
 EXACT, LEAST_COVERED = 0.02, 0.8  # shares of a total's recent counts: see `Sum.of`
 
@@ -70,7 +69,7 @@ class Places:
 def learn(
     series: Panel,
     days: int,
-    reporting: Callable[[str], Reporting],
+    reporting: Callable[[str], Adjustment],
     *,
     populations: Mapping[str, float] | None = None,
     history: HistoryLike | None = None,
@@ -90,7 +89,7 @@ def learn(
         parts=parts,
         total=series.total,
         history=None if history is None else read_history(history),
-        reporting=dict(zip(series, blocks, strict=True)),
+        adjustments=dict(zip(series, blocks, strict=True)),
     )
     end = max(map(last_day, series.values()))
     return Places(learned, end, parts, series.total, populations or {})
@@ -107,15 +106,15 @@ def learn_for(places: Fits | Planned, days: int, **options: Any) -> Places:
     return learn(places.series, days, reporting, populations=places.populations, **options)
 
 
-def _fitted(fits: Fits, name: str) -> Reporting:
+def _fitted(fits: Fits, name: str) -> Adjustment:
     if name in fits:
         return as_fitted(fits[name])
-    return Reporting(shown_shares(fits.series[name]))
+    return Adjustment(shown_shares(fits.series[name]))
 
 
 def planned(
     series: Panel, plan: Any, streams: Streams | None, fit_of: Callable[[str], Fit], name: str
-) -> Reporting:
+) -> Adjustment:
     """One place's `as_planned`."""
     return as_planned(series[name], plan, functools.partial(fit_of, name))
 
@@ -191,7 +190,9 @@ class Sum:
         if drawn is None or last_day(cases) != places.end:
             return None
         lacking = [*sorted(places.parts - {*self.names}), *getattr(series, "failures", ())]
-        notes, factor = [f"This is the sum of the paths of {len(self.names):,} places."], 1.0
+        said = f"This is the sum of the paths of {len(self.names):,} places."
+        notes: list[str] = [Note(said, code="sum")]
+        factor = 1.0
         if lacking:
             covered = sum(_recent(series[name]) for name in self.names) / max(_recent(cases), 1e-9)
             if covered < LEAST_COVERED:
@@ -220,7 +221,7 @@ class Sum:
         return dataclasses.replace(drawn, notes=(*drawn.notes, *notes), **changes), request
 
 
-def _added(one: Run, other: Run) -> Run:
+def _added(one: Paths, other: Paths) -> Paths:
     """Over the days that both have."""
 
     def both(a: Floats, b: Floats) -> Floats:
@@ -228,7 +229,7 @@ def _added(one: Run, other: Run) -> Run:
         return a[:, -days:] + b[:, -days:]
 
     rewrites = one.rewrites_the_past or other.rewrites_the_past
-    return Run(both(one.trend, other.trend), both(one.values, other.values), rewrites)
+    return Paths(both(one.trend, other.trend), both(one.values, other.values), rewrites)
 
 
 def _recent(cases: Cases) -> float:

@@ -19,8 +19,15 @@ from pdedsa.forecasting.learning import History
 from pdedsa.forecasting.places import forecast_each, learn, planned
 from pdedsa.forecasting.request import Request
 from pdedsa.forecasting.result import Forecast, daily_paths
-from pdedsa.forecasting.sources import last_day, shown_shares
-from pdedsa.forecasting.weeks import by_day, day_of, in_weeks, last_saturday, weekly_totals
+from pdedsa.forecasting.sources import shown_shares
+from pdedsa.forecasting.weeks import (
+    by_day,
+    day_of,
+    in_weeks,
+    last_day,
+    last_saturday,
+    weekly_totals,
+)
 from pdedsa.inference.delay_prior import with_delay_prior
 from pdedsa.inference.fitting import sampled
 from pdedsa.inference.problem import Problem

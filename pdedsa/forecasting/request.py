@@ -4,8 +4,9 @@ import datetime
 import math
 import numbers
 from dataclasses import dataclass
+from typing import Any
 
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.forecasting.scenarios import Given, Scenario, read_scenarios
 from pdedsa.limits import whole_number
 from pdedsa.parallel import resolve_seed
@@ -13,10 +14,11 @@ from pdedsa.parallel import resolve_seed
 DAYS, PATHS = 28, 2000
 MOST_DAYS = 730
 TESTED_DAYS = 28
+MOST_STALE = 28  # days by which a place's data may end early, and still go with the others'
 EXPLOSIVE = "The forecast, or one of its scenarios, is too explosive to solve."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     """See `Fit.forecast`. With `beside`, the forecast with R held is made as well.
 
@@ -25,9 +27,9 @@ class Request:
 
     last: datetime.date  # the forecast's last day
     days: int
-    paths: int
     seed: int
-    scenarios: tuple[Scenario, ...] = ()
+    scenarios: tuple[Scenario, ...]
+    paths: int = PATHS
     hold: bool = False
     signal: str | None = None
     capacity: float | None = None
@@ -41,25 +43,22 @@ class Request:
         days: int = DAYS,
         *,
         scenarios: Given | None = None,
-        paths: int = PATHS,
         seed: int | None = None,
-        hold: bool = False,
-        signal: str | None = None,
-        capacity: float | None = None,
-        beside: bool = True,
-        scored: bool = False,
+        **options: Any,
     ) -> "Request":
-        """For the `days` after `end`, the last day of the data."""
+        """For the `days` after `end`, the last day of the data. `options` are the other fields."""
         days = whole_number("days", days, 1, MOST_DAYS)
-        paths, seed = whole_number("paths", paths, 1, 10**8), resolve_seed(seed)
+        options["paths"] = whole_number("paths", options.get("paths", PATHS), 1, 10**8)
         if days + 14 > (datetime.date.max - end).days:
             raise InputError("The forecast would run past the year 9999.")
-        if not isinstance(hold, bool):
+        if not isinstance(hold := options.get("hold", False), bool):
             raise InputError(f"hold must be True or False, not {hold!r}.")
-        if capacity is not None:
-            if not (isinstance(capacity, numbers.Real) and 0 <= float(capacity) < math.inf):
-                raise InputError(f"--capacity must be a number of 0 or more, not {capacity!r}.")
-            capacity = float(capacity)
+        if (level := options.get("capacity")) is not None:
+            if not (isinstance(level, numbers.Real) and 0 <= float(level) < math.inf):
+                raise InputError(
+                    f"{option('capacity')} must be a number of 0 or more, not {level!r}."
+                )
+            options["capacity"] = float(level)
         first, last = end + datetime.timedelta(1), end + datetime.timedelta(days)
         changes = () if scenarios is None else tuple(read_scenarios(scenarios, first, last))
-        return cls(last, days, paths, seed, changes, hold, signal, capacity, beside, scored)
+        return cls(last=last, days=days, seed=resolve_seed(seed), scenarios=changes, **options)

@@ -3,29 +3,18 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.errors import InputError, worded
-from pdedsa.forecasting.counted import hub_target
 from pdedsa.forecasting.scenarios import BASELINE
-from pdedsa.forecasting.scores import HUB_LEVELS, hub_quantiles
-from pdedsa.forecasting.weeks import (
-    DAY,
-    SATURDAY,
-    by_day,
-    date_of,
-    in_weeks,
-    last_saturday,
-    weekly_totals,
-)
-from pdedsa.inference.bands import COLUMNS, Band, Estimate
-from pdedsa.tables.days import WEEK, DateLike, as_day
+from pdedsa.forecasting.weeks import by_day, date_of, in_weeks, last_on, weekly_totals
+from pdedsa.inference.bands import Band, Estimate
+from pdedsa.observation.signal import IN_PEOPLE
+from pdedsa.tables.days import WEEK, DateLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,11 +22,8 @@ if TYPE_CHECKING:
 
     from pdedsa.forecasting.hubs import Submission, TasksLike
 
-Rows = list[dict[str, Any]]
-
 DEFAULT_LOCATION = "all"
 DEFAULT_MODEL_ID = "pdedsa-learned"
-IN_PEOPLE = ("counts", "occupancy")  # the kinds of signal whose values are whole numbers
 
 
 class Outcome(NamedTuple):
@@ -133,6 +119,8 @@ class Forecast(Band):
             The columns `date`, `mean` and `q0.025` to `q0.975`, and `scenario` if there are any.
             With groups, a first column `location` has their names, and "all".
         """
+        from pdedsa.forecasting.tables import daily_rows, frame, with_groups
+
         return frame(with_groups(self, daily_rows))
 
     def hub(
@@ -157,7 +145,9 @@ class Forecast(Band):
         Returns:
             A row for each whole week and each of the hubs' 23 quantiles, in FluSight's columns.
         """
-        return frame(hub_rows(self, target, location, reference_date))
+        from pdedsa.forecasting import hubs, tables
+
+        return tables.frame(hubs.quantile_rows(self, location, target, reference_date))
 
     def submission(
         self,
@@ -203,6 +193,8 @@ class Forecast(Band):
             A frame indexed by scenario, with `cases`, `averted`, `peak` (cases a day) and
             `peak_date`, each with its `_lower` and `_upper`, then `still_rising` and `change`.
         """
+        from pdedsa.forecasting.tables import comparison_rows, frame
+
         return frame(comparison_rows(self)).set_index("scenario")
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -230,7 +222,7 @@ class Forecast(Band):
             headline(self),
             *capacity_lines(self),
             *scenario_lines(self),
-            *(f"warning: {worded(sentence)}" for sentence in self.warnings),
+            *(f"warning: {sentence}" for sentence in self.warnings),
         ]
         return "\n".join(lines)
 
@@ -308,9 +300,10 @@ def _by_week(forecast: Forecast) -> bool:
     return forecast.kind == "counts" and forecast.cases.spacing == WEEK
 
 
-def scenario_lines(forecast: Forecast) -> list[str]:
-    """A sentence on each scenario."""
-    lines, unit = [], forecast.signal + "-days" * (forecast.kind != "counts")
+def scenario_lines(forecast: Forecast, unit: str | None = None) -> list[str]:
+    """A sentence on each scenario. A `unit` stands for the plain word "cases"."""
+    name = forecast.signal + "-days" * (forecast.kind != "counts")
+    lines, unit = [], unit if unit and name == "cases" else name
     for name, outcome in list(outcomes(forecast).items())[1:]:
         _, median, lower, upper = outcome.averted
         verb = "averts" if median >= 0 else "adds"
@@ -344,7 +337,7 @@ def whole_weeks(forecast: Forecast, last_day: int) -> tuple[Dates, Floats]:
 def revised_weeks(forecast: Forecast, past: Cases, weekday: int) -> dict[datetime.date, Floats]:
     """Each path's total in the past and coming weeks that end on a weekday, by their last days."""
     cases = forecast.cases
-    last = cases.days - 1 - (cases.origin.weekday() + cases.days - 1 - weekday) % WEEK
+    last = last_on(cases, weekday)
     past = past if past.label == cases.label else cases  # it may be of another signal
     known, kind = last + (cases.origin - past.origin).days, forecast.kind
     totals = weekly_totals(in_weeks(by_day(past, kind), known), kind) if known >= 0 else np.zeros(0)
@@ -359,105 +352,6 @@ def revised_weeks(forecast: Forecast, past: Cases, weekday: int) -> dict[datetim
     return weeks | dict(zip(ends.tolist(), coming.T, strict=True))
 
 
-def with_groups(forecast: Forecast, rows: Callable[[Forecast], Rows]) -> Rows:
-    """Those rows, and where there are groups each one's too, under a first column `location`."""
-    if not forecast.by_group:
-        return rows(forecast)
-    each = {DEFAULT_LOCATION: forecast, **forecast.by_group}
-    return [{"location": name, **row} for name, x in each.items() for row in rows(x)]
-
-
-def daily_rows(forecast: Forecast) -> Rows:
-    rows = []
-    for name, each in with_scenarios(forecast).items():
-        label = {"scenario": name} if forecast.scenarios else {}
-        for date, *values in zip(each.dates, each.mean, *each.quantiles, strict=True):
-            rows.append({"date": date, **dict(zip(COLUMNS, values, strict=True)), **label})
-    return rows
-
-
-def path_rows(forecast: Forecast) -> Rows:
-    rows = []
-    dates = forecast.dates.astype(str).tolist()
-    for name, each in with_scenarios(forecast).items():
-        label = {"scenario": name} if forecast.scenarios else {}
-        for k, path in enumerate(each.paths.tolist(), 1):
-            rows.append({**label, "path": k, **dict(zip(dates, path, strict=True))})
-    return rows
-
-
 def counted_in(forecast: Forecast) -> str:
     """The name of its signal, if that was given one, or else of its column."""
     return forecast.cases.label if forecast.signal == "cases" else forecast.signal
-
-
-def hub_rows(
-    forecast: Forecast, target: str | None, location: str, reference_date: DateLike | None
-) -> Rows:
-    if target is None:
-        target = hub_target(counted_in(forecast), forecast.kind)
-    for name, text in (("target", target), ("location", location)):
-        if not isinstance(text, str) or not text.strip():
-            raise InputError(f'The {name} must be some text, such as "06", not {text!r}.')
-    saturday = last_saturday(forecast.cases)
-    reference: Any = date_of(forecast.cases, saturday)
-    if reference_date is not None:
-        reference = as_day(reference_date, "The reference date")
-        if (ahead := (SATURDAY - reference.item().weekday()) % WEEK) != 0:
-            raise InputError(
-                f"The reference date must be a Saturday, such as {reference + ahead * DAY}, "
-                f"not {reference}."
-            )
-    rows = []
-    for name, each in with_scenarios(forecast).items():
-        ends, totals = whole_weeks(each, saturday)
-        if not len(ends):
-            raise InputError(
-                f"The forecast ends on {forecast.dates[-1]}, before its first Saturday, so it has "
-                f"no whole week. Ask for {saturday + WEEK + 1 - forecast.cases.days} days or more."
-            )
-        if reference > ends[-1]:
-            raise InputError(
-                f"The reference date, {reference}, is after the forecast's last whole week, which "
-                f"ends on {ends[-1]}. Ask for more days."
-            )
-        levels = hub_quantiles(totals)
-        levels = np.round(levels).astype(int) if forecast.in_people else levels
-        for end, quantiles in zip(ends, levels, strict=True):
-            task = {
-                "reference_date": reference,
-                "target": target,
-                "horizon": int((end - reference).astype(int)) // WEEK,
-                "target_end_date": end,
-                "location": location,
-                **({"scenario_id": name} if forecast.scenarios else {}),
-                "output_type": "quantile",
-            }
-            rows += [
-                {**task, "output_type_id": level, "value": value}
-                for level, value in zip(HUB_LEVELS, quantiles.tolist(), strict=True)
-            ]
-    return rows
-
-
-def comparison_rows(forecast: Forecast) -> Rows:
-    if not forecast.scenarios:
-        raise InputError("There is nothing to compare: this forecast has no scenarios.")
-    rows = []
-    for name, outcome in outcomes(forecast).items():
-        row: dict[str, Any] = {"scenario": name}
-        for column, values in (
-            ("cases", outcome.cases[1:]),
-            ("averted", outcome.averted[1:]),
-            ("peak", outcome.peak[1:]),
-            ("peak_date", outcome.peak_dates),
-        ):
-            row |= zip((column, f"{column}_lower", f"{column}_upper"), values, strict=True)
-        rows.append(row | {"still_rising": outcome.still_rising, "change": outcome.change})
-    return rows
-
-
-def frame(rows: Rows) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(rows)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError, suggestion, verbatim
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.model import Model
 from pdedsa.model.files import read_toml
 from pdedsa.model.parts.immunity import last_dose
@@ -55,7 +55,7 @@ class Scenario:
         if self.changes_vaccination and model.vaccination is None:
             raise InputError(
                 f"The scenario {self.name!r} changes vaccination, but the fit has none. "
-                "Fit again with --vaccinations, or with [vaccination] in the model file."
+                f"Fit again with {option('vaccinations')}, or with [vaccination] in the model file."
             )
         last = last_dose(model.vaccination) if model.vaccination else None
         if last is not None and last < self.start and (self.vaccination != 1 or self.paces):
@@ -66,7 +66,8 @@ class Scenario:
         names = () if model.groups is None else model.groups.names
         for group in (*self.groups, *dict(self.paces)):
             if group not in names:
-                hint = suggestion(group, names) if names else "Fit with --contacts to have some."
+                none = f"Fit with {option('contacts')} to have some."
+                hint = suggestion(group, names) if names else none
                 raise InputError(f"The scenario {self.name!r} names no group: {group!r}. {hint}")
 
     def first_change(self, origin: datetime.date) -> int:
@@ -99,7 +100,7 @@ def read_scenarios(given: Given, first: datetime.date, last: datetime.date) -> l
     try:
         return _from_tables(tables, first, last)
     except InputError as error:
-        raise InputError(f"{verbatim(given)}: {error}") from None
+        raise InputError(f"{given}: {error}") from None
 
 
 def _from_tables(tables: Any, first: datetime.date, last: datetime.date) -> list[Scenario]:

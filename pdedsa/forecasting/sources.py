@@ -1,7 +1,6 @@
 """What a forecast takes from a fit's data: a signal as a series, and how complete it is."""
 
 import contextlib
-import datetime
 from collections.abc import Callable
 
 import numpy as np
@@ -10,19 +9,20 @@ from pdedsa._typing import Floats
 from pdedsa.data import Cases, Holidays
 from pdedsa.data.cases import over_days
 from pdedsa.errors import InputError, suggestion
-from pdedsa.forecasting.learning import Reporting
+from pdedsa.forecasting.learning import Adjustment
+from pdedsa.forecasting.learning.revisions import has_vintages
+from pdedsa.forecasting.weeks import date_of
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
-from pdedsa.model import Model
-from pdedsa.model.varying import Varying
 from pdedsa.observation.cases import cases_signal
 from pdedsa.observation.incomplete import as_shown
-from pdedsa.observation.signal import REPORTED, TREND, Rows, Signal
+from pdedsa.observation.signal import Signal
 from pdedsa.observation.truncation import Truncation
-from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.days import WEEK
 
-_CHANGE = "reporting_change."
+USUAL_DRAWS = 50  # give the median factors of reporting,
+USUAL_DAYS = 3 * WEEK  # and so many days past the data their usual level
 
 
 def signal_name(fit: Fit, asked: str | None) -> str:
@@ -41,23 +41,28 @@ def series_of(fit: Fit, name: str) -> Cases:
     return data
 
 
-def last_day(data: Rows) -> datetime.date:
-    """The last day that some rows cover."""
-    return data.origin + datetime.timedelta(data.days - 1)
+def as_fitted(fit: Fit, name: str | None = None) -> Adjustment:
+    """What a fit found of one signal's reporting, by default the first's.
 
-
-def as_fitted(fit: Fit, name: str | None = None) -> Reporting:
-    """What a fit found of one signal's reporting, by default the first's."""
-    first, changes = signal_name(fit, None), []
+    Of a further signal, only the last days are adjusted.
+    """
+    first = signal_name(fit, None)
     if name not in (None, first):
-        return Reporting(fitted_shares(fit, str(name)))
-    for key, draws in fit.draws.items():
-        if key.startswith(_CHANGE):
-            changes.append((np.datetime64(key.removeprefix(_CHANGE)), float(np.median(draws))))
-    return Reporting(fitted_shares(fit, first), holiday_factors(fit), tuple(changes))
+        return Adjustment(_fitted_shares(fit, str(name)))
+    signal, cases = fit.signals[first].signal, fit.cases
+    replay = Replay(fit, np.linspace(0, len(fit.weights) - 1, USUAL_DRAWS).astype(int))
+    calendar, start = replay.calendar, replay.calendar.day_of(cases.origin)
+    dates = calendar.dates(start, calendar.days + USUAL_DAYS)
+    factors = np.median(signal.reporting_factors(replay.state, dates), axis=0)
+    factors[: max(calendar.skipped - start, 0)] = 1
+    return Adjustment(
+        _fitted_shares(fit, first),
+        factors[: cases.days] / np.median(factors[cases.days :]),
+        signal.relative_share(Replay(fit).state, dates[: cases.days]),
+    )
 
 
-def as_planned(cases: Cases, problem: Problem, fit: Callable[[], Fit]) -> Reporting:
+def as_planned(cases: Cases, problem: Problem, fit: Callable[[], Fit]) -> Adjustment:
     """The same before the fit. Where only a fit can size an effect on reporting, there is one."""
     if not isinstance(problem, Problem):
         names = ("completeness", "drop_last", "holidays", "reporting_change")
@@ -71,8 +76,8 @@ def as_planned(cases: Cases, problem: Problem, fit: Callable[[], Fit]) -> Report
     if stated.completeness or stated.drop_last is not None:
         with contextlib.suppress(InputError):
             screened = cases_signal(cases, (), stated)
-            return Reporting(_to_the_last(screened.complete.copy(), screened.signal), factors)
-    return Reporting(shown_shares(cases, stated.holidays), factors)
+            return Adjustment(_to_the_last(screened.complete.copy(), screened.signal), factors)
+    return Adjustment(shown_shares(cases, stated.holidays), factors)
 
 
 def shown_shares(cases: Cases, holidays: Holidays | None = None) -> Floats:
@@ -80,7 +85,7 @@ def shown_shares(cases: Cases, holidays: Holidays | None = None) -> Floats:
 
     Vintages have none: their revisions are learned from all places.
     """
-    if _has_vintages(cases):
+    if has_vintages(cases):
         return np.ones(0)
     last = as_shown(cases, holidays)
     return _from_the_first(np.where(last.unknown, 0, last.shares))
@@ -96,15 +101,16 @@ def _from_the_first(shares: Floats) -> Floats:
     return shares[np.flatnonzero(shares != 1).min(initial=len(shares)) :]
 
 
-def fitted_shares(fit: Fit, name: str) -> Floats:
+def _fitted_shares(fit: Fit, name: str) -> Floats:
     """As `shown_shares`, as a fit found them for one of its signals."""
     cases, signal = series_of(fit, name), fit.signals[name].signal
     is_first = name == next(iter(fit.signals))
-    if _has_vintages(cases) and not (is_first and _is_stated(fit.model)):
+    is_stated = getattr(fit.model, "drop_last", 0) or getattr(fit.model, "completeness", ())
+    if has_vintages(cases) and not (is_first and is_stated):
         return np.ones(0)
-    dates, shares = after(np.datetime64(cases.origin), np.arange(cases.days)), np.ones(cases.days)
-    if is_first and "completeness" in fit.series:
-        shares = np.nan_to_num(over_days(cases, fit.series["completeness"], sums=False), nan=1)
+    dates, shares = date_of(cases, np.arange(cases.days)), np.ones(cases.days)
+    if is_first and (found := fit.last_days.completeness) is not None:
+        shares = np.nan_to_num(over_days(cases, found, sums=False), nan=1)
     else:
         for part in signal.truncation:
             assert isinstance(part, Truncation)
@@ -134,33 +140,9 @@ def guide_of(fit: Fit, name: str) -> tuple[str, str | None]:
     return guide, min(sooner, key=delays.__getitem__, default=None)
 
 
-def holiday_factors(fit: Fit) -> Floats:
-    """What holidays did to each day's count, if there are any."""
-    if not any(name.startswith("holiday") for name in fit.draws):
-        return np.ones(0)
-    replay = Replay(fit, np.linspace(0, len(fit.weights) - 1, 50).astype(int))
-    run, start = replay.run(WEEK * 3), replay.calendar.day_of(fit.cases.origin)
-    trend, reported = (replay.daily(run, start, through=x) for x in (TREND, REPORTED))
-    weekdays = (fit.cases.origin.weekday() + np.arange(trend.shape[1])) % WEEK
-    trend *= np.broadcast_to(replay.state.get("weekday", 1.0), (len(trend), WEEK))[:, weekdays]
-    factors = np.median(
-        np.divide(reported, trend, out=np.ones_like(trend), where=trend > 0), axis=0
-    )
-    usual: Floats = factors[: fit.cases.days] / np.median(factors[fit.cases.days :])
-    return usual
-
-
 def without_holidays(cases: Cases, holidays: Holidays | None) -> Floats:
     """Factors of 0 on each holiday and the day after it, where no fit has said what they do."""
     if holidays is None or cases.spacing != 1:
         return np.ones(0)
-    off = holidays.on(after(np.datetime64(cases.origin), np.arange(-1, cases.days)))
+    off = holidays.on(date_of(cases, np.arange(-1, cases.days)))
     return np.where(off[1:] | off[:-1], 0.0, 1.0)
-
-
-def _is_stated(model: Model | Varying) -> bool:
-    return bool(getattr(model, "drop_last", 0) or getattr(model, "completeness", ()))
-
-
-def _has_vintages(cases: Cases) -> bool:
-    return cases.reports is not None and cases.reports.snapshots

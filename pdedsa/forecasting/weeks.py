@@ -1,10 +1,13 @@
 """Reported counts by day and by week, on the days on which the file shows them."""
 
+import datetime
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
+from pdedsa.data.cases import over_days
 from pdedsa.tables.days import WEEK
 
 DAY = np.timedelta64(1, "D")
@@ -24,10 +27,18 @@ def date_of(cases: Cases, days: ArrayLike) -> Dates:
     return dates
 
 
+def last_day(cases: Cases) -> datetime.date:
+    """The last day that the cases cover."""
+    return cases.origin + datetime.timedelta(cases.days - 1)
+
+
+def last_on(cases: Cases, weekday: int) -> int:
+    """The number of the last such weekday that they cover."""
+    return cases.days - 1 - (last_day(cases).weekday() - weekday) % WEEK
+
+
 def last_saturday(cases: Cases) -> int:
-    """The number of the last Saturday that the cases cover."""
-    last = cases.days - 1
-    return last - (cases.origin.weekday() + last - SATURDAY) % WEEK
+    return last_on(cases, SATURDAY)
 
 
 def by_day(cases: Cases, kind: str = "counts") -> Floats:
@@ -36,11 +47,9 @@ def by_day(cases: Cases, kind: str = "counts") -> Floats:
     A weekly count is spread evenly. A count that catches up on earlier days stays on its own day,
     and those days are 0. A signal of any other `kind` is a level, which holds on each of its days.
     """
-    daily = np.full(cases.days, np.nan)
     if cases.spacing == WEEK or kind != "counts":
-        for start, end, count in zip(cases.starts, cases.ends, cases.counts, strict=True):
-            daily[start:end] = count / (end - start) if kind == "counts" else count
-        return daily
+        return over_days(cases, cases.counts, sums=kind == "counts")
+    daily = np.full(cases.days, np.nan)
     daily[cases.ends - 1] = cases.counts
     daily[_held_back(cases)] = 0
     return daily

@@ -10,9 +10,9 @@ from scipy import stats
 import pdedsa
 from pdedsa import InputError
 from pdedsa.data.cases import regular_cases
-from pdedsa.forecasting import steering
-from pdedsa.forecasting.learning import Outlook, learn, read_history
-from pdedsa.forecasting.learning.weekly import OFFSET
+from pdedsa.forecasting import blending
+from pdedsa.forecasting.learning import WeeklyOutlook, learn, read_history
+from pdedsa.forecasting.learning.outlook import OFFSET
 
 FIRST = np.datetime64("2021-01-02")  # a Saturday
 WEEK = np.timedelta64(7, "D")
@@ -75,8 +75,8 @@ CALM = [1400, 1100, 800, 560, 430, 300, 210, 150, 120, 87, 47, 33, 25]
 def test_one_odd_week_widens_the_outlook_and_makes_no_wave(last):
     usual, odd = (learn({"": weekly([*CALM, x])}, 28).outlooks[""] for x in (21, last))
     assert np.exp(odd.centre).max() - OFFSET < 35
-    wider = (odd.common + odd.own) / (usual.common + usual.own)
-    assert wider.min() > 1 and np.sqrt(odd.common + odd.own).max() < 2  # however odd
+    wider = odd.variance / usual.variance
+    assert wider.min() > 1 and np.sqrt(odd.variance).max() < 2  # however odd
 
 
 def test_an_odd_last_week_is_named():
@@ -89,7 +89,7 @@ def test_an_odd_last_week_is_named():
 
 def test_the_week_after_an_odd_dip_is_not_odd():
     outlook = learn({"": weekly([400] * 20 + [20, 410])}, 28).outlooks[""]
-    assert outlook.odd < 0.1
+    assert outlook.outlier_chance < 0.1
     assert np.exp(outlook.centre) == pytest.approx(400, rel=0.15)
 
 
@@ -97,7 +97,7 @@ def test_ohios_odd_week_in_may_2025(real_data):
     path = real_data / "hubs" / "flu_vintages.csv.gz"
     cases = pdedsa.read_cases(path, where={"location": "39"}, as_of="2025-05-31")
     outlook = learn({"": cases}, 28).outlooks[""]
-    assert cases.counts[-4:].tolist() == [47, 33, 25, 111] and outlook.odd > 0.5
+    assert cases.counts[-4:].tolist() == [47, 33, 25, 111] and outlook.outlier_chance > 0.5
     assert np.exp(outlook.centre).max() - OFFSET < 33  # 15 to 21 came
 
 
@@ -109,7 +109,7 @@ def test_the_intervals_of_drifting_places_are_calibrated():
         counts = rng.poisson(3e4 * np.exp(0.5 * growth.cumsum(axis=1)))
         found = learn({str(k): weekly(x[:60]) for k, x in enumerate(counts)}, 28).outlooks
         for x, later in zip(found.values(), counts[:, 60:], strict=True):
-            scores.append((np.log(later + OFFSET) - x.centre) / np.sqrt(x.common + x.own))
+            scores.append((np.log(later + OFFSET) - x.centre) / np.sqrt(x.variance))
     inside = np.mean(np.abs(scores) < 0.674, axis=0)
     assert np.all((inside > 0.4) & (inside < 0.62))
 
@@ -124,8 +124,8 @@ def test_any_places_give_finite_outlooks(seed, spacing, days):
         counts = np.where(rng.random(rows) < rng.choice([0, 0.2, 1]), np.nan, counts.clip(0, 1e11))
         series[str(k)] = regular_cases(FIRST + rng.integers(9) * WEEK, counts, spacing=spacing)
     for outlook in learn(series, days).outlooks.values():
-        assert np.isfinite([outlook.centre, outlook.common, outlook.own]).all()
-        assert 0 <= outlook.trust <= 1
+        assert np.isfinite([outlook.centre, outlook.shared_variance, outlook.own_variance]).all()
+        assert 0 <= outlook.weight <= 1
 
 
 @pytest.mark.parametrize(
@@ -143,14 +143,14 @@ def test_a_bad_history(tmp_path, text, words):
 
 
 @pytest.mark.parametrize("joint", [False, True])
-def test_steered_paths_have_the_outlooks_quantiles(joint):
+def test_blended_paths_have_the_outlooks_quantiles(joint):
     rng, paths = np.random.default_rng(1), 4000
     rates = 1e4 * np.exp(rng.normal(0, 0.03, (paths, 35)).cumsum(axis=1))
     spread, centre = np.array([0.1, 0.2, 0.3, 0.4]), np.log(7e4) + 0.2 * np.arange(1, 5)
     ends = FIRST + np.timedelta64(13, "D") + WEEK * np.arange(4)
-    outlook = Outlook(ends, centre, spread**2 / 2, spread**2 / 2, 1)
-    scores = steering.joint_scores(outlook, paths, rng, rng) if joint else None
-    logs, order = steering.steer(rates, FIRST, outlook, 1, spacing=1, until=35, scores=scores)
+    outlook = WeeklyOutlook(ends, centre, spread**2 / 2, spread**2 / 2, 1)
+    scores = blending.joint_scores(outlook, paths, rng, rng) if joint else None
+    logs, order = blending.blend(rates, FIRST, outlook, 1, spacing=1, until=35, scores=scores)
     weeks = np.log((rates * np.exp(logs))[order, 7:].reshape(paths, 4, 7).sum(axis=2))
     levels = np.array([0.025, 0.2, 0.5, 0.975])
     errors = stats.t.ppf(levels, 6) * stats.norm.ppf(0.8) / stats.t.ppf(0.8, 6)
@@ -165,5 +165,5 @@ def test_steered_paths_have_the_outlooks_quantiles(joint):
 def test_a_steep_week_does_not_make_the_far_future_boundless():
     counts = np.random.default_rng(1).poisson(300 * season(3 * 52 + 26) ** 2)
     found = learn({"": weekly(counts)}, 182).outlooks[""]
-    highest = np.exp(found.centre + 2 * np.sqrt(found.common + found.own))
+    highest = np.exp(found.centre + 2 * np.sqrt(found.variance))
     assert highest[8:].max() < 3 * counts.max()

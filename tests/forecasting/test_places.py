@@ -11,11 +11,12 @@ import pytest
 import pdedsa
 from pdedsa import InputError
 from pdedsa.forecasting import hubs
-from pdedsa.forecasting.hubs import rules, targets
+from pdedsa.forecasting.hubs import rules
 from pdedsa.forecasting.scores import HUB_LEVELS
 from pdedsa.forecasting.skill import nowcast_summary
 
 SATURDAYS = pd.date_range("2025-08-02", periods=20, freq="7D")  # to 2025-12-13
+CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 PEOPLE = {"01": 5e6, "02": 7e5, "04": 7e6, "US": 1.27e7}
 
 
@@ -53,7 +54,7 @@ def tasks(column="reference_date", first="2025-11-22", ends="2025-11-15"):
     limits = {"type": "character", "min_samples_per_task": 100, "max_samples_per_task": 100}
     samples = {"sample": {"output_type_id_params": limits, "value": {"type": "integer"}}}
     each = [
-        task("rate change", output("pmf", targets.CATEGORIES), "ordinal", "rate"),
+        task("rate change", output("pmf", CATEGORIES), "ordinal", "rate"),
         task("hosp", output("quantile", HUB_LEVELS) | samples),
         task("peak hosp", output("quantile", HUB_LEVELS), ahead=False),
         task("peak week", output("pmf", dates("2025-11-22", 10)), "date", ahead=False),

@@ -1,6 +1,7 @@
-"""The file that a forecast hub's next round asks for, from the hub's own tasks.json."""
+"""Files for forecast hubs: plain quantiles, or all that a round of a hub's tasks.json asks for."""
 
-from pdedsa.forecasting.hubs.rounds import Round, TasksLike, next_round
-from pdedsa.forecasting.hubs.submission import Submission, days_needed, submit
+from pdedsa.forecasting.hubs.quantiles import hub_target, quantile_rows
+from pdedsa.forecasting.hubs.submission import Submission, submit
+from pdedsa.forecasting.hubs.tasks import TasksLike, next_round
 
-__all__ = ["Round", "Submission", "TasksLike", "days_needed", "next_round", "submit"]
+__all__ = ["Submission", "TasksLike", "hub_target", "next_round", "quantile_rows", "submit"]

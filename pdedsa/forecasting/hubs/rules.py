@@ -5,9 +5,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pdedsa.forecasting.hubs.rounds import Output, Round, Task
-
-Row = dict[str, Any]
+from pdedsa.forecasting.hubs.tasks import OutputType, Round, Task
+from pdedsa.forecasting.tables import Row
 
 
 def faults(rows: Sequence[Row], round: Round) -> list[str]:
@@ -33,11 +32,10 @@ def faults(rows: Sequence[Row], round: Round) -> list[str]:
 
 
 def _is_of(task: Task, cell: Row, kind: str) -> bool:
-    allowed = {name: task.columns[name].allowed if name in task.columns else () for name in cell}
-    return kind in task.outputs and all(x in (allowed[name] or (None,)) for name, x in cell.items())
+    return kind in task.outputs and all(x in (task.allowed(k) or (None,)) for k, x in cell.items())
 
 
-def _faults(kind: str, output: Output, rows: list[Row]) -> Iterator[str]:
+def _faults(kind: str, output: OutputType, rows: list[Row]) -> Iterator[str]:
     ids, values = [row["output_type_id"] for row in rows], [row["value"] for row in rows]
     low, high = output.value.get("minimum", -math.inf), output.value.get("maximum", math.inf)
     if not all(low <= x <= high and math.isfinite(x) for x in values):
@@ -55,9 +53,7 @@ def _faults(kind: str, output: Output, rows: list[Row]) -> Iterator[str]:
             yield "has a sample's name that is too long"
     elif not set(output.ids.required) <= set(ids) <= set(output.ids.allowed or [None]):
         yield "does not have the levels or categories that the hub lists"
-    elif kind == "quantile" and [x for _, x in sorted(zip(ids, values, strict=True))] != sorted(
-        values
-    ):
+    elif kind == "quantile" and sorted(values) != [values[ids.index(x)] for x in sorted(ids)]:
         yield "falls as its level rises"
     elif kind == "pmf" and abs(sum(values) - 1) > 1e-8:
         yield "does not add up to 1"

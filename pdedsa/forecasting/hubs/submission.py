@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdedsa.data import Cases
-from pdedsa.errors import InputError, suggestion, verbatim, worded
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.files import PathLike, csv_text, write_keeping
-from pdedsa.forecasting.counted import is_other
-from pdedsa.forecasting.hubs import targets
-from pdedsa.forecasting.hubs.rounds import Round, Task, Values
-from pdedsa.forecasting.hubs.rows import PlaceRows, horizons
-from pdedsa.forecasting.hubs.rules import Row, faults
-from pdedsa.forecasting.hubs.targets import CHANGE, PEAK, WEEKLY, role
-from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast, counted_in
-from pdedsa.forecasting.sources import last_day
-from pdedsa.tables.text import listed
+from pdedsa.forecasting.hubs.answers import Answers
+from pdedsa.forecasting.hubs.quantiles import is_other
+from pdedsa.forecasting.hubs.rules import faults
+from pdedsa.forecasting.hubs.tasks import Question, Round, Task
+from pdedsa.forecasting.request import MOST_STALE
+from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast, counted_in, revised_weeks
+from pdedsa.forecasting.tables import Rows, frame
+from pdedsa.forecasting.weeks import last_day
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.text import fold, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_STALE = 28  # days by which a place's data may end before the newest
 _MODEL_ID = re.compile(r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+")
 
 
@@ -42,15 +43,13 @@ class Submission:
 
     name: str
     date: datetime.date
-    rows: list[Row]
+    rows: Rows
     left_out: tuple[str, ...]
 
     def table(self) -> pd.DataFrame:
         """The rows as a frame."""
-        import pandas as pd
-
-        frame = pd.DataFrame(self.rows)
-        return frame.astype({"horizon": "Int64"}) if "horizon" in frame else frame
+        table = frame(self.rows)
+        return table.astype({"horizon": "Int64"}) if "horizon" in table else table
 
     def csv(self) -> str:
         """The file's text."""
@@ -69,21 +68,13 @@ class Submission:
         """
         path = Path(folder, self.name)
         if path.exists() and not overwrite:
-            raise InputError(f"{verbatim(path)} exists. To replace it, use --overwrite.")
+            raise InputError(f"{path} exists. To replace it, use {option('overwrite', True)}.")
         path.parent.mkdir(parents=True, exist_ok=True)
         write_keeping(path, self.csv())
         return path
 
     def __repr__(self) -> str:
-        lines = [f"{self.name}: {len(self.rows):,} rows", *map(worded, self.left_out)]
-        return "\n".join(lines)
-
-
-def days_needed(round: Round, series: Collection[Cases]) -> int:
-    """How far past the newest data a forecast must reach to answer all of the round."""
-    ends = [round.week_end(h) for x in round.tasks if role(x) == WEEKLY for h in horizons(x)]
-    last = max([*ends, *targets.season(round)[0]], default=round.date)
-    return max((last - max(map(last_day, series))).days, 1)
+        return "\n".join([f"{self.name}: {len(self.rows):,} rows", *self.left_out])
 
 
 def submit(
@@ -97,43 +88,61 @@ def submit(
 ) -> Submission:
     """From each place's forecast, or the reason why it has none, and its whole series."""
     if not isinstance(model_id, str) or not _MODEL_ID.fullmatch(model_id):
-        raise InputError(f"--model-id is TEAM-MODEL, of letters, digits and _, not {model_id!r}.")
+        raise InputError(
+            f"{option('model_id')} is TEAM-MODEL, of letters, digits and _, not {model_id!r}."
+        )
     newest = max(map(last_day, series.values()))
-    rows: list[Row] = []
-    left: dict[tuple[str, str], list[str]] = {}
+    rows: Rows = []
     tasks: list[Task] = []
     answered: set[str | None] = set()
+    left: dict[tuple[str, str], dict[str, None]] = {}
+
+    def leave_out(what: str, why: str, *, names: Iterable[str] = ()) -> None:
+        """`what` is a task or a horizon, or "" for all that those places have."""
+        left.setdefault((what, why), {}).update(dict.fromkeys(names))
+
     for name, forecast in forecasts:
+        leave_own = functools.partial(leave_out, names=[name])
         if isinstance(forecast, str):
-            left.setdefault(("", "they have no forecast"), []).append(name)
+            leave_own("", "they have no forecast")
             answered.add(name)
             continue
-        if forecast.scenarios:
-            raise InputError("A hub's round takes the forecast alone: leave out --scenario.")
-        tasks = tasks or _answerable(round, forecast, target, left)
-        place = PlaceRows(round, name, forecast, series[name], (populations or {}).get(name))
-        code = place.code(tasks[0])
-        answered.add(code)
+        tasks = tasks or _answerable(round, forecast, target, leave_out)
+        _check_weeks(round, name, forecast.cases)
+        answered.add(code := _code(tasks[0], name))
         if code == "":
-            left.setdefault(("", "the hub has no such location"), []).append(name)
+            leave_own("", "the hub has no such location")
         elif (newest - last_day(forecast.cases)).days > MOST_STALE:
-            left.setdefault(("", "their data end over four weeks before the newest"), []).append(
-                name
-            )
+            leave_own("", "their data end over four weeks before the newest")
         else:
+            weeks = revised_weeks(forecast, series[name], round.last_weekday)
+            answers = Answers(round, forecast, weeks, (populations or {}).get(name), leave_own)
             for task in tasks:
-                rows += place.rows(task, len(answered))
-            for key in place.left_out:
-                left.setdefault(key, []).append(name)
-    codes = tasks[0].columns.get("location", Values()).allowed if tasks else ()
-    if missing := [str(code) for code in codes if code not in answered]:
-        left["", "there are no data for them"] = missing
-    sentences = tuple(_sentence(*key, names, len(series)) for key, names in left.items())
+                if (code := _code(task, name)) != "":
+                    rows += answers.rows(task, code, len(answered))
+    if tasks and (missing := [str(x) for x in tasks[0].allowed("location") if x not in answered]):
+        leave_out("", "there are no data for them", names=missing)
+    sentences = tuple(_sentence(*key, list(names), len(series)) for key, names in left.items())
     if not rows:
         raise InputError(" ".join(["Nothing could be put in the hub's file.", *sentences]))
     if found := faults(rows, round):
         raise InputError(" ".join(["The hub would reject this file.", *found[:5], *sentences]))
     return Submission(f"{round.name}-{model_id}.csv", round.date, rows, sentences)
+
+
+def _code(task: Task, name: str) -> str | None:
+    """The hub's name for a place, "" if it has none, or None if the task has no places."""
+    codes, own = task.allowed("location"), fold(name).lstrip("0")
+    return next((x for x in codes if fold(str(x)).lstrip("0") == own), "") if codes else None
+
+
+def _check_weeks(round: Round, name: str, cases: Cases) -> None:
+    if cases.spacing == WEEK and (end := last_day(cases)).weekday() != round.last_weekday:
+        raise InputError(
+            f"The hub's weeks end on a {round.week_end(0):%A}, and those of {name!r} on a "
+            f"{end:%A}, such as {end}. If its dates were misread, fit again with "
+            f"{option('week_dates')}."
+        )
 
 
 def _sentence(what: str, why: str, names: list[str], places: int) -> str:
@@ -144,37 +153,39 @@ def _sentence(what: str, why: str, names: list[str], places: int) -> str:
 
 
 def _answerable(
-    round: Round, forecast: Forecast, target: str | None, left: dict[tuple[str, str], list[str]]
+    round: Round, forecast: Forecast, target: str | None, leave_out: Callable[[str, str], None]
 ) -> list[Task]:
     """The weekly target that the forecast is of, and then the targets that follow from it."""
-    weekly, counts = [x for x in round.tasks if role(x) == WEEKLY], forecast.in_people
+    if forecast.scenarios:
+        scenarios = option("scenarios", flag="scenario")
+        raise InputError(f"A hub's round takes the forecast alone: leave out {scenarios}.")
+    weekly, counts = round.asking(Question.WEEKLY), forecast.in_people
     names = list(dict.fromkeys(x.target for x in weekly))
     if target is not None and target not in names:
         raise InputError(f"The round has no weekly target {target!r}. {suggestion(target, names)}")
-    fitting = [x for x in weekly if targets.is_count(x) == counts]
+    fitting = [x for x in weekly if x.is_count == counts]
+    choices = list(dict.fromkeys(x.target for x in fitting))
     chosen = [x for x in fitting if target in (None, x.target)]
     if len({x.target for x in chosen}) != 1:
-        options = listed(list(dict.fromkeys(x.target for x in fitting))) or "none"
+        advice = f" Name one with {option('target')}." if fitting else ""
         raise InputError(
             f"Of the round's weekly targets, a forecast of {'counts' if counts else 'shares'} can "
-            f"answer {options}." + " Name one with --target." * bool(fitting)
+            f"answer {listed(choices) or 'none'}.{advice}"
         )
     if target is None and is_other(counted_in(forecast), chosen[0].target):
         raise InputError(
             f"The forecast is of {counted_in(forecast)!r}, and the round asks for "
-            f"{chosen[0].target!r}. If those are the same, say so with --target."
+            f"{chosen[0].target!r}. If those are the same, say so with {option('target')}."
         )
-    season, is_listed = targets.season(round)
-    for task in round.tasks:
-        kind, why = role(task), ""
-        if kind is None:
-            why = "pdedsa does not know how to answer it"
-        elif kind == WEEKLY or not counts or len({x.target for x in fitting}) > 1:
-            why = "" if task in chosen else f"the data are of {chosen[0].target!r}"
-        elif kind != CHANGE and not (season if kind == PEAK else is_listed):
-            why = f"{round.date} is not in the season that the hub lists"
-        if why:
-            left[repr(task.target), why] = []
+    season, is_listed = round.season()
+    in_season = {Question.PEAK_SIZE: bool(season), Question.PEAK_WEEK: is_listed}
+    for task in [x for x in round.tasks if x not in chosen]:
+        if task.question is None:
+            leave_out(repr(task.target), "pdedsa does not know how to answer it")
+        elif task.question is Question.WEEKLY or not counts or len(choices) > 1:
+            leave_out(repr(task.target), f"the data are of {chosen[0].target!r}")
+        elif not in_season.get(task.question, True):
+            leave_out(repr(task.target), f"{round.date} is not in the season that the hub lists")
         elif task not in chosen:
             chosen.append(task)
     return chosen

@@ -9,8 +9,8 @@ A single series is its own pool. For each horizon the change is linear in
 - the usual growth at this time of the year, over the weeks ahead and in those just past;
 - where another signal sees the same epidemic sooner, its last two weeks' growth beyond our own.
 
-The coefficients start from a `Prior`, and the weeks so far move them. The errors are sized by the
-regression's own recent misses. docs/forecasting.md gives the evidence.
+The coefficients start from a `SlopePrior`, and the weeks so far move them. The errors are sized by
+the regression's own recent misses. docs/forecasting.md gives the evidence.
 """
 
 from typing import NamedTuple
@@ -18,23 +18,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.forecasting.learning.series import known, lagged, running_mean
+from pdedsa.forecasting.learning.arithmetic import known, lagged, running_mean
 
 LAGS = 3
 USUAL_GROWTH = 0.25  # a week's; noise is judged against it
 FAST_GROWTH = 0.8  # and growth goes on as if it were no faster than this
-MEMORY = 104  # weeks: the half-life of a week's say in the coefficients,
+MEMORY = 104  # weeks: the half-life of a week's weight in the coefficients,
 ERROR_MEMORY = 8  # and in the size of the errors
 HUBER = 1.5  # usual misses; a larger one counts in proportion to its size, not its square
 LARGEST_MISS = 9.0  # variances
-NEAR = (
-    5  # weeks; further ahead, today's pace makes the errors no larger than they have mostly been,
-)
+NEAR = 5  # weeks; further ahead, fast growth makes the errors no larger than they have mostly been,
 FAR_VARIANCE = 1.0  # which is taken to be this until the past shows it
 LONGEST_DRIFT = 26  # weeks; the errors level off over about so long
 
 
-class Prior(NamedTuple):
+class SlopePrior(NamedTuple):
     """What is expected before any week has been seen."""
 
     growth: tuple[float, float, float]  # next week's, for a unit in each of the last three
@@ -47,15 +45,15 @@ class Prior(NamedTuple):
     weight: float  # how many weeks all this counts for
 
 
-POOL = Prior((0.8, 0.05, 0), 0.7, (-0.3, -0.1, 0), 0.04, (1.2, 0.5), 0.05, 1.8, 60)
-PLACE = Prior((0.55, 0.2, 0), 0.65, (-0.6, -0.35, -0.15), 0.07, (0.3, 0.15), 0.05, 1.5, 30)
+POOL = SlopePrior((0.8, 0.05, 0), 0.7, (-0.3, -0.1, 0), 0.04, (1.2, 0.5), 0.05, 1.8, 60)
+PLACE = SlopePrior((0.55, 0.2, 0), 0.65, (-0.6, -0.35, -0.15), 0.07, (0.3, 0.15), 0.05, 1.5, 30)
 LEADING = (0.4, 0.2)  # next week's growth, for a unit of a leading signal's in each of the last two
 # Of each coefficient's prior: growth, noise, the level, a leading signal, a history, own seasons.
 STIFFNESS = np.array([1] * 2 * LAGS + [20] + [0.25] * 4 + [1, 1])
 ERROR_IN_GROWTH = 0.3  # the sd of the first week's change, for a unit of the pool's recent growth
 
 
-class Past(NamedTuple):
+class Predictors(NamedTuple):
     """Tables with a row a series and a column a week."""
 
     logs: Floats  # what is to be forecast, from any origin
@@ -66,10 +64,12 @@ class Past(NamedTuple):
     lead: Floats | None = None  # a leading signal's growth less our own
 
 
-def predict(past: Past, pace: Floats, prior: Prior, weeks: int) -> tuple[Floats, Floats]:
+def predict(
+    past: Predictors, volatility: Floats, prior: SlopePrior, weeks: int
+) -> tuple[Floats, Floats]:
     """The mean and variance of the change from the last week, each of shape (series, weeks).
 
-    `pace` is the size of the pool's recent growth in each week.
+    `volatility` is the size of the pool's recent growth in each week.
     """
     growth = np.diff(past.logs, prepend=np.nan)
     rows, seen = growth.shape
@@ -85,8 +85,8 @@ def predict(past: Past, pace: Floats, prior: Prior, weeks: int) -> tuple[Floats,
     features[-3::2] = (2 * usual + known(lagged(usual, 1))) / 3
     climb = past.seasons.cumsum(axis=-1)
     start = np.where(np.isnan(growth) | (np.arange(seen) < 2), np.nan, past.logs)
-    say = np.tile(0.5 ** (np.arange(seen)[::-1] / MEMORY), rows)
-    drift = prior.error**2 + (ERROR_IN_GROWTH * pace) ** 2
+    weights = np.tile(0.5 ** (np.arange(seen)[::-1] / MEMORY), rows)
+    drift = prior.error**2 + (ERROR_IN_GROWTH * volatility) ** 2
     means, variances = np.empty((2, rows, weeks))
     for h in range(1, weeks + 1):
         features[-4::2] = climb[..., h : h + seen] - climb[..., :seen]
@@ -96,7 +96,7 @@ def predict(past: Past, pace: Floats, prior: Prior, weeks: int) -> tuple[Floats,
         slopes = _robust_ridge(
             scaled.T,
             (change / np.sqrt(variance)).ravel(),
-            say,
+            weights,
             _expected_slopes(prior, h),
             prior.weight * STIFFNESS,
         )
@@ -112,7 +112,7 @@ def predict(past: Past, pace: Floats, prior: Prior, weeks: int) -> tuple[Floats,
     return means, variances
 
 
-def _expected_slopes(prior: Prior, h: int) -> Floats:
+def _expected_slopes(prior: SlopePrior, h: int) -> Floats:
     carried = (1 - prior.fading**h) / (1 - prior.fading)
     # The part of recent growth that was the season's must not be carried on a second time.
     seasons = [x for share in prior.seasons for x in (share, -share * carried / 2)]
@@ -121,13 +121,15 @@ def _expected_slopes(prior: Prior, h: int) -> Floats:
     return np.array([*growth, *prior.noise, level, *leading, *seasons])
 
 
-def _robust_ridge(x: Floats, y: Floats, say: Floats, guess: Floats, stiffness: Floats) -> Floats:
+def _robust_ridge(
+    x: Floats, y: Floats, weights: Floats, guess: Floats, stiffness: Floats
+) -> Floats:
     rows = ~np.isnan(y)
-    x, y, say, slopes = x[rows], y[rows], say[rows], guess
+    x, y, weights, slopes = x[rows], y[rows], weights[rows], guess
     for _ in range(3 if len(y) else 0):
         misses = np.abs(y - x @ slopes)
         usual = max(1.48 * float(np.median(misses)), 0.3)
-        weighted = x.T * (say / np.maximum(misses / (HUBER * usual), 1) / usual**2)
+        weighted = x.T * (weights / np.maximum(misses / (HUBER * usual), 1) / usual**2)
         slopes = np.linalg.solve(
             weighted @ x + np.diag(stiffness), weighted @ y + stiffness * guess
         ).astype(float)

@@ -7,16 +7,21 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.reports import Reports
-from pdedsa.forecasting.learning.series import known, lagged, middle
-from pdedsa.forecasting.learning.weekly import OFFSET
+from pdedsa.forecasting.learning.arithmetic import known, lagged, middle
+from pdedsa.forecasting.learning.outlook import OFFSET
 from pdedsa.tables.days import WEEK, after
 
 AGES = 4  # a week's count is revised for so many weeks
 WEEKS, HALF_LIFE = 52, 16  # of revisions are learned from
 POOL_WEIGHT = 2.0  # the pool's usual revision counts as so many of a place's own
 LARGEST = 0.7  # a log revision further from the usual one counts as this far
-SMALL = 10.0  # a count of this size has half the say of a large one
+SMALL = 10.0  # a count of this size has half the weight of a large one
 DIP = 0.15  # a count that falls so much more than the pool's is suspect
+
+
+def has_vintages(cases: Cases) -> bool:
+    """Whether the series is known as it was published on earlier dates."""
+    return cases.reports is not None and cases.reports.snapshots
 
 
 def revisions(series: Sequence[Cases], last: np.datetime64, weeks: int) -> tuple[Floats, Floats]:
@@ -26,7 +31,7 @@ def revisions(series: Sequence[Cases], last: np.datetime64, weeks: int) -> tuple
     count that dips below the pool's trend is expected to rise by more, if that was so before.
     """
     change, variance = np.zeros((len(series), weeks)), np.zeros(len(series))
-    found = {k: x.reports for k, x in enumerate(series) if x.reports and x.reports.snapshots}
+    found = {k: x.reports for k, x in enumerate(series) if x.reports and has_vintages(x)}
     if not found:
         return change, variance
     rows, span = list(found), min(weeks, WEEKS)

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, TypeAlias, Union
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.errors import InputError
-from pdedsa.forecasting.learning.series import known
+from pdedsa.errors import InputError, option
+from pdedsa.forecasting.learning.arithmetic import known
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.frames import is_frame
 from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.table import naming, read_table
 from pdedsa.tables.text import fold, listed
@@ -79,19 +80,14 @@ def read_history(given: HistoryLike) -> History:
     """From a file or a frame of `date,value`, daily or weekly, with an optional `location`."""
     if isinstance(given, History):
         return given
-    if isinstance(given, str | os.PathLike):
-        with naming(given):
-            table = read_table(given)
-            return _from_columns(table.columns, table.separator)
-    if not hasattr(given, "columns"):
+    if not (isinstance(given, str | os.PathLike) or is_frame(given)):
         raise InputError(
-            "--history takes a file or a data frame with the columns date and value, not this "
-            f"{type(given).__name__}."
+            f"{option('history')} takes a file or a data frame with the columns date and value, "
+            f"not this {type(given).__name__}."
         )
-    frame = given.reset_index() if given.index.dtype.kind == "M" else given
-    text, lines = frame.astype(object).where(frame.notna(), ""), np.arange(len(frame)) + 2
-    columns = [Column.of(str(name), [*map(str, x)], lines) for name, x in text.items()]
-    return _from_columns(columns, ",")
+    with naming(given):
+        table = read_table(given)
+        return _from_columns(table.columns, table.separator)
 
 
 def _from_columns(columns: list[Column], separator: str) -> History:
@@ -113,7 +109,7 @@ def _from_columns(columns: list[Column], separator: str) -> History:
     pairs = int(np.sum(np.any((means[:, 1:] > 0) & (means[:, :-1] > 0), axis=0)))
     if pairs < FEWEST_WEEKS:
         raise InputError(
-            f"--history needs daily or weekly values above 0 for {FEWEST_WEEKS} weeks or more, to "
+            f"a history needs daily or weekly values above 0 for {FEWEST_WEEKS} weeks or more, to "
             f"show a season. It has {pairs} weeks that follow on another."
         )
     return History(names, after(last, WEEK * np.arange(1 - weeks, 1)), means)
@@ -129,7 +125,7 @@ def _choose(columns: list[Column]) -> tuple[Column, Column, Column | None]:
     values = named.get("value") or (numeric[0] if len(numeric) == 1 else None)
     if dated is None or values is None:
         raise InputError(
-            "--history needs the columns date and value, and may have location. It has "
+            "a history needs the columns date and value, and may have location. It has "
             f"{listed([column.name for column in columns])}."
         )
     labels = [x for x in rest if x.kind == "text" and len(x.values) > 1]

@@ -1,56 +1,135 @@
-"""The weekly totals to learn from, with odd days and odd weeks taken out."""
+"""Series in, outlooks out: undoes reporting, sums the weeks, and chooses the places to pool."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Bools, Floats
+from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
-from pdedsa.forecasting.learning.series import known, lagged, middle, running_mean
-from pdedsa.forecasting.weeks import weekly_totals
+from pdedsa.forecasting.learning import forecaster
+from pdedsa.forecasting.learning.arithmetic import middle
+from pdedsa.forecasting.learning.outlook import OFFSET, PastWeeks, WeeklyOutlook, counts_of
+from pdedsa.forecasting.learning.revisions import has_vintages, revisions
+from pdedsa.forecasting.learning.seasons import History
+from pdedsa.forecasting.request import MOST_STALE
+from pdedsa.forecasting.weeks import date_of, weekly_totals
 from pdedsa.tables.days import WEEK, after
 
 MOST_WEEKS = 6 * 52  # of the past are learned from
-OFFSET = 2.0  # logs are of a count plus this
 LEAST_COMPLETE = 0.5  # a row with a smaller share reported is left out
 ODD_DAY = 2.0  # times what the week before suggests
-ODD_WEEK = 3.0  # usual surprises; a week so far from its neighbours is as likely odd as not
-# The same for the last week, alone and in a pool, whose regression undoes such weeks by itself.
-ODD_LAST = (2.25, 3.5)
-TAKEN, DOUBT = 0.85, 0.4  # of an odd last week's excess is taken out, and of that added as noise
-FEWEST_IN_A_POOL = 5  # places, for their median growth to show which of them is odd
 
 
-class Reporting(NamedTuple):
-    """What must be undone in a series' last days, before anything is learned from it."""
+class Adjustment(NamedTuple):
+    """What reporting did to a series' last days. A factor of 0 leaves a day out."""
 
-    shares: Floats = np.ones(0)  # of each day's count that is in, or 0 to leave it out
-    holidays: Floats = np.ones(0)  # the factors that they put on it, or 0 likewise
-    changes: tuple[tuple[np.datetime64, float], ...] = ()  # from each date on, so many times more
+    completeness: Floats = np.ones(0)  # the share of each day's final count that is in
+    factors: Floats = np.ones(0)  # passing ones, as of holidays
+    relative_share: Floats = np.ones(1)  # counted, over today's. Earlier days have the first
+
+    def daily(self, cases: Cases) -> Floats:
+        """Final counts by day, as they would be reported today, to the last that is known."""
+        pooled = cases.pooled()
+
+        def padded(values: Floats, earlier: float = 1.0) -> Floats:
+            return np.append(np.full(cases.days, earlier), values)[-cases.days :]
+
+        def by_row(values: Floats) -> Floats:
+            """A row has the mean of its days, and nothing if one of them is left out."""
+            sums = np.add.reduceat(np.where(values > 0, values, np.nan), pooled.starts)
+            return sums / np.diff(pooled.starts, append=cases.days)
+
+        reported = by_row(padded(self.completeness) * padded(self.factors))
+        reported[reported < LEAST_COMPLETE] = np.nan
+        share = by_row(padded(self.relative_share, self.relative_share[0]))
+        daily = over_days(pooled, pooled.counts / reported / share)
+        daily = daily[: np.flatnonzero(~np.isnan(daily)).max(initial=-1) + 1]
+        return _without_odd_days(daily) if cases.spacing == 1 else daily
 
 
-def daily_counts(cases: Cases, reporting: Reporting) -> Floats:
-    """Final counts by day, as they would now be reported, to the last that is known."""
-    pooled, dates = cases.pooled(), after(np.datetime64(cases.origin), np.arange(cases.days))
+class Learned(NamedTuple):
+    """The outlook of each place by name, and a sentence on what it rests on."""
 
-    def by_row(values: Floats) -> Floats:
-        """A row has the mean of its days, and nothing if one of them is left out."""
-        sums = np.add.reduceat(np.where(values > 0, values, np.nan), pooled.starts)
-        return sums / np.diff(pooled.starts, append=cases.days)
-
-    ones = np.ones(cases.days)
-    last = [np.append(ones, x)[-cases.days :] for x in (reporting.shares, reporting.holidays)]
-    share = by_row(np.prod(last, axis=0))
-    share[share < LEAST_COMPLETE] = np.nan
-    steps = [np.where(dates < date, 1 / factor, 1) for date, factor in reporting.changes]
-    daily = over_days(pooled, pooled.counts / share / by_row(np.prod([ones, *steps], axis=0)))
-    daily = daily[: np.flatnonzero(~np.isnan(daily)).max(initial=-1) + 1]
-    return _without_odd_days(daily) if cases.spacing == 1 else daily
+    outlooks: dict[str, WeeklyOutlook]
+    note: str
 
 
-def weekly_table(series: Sequence[Cases], daily: Sequence[Floats]) -> tuple[np.datetime64, Floats]:
+def learn(
+    series: Mapping[str, Cases],
+    days: int,
+    *,
+    parts: Collection[str] | None = None,
+    total: str | None = None,
+    history: History | None = None,
+    adjustments: Mapping[str, Adjustment] | None = None,
+) -> Learned:
+    """What the counts so far say of the `days` after the last of them.
+
+    Args:
+        series: each place's counts.
+        days: how far to look.
+        parts: the places that are no sums of others, by default all. Only they are pooled.
+        total: the place that is their sum.
+        history: earlier seasons.
+        adjustments: for any place, what its counts are first corrected by. One whose completeness
+            is given is not corrected by its past revisions as well.
+    """
+    adjustments = dict.fromkeys(series, Adjustment()) | dict(adjustments or {})
+    daily = {name: adjustments[name].daily(cases) for name, cases in series.items()}
+    stops = {name: date_of(cases, len(daily[name])) for name, cases in series.items()}
+    end = max(after(np.datetime64(x.origin), x.days + days) for x in series.values())
+    wanted = set(series if parts is None else parts)
+    parts = [name for name in series if name in wanted]
+    ordered = np.sort([stops[name] for name in parts or series])
+    usual = ordered[len(ordered) // 2]
+    pooled = [x for x in parts if abs((stops[x] - usual).astype(int)) <= MOST_STALE]
+    outlooks: dict[str, WeeklyOutlook] = {}
+    for names in filter(None, (pooled, *([x] for x in series.keys() - pooled))):
+        cases = [series[name] for name in names]
+        last, counts = _weekly_table(cases, [daily[name] for name in names])
+        past = _past_weeks(cases, counts, last, min(end, after(last, days + 2 * MOST_STALE)))
+        change, variance = revisions(cases, last, counts.shape[1])
+        change[[len(adjustments[name].completeness) > 0 for name in names]] = 0
+        counts = np.maximum((counts + OFFSET) * np.exp(change) - OFFSET, 0)
+        past = past._replace(counts=counts, revision_variance=variance)
+        if history is not None:
+            past = past._replace(seasons=history.usual_growth(names, last, past.ends))
+        for k, outlook in enumerate(forecaster.outlooks(past)):
+            outlooks[names[k]] = outlook._replace(revision=float(np.exp(change[k, -1])))
+    if total in series and total is not None and parts:
+        outlooks[total] = _summed([outlooks[name] for name in parts], outlooks[total])
+    return Learned(outlooks, _note(series, len(pooled), history))
+
+
+def learn_from_leader(
+    own: tuple[Cases, Adjustment], leader: tuple[Cases, Adjustment] | None, days: int
+) -> WeeklyOutlook:
+    """The outlook of one signal, of which the `leader`, if any, sees the epidemic sooner."""
+    cases, adjustment = own
+    last, counts = _weekly_table([cases], [adjustment.daily(cases)])
+    past = _past_weeks([cases], counts, last, after(np.datetime64(cases.origin), cases.days + days))
+    if leader is not None:
+        theirs, table = _weekly_table([leader[0]], [leader[1].daily(leader[0])])
+        if abs((theirs - last).astype(int)) < WEEK:
+            growth = np.append(np.full(counts.size, np.nan), np.diff(np.log(table + OFFSET)))
+            past = past._replace(leader=growth[None, -counts.size :])
+    return forecaster.outlooks(past)[0]
+
+
+def _past_weeks(
+    series: Sequence[Cases], counts: Floats, last: np.datetime64, stop: np.datetime64
+) -> PastWeeks:
+    """The weeks that end on `last`, for a forecast of the days before `stop`."""
+    ahead = max(-(-int((stop - last).astype(int) - 1) // WEEK), 1)
+    ends = after(last, WEEK * np.arange(1 - counts.shape[1], ahead + 1))
+    is_weekly = np.array([cases.spacing == WEEK for cases in series])
+    no_seasons = np.zeros((1 + len(series), len(ends)))
+    return PastWeeks(counts, ends, is_weekly, np.zeros(len(series)), no_seasons)
+
+
+def _weekly_table(series: Sequence[Cases], daily: Sequence[Floats]) -> tuple[np.datetime64, Floats]:
     """The last day that any place has a count for, and the weeks that end then and before."""
     firsts = np.array([cases.origin for cases in series], "datetime64[D]")
     stops = after(firsts, np.array([len(days) for days in daily]))
@@ -61,41 +140,6 @@ def weekly_table(series: Sequence[Cases], daily: Sequence[Floats]) -> tuple[np.d
         if kept := min(len(days), max(len(row) - short, 0)):
             row[len(row) - short - kept : len(row) - short] = days[-kept:]
     return after(stop, -1), weekly_totals(table.reshape(-1, WEEK)).reshape(-1, weeks)
-
-
-def odd_parts(counts: Floats, weekly: Bools) -> tuple[Floats, Floats]:
-    """How much of each week's log count is a lone spike or dip, and no change in the epidemic.
-
-    The last week has no later one to show which it is. Where the counts are `weekly`, it is judged
-    against the trend of the others, and the chance that it is odd is returned too. Daily counts
-    show it by themselves.
-    """
-    growth = np.diff(np.log(counts + OFFSET), prepend=np.nan)
-    if pooled := len(counts) >= FEWEST_IN_A_POOL:
-        growth -= middle(growth)
-    surprise = np.abs(growth - known(lagged(growth, 1)) / 2)
-    size = running_mean(surprise, 13, 0.15, 1)
-    surprise = np.minimum(surprise, 2 * lagged(size, 1))  # one odd week must not hide the next
-    size = running_mean(surprise, 13, 0.15, 1)
-    usual = lagged(np.pi / 2 * size**2 + 1 / (counts + OFFSET), 1)
-
-    def chance(excess: Floats, variance: Floats, limit: float) -> Floats:
-        odds = known(excess**2 / (limit**2 * variance)) ** 2
-        return odds / (1 + odds)
-
-    odd = _lesser(growth, -lagged(growth, -1))
-    odd *= chance(odd, usual, ODD_WEEK)
-    before, last = (lagged(growth - np.diff(odd, prepend=0), k)[:, -1] for k in (1, 0))
-    excess = _lesser(last - known(before) / 2, np.where(last > 0, 2 * last, last))
-    doubted = chance(excess, usual[:, -1], ODD_LAST[pooled]) * weekly
-    most = np.sqrt(known(usual[:, -1])) / 2
-    odd[:, -1] = excess * doubted - np.clip((1 - TAKEN) * excess * doubted, -most, most)
-    return odd, doubted
-
-
-def _lesser(one: Floats, other: Floats) -> Floats:
-    """The nearer to 0 of two changes, if they agree in sign, and otherwise 0."""
-    return np.where(one * other > 0, np.sign(one) * np.minimum(abs(one), abs(other)), 0)
 
 
 def _without_odd_days(daily: Floats) -> Floats:
@@ -111,3 +155,26 @@ def _without_odd_days(daily: Floats) -> Floats:
         if odd.sum() == 1:
             week[odd] = highest[odd]
     return daily
+
+
+def _summed(parts: list[WeeklyOutlook], alone: WeeklyOutlook) -> WeeklyOutlook:
+    """The outlook of a total from those of its parts, unless their weeks differ."""
+    if not all(np.array_equal(part.ends, alone.ends) for part in parts):
+        return alone
+    counts = counts_of(np.array([part.centre for part in parts]))
+    total = counts.sum(axis=0) + OFFSET
+    own = np.sum(((counts + OFFSET) / total) ** 2 * [x.own_variance for x in parts], axis=0)
+    return parts[0]._replace(
+        centre=np.log(total), own_variance=own, revision=alone.revision, outlier_chance=0
+    )
+
+
+def _note(series: Mapping[str, Cases], pooled: int, history: History | None) -> str:
+    sources = [f"the past weeks of {pooled:,} places" if pooled > 1 else "the series' past weeks"]
+    if history is not None:
+        sources.append("the seasons of the history")
+    elif max(cases.days for cases in series.values()) > 365:
+        sources.append("the same season of earlier years")
+    if any(map(has_vintages, series.values())):
+        sources.append("how earlier counts were revised")
+    return f"How growth goes on was learned from {', and '.join(sources)}."

@@ -1,6 +1,7 @@
 """The rounds and tasks of a hubverse tasks.json, and which round comes next."""
 
 import datetime
+import enum
 import json
 import os
 from collections.abc import Collection, Mapping
@@ -9,9 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pdedsa.data import Cases
-from pdedsa.errors import InputError, verbatim
-from pdedsa.forecasting.sources import last_day
-from pdedsa.forecasting.weeks import SATURDAY
+from pdedsa.errors import InputError, option
+from pdedsa.forecasting.weeks import SATURDAY, last_day
 from pdedsa.tables.days import WEEK, DateLike, as_date
 
 TasksLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -19,9 +19,17 @@ TasksLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 END_COLUMNS = ("target_end_date", "target_date")
 WEDNESDAY, SUNDAY = 2, 6
 LONGEST_WAIT = 4 * WEEK  # days from the data to a round that is chosen without being named
+EARLIEST = 8 * WEEK  # days before a season from which its peak is forecast
+CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 
 
-class Values(NamedTuple):
+class Question(enum.Enum):
+    """What a task asks of a forecast."""
+
+    WEEKLY, RATE_CHANGE, PEAK_SIZE, PEAK_WEEK = range(4)
+
+
+class Choices(NamedTuple):
     """What a column may hold. A column with neither kind is left empty."""
 
     required: tuple[Any, ...] = ()
@@ -32,24 +40,30 @@ class Values(NamedTuple):
         return (*self.required, *self.optional)
 
 
-class Output(NamedTuple):
+class OutputType(NamedTuple):
     """One type of output, such as quantiles. `samples` has the rules for that type alone."""
 
-    ids: Values
+    ids: Choices
     required: bool
     value: Mapping[str, Any]
     samples: Mapping[str, Any]
 
 
 class Task(NamedTuple):
-    """One target of a round."""
+    """One target of a round. Its `question` is None if we can't tell what it asks."""
 
     target: str
-    columns: dict[str, Values]
-    outputs: dict[str, Output]
-    units: str
-    type: str
-    ahead: bool  # whether it has horizons
+    columns: dict[str, Choices]
+    outputs: dict[str, OutputType]
+    question: Question | None
+    is_count: bool
+
+    def allowed(self, column: str) -> tuple[Any, ...]:
+        return self.columns.get(column, Choices()).allowed
+
+    @property
+    def horizons(self) -> list[int]:
+        return sorted(x for x in self.allowed("horizon") if isinstance(x, int))
 
 
 @dataclass(frozen=True)
@@ -68,9 +82,29 @@ class Round:
     @property
     def last_weekday(self) -> int:
         """That on which the hub's weeks end, where Monday is 0."""
-        ends = (x.columns.get(name, Values()).allowed for x in self.tasks for name in END_COLUMNS)
+        ends = (x.allowed(name) for x in self.tasks for name in END_COLUMNS)
         first = next(filter(None, ends), None)
         return SATURDAY if first is None else as_date(first[0], "target_end_date").weekday()
+
+    def asking(self, question: Question) -> list[Task]:
+        return [task for task in self.tasks if task.question is question]
+
+    def season(self) -> tuple[list[datetime.date], bool]:
+        """The ends of the weeks among which the peak is sought, and whether the hub lists those.
+
+        The hub lists one season's. A round of another season takes the same weeks of its own year.
+        """
+        if not (tasks := self.asking(Question.PEAK_WEEK)):
+            return [], False
+        listed = sorted(as_date(x, "A peak week") for x in tasks[0].outputs["pmf"].ids.allowed)
+        years = ((self.date - listed[0]).days + EARLIEST) // (52 * WEEK)
+        weeks = [x + datetime.timedelta(52 * WEEK * years) for x in listed]
+        return (weeks, years == 0) if self.date <= weeks[-1] else ([], False)
+
+    def days_after(self, end: datetime.date) -> int:
+        """How far past the data's `end` a forecast must reach to answer every task."""
+        ends = [self.week_end(h) for task in self.asking(Question.WEEKLY) for h in task.horizons]
+        return max((max([*ends, *self.season()[0]], default=self.date) - end).days, 1)
 
     def week_end(self, horizon: int) -> datetime.date:
         """The last day of a horizon's week.
@@ -87,7 +121,7 @@ def next_round(
     given: TasksLike, series: Collection[Cases], reference_date: DateLike | None = None
 ) -> Round:
     """The round of that date, or else the first that could be sent with these data."""
-    where = "tasks.json" if isinstance(given, Mapping) else verbatim(given)
+    where = "tasks.json" if isinstance(given, Mapping) else given
     try:
         rounds = _rounds(given if isinstance(given, Mapping) else _read(Path(given)))
     except (KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
@@ -97,7 +131,7 @@ def next_round(
         raise InputError(f"{where} has no round with a date.")
     dates = sorted(rounds)
     if reference_date is not None:
-        date = as_date(reference_date, "--reference-date")
+        date = as_date(reference_date, "The reference date")
         if date not in rounds:
             nearest = min(dates, key=lambda x: abs(x - date))
             raise InputError(f"{where} has no round on {date}. The nearest is on {nearest}.")
@@ -110,7 +144,7 @@ def next_round(
         hint = f"Its next is on {due[0]}" if due else f"Its last is on {dates[-1]}"
         raise InputError(
             f"The data end on {last}, and {where} has no round in the weeks after that. {hint}: "
-            "use newer data or a newer file, or name a round with --reference-date."
+            f"use newer data or a newer file, or name a round with {option('reference_date')}."
         )
     return rounds[due[0]][0]
 
@@ -119,9 +153,9 @@ def _read(path: Path) -> Any:
     try:
         return json.loads(path.read_text("utf-8-sig"))
     except OSError as error:
-        raise InputError(f"Can't read {verbatim(path)}: {error.strerror}.") from None
+        raise InputError(f"Can't read {path}: {error.strerror}.") from None
     except ValueError as error:
-        raise InputError(f"{verbatim(path)} is not JSON: {error}.") from None
+        raise InputError(f"{path} is not JSON: {error}.") from None
 
 
 def _rounds(config: Any) -> dict[datetime.date, tuple[Round, datetime.date, datetime.date]]:
@@ -133,39 +167,54 @@ def _rounds(config: Any) -> dict[datetime.date, tuple[Round, datetime.date, date
         names = [entry["round_id"]] if by_column else ["reference_date", "origin_date"]
         column = next((x for x in names if any(x in task.columns for task in tasks)), "")
         due = entry.get("submissions_due", {})
-        for text in {x for task in tasks for x in task.columns.get(column, Values()).allowed}:
+        for text in {x for task in tasks for x in task.allowed(column)}:
             date = as_date(text, f"The round's {column}")
             opens, closes = (
                 date + datetime.timedelta(x) if isinstance(x, int) else as_date(x, "A due date")
                 for x in (due.get("start", 0), due.get("end", 0))
             )
-            asked = tuple(x for x in tasks if text in x.columns.get(column, Values()).allowed)
+            asked = tuple(x for x in tasks if text in x.allowed(column))
             name = str(text if by_column else entry["round_id"])
             found[date] = Round(date, name, column, asked), opens, closes
     return found
 
 
 def _tasks(entry: Any) -> list[Task]:
-    columns = {name: _values(x) for name, x in entry["task_ids"].items()}
+    columns = {name: _choices(x) for name, x in entry["task_ids"].items()}
     outputs = {}
     for name, rules in entry["output_type"].items():
-        ids, samples = _values(rules.get("output_type_id")), rules.get("output_type_id_params", {})
+        ids, samples = _choices(rules.get("output_type_id")), rules.get("output_type_id_params", {})
         required = rules.get("is_required", samples.get("is_required", bool(ids.required)))
-        outputs[name] = Output(ids, bool(required), dict(rules.get("value", {})), dict(samples))
+        outputs[name] = OutputType(ids, bool(required), dict(rules.get("value", {})), dict(samples))
     tasks = []
     for about in entry["target_metadata"]:
         keys = about.get("target_keys") or {}
         own = {
-            name: Values((x,), ()) if x in columns[name].required else Values((), (x,))
+            name: Choices((x,), ()) if x in columns[name].required else Choices((), (x,))
             for name, x in keys.items()
         }
-        weekly = bool(about.get("is_step_ahead")) and about.get("time_unit", "week") == "week"
-        units, kind = str(about.get("target_units", "")), str(about.get("target_type", ""))
+        units = str(about.get("target_units", "")).lower()
+        is_count = not any(x in units for x in ("prop", "percent", "rate", "per 1", "/", "%"))
         target = str(keys.get("target", about["target_id"]))
-        tasks.append(Task(target, columns | own, outputs, units.lower(), kind, weekly))
+        categories = outputs["pmf"].ids.allowed if "pmf" in outputs else ()
+        question = _question(target, about, categories, "horizon" in columns)
+        tasks.append(Task(target, columns | own, outputs, question, is_count))
     return tasks
 
 
-def _values(entry: Any) -> Values:
-    lists = ((entry or {}).get(kind) or () for kind in Values._fields)
-    return Values(*(tuple(x for x in each if x != "NA") for each in lists))
+def _question(target: str, about: Any, ids: tuple[Any, ...], has_horizons: bool) -> Question | None:
+    """From a target's metadata, and the `ids` of its categories."""
+    weekly = about.get("is_step_ahead") and about.get("time_unit", "week") == "week"
+    kind = about.get("target_type")
+    if "peak" in target.lower() and not weekly:
+        return Question.PEAK_SIZE if not ids else Question.PEAK_WEEK if kind == "date" else None
+    if not (weekly and has_horizons):
+        return None
+    if set(ids) == set(CATEGORIES):
+        return Question.RATE_CHANGE
+    return Question.WEEKLY if kind in ("continuous", "discrete") else None
+
+
+def _choices(entry: Any) -> Choices:
+    lists = ((entry or {}).get(kind) or () for kind in Choices._fields)
+    return Choices(*(tuple(x for x in each if x != "NA") for each in lists))

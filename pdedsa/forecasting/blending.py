@@ -1,7 +1,7 @@
 """Bends a fit's sample paths, so that their weekly totals follow what was learned.
 
 In each week the quantiles of the paths' totals are averaged, on the scale of logs, with those of
-the `Outlook`. Each path is then multiplied by a smooth factor that takes it to its own quantile.
+the outlook. Each path is then multiplied by a smooth factor that takes it to its own quantile.
 A factor on a renewal process is a change in transmission, so the paths stay epidemics, and a
 scenario has the same factors as its baseline.
 """
@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.forecasting.learning import Outlook
-from pdedsa.forecasting.learning.weekly import OFFSET
+from pdedsa.forecasting.learning.outlook import OFFSET, WeeklyOutlook, counts_of
 from pdedsa.tables.days import WEEK
 
 TAILS = 6  # the degrees of freedom of the learned errors, which are Student's t
@@ -26,24 +25,24 @@ PERSISTENCE = 0.7  # of an error in one week's growth, into the next
 COMPARED_WEEKS = 4  # by which paths are paired with those of other places
 
 
-class Steering(NamedTuple):
+class Blend(NamedTuple):
     """`logs` of the factors on each path's days, and the `order` in which to list the paths."""
 
     logs: Floats
     order: Ints | slice = slice(None)
 
 
-def steer(
+def blend(
     rates: Floats,
     first: np.datetime64,
-    outlook: Outlook,
+    outlook: WeeklyOutlook,
     weight: float,
     *,
     spacing: int,
     until: int,
     scores: Floats | None = None,
     widen: bool = True,
-) -> Steering:
+) -> Blend:
     """How to bend the Poisson means `rates` (paths, days), whose first day is `first`.
 
     `weight` is the outlook's, and `spacing` the data's. The factors stay as they are from the
@@ -55,7 +54,7 @@ def steer(
     weeks = np.flatnonzero((stops >= WEEK) & (stops <= days))
     weeks = weeks[: max(np.sum(stops[weeks] <= until), 1)]
     if not len(weeks) or weight <= 0:
-        return Steering(np.zeros((1, days)))
+        return Blend(np.zeros((1, days)))
     start, stop = stops[weeks[0]] - WEEK, stops[weeks[-1]]
 
     def totals(daily: Floats) -> Floats:
@@ -69,12 +68,12 @@ def steer(
         order[np.argsort(scores[:COMPARED_WEEKS].sum(axis=0))] = np.argsort(level)
         scores = scores[:, np.argsort(order)]
     learned, fitted = _quantiles(outlook, weeks, paths), np.log(np.sort(base) + OFFSET)
-    blend = weight * learned + (1 - weight) * fitted
+    mixed = weight * learned + (1 - weight) * fitted
     if widen:
-        blend = _widened(blend, (learned - fitted)[:, paths // 2], weight)
+        mixed = _widened(mixed, (learned - fitted)[:, paths // 2], weight)
     target = np.empty_like(base)
     ranked = np.argsort(base if scores is None else scores)
-    np.put_along_axis(target, ranked, np.maximum(np.exp(blend) - OFFSET, FEWEST_CASES), 1)
+    np.put_along_axis(target, ranked, np.maximum(np.exp(mixed) - OFFSET, FEWEST_CASES), 1)
     spread = _spreading(int(start), len(weeks), days, spacing)
     wanted = np.log(target / base).T
     bent = totals(rates[:, start:stop] * np.exp(wanted @ spread[:, start:stop]))
@@ -82,31 +81,31 @@ def steer(
     # A smooth factor can't climb from next to no cases within a week, and overshoots.
     excess = np.log(totals(rates[:, start:stop] * np.exp(logs[:, start:stop])) / target).T - 1
     logs[:, start:stop] -= np.repeat(excess.clip(0), WEEK, axis=1)
-    return Steering(logs, slice(None) if scores is None else order)
+    return Blend(logs, slice(None) if scores is None else order)
 
 
 def joint_scores(
-    outlook: Outlook, paths: int, common: np.random.Generator, own: np.random.Generator
+    outlook: WeeklyOutlook, paths: int, common: np.random.Generator, own: np.random.Generator
 ) -> Floats:
     """Errors (paths, weeks), of which the part from `common` is the same for every place."""
-    missing = int(np.sum(outlook.common == 0))
-    noise = outlook.own[0] / 2
-    errors = np.sqrt((outlook.own - noise).clip(0)) * _drift(len(outlook.ends), paths, own)
+    missing = int(np.sum(outlook.shared_variance == 0))
+    noise = outlook.own_variance[0] / 2
+    errors = np.sqrt((outlook.own_variance - noise).clip(0)) * _drift(len(outlook.ends), paths, own)
     errors += np.sqrt(noise) * own.standard_normal(errors.shape)
     shared = _drift(len(outlook.ends) - missing, paths, common)
-    errors[:, missing:] += np.sqrt(outlook.common[missing:]) * shared
+    errors[:, missing:] += np.sqrt(outlook.shared_variance[missing:]) * shared
     return errors
 
 
-def _widened(blend: Floats, gap: Floats, weight: float) -> Floats:
+def _widened(mixed: Floats, gap: Floats, weight: float) -> Floats:
     """The weighted mean of two sets of quantiles, widened as a mixture is by their medians' gap."""
-    paths = blend.shape[1]
-    low, middle, high = blend.T[[paths // 6, paths // 2, paths * 5 // 6], :, None]
+    paths = mixed.shape[1]
+    low, middle, high = mixed.T[[paths // 6, paths // 2, paths * 5 // 6], :, None]
     apart = weight * (1 - weight) * gap[:, None] ** 2
     widening = np.sqrt(1 + np.minimum(apart / ((high - low) ** 2 / 4 + 1e-9), 3))
-    weeks = np.minimum(np.arange(len(blend)), COMPARED_WEEKS)[:, None]
+    weeks = np.minimum(np.arange(len(mixed)), COMPARED_WEEKS)[:, None]
     widening *= 1 + WIDER * 4 * weight * (1 - weight) * weeks
-    widened: Floats = middle + widening * (blend - middle)
+    widened: Floats = middle + widening * (mixed - middle)
     return widened
 
 
@@ -120,10 +119,10 @@ def _drift(weeks: int, paths: int, rng: np.random.Generator) -> Floats:
     return drift
 
 
-def _quantiles(outlook: Outlook, weeks: Ints, paths: int) -> Floats:
+def _quantiles(outlook: WeeklyOutlook, weeks: Ints, paths: int) -> Floats:
     """Of log(Poisson mean + OFFSET), one for each path in rising order, shape (weeks, paths)."""
-    centre, variance = outlook.centre[weeks], (outlook.common + outlook.own)[weeks]
-    poisson = np.maximum(np.exp(centre) - OFFSET, 0) / np.exp(2 * centre)
+    centre, variance = outlook.centre[weeks], outlook.variance[weeks]
+    poisson = counts_of(centre) / np.exp(2 * centre)
     spread = np.sqrt(np.maximum(variance - poisson, LEAST_SPREAD**2 * variance))
     errors = spread[:, None] * _errors(paths)
     errors = np.minimum(errors, np.log1p(CURB * np.abs(errors)) / CURB)

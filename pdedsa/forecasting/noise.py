@@ -10,6 +10,7 @@ from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import LARGEST_COUNT
 from pdedsa.forecasting.dynamics import path_factors
+from pdedsa.forecasting.sources import series_of
 from pdedsa.forecasting.weeks import silent_weekdays
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
@@ -28,22 +29,24 @@ DISTURBANCE, DISTURBANCE_SPREAD, LARGEST_DISTURBANCE = 0.3, 1.1, 0.7
 RUNAWAY, RUNAWAY_FLOOR = 10.0, 0.01  # no path is over so many times the 97.5% quantile, plus this
 
 
-class Scatter:
+class ReportingNoise:
     """The noise of each path, from RECENT days before the forecast. Every scenario has the same.
 
     `pattern` (paths, days) has the factors of weekdays and holidays. Methods take expected values
-    that may begin earlier, and that are not yet `linked`.
+    that may begin earlier, and that are not yet `linked`. With `recent`, daily counts scatter as
+    the latest have about the fit.
     """
 
     def __init__(
         self,
         fit: Fit,
         name: str,
-        cases: Cases,
         state: Values,
         pattern: Floats,
         rng: np.random.Generator,
+        recent: bool,
     ) -> None:
+        cases = series_of(fit, name)
         self.signal, self.cases, self.pattern = fit.signals[name].signal, cases, pattern
         self.state, (paths, days) = state, pattern.shape
         self.noise = np.ones((1, days))
@@ -53,7 +56,7 @@ class Scatter:
             dispersion = np.full(paths, _residual_dispersion(fit))
         else:
             dispersion = np.broadcast_to(self.signal.own(state).get("dispersion", POISSON), paths)
-        daily = not fit.stated and cases.spacing == 1 and self.signal.used.any()
+        daily = recent and cases.spacing == 1 and self.signal.used.any()
         if daily:
             dispersion = _recent_dispersion(fit, name, dispersion)
         # The dispersion is that of one row of the cases, so the days of a week share a factor.
@@ -68,7 +71,7 @@ class Scatter:
         rates = trend[:, -self.pattern.shape[1] :] * self.pattern * self.noise
         return np.minimum(rates, LARGEST_COUNT)
 
-    def curb(self, trend: Floats) -> "Scatter":
+    def curb(self, trend: Floats) -> "ReportingNoise":
         """The same, less the noise that would let a few paths of this trend decide the mean."""
         curbed = copy.copy(self)
         curbed.noise = self.noise * short_of_runaway(self.rates(trend))
