@@ -1,24 +1,22 @@
 """Numbers that releases gave, for fixed points and for their saved fits, which are synthetic."""
 
-import dataclasses
 import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import pdedsa
 from benchmarks.samplers import FAMILY
 from pdedsa import Gamma, LogNormal, Vaccination, Varying
-from pdedsa.data import as_cases
-from pdedsa.inference.assembly import assemble
-from pdedsa.inference.named import Named
-from pdedsa.inference.posterior import Posterior
 from pdedsa.inference.replay import Replay
 from pdedsa.observation.signal import KNOWN
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 PINNED = json.loads((FORMAT_1 / "pinned.json").read_text())
+DENSITIES = json.loads(Path(__file__).with_name("densities.json").read_text())
 PRIORS = {"step_size": LogNormal(0.7, 0.15), "keep_outliers": True}
 EVERYTHING = Varying(
     **PRIORS,
@@ -37,27 +35,37 @@ STATED = {
         {"delay": Gamma(mean=3, sd=1), "population": 4e4, "reported_share": 0.5},
     ),
 }
-STRAIGHT = {"degree": 1, "persistence": 0.0, "chance": None}
-AS_RELEASED = dict(zip(STATED, (STRAIGHT, STRAIGHT, {"instant": True}, {}), strict=True))
+
+
+def likelihood_of(name, **more):
+    counts, (model, options) = DENSITIES[name]["counts"], STATED[name]
+    cases = pd.Series(counts, pd.date_range("2024-01-01", periods=len(counts)), dtype=float)
+    return pdedsa.Likelihood(cases, model, **options, **more)
 
 
 @pytest.mark.parametrize("name", STATED)
 def test_log_densities(name, lane_path):
-    pinned, (model, options) = PINNED["densities"][name], STATED[name]
-    problem = assemble(as_cases(pinned["counts"], "2024-01-01"), model, drop_last=0, **options)
-    process = dataclasses.replace(problem.process, **AS_RELEASED[name])
-    named = Named(Posterior(process, [problem.screened[0].signal]))
-    assert named.names == tuple(pinned["points"])
-    points = np.column_stack([*pinned["points"].values()])
+    pinned, likelihood = DENSITIES[name], likelihood_of(name, drop_last=0)
+    assert tuple(x for x in likelihood.names if "chance" not in x) == tuple(pinned["points"])
     for kind in ("log_likelihood", "log_prior"):
-        assert getattr(named, kind)(points) == pytest.approx(pinned[kind], rel=1e-6)
+        assert getattr(likelihood, kind)(pinned["points"]) == pytest.approx(pinned[kind], rel=1e-6)
 
 
 def test_the_released_names_still_lead_and_still_suffice():
-    pinned = PINNED["densities"]["everything"]
-    likelihood = pdedsa.Likelihood(as_cases(pinned["counts"], "2024-01-01"), EVERYTHING)
-    assert likelihood.names[: len(pinned["points"])] == tuple(pinned["points"])
-    assert np.isfinite(likelihood.log_posterior(pinned["points"])).all()
+    points, likelihood = DENSITIES["everything"]["points"], likelihood_of("everything")
+    assert likelihood.names[: len(points)] == tuple(points)
+    assert np.isfinite(likelihood.log_posterior(points)).all()
+
+
+@pytest.mark.parametrize("kind", ["varying", "mcmc"])
+def test_a_saved_fit_has_the_likelihood_of_its_released_means(kind, lane_path):
+    fit = pdedsa.load(FORMAT_1 / kind)
+    means = np.array(PINNED["replays"][kind]["expected"])[:, : len(fit.cases)]
+    if weekdays := [x[:2] for name, x in fit.draws.items() if name.startswith("weekday")]:
+        means *= np.tile(np.transpose(weekdays), 6)  # the counts are six weeks from a Monday
+    size = fit.draws["overdispersion"][:2, None] ** -2
+    right = stats.nbinom.logpmf(fit.cases.counts, size, size / (size + means))
+    assert fit.log_likelihood[:2] == pytest.approx(right, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", PINNED["replays"])
