@@ -101,7 +101,7 @@ def rows_to_add(
     if most > 1:
         over = f", over {quoted_list(column.name for column in telling)}" if telling else ""
         notes.append(
-            f"RowsToAdd up {f'{fewest:,} to ' if fewest < most else ''}{most:,} rows a date{over}."
+            f"Added up {f'{fewest:,} to ' if fewest < most else ''}{most:,} rows a date{over}."
         )
     if vintages:
         once = np.zeros(len(rows), bool)
