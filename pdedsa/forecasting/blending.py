@@ -15,10 +15,10 @@ from pdedsa._typing import Floats, Ints
 from pdedsa.forecasting.learning.outlook import OFFSET, WeeklyOutlook, counts_of
 from pdedsa.tables.days import WEEK
 
-TAILS = 6  # the degrees of freedom of the learned errors, which are Student's t
+DEGREES_OF_FREEDOM = 6  # of the learned errors, which are Student's t
 T_SCALE = 0.93  # gives them a normal's 80% quantile
-CURB = 0.15  # on errors upward, since a wave far above its forecast runs short of people
-WIDER = 0.04  # a week, is an even blend: two forecasts fail together more often further ahead
+UPWARD_DAMPING = 0.15  # of errors, since a wave far above its forecast runs short of people
+WIDENING = 0.04  # a week, is an even blend: two forecasts fail together more often further ahead
 LEAST_SPREAD = 0.3  # of the learned spread is left, however much of it is Poisson noise
 FEWEST_CASES = 1e-9  # in a path's week
 PERSISTENCE = 0.7  # of an error in one week's growth, into the next
@@ -104,7 +104,7 @@ def _widened(mixed: Floats, gap: Floats, weight: float) -> Floats:
     apart = weight * (1 - weight) * gap[:, None] ** 2
     widening = np.sqrt(1 + np.minimum(apart / ((high - low) ** 2 / 4 + 1e-9), 3))
     weeks = np.minimum(np.arange(len(mixed)), COMPARED_WEEKS)[:, None]
-    widening *= 1 + WIDER * 4 * weight * (1 - weight) * weeks
+    widening *= 1 + WIDENING * 4 * weight * (1 - weight) * weeks
     widened: Floats = middle + widening * (mixed - middle)
     return widened
 
@@ -125,17 +125,17 @@ def _quantiles(outlook: WeeklyOutlook, weeks: Ints, paths: int) -> Floats:
     poisson = counts_of(centre) / np.exp(2 * centre)
     spread = np.sqrt(np.maximum(variance - poisson, LEAST_SPREAD**2 * variance))
     errors = spread[:, None] * _errors(paths)
-    errors = np.minimum(errors, np.log1p(CURB * np.abs(errors)) / CURB)
+    errors = np.minimum(errors, np.log1p(UPWARD_DAMPING * np.abs(errors)) / UPWARD_DAMPING)
     return np.maximum(centre[:, None] + errors, np.log(OFFSET))
 
 
 @functools.lru_cache(4)
 def _errors(paths: int) -> Floats:
     """Evenly spread quantiles of the t law, whose distribution function has a closed form."""
-    x = np.linspace(-1, 1, 4001)[1:-1]  # t / sqrt(TAILS + t²)
+    x = np.linspace(-1, 1, 4001)[1:-1]  # t / sqrt(DEGREES_OF_FREEDOM + t²)
     below = 0.5 + x * (15 - 10 * x**2 + 3 * x**4) / 16
     chances = np.clip((np.arange(paths) + 0.5) / paths, 0.002, 0.998)
-    return T_SCALE * np.interp(chances, below, x * np.sqrt(TAILS / (1 - x**2)))
+    return T_SCALE * np.interp(chances, below, x * np.sqrt(DEGREES_OF_FREEDOM / (1 - x**2)))
 
 
 @functools.lru_cache(16)

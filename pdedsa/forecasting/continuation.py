@@ -20,7 +20,7 @@ class Continuation:
 
     Attributes:
         shift: that of the forecast.
-        unforeseen: the same without what covariates and variants foretell, if there are any.
+        unforeseen: the same without what covariates and variants predict, if there are any.
     """
 
     fit: Fit
@@ -57,8 +57,8 @@ class Drifting(Continuation):
 
     note = (
         "Transmission keeps changing at random, but fast growth or decline tends to fade, and a "
-        "high wave to turn. The forecast knows of no coming variant or measure that the fit was "
-        "not given."
+        "large wave tends to peak. The forecast knows of no coming variant or measure that the fit "
+        "was not given."
     )
     learns = errors_are_noise = may_overflow = True
     finds_population = False
@@ -76,8 +76,8 @@ class Held(Drifting):
     """The same transmission stays as it was when R could last be estimated."""
 
     note = (
-        "Transmission stays as it now is. This is no prediction: growth and decline usually slow, "
-        "and the intervals do not allow for that."
+        "Transmission stays at its latest estimate. This is no prediction: growth and decline "
+        "usually slow, and the intervals do not allow for that."
     )
     learns = False
 

@@ -214,7 +214,7 @@ class PathSampler:
         noise, self.outlooks[name] = self._noise(run, name), outlook
         rates = noise.usual_rates(self._daily(run, name) * np.exp(logs))
         first, spacing = self._end(name) - RECENT, noise.cases.spacing
-        at_risk = np.median(run.susceptible[:50, :, -rates.shape[1] :].mean(axis=1), axis=0)
+        at_risk = np.median(run.susceptible[:50, 0, -rates.shape[1] :], axis=0)
         # A fit ties a signal too tightly to one that leads it, whose blend was widened already.
         found = blend(
             rates,

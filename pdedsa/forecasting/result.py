@@ -64,7 +64,7 @@ class Forecast(Band):
         paths: sampled futures, shape (paths, days).
         cases: the data that came before.
         scenarios: a Forecast for each scenario, by name. Path k of each is paired with our path k.
-        held: the forecast if R stays as it now is, or None where that was not made.
+        held: the forecast if R stays at its latest estimate, or None where that was not made.
         hold: whether this is such a forecast.
         signal, kind: the name and the kind of what is forecast, such as "beds" and "occupancy".
         by_group: of a fit to groups, each one's Forecast by name. Their paths add up to ours.

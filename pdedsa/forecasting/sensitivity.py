@@ -1,4 +1,4 @@
-"""Refuses an answer that turns on a population or a reported share that was not stated."""
+"""Refuses an answer that depends on a population or a reported share that was not stated."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class PopulationCheck:
         self.is_open = is_open and not sampler.request.scored
 
     def refuse_what_is_open(self) -> None:
-        """Ask for what was not stated, if a scenario or the forecast itself turns on it."""
+        """Ask for what was not stated, if a scenario or the forecast itself depends on it."""
         sampler, request, shift = (
             self.sampler,
             self.sampler.request,
@@ -83,7 +83,7 @@ class PopulationCheck:
         return self._differs_among(self._fewest, self._run(Change(shift), blended=False))
 
     def asking(self, what: str, is_past: bool = False) -> str:
-        """Asks for what the fit lacks. `what` turns on it, and may be of the past."""
+        """Asks for what the fit lacks. `what` depends on it, and may be of the past."""
         name, first = next(iter(self.fit.signals.items()))
         asked, hint = [], ""
         if self.lacks_population:

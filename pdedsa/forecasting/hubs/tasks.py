@@ -13,6 +13,7 @@ from pdedsa.data import Cases
 from pdedsa.errors import InputError, option
 from pdedsa.forecasting.weeks import SATURDAY, last_day
 from pdedsa.tables.days import WEEK, DateLike, as_date
+from pdedsa.tables.text import decoded
 
 TasksLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -151,7 +152,7 @@ def next_round(
 
 def _read(path: Path) -> Any:
     try:
-        return json.loads(path.read_text("utf-8-sig"))
+        return json.loads(decoded(path.read_bytes())[0])
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None
     except ValueError as error:

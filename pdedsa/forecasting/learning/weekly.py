@@ -177,4 +177,4 @@ def _note(series: Mapping[str, Cases], pooled: int, history: History | None) -> 
         sources.append("the same season of earlier years")
     if any(map(has_vintages, series.values())):
         sources.append("how earlier counts were revised")
-    return f"How growth goes on was learned from {', and '.join(sources)}."
+    return f"How growth tends to change was learned from {', and '.join(sources)}."
