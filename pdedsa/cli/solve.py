@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rtol",
         type=float,
         metavar="X",
-        help="the largest error in any column, over its peak (default: 1e-6; renewal solver)",
+        help="the largest error in a column, relative to its peak (default: 1e-6; renewal solver)",
     )
     parser.add_argument(
         "--start-date", metavar="DATE", help="the date of day 0, which places a file of doses"

@@ -11,8 +11,8 @@ from pdedsa._typing import Floats
 from pdedsa.individuals.quadrature import DEGREE, Reader, gauss
 from pdedsa.model import Batch
 from pdedsa.model.batch import bound
-from pdedsa.model.equations import growth_horizon, infected_density
-from pdedsa.model.parts import full_efficacy, onset
+from pdedsa.model.equations import growth_horizon
+from pdedsa.model.parts import full_efficacy, infected_density, onset
 from pdedsa.solvers.renewal import curves
 
 NUMBERS_AT_ONCE = 1_000_000

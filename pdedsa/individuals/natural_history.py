@@ -10,7 +10,6 @@ from pdedsa.errors import InputError
 from pdedsa.individuals import clocks
 from pdedsa.individuals._outbreak import Clock
 from pdedsa.model import Equations
-from pdedsa.model.equations import stated_uptake
 
 COHORTS = 100  # by age, each with its own daily bound on the uptake
 PROBES = 3  # of the uptake, a day and a cohort
@@ -103,7 +102,7 @@ class _Campaign:
     """
 
     def __init__(self, equations: Equations, days: int) -> None:
-        self._model, self._days = equations.model, days
+        self._uptake, self._days = equations.stated_uptake, days
         self._ages = clocks.AgeSampler(equations.initial_susceptible)
         self._width = equations.oldest_susceptible / COHORTS
         t = np.arange(PROBES * days + 1)[:, None] / PROBES
@@ -116,7 +115,7 @@ class _Campaign:
         self._bounds = MARGIN * self._bounds + FLOOR * min(self._bounds.mean(), 10 / days)
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
-        uptake, bounds, days = stated_uptake(self._model), self._bounds.copy(), self._days
+        uptake, bounds, days = self._uptake, self._bounds.copy(), self._days
         ages = self._ages.draw(n, rng)
         # The cohorts' days stand end to end on one clock.
         starts = days * np.minimum(ages // self._width, COHORTS - 1)

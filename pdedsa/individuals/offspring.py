@@ -9,8 +9,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Batch, Duration, Equations, Gamma, Model
-from pdedsa.model.equations import infected_density
-from pdedsa.model.parts import OLDEST_INFECTION
+from pdedsa.model.parts import OLDEST_INFECTION, infected_density
 from pdedsa.solvers import curves
 
 LEFT_OUT = 1e-5  # of a duration, beyond the oldest age of a table

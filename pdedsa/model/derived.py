@@ -10,7 +10,7 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
 from pdedsa.lanes.special import chebyshev, gammaln
 from pdedsa.model.durations import Duration, Gamma, Tabulated, Weibull
-from pdedsa.model.parts import InitialInfected
+from pdedsa.model.parts import InitialInfected, infected_density
 from pdedsa.model.quadrature import AgeDensity, graded, panel_edges
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ def compatible_scale(
     shape = contact._given.get("shape", 1.0)
     if initial.profile == "uniform":  # the cumulative hazard at `length` must be 1
         return initial.length / _unit(family, shape).inverse_log_survival(-1.0)
-    density = initial._density
+    density = infected_density(initial)
     if not density.at_zero > 0:
         raise InputError('scale = "compatible" needs initial_infected to be positive at age 0.')
     if np.ndim(shape) == 0:

@@ -11,23 +11,19 @@ from pdedsa.errors import InputError
 from pdedsa.model.batch import Batch, bound
 from pdedsa.model.durations import Duration
 from pdedsa.model.model import Model
-from pdedsa.model.parts import OLDEST_INFECTION, InitialInfected
+from pdedsa.model.parts import (
+    OLDEST_INFECTION,
+    full_efficacy,
+    infected_density,
+    onset,
+    transmission_factor,
+)
 from pdedsa.model.quadrature import AgeDensity, gauss, graded, panel_edges
 
 
 def growth_horizon(model: Model) -> Any:
     """The kernel's longest age, in whole days, at which the "growth" profile is cut."""
     return np.ceil(np.minimum((model.generation or model.recovery)._longest, OLDEST_INFECTION))
-
-
-def stated_uptake(model: Model) -> Any:
-    """λ as a function of time and age, or else as a constant hazard or its prior."""
-    return model._uptake
-
-
-def infected_density(initial: InitialInfected) -> AgeDensity:
-    """f_I, for every profile but "growth", which depends on the rest of the model."""
-    return initial._density
 
 
 class Equations:
@@ -58,7 +54,7 @@ class Equations:
     @cached_property
     def stated_uptake(self) -> Any:
         """λ as a function of time and age, or else as a constant hazard."""
-        return stated_uptake(self.model)
+        return self.model._uptake
 
     @property
     def vaccinates(self) -> bool:
@@ -94,7 +90,7 @@ class Equations:
     def efficacy(self, s: Any) -> Floats:
         """α(s)."""
         vaccination, s = self.model.vaccination, np.asarray(s, dtype=float)
-        return 0 * s if vaccination is None else vaccination._full_effect * vaccination._onset(s)
+        return 0 * s if vaccination is None else full_efficacy(vaccination) * onset(vaccination, s)
 
     def uptake(self, t: Any, s: Any) -> Floats:
         """λ(t, s)."""
@@ -104,8 +100,7 @@ class Equations:
 
     def transmission(self, t: Any) -> Floats:
         """c(t)."""
-        change = self.model.transmission
-        return np.ones(np.shape(t)) if change is None else change._factor(t)
+        return transmission_factor(self.model.transmission, t)
 
     @property
     def initial_susceptible(self) -> AgeDensity:
@@ -116,7 +111,7 @@ class Equations:
     def initial_infected(self) -> AgeDensity:
         """f_I, as a function."""
         if self.model.initial_infected.profile != "growth":
-            return self.model.initial_infected._density
+            return infected_density(self.model.initial_infected)
         return AgeDensity(self._steady_ages, self._growth_edges[[1, 41, 61, 71, 76, 79, -1]])
 
     @property

@@ -34,6 +34,7 @@ from pdedsa.model.priors import (
     Uniform,
     refused_as,
 )
+from pdedsa.tables.text import decoded
 
 LARGEST_FILE = 1 << 20
 _INTERVALS = {"uniform": Uniform, "loguniform": LogUniform}
@@ -69,13 +70,7 @@ def read_toml(path: str | os.PathLike[str], what: str) -> dict[str, Any]:
 
 
 def _decode(raw: bytes) -> str:
-    if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        text = raw.decode("utf-16")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252")
+    text = raw.decode() if raw.isascii() else decoded(raw)[0]
     return "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
 
 

@@ -61,10 +61,6 @@ class Unvaccinated:
             density = model._susceptible if by_age else None
             self._table, self.error = refined(self._uptake, density, math.ceil(days), rtol / 4)
 
-    def at(self, t: Any) -> Floats:
-        """U(t)."""
-        return 1 - self.vaccinated(t)
-
     def vaccinated(self, t: Any) -> Floats:
         """1 - U(t), accurate however small it is."""
         if self._table is None:

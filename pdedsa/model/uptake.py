@@ -14,7 +14,7 @@ from pdedsa.model import paper
 from pdedsa.model.contacts import age_bands, people_within
 from pdedsa.model.doses import DoseUptake
 from pdedsa.model.parts import ByGroup, Groups, InitialSusceptible, Vaccination, each_group
-from pdedsa.model.parts.transmission import product
+from pdedsa.model.parts.transmission import product, transmission_joints
 from pdedsa.model.quadrature import AgeDensity, joints_of
 from pdedsa.model.unvaccinated import depends_on_age, dose_uptake, refined
 from pdedsa.tables.ages import EVERYONE, age_label
@@ -104,7 +104,7 @@ class Uptake:
             if callable(uptake) and not isinstance(uptake, _Dosed | _Aged):
                 joints += joints_of(uptake, self._days)
         for pace in self._vaccination._paces:
-            joints += pace._joints(self._days)
+            joints += transmission_joints(pace, self._days)
         return joints + ([booster.start] if booster else [])
 
     def _paced(self, each: Any, t: Any, begun: Any = True) -> Floats:

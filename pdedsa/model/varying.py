@@ -188,14 +188,6 @@ class Varying(Statement):
         return prior_predictive(self, days, draws, seed, start_date)
 
 
-def generation_of(varying: Varying) -> Duration:
-    return varying.assumed_generation
-
-
-def delay_of(varying: Varying) -> Duration | None:
-    return varying.assumed_delay
-
-
 def share_of(varying: Varying) -> float:
     return varying.assumed_share
 

@@ -187,12 +187,12 @@ def test_unvaccinated_share_against_closed_forms():
 
     t = np.linspace(0, 30, 41)
     late = Unvaccinated(model(lambda t, s: 0.02 * (t >= 12)), 30, 1e-8)
-    assert late.at(t) == pytest.approx(np.exp(-0.02 * np.maximum(t - 12, 0)), abs=1e-12)
+    assert 1 - late.vaccinated(t) == pytest.approx(np.exp(-0.02 * np.maximum(t - 12, 0)), abs=1e-12)
     ageing = model(lambda t, s: 1e-6 * s, initial_susceptible=lambda s: 1.0 * (s < 20_000))
     exact = np.exp(-5e-7 * t[1:] ** 2) * -np.expm1(-0.02 * t[1:]) / (0.02 * t[1:])
-    assert Unvaccinated(ageing, 30, 1e-8).at(t[1:]) == pytest.approx(exact, abs=1e-9)
+    assert 1 - Unvaccinated(ageing, 30, 1e-8).vaccinated(t[1:]) == pytest.approx(exact, abs=1e-9)
     rough = Unvaccinated(model(lambda t, s: 0.02 * (t >= 12.3)), 30, 1e-8)
-    assert rough.error > abs(rough.at(30) - np.exp(-0.02 * 17.7)) > 0
+    assert rough.error > abs(1 - rough.vaccinated(30) - np.exp(-0.02 * 17.7)) > 0
     with pytest.raises(InputError, match="needs initial_susceptible"):
         Unvaccinated(model(lambda t, s: 1e-6 * s), 30, 1e-6)
     with pytest.raises(InputError, match=r"uptake\(.*must be a finite number of 0 or more"):

@@ -13,7 +13,12 @@ from pdedsa.model.parts.immunity import (
     paced_vaccination,
     protection,
 )
-from pdedsa.model.parts.initial import OLDEST_INFECTION, InitialInfected, InitialSusceptible
+from pdedsa.model.parts.initial import (
+    OLDEST_INFECTION,
+    InitialInfected,
+    InitialSusceptible,
+    infected_density,
+)
 from pdedsa.model.parts.transmission import Transmission, scaled_transmission, transmission_factor
 
 __all__ = [
@@ -33,6 +38,7 @@ __all__ = [
     "check_immunity",
     "each_group",
     "full_efficacy",
+    "infected_density",
     "onset",
     "paced_vaccination",
     "protection",

@@ -137,20 +137,6 @@ class Vaccination(Statement):
             )
 
     @property
-    def _full_effect(self) -> Any:
-        """α(s) is this, times `_onset(s)`, times the survival of `waning`."""
-        return 1.0 if callable(self.efficacy) else self.efficacy
-
-    def _onset(self, s: Any) -> Floats:
-        if isinstance(self.efficacy, Function):
-            return self.efficacy(s)
-        # The paper rounds the ramp's corners over a day. A shorter ramp is rounded over no more
-        # than its own length, so that one of 0 days is at once.
-        length = np.maximum(self.ramp_days, 1e-100)
-        rising = ramp(s - length / 2, length / 2, np.minimum(length, 1.0))
-        return np.where(self.ramp_days > 0, rising, 1.0)
-
-    @property
     def _paces(self) -> tuple[Transmission, ...]:
         return ()
 
@@ -206,12 +192,20 @@ def for_data_until(vaccination: Vaccination, last: datetime.date) -> Vaccination
 
 def full_efficacy(vaccination: Vaccination | None) -> Any:
     """α(s) is this, times `onset`, times the survival of any waning."""
-    return 0.0 if vaccination is None else vaccination._full_effect
+    if vaccination is None:
+        return 0.0
+    return 1.0 if callable(vaccination.efficacy) else vaccination.efficacy
 
 
 def onset(vaccination: Vaccination, s: Any) -> Floats:
     """The share of its full efficacy that a dose has reached after s days."""
-    return vaccination._onset(s)
+    if isinstance(vaccination.efficacy, Function):
+        return vaccination.efficacy(s)
+    # The paper rounds the ramp's corners over a day. A shorter ramp is rounded over no more than
+    # its own length, so that one of 0 days is at once.
+    length = np.maximum(vaccination.ramp_days, 1e-100)
+    rising = ramp(s - length / 2, length / 2, np.minimum(length, 1.0))
+    return np.where(vaccination.ramp_days > 0, rising, 1.0)
 
 
 def onset_joints(vaccination: Vaccination, days: int) -> list[Any]:
@@ -225,7 +219,7 @@ def onset_joints(vaccination: Vaccination, days: int) -> list[Any]:
 def protection(vaccination: Vaccination, s: Any) -> Floats:
     """α(s): the share of exposures blocked s days after a first dose, with no epidemic."""
     kept = 1.0 if vaccination.waning is None else np.exp(vaccination.waning.log_survival(s))
-    return vaccination._full_effect * vaccination._onset(s) * kept
+    return full_efficacy(vaccination) * onset(vaccination, s) * kept
 
 
 @dataclass(frozen=True, repr=False)

@@ -64,10 +64,10 @@ class InitialInfected(Statement):
     def _stands_for(value: Any) -> str:
         return "profile"
 
-    @property
-    def _density(self) -> AgeDensity:
-        """f_I, for every profile but "growth", which depends on the rest of the model."""
-        return _infected_density(self.profile, float(self.length or 0))
+
+def infected_density(initial: InitialInfected) -> AgeDensity:
+    """f_I, for every profile but "growth", which depends on the rest of the model."""
+    return _infected_density(initial.profile, float(initial.length or 0))
 
 
 @functools.lru_cache(maxsize=32)

@@ -110,10 +110,6 @@ class Transmission(Statement):
         """Those whose `_own` factors multiply to this one."""
         return (self,)
 
-    def _factor(self, t: Any) -> Floats:
-        """c(t) of the contacts that no `groups` single out. Arrays of draws broadcast against t."""
-        return product([each for each in self._factors if not each.groups], t)
-
     def _own(self, t: Any) -> Floats:
         """At a jump, the value after it."""
         t, days, values = np.asarray(t, dtype=float), self.days, self.values
@@ -146,13 +142,6 @@ class Transmission(Statement):
         share = np.clip((t - start) / np.maximum(end - start, 1e-12), 0, 1)
         straight = low + share * (high - low)
         return np.where((low > 0) & (high > 0), low ** (1 - share) * high**share, straight)
-
-    def _joints(self, days: int) -> list[Any]:
-        """The times at which it may jump or bend. Whole days may be left out."""
-        joints: list[Any] = []
-        for each in self._factors:
-            joints += each.days if each.function is None else joints_of(each.function, days)
-        return joints
 
 
 def _shares(days: Sequence[Any], t: Floats) -> Floats:
@@ -196,12 +185,16 @@ def contact_kinds(
 
 def transmission_joints(transmission: Transmission | None, days: int) -> list[Any]:
     """The times at which c may jump or bend. Whole days may be left out."""
-    return [] if transmission is None else transmission._joints(days)
+    joints: list[Any] = []
+    for each in transmission._factors if transmission else ():
+        joints += each.days if each.function is None else joints_of(each.function, days)
+    return joints
 
 
 def transmission_factor(transmission: Transmission | None, t: Any) -> Floats:
-    """c(t), which is 1 where no transmission is stated."""
-    return np.ones(np.shape(t)) if transmission is None else transmission._factor(t)
+    """c(t) of the contacts that no `groups` single out. Arrays of draws broadcast against t."""
+    factors = transmission._factors if transmission else ()
+    return product([each for each in factors if not each.groups], t)
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,8 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError
 from pdedsa.model import Duration, Empirical, Equations, LogNormal
 from pdedsa.model.durations import Tabulated
-from pdedsa.model.equations import growth_horizon, infected_density
+from pdedsa.model.equations import growth_horizon
+from pdedsa.model.parts import infected_density
 from pdedsa.model.quadrature import joints_of
 from pdedsa.solvers.general.cells import GRADING, Cells
 

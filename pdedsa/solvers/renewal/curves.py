@@ -14,8 +14,8 @@ from pdedsa.limits import require_memory
 from pdedsa.model import Batch, Duration, Model
 from pdedsa.model.batch import bound
 from pdedsa.model.durations import Tabulated, family_of
-from pdedsa.model.equations import growth_horizon, infected_density
-from pdedsa.model.parts import full_efficacy
+from pdedsa.model.equations import growth_horizon
+from pdedsa.model.parts import full_efficacy, infected_density
 from pdedsa.solvers.renewal.grid import Grids
 from pdedsa.solvers.solution import CURVES, reproduction
 

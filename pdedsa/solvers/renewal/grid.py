@@ -15,8 +15,13 @@ from pdedsa.errors import InputError
 from pdedsa.model import Batch, Model
 from pdedsa.model.batch import bind, bound
 from pdedsa.model.durations import Tabulated
-from pdedsa.model.equations import infected_density
-from pdedsa.model.parts import Transmission, Vaccination, onset, transmission_factor
+from pdedsa.model.parts import (
+    Transmission,
+    Vaccination,
+    infected_density,
+    onset,
+    transmission_factor,
+)
 from pdedsa.model.quadrature import AgeDensity, gauss, panel_edges
 from pdedsa.model.unvaccinated import Unvaccinated
 
