@@ -16,8 +16,8 @@ import numpy as np
 import pdedsa
 from benchmarks import common, synthetic
 from pdedsa.files import csv_text
-from pdedsa.report.many import DAYS as AHEAD
-from pdedsa.report.many import PATHS
+from pdedsa.forecasting.request import DAYS as AHEAD
+from pdedsa.report.panels.fits import PATHS
 
 COUNTIES, DAYS = 3000, 180
 SAMPLE = 100  # counties, whose inference is timed

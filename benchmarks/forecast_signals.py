@@ -37,5 +37,5 @@ def run(quick, out):
     alone, both = found.values()
     rows = by_horizon({**both, "against_wis": alone["wis"], "against_wis_log": alone["wis_log"]})
     shown = ("forecasts", "against", "against_log", "coverage_50", "coverage_95")
-    table = [{"weeks ahead": h} | {key: row[key] for key in shown} for h, row in rows.items()]
+    table = [{"weeks ahead": h} | {key: x.columns()[key] for key in shown} for h, x in rows.items()]
     return {"skill": common.show(table, "WIS with cases, over that of admissions alone")}

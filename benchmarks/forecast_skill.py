@@ -4,13 +4,15 @@ import numpy as np
 
 import pdedsa
 from benchmarks import common, real_series
-from pdedsa.forecasting.skill import across_regions, by_horizon, score_columns, stacked, summarise
+from pdedsa.forecasting.skill import Skill, by_horizon, median_relative_wis, score_columns, stacked
 
 SHOWN = ("forecasts", "relative_wis_log", "median_relative_wis", "coverage_50", "coverage_95")
 
 
 def summary(label, tables):
-    found = across_regions(list(tables))
+    tables = list(tables)
+    found = Skill.of(stacked(tables)).columns()
+    found["median_relative_wis"] = median_relative_wis(map(Skill.of, tables))
     return {"regions": label} | {name: found[name] for name in SHOWN}
 
 
@@ -48,8 +50,8 @@ def run(quick, out):
     horizons = by_horizon(stacked([*every.values()]))
     result = {
         "skill": rows,
-        "alone, by horizon": [{"horizon": h} | row for h, row in horizons.items()],
-        "alone, by region": [{"region": k} | summarise(x) for k, x in every.items()],
+        "alone, by horizon": [{"horizon": h} | row.columns() for h, row in horizons.items()],
+        "alone, by region": [{"region": k} | Skill.of(x).columns() for k, x in every.items()],
         "alone, worst misses": worst_misses(every),
     }
     return {title: common.show(table, title.capitalize()) for title, table in result.items()}

@@ -14,10 +14,11 @@ from pdedsa.forecasting.backtesting import WEEKS, backtest
 from pdedsa.inference.options import OPTIONS, Topic
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import resolve_seed
-from pdedsa.report import regions
-from pdedsa.report.backtests import save_backtest, verdict
+from pdedsa.report.backtests import against_sentence, save_backtest, verdict
 from pdedsa.report.folder import repeatable
-from pdedsa.report.many_backtests import save_backtests
+from pdedsa.report.panels.backtests import save_backtests
+from pdedsa.report.panels.folder import INDEX, TABLE
+from pdedsa.report.style import Style
 from pdedsa.tables.privacy import in_full
 
 COMMON = ("--weeks", "--first-forecast", "--by", "--against", "--out", "--seed")
@@ -66,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
     check_output(args.out, args.overwrite)
     seed = resolve_seed(args.seed, _running.checkpoint_path(args), args.resume)
     command = repeatable(args.command_line, seed)
-    style = _style.options(args)
+    style = Style(**_style.options(args))
     data = _options.read_counts(args)
     series = data.series(args.signal) if isinstance(data, Streams) else data
     if note := skill.data_note(
@@ -77,28 +78,31 @@ def run(args: argparse.Namespace) -> None:
     with _running.running(args) as where:
         path = _running.checkpoint_path(args)
         made: Any = backtest(data, args.model, seed=seed, checkpoint=path, **keywords, **where)
-        if isinstance(many := made, skill.PanelBacktest):
-            for note in many.notes:
-                print(f"note: {note}", file=sys.stderr)
-            folder = save_backtests(many, args.out, args.overwrite, command, style, where)
-            table = (folder / regions.TABLE).read_text("utf-8-sig")
-            rows, result = skill.by_horizon(skill.pooled_columns(many)), next(iter(many.values()))
-            warnings = [f"{k!r} has no result. {in_full(why)}" for k, why in many.failures.items()]
-            page = "Index", regions.INDEX
+        if isinstance(made, skill.PanelBacktest):
+            save_backtests(made, args.out, args.overwrite, style, command, **where)
         else:
-            save_backtest(result := made, args.out, args.overwrite, command, **style)
-            rows, warnings = (
-                skill.by_horizon(skill.score_columns(result)),
-                skill.failure_warnings(result),
-            )
-            table = csv_text(["horizon", *rows["all"]], ([k, *x.values()] for k, x in rows.items()))
-            page = "Report", "report.html"
+            save_backtest(made, args.out, args.overwrite, style, command)
+    _print(made, Path(args.out))
+
+
+def _print(made: skill.Backtest | skill.PanelBacktest, folder: Path) -> None:
+    if isinstance(made, skill.PanelBacktest):
+        pooled, label, page = [made[x] for x in made.parts or made], "Index", folder / INDEX
+        rows = skill.by_horizon(skill.pooled_columns(made))
+        table = (folder / TABLE).read_text("utf-8-sig")
+        lines = [f"note: {note}" for note in made.notes]
+        lines += [f"warning: {k!r} has no result. {in_full(x)}" for k, x in made.failures.items()]
+    else:
+        pooled, label, page = [made], "Report", folder / "report.html"
+        rows = skill.by_horizon(skill.score_columns(made))
+        cells = ([horizon, *x.columns().values()] for horizon, x in rows.items())
+        table = csv_text(["horizon", *rows["all"].columns()], cells)
+        lines = [f"warning: {sentence}" for sentence in skill.failure_warnings(made)]
     _terminal.print_table(table)
-    lines = [*(f"warning: {sentence}" for sentence in warnings), "", verdict(rows["all"])]
-    if result.against is not None:
-        lines.append(skill.against_sentence(result.against, rows["all"]))
-    done = made.values() if isinstance(made, skill.PanelBacktest) else [made]
-    lines += skill.nowcast_lines([row for each in done for row in each.nowcasts])
-    if (path := Path(args.out, page[1])).is_file():
-        lines.append(f"{page[0]}: {path}")
+    lines += ["", verdict(rows["all"])]
+    if (rival := pooled[0].against) is not None:
+        lines.append(against_sentence(rival, rows["all"]))
+    lines += skill.nowcast_lines([row for each in pooled for row in each.nowcasts])
+    if page.is_file():
+        lines.append(f"{label}: {page}")
     print("\n".join(lines), file=sys.stderr)

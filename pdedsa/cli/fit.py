@@ -58,8 +58,7 @@ def run(args: argparse.Namespace) -> None:
     if _reading.is_panel(args) and args.contacts is None:
         from pdedsa.cli._places import fit_places
 
-        rest = {k: x for k, x in options.items() if k not in ("borrow", "window", "populations")}
-        fit_places(args, rest | {"model": args.model}, style)
+        fit_places(args, options, style)
         return
     if args.previous is not None:
         raise InputError("--previous is for many places, and goes with --by or --by-columns")

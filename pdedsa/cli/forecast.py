@@ -23,7 +23,6 @@ from pdedsa.forecasting.sources import series_of, signal_name
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.inference import Fit
 from pdedsa.notes import Note
-from pdedsa.report import regions
 from pdedsa.report.folder import repeatable
 from pdedsa.report.forecasts import (
     forecast_section,
@@ -32,8 +31,10 @@ from pdedsa.report.forecasts import (
 )
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.page import Section, put_section
-from pdedsa.report.place_records import forecast_record
+from pdedsa.report.panels.fits import add_forecasts
+from pdedsa.report.panels.rows import Ahead
 from pdedsa.store import load
+from pdedsa.store.places import folder_of
 from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
@@ -133,15 +134,13 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
 
 
 def _many(args: argparse.Namespace, fits: Fits) -> None:
-    from pdedsa.inference.many_saved import folder_of
-
     newest, short = max(fits.series.values(), key=last_day), _is_short(args)
     has_pages = (folder_of(fits, next(iter(fits))) / "report.html").is_file()
     request = Request.of(last_day(newest), beside=has_pages, **_options(args))
     texts: dict[str, str] = {}  # each place's rows, which take less room as text
     failures: dict[str, str] = {}
     lines: list[str] = []
-    records = {}
+    weeks = {}
     for name, made in _each_place(args, fits, request):
         if isinstance(made, str):
             failures[name] = made
@@ -152,7 +151,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
             header, _, texts[name] = printed.as_csv(rows).partition("\n")
         else:
             failures[name] = "Its data end over four weeks before the newest."
-        records[name] = forecast_record(made)
+        weeks[name] = Ahead.of(made)
         lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
         with _adding(f"the forecast of {name!r}", lines):
             _add_to_folder(folder, made, args, ())
@@ -160,9 +159,9 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
         panel.PanelForecast.of(fits, failures)  # which says why
     if not args.hold and args.signal is None:
         with _adding(f"the forecasts to {args.folder}", lines):
-            add_files(args.folder, regions.index_with_forecasts(args.folder, records))
+            add_forecasts(args.folder, weeks)
     _terminal.print_table(f"{header}\n" + "".join(texts.get(name, "") for name in fits))
-    warned = [name for name, record in records.items() if record["ahead"]["warnings"]]
+    warned = [name for name, ahead in weeks.items() if ahead.warnings]
     _say(
         *(f"note: {note}" for note in notes if not short and Note.of(note).code != "sum"),
         *(f"warning: {x}" for x in printed.hub_warnings(args, newest)),

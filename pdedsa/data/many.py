@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from pdedsa.tables.text import listed
 T = TypeVar("T")
 # For each place, its value or else the reason why it has none.
 Outcomes: TypeAlias = Mapping[str, T | str] | Iterable[tuple[str, T | str]]
+_Job: TypeAlias = tuple[Callable[[str], T], bool, bool]
 
 SHOWN = 30  # places, in a `repr`
 _FAILURE = ""  # no file's name
@@ -52,24 +53,28 @@ class Many(Mapping[str, T]):
 
     def __post_init__(self) -> None:
         parts = self.parts or [name for name in self if name != self.total]
+        names = dict.fromkeys((*self.names, *self, *self.failures))
         object.__setattr__(self, "failures", dict(self.failures))
         object.__setattr__(self, "parts", tuple(name for name in parts if name in self))
-        object.__setattr__(self, "names", tuple(self.names or (*self, *self.failures)))
+        object.__setattr__(self, "names", tuple(names))
 
     @classmethod
     def of(cls, like: "Many[Any]", outcomes: Outcomes[T], **more: Any) -> Self:
-        """The places of `like`, in its order, each with its outcome: a value, or why it has none.
+        """The places of `like`, in its order, each with its outcome. `AllFailed` if all did.
 
-        Raises `AllFailed` if none has a value. `more` are the other fields of the class.
+        The other fields are those in `more`, or else `like`'s of the same names.
         """
         found = dict(outcomes)
         values = {name: x for name in like if not isinstance(x := found[name], str)}
         failed = {name: x for name in like if isinstance(x := found[name], str)}
+        failed |= like.failures
         if not values:
             name, why = next(iter(failed.items()))
             raise AllFailed(f"No place has a {cls._what}. The first, {name!r}: {in_full(why)}")
-        failures = {**like.failures, **failed}
-        return cls(values, like.by, failures, like.total, like.parts, like.names, **more)
+        failures = {name: failed[name] for name in like.names if name in failed}
+        shared = {x.name: getattr(like, x.name) for x in fields(cls) if x.name in vars(like)}
+        shared.update(_values=values, failures=failures, **more)
+        return cls(**shared)
 
     def __getitem__(self, name: str) -> T:
         if name in self._values:
@@ -101,19 +106,38 @@ class Many(Mapping[str, T]):
         return [f"No {self._what} of {listed(self.failures)}: see failures"] * bool(self.failures)
 
 
+class OnDemand(Mapping[str, T]):
+    """Values that are made from their names whenever they are asked for, and are not kept."""
+
+    def __init__(self, names: Iterable[str], make: Callable[[str], T]) -> None:
+        self._names, self._make = dict.fromkeys(names), make
+
+    def __getitem__(self, name: str) -> T:
+        return self._make(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
 def map_places(
-    work: Callable[[str], T], names: Iterable[str], **running: Any
+    work: Callable[[str], T], names: Iterable[str], *, strict: bool = False, **running: Any
 ) -> Iterator[tuple[str, T | str]]:
     """Yields each name in order, with `work(name)` or else the reason why that failed.
 
     `work` goes to each worker once, so it is a `functools.partial` or a method, and no closure.
-    `running` are the keywords of `run_blocks`. With a `checkpoint`, `work` returns the contents of
-    files by their names, and they come back as bytes.
+    If `strict`, any error is raised. `running` are the keywords of `run_blocks`. With a
+    `checkpoint`, `work` returns the contents of files by their names, and they come back as bytes.
     """
-    names, job = list(names), (work, naming_flags())
+    names, job = list(names), (work, naming_flags(), strict)
     if running.get("checkpoint") is None:
-        return zip(names, run_blocks(_attempt, job, names, **running), strict=True)
-    blocks = run_blocks(_attempt_as_arrays, job, names, **running)
+        return zip(names, run_blocks(_block, job, names, **running), strict=True)
+    blocks = run_blocks(_block_of_arrays, job, names, **running)
     return zip(names, map(_from_arrays, blocks), strict=True)
 
 
@@ -122,19 +146,24 @@ def place_generator(seed: int, name: str, *stream: int) -> np.random.Generator:
     return generator(seed, *stream, zlib.crc32(encoded(name)))
 
 
-def _attempt(job: tuple[Callable[[str], T], bool], name: str) -> T | str:
-    work, in_command = job
+def attempt(work: Callable[[str], T], name: str) -> T | str:
+    """`work(name)`, or else the reason why that failed, in words that may be saved."""
+    try:
+        return work(name)
+    except MemoryError:  # the machine's trouble: a resumed run should try again
+        raise
+    except Exception as error:
+        return reason(error)
+
+
+def _block(job: _Job[T], name: str) -> T | str:
+    work, in_command, strict = job
     with as_command(in_command):
-        try:
-            return work(name)
-        except MemoryError:  # the machine's trouble: a resumed run should try again
-            raise
-        except Exception as error:
-            return reason(error)
+        return work(name) if strict else attempt(work, name)
 
 
-def _attempt_as_arrays(job: tuple[Callable[[str], Any], bool], name: str) -> dict[str, np.ndarray]:
-    outcome = _attempt(job, name)
+def _block_of_arrays(job: _Job[Any], name: str) -> dict[str, np.ndarray]:
+    outcome = _block(job, name)
     files = {_FAILURE: outcome} if isinstance(outcome, str) else outcome
     return {file: np.frombuffer(encoded(content), np.uint8) for file, content in files.items()}
 

@@ -1,25 +1,18 @@
 """Each place's own rows of the tables that go with its cases."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pdedsa.data.covariates import read_covariates
 from pdedsa.data.dose_files import read_doses
 from pdedsa.data.panel import Panel
 from pdedsa.data.series import Series
-from pdedsa.data.variants import read_variants
 from pdedsa.errors import InputError
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.table import Table, naming, read_table
 from pdedsa.tables.text import fold, listed, quoted
 
-DOSES = "vaccinations"
-BY_PLACE: dict[str, Callable[..., Any]] = {
-    "covariates": read_covariates,
-    "variants": read_variants,
-    DOSES: read_doses,
-}
 _PLACES = frozenset(
     {"place", "location", "area", "region", "state", "province", "county", "district", "fips"}
     | {"city", "town", "municipality", "jurisdiction"}
@@ -28,7 +21,6 @@ _PLACES = frozenset(
 
 def rows_of(read: Any, given: Any, where: Mapping[str, object]) -> Any:
     """What `read` makes of a table, by those of the conditions whose columns it has."""
-    read = BY_PLACE.get(read, read)
     if isinstance(given, Series):
         return given
     table = read_table(given)
@@ -41,7 +33,6 @@ def for_places(read: Any, given: Any, panel: Panel) -> Any:
     A total without rows of its own gets the sum of the doses or typed cases of all its parts.
     Doses may also have a column for each place.
     """
-    read = BY_PLACE.get(read, read)
     if isinstance(given, Series):
         return given
     table = read_table(given)

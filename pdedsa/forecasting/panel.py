@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Cases
 from pdedsa.data.many import Many
 from pdedsa.data.populations import populations_of
-from pdedsa.errors import InputError
 from pdedsa.files import PathLike
 from pdedsa.forecasting import futures, hubs, result, tables
 from pdedsa.forecasting.learning import HistoryLike
-from pdedsa.forecasting.places import Places, forecast_each, forecast_place, learn_for
+from pdedsa.forecasting.places import forecast_each, learn_from
 from pdedsa.forecasting.request import DAYS, Request
 from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast
 from pdedsa.forecasting.sources import signal_name
@@ -26,8 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from pdedsa.inference.many import Fits
-
-__all__ = ["PanelForecast", "Places", "forecast_fits", "forecast_place", "learn_for"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -144,9 +141,7 @@ def forecast_fits(
         f"{request.paths:,} paths of {len(fits):,} places",
     )
     made = each_place(fits, request, history, workers=workers, executor=executor)
-    return PanelForecast.of(
-        fits, made, series=fits.series, seed=request.seed, populations=fits.populations
-    )
+    return PanelForecast.of(fits, made, seed=request.seed, notes=())
 
 
 def each_place(
@@ -156,13 +151,7 @@ def each_place(
     first = fits[next(iter(fits))]
     signal_name(first, request.signal)
     futures.learns(first, request, history)
-    places = learn_for(fits, request.days, history=history, **running)
+    forecaster = learn_from(fits, request.days, None, history=history, **running)
     return forecast_each(
-        fits.__getitem__, list(fits), fits.series, places, request, label="Forecasts", **running
+        fits.__getitem__, list(fits), fits.series, forecaster, request, label="Forecasts", **running
     )
-
-
-def refuse_if_none(done: Iterable[str], failures: Mapping[str, str]) -> None:
-    if not list(done):
-        name, why = list(failures.items())[-1]
-        raise InputError(f"No place has a forecast. For {name!r}: {why}")

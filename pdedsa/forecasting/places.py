@@ -14,43 +14,37 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
+from pdedsa.data.many import attempt, map_places
 from pdedsa.errors import InputError
 from pdedsa.forecasting import futures, learning
 from pdedsa.forecasting.futures import Drawn
 from pdedsa.forecasting.learning import Adjustment, HistoryLike, Learned, read_history
 from pdedsa.forecasting.noise import RECENT
 from pdedsa.forecasting.paths import Paths
-from pdedsa.forecasting.request import DAYS, MOST_DAYS, MOST_STALE, Request
+from pdedsa.forecasting.request import MOST_DAYS, MOST_STALE, Request
 from pdedsa.forecasting.result import Forecast
-from pdedsa.forecasting.sources import (
-    as_fitted,
-    as_planned,
-    series_of,
-    shown_shares,
-)
+from pdedsa.forecasting.sources import as_fitted, as_planned, series_of, shown_shares
 from pdedsa.forecasting.weeks import by_day, last_day
 from pdedsa.inference.many import Fits
-from pdedsa.inference.many_places import Places as Planned
+from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
 from pdedsa.observation.signal import IN_PEOPLE
-from pdedsa.observation.streams import Streams
 from pdedsa.parallel import one_thread, run_blocks
-from pdedsa.tables.privacy import reason
 from pdedsa.tables.text import listed
 
 SECONDS = 0.03  # one place's forecast, roughly
-EXACT, LEAST_COVERED = 0.02, 0.8  # shares of a total's recent counts: see `Sum.of`
+EXACT, LEAST_COVERED = 0.02, 0.8  # shares of a total's recent counts: see `_Sum.as_total`
+
+Adjust = Callable[[str], Adjustment]  # what to undo in a place's counts before learning from them
 
 
 @dataclass(frozen=True)
-class Places:
+class PanelForecaster:
     """What the places' forecasts share. It is small."""
 
     learned: Learned | None
     end: datetime.date  # of the newest data
-    parts: frozenset[str]
-    total: str | None
     populations: Mapping[str, float]
 
     def draw(self, name: str, fit: Fit, request: Request) -> tuple[Drawn, Request]:
@@ -64,46 +58,44 @@ class Places:
             population = self.populations.get(name)
             return futures.draw(fit, request, self.learned, name, population), request
 
+    def forecast(self, name: str, fit: Fit, request: Request) -> Forecast:
+        """A total's has its parts' sum as its median. Only `forecast_each` sums path by path."""
+        return futures.summarise(*self.draw(name, fit, request))
+
 
 @one_thread()
 def learn(
     series: Panel,
     days: int,
-    reporting: Callable[[str], Adjustment],
+    adjust: Adjust,
     *,
     populations: Mapping[str, float] | None = None,
     history: HistoryLike | None = None,
     **running: Any,
-) -> Places:
-    """From each place's whole series and its `reporting`, for forecasts of up to so many days.
+) -> PanelForecaster:
+    """From each place's whole series, for forecasts of up to so many days.
 
     `running` is the `workers` and `executor` of `run_blocks`.
     """
-    parts = frozenset(series.parts) - {series.total}
     blocks = run_blocks(
-        operator.call, reporting, list(series), label="Last days", seconds=SECONDS, **running
+        operator.call, adjust, list(series), label="Last days", seconds=SECONDS, **running
     )
     learned = learning.learn(
         series,
         min(days, MOST_DAYS),
-        parts=parts,
+        parts=frozenset(series.parts) - {series.total},
         total=series.total,
         history=None if history is None else read_history(history),
         adjustments=dict(zip(series, blocks, strict=True)),
     )
     end = max(map(last_day, series.values()))
-    return Places(learned, end, parts, series.total, populations or {})
+    return PanelForecaster(learned, end, populations or {})
 
 
-def learn_for(places: Fits | Planned, days: int, **options: Any) -> Places:
-    """As `learn`, for places that are fitted, or are about to be."""
-    if isinstance(places, Fits):
-        reporting = functools.partial(_fitted, places)
-    else:
-        reporting = functools.partial(
-            planned, places.series, places.shared, places.streams, places.fit_one
-        )
-    return learn(places.series, days, reporting, populations=places.populations, **options)
+def learn_from(fits: Fits, days: int, adjust: Adjust | None, **options: Any) -> PanelForecaster:
+    """As `learn`. Without `adjust`, each place's fit says what to undo."""
+    adjust = adjust or functools.partial(_fitted, fits)
+    return learn(fits.series, days, adjust, populations=fits.populations, **options)
 
 
 def _fitted(fits: Fits, name: str) -> Adjustment:
@@ -112,55 +104,38 @@ def _fitted(fits: Fits, name: str) -> Adjustment:
     return Adjustment(shown_shares(fits.series[name]))
 
 
-def planned(
-    series: Panel, plan: Any, streams: Streams | None, fit_of: Callable[[str], Fit], name: str
-) -> Adjustment:
-    """One place's `as_planned`."""
-    return as_planned(series[name], plan, functools.partial(fit_of, name))
-
-
-def forecast_place(
-    fit: Fit, name: str, places: Places, days: int = DAYS, **options: Any
-) -> Forecast:
-    """One place's forecast, with the keywords of `Request.of`.
-
-    A total's has its parts' sum as its median, but only `forecast_each` sums path by path.
-    """
-    return futures.summarise(*places.draw(name, fit, Request.of(places.end, days, **options)))
+def planned(series: Panel, problem: Problem, fit_of: Callable[[str], Fit], name: str) -> Adjustment:
+    """What to undo in a place that is not fitted yet. All places' problems state the same."""
+    return as_planned(series[name], problem, functools.partial(fit_of, name))
 
 
 def forecast_each(
     fit_of: Callable[[str], Fit],
     names: list[str],
-    series: Mapping[str, Cases],
-    places: Places,
+    series: Panel,
+    forecaster: PanelForecaster,
     request: Request,
     **running: Any,
 ) -> Iterator[tuple[str, Forecast | str]]:
     """Each place's forecast, or why it has none, and last the total's. Only their sum is kept."""
-    job, others = (fit_of, places, request), [name for name in names if name != places.total]
-    blocks = run_blocks(_place, job, others, seconds=SECONDS, **running)
-    summed = Sum()
-    for name, made in zip(others, blocks, strict=True):
-        if not isinstance(made, str) and name in places.parts and made[1].last == request.last:
+    draw, total = functools.partial(_draw, forecaster, fit_of, request), series.total
+    others, parts, summed = (name for name in names if name != total), {*series.parts}, _Sum()
+    for name, made in map_places(draw, others, seconds=SECONDS, **running):
+        if not isinstance(made, str) and name in parts and made[1].last == request.last:
             summed.add(name, made[0])
         yield name, made if isinstance(made, str) else futures.summarise(*made)
-    if (total := places.total) is not None and total in names:
-        made = summed.of(total, fit_of, series, places, request) or _place(job, total)
+    if total is not None and total in names:
+        made = summed.as_total(total, fit_of, series, forecaster, request) or attempt(draw, total)
         yield total, made if isinstance(made, str) else futures.summarise(*made)
 
 
-def _place(
-    job: tuple[Callable[[str], Fit], Places, Request], name: str
-) -> tuple[Drawn, Request] | str:
-    fit_of, places, request = job
-    try:
-        return places.draw(name, fit_of(name), request)
-    except (ArithmeticError, ValueError, IndexError) as error:  # one place's fault stops no other
-        return reason(error)
+def _draw(
+    forecaster: PanelForecaster, fit_of: Callable[[str], Fit], request: Request, name: str
+) -> tuple[Drawn, Request]:
+    return forecaster.draw(name, fit_of(name), request)
 
 
-class Sum:
+class _Sum:
     """The parts' paths, added up path by path."""
 
     def __init__(self) -> None:
@@ -177,19 +152,19 @@ class Sum:
         runs = {k: _added(x, drawn.runs[k]) for k, x in self.drawn.runs.items() if k in drawn.runs}
         self.drawn = dataclasses.replace(self.drawn, runs=runs)
 
-    def of(
+    def as_total(
         self,
         total: str,
         fit_of: Callable[[str], Fit],
-        series: Mapping[str, Cases],
-        places: Places,
+        series: Panel,
+        forecaster: PanelForecaster,
         request: Request,
     ) -> tuple[Drawn, Request] | None:
         """The total's runs. Where parts are missing the others are scaled up, within reason."""
         cases, drawn = series[total], self.drawn
-        if drawn is None or last_day(cases) != places.end:
+        if drawn is None or last_day(cases) != forecaster.end:
             return None
-        lacking = [*sorted(places.parts - {*self.names}), *getattr(series, "failures", ())]
+        lacking = [*sorted({*series.parts} - {total, *self.names}), *series.failures]
         said = f"This is the sum of the paths of {len(self.names):,} places."
         notes: list[str] = [Note(said, code="sum")]
         factor = 1.0
@@ -214,9 +189,8 @@ class Sum:
             )
             for key, run in drawn.runs.items()
         }
-        revision = (
-            places.learned.outlooks[total].revision if places.learned and drawn.leads else 1.0
-        )
+        learned = forecaster.learned if drawn.leads else None
+        revision = learned.outlooks[total].revision if learned else 1.0
         changes: Any = {"runs": runs, "cases": cases, "revision": revision, "warnings": ()}
         return dataclasses.replace(drawn, notes=(*drawn.notes, *notes), **changes), request
 

@@ -126,7 +126,7 @@ def _forecasts(
     fit = functools.lru_cache(KEPT_FITS)(
         functools.partial(_fit, first, streams, job.problems, date, seed)
     )
-    reporting = functools.partial(planned, first, shared, streams, fit)
+    reporting = functools.partial(planned, first, shared, fit)
     places = learn(first, days, reporting, history=job.history, workers=1)
     request = Request.of(
         end, days, paths=PATHS, seed=seed, signal=job.signal, beside=False, scored=True

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError, suggestion
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.files import PathLike
 from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.numbers import parse_numbers
@@ -38,8 +38,8 @@ class Rival:
             return next(iter(self.scores.values()))
         if not place:
             raise InputError(
-                f"The scores are of {len(self.scores):,} places. Say which with --location, or "
-                "back-test them all with --by."
+                f"The scores are of {len(self.scores):,} places. Say which with "
+                f"{option('location')}, or back-test them all with {option('by')}."
             )
         return self.scores.get(_key(place), {})
 

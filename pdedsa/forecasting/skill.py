@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.data.many import Many
-from pdedsa.errors import worded
+from pdedsa.files import PathLike
 from pdedsa.forecasting.scores import covers, interval, wis
 from pdedsa.forecasting.weeks import DAY
 from pdedsa.tables.days import WEEK
@@ -29,7 +28,7 @@ Columns = Mapping[str, np.ndarray]
 
 REVISED_DATA = (
     "The back-test uses the counts as they stand today. Revisions that came after a forecast's "
-    "date flatter every method, so expect somewhat less in real time."
+    "date make every method look better, so expect somewhat less skill in real time."
 )
 VINTAGES = "Each forecast had the counts as they stood on its date, by their report dates."
 
@@ -111,7 +110,7 @@ class Backtest:
 
         return plot_backtest(self, ax, horizon)
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
         """Write the report, its figures and the scores, whole or not at all.
 
         Args:
@@ -127,13 +126,13 @@ class Backtest:
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        from pdedsa.report.notebook import backtest_html
+        from pdedsa.report.backtests import backtest_html
 
         return backtest_html(self)
 
     def __repr__(self) -> str:
         title = f"Back-test from {self.dates[0]} to {self.dates[-1]}, seed {self.seed}"
-        warnings = (f"warning: {worded(x)}" for x in failure_warnings(self))
+        warnings = (f"warning: {x}" for x in failure_warnings(self))
         nowcasts = nowcast_lines(self.nowcasts)
         return "\n".join([title, *_lines(score_columns(self)), *nowcasts, *warnings])
 
@@ -165,15 +164,13 @@ class PanelBacktest(Many[Backtest]):
         """Each place's `Backtest.scores`, under a first column `location`."""
         import pandas as pd
 
-        tables = {name: score_columns(result) for name, result in self.items()}
-        named = [{"location": np.full(len(x["wis"]), k), **x} for k, x in tables.items()]
-        return pd.DataFrame(stacked(named))
+        return pd.DataFrame(located({name: score_columns(x) for name, x in self.items()}))
 
     def summary(self) -> pd.DataFrame:
         """As `Backtest.summary`, over the forecasts of all places but the `sums`."""
         return _summary(pooled_columns(self))
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
         """Write a folder for each place, and one page for all.
 
         Args:
@@ -183,7 +180,7 @@ class PanelBacktest(Many[Backtest]):
         Returns:
             The folder.
         """
-        from pdedsa.report.many_backtests import save_backtests
+        from pdedsa.report.panels.backtests import save_backtests
 
         return save_backtests(self, folder, overwrite)
 
@@ -194,21 +191,12 @@ class PanelBacktest(Many[Backtest]):
 
 def pooled_columns(results: PanelBacktest) -> Columns:
     """The score columns of all the places that are no sums of others."""
-    return stacked([score_columns(x) for name, x in results.items() if name not in results.sums])
+    return stacked([score_columns(results[name]) for name in results.parts or results])
 
 
 def data_note(cases: Cases) -> str:
     """Which version of the counts a back-test of them uses."""
     return REVISED_DATA if cases.reports is None else VINTAGES
-
-
-def against_sentence(name: str, summary: Mapping[str, Any]) -> str:
-    """How the forecasts compare with another model's, from what `summarise` gives."""
-    ratios = {"counts": summary["against"], "logs": summary.get("against_log")}
-    parts = [f"{ratio:.2f} on {scale}" for scale, ratio in ratios.items() if ratio is not None]
-    return (
-        f"The WIS over that of {name} is {' and '.join(parts) or 'undefined'}: below 1 is better."
-    )
 
 
 def nowcast_summary(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -234,17 +222,18 @@ def _summary(columns: Columns) -> pd.DataFrame:
 
     rows = by_horizon(columns)
     index = pd.Index(list(rows), name="horizon")
-    return pd.DataFrame(list(rows.values()), index=index).apply(pd.to_numeric)
+    return pd.DataFrame([x.columns() for x in rows.values()], index=index).apply(pd.to_numeric)
 
 
 def _lines(columns: Columns) -> list[str]:
-    rows = by_horizon(columns)
-    names = list(rows["all"])
-    lines = ["  ".join(["horizon", *(name.rjust(9) for name in names)])]
+    def cell(x: float | None) -> str:
+        return "" if x is None else f"{x:.{0 if isinstance(x, int) or x >= 100 else 3}f}"
+
+    rows = {horizon: skill.columns() for horizon, skill in by_horizon(columns).items()}
+    lines = ["  ".join(["horizon", *(name.rjust(9) for name in rows["all"])])]
     for horizon, row in rows.items():
-        cells = ("" if x is None else f"{x:.{3 if x < 100 else 0}f}" for x in row.values())
-        padded = (x.rjust(max(len(name), 9)) for name, x in zip(names, cells, strict=True))
-        lines.append("  ".join([f"{horizon:>7}", *padded]).replace(".000 ", "     ", 1))
+        cells = (cell(x).rjust(max(len(name), 9)) for name, x in row.items())
+        lines.append("  ".join([f"{horizon:>7}", *cells]))
     return lines
 
 
@@ -282,43 +271,64 @@ def stacked(tables: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([table[name] for table in tables]) for name in names}
 
 
-def summarise(columns: Columns, rows: slice | Bools = slice(None)) -> dict[str, Any]:
-    """The means and ratios of some rows of the score columns."""
-
-    def mean(name: str) -> float:
-        return float(columns[name][rows].mean())
-
-    def relative(name: str, to: str = "baseline") -> float | None:
-        return mean(name) / other if (other := mean(f"{to}_{name}")) else None
-
-    scales = [scale for scale in ("", "_log") if f"against_wis{scale}" in columns]
-    return {
-        "forecasts": len(columns["wis"][rows]),
-        "wis": mean("wis"),
-        "baseline_wis": mean("baseline_wis"),
-        "relative_wis": relative("wis"),
-        "relative_wis_log": relative("wis_log"),
-        "coverage_50": mean("covered_50"),
-        "coverage_95": mean("covered_95"),
-        **{f"against{scale}": relative(f"wis{scale}", "against") for scale in scales},
-    }
+def located(tables: Mapping[str, Columns], column: str = "location") -> Columns:
+    """The same, with their names in a first column."""
+    return stacked([{column: np.full(len(x["wis"]), name), **x} for name, x in tables.items()])
 
 
-def by_horizon(columns: Columns) -> dict[int | str, dict[str, Any]]:
-    """The summary of each horizon, and then of "all"."""
-    horizons = columns["horizon"]
-    rows = {h: summarise(columns, horizons == h) for h in np.unique(horizons).tolist()}
-    return {**rows, "all": summarise(columns)}
+class Skill(NamedTuple):
+    """The means and ratios of some forecasts' scores. A ratio to no error at all is None.
 
-
-def across_regions(tables: Sequence[Columns]) -> dict[str, Any]:
-    """The summary of all forecasts, with the median region's relative WIS on counts beside it.
-
-    Pooled counts are dominated by the largest region.
+    `against` has the ratios to another model's WIS, on counts and on logs, as far as it was given.
     """
-    ratios = [x for table in tables if (x := summarise(table)["relative_wis"]) is not None]
-    median = float(np.median(ratios)) if ratios else None
-    return summarise(stacked(tables)) | {"median_relative_wis": median}
+
+    forecasts: int
+    wis: float
+    baseline_wis: float
+    relative_wis: float | None
+    relative_wis_log: float | None
+    coverage_50: float
+    coverage_95: float
+    against: tuple[float | None, ...] = ()
+
+    @classmethod
+    def of(cls, columns: Columns, rows: slice | Bools = slice(None)) -> Skill:
+        """From some rows of the score columns."""
+
+        def mean(name: str) -> float:
+            return float(columns[name][rows].mean())
+
+        def relative(name: str, to: str = "baseline") -> float | None:
+            return mean(name) / other if (other := mean(f"{to}_{name}")) else None
+
+        return cls(
+            len(columns["wis"][rows]),
+            mean("wis"),
+            mean("baseline_wis"),
+            relative("wis"),
+            relative("wis_log"),
+            mean("covered_50"),
+            mean("covered_95"),
+            tuple(relative(x, "against") for x in ("wis", "wis_log") if f"against_{x}" in columns),
+        )
+
+    def columns(self) -> dict[str, Any]:
+        """Its row of a summary."""
+        names = (*self._fields, "against_log")
+        return dict(zip(names, (*self[:-1], *self.against), strict=False))
+
+
+def by_horizon(columns: Columns) -> dict[int | str, Skill]:
+    """The skill at each horizon, and then at "all"."""
+    horizons = columns["horizon"]
+    rows = {h: Skill.of(columns, horizons == h) for h in np.unique(horizons).tolist()}
+    return {**rows, "all": Skill.of(columns)}
+
+
+def median_relative_wis(skills: Iterable[Skill]) -> float | None:
+    """The median place's, on counts. Pooled counts are dominated by the largest place."""
+    ratios = [x.relative_wis for x in skills if x.relative_wis is not None]
+    return float(np.median(ratios)) if ratios else None
 
 
 def failure_warnings(result: Backtest) -> list[str]:

@@ -64,10 +64,6 @@ def as_fitted(fit: Fit, name: str | None = None) -> Adjustment:
 
 def as_planned(cases: Cases, problem: Problem, fit: Callable[[], Fit]) -> Adjustment:
     """The same before the fit. Where only a fit can size an effect on reporting, there is one."""
-    if not isinstance(problem, Problem):
-        names = ("completeness", "drop_last", "holidays", "reporting_change")
-        given = {k: x for k, x in problem.options.items() if k in names}
-        problem = Problem.of(cases, problem.model, given)
     stated = problem.surveillance_of()
     if any(x.acts_on != "transmission" and x.stated is not stated.holidays for x in stated.terms):
         with contextlib.suppress(InputError):  # the place's failure is told later

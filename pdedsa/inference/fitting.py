@@ -103,10 +103,9 @@ def fit(
     }
     if isinstance(problem, Problem):
         return fit_problem(problem, seed, **running)
-    from pdedsa.inference.many import fit_many
+    from pdedsa.inference.many_places import fit_places
 
-    given = {k: x for k, x in options.items() if x is not None}
-    return fit_many(problem.series, model, seed=seed, streams=problem.streams, **running, **given)
+    return fit_places(problem, seed, **running)
 
 
 def fit_problem(problem: Problem, seed: int | None, **running: Any) -> Fit:

@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Panel
 from pdedsa.data.many import Many
-from pdedsa.errors import InputError, worded
 from pdedsa.files import PathLike
-from pdedsa.inference.many_places import Files, Outcome, Places
 from pdedsa.inference.result import Fit, estimates
-from pdedsa.parallel import resolve_seed, run_blocks
 from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pdedsa.forecasting import PanelForecast
-
-SAVING_SECONDS = 0.3  # one place's report, roughly
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,12 +47,13 @@ class Fits(Many[Fit]):
     series: Panel
     seed: int
     populations: dict[str, float] = field(default_factory=dict)
+    _folders: Mapping[str, Path] = field(default_factory=dict)  # where they were loaded from
 
     def summary(self) -> pd.DataFrame:
         """A row for each place that has a fit.
 
         Returns:
-            `date`, the last day that the data speak of; the median `R` on that day, its 95%
+            `date`, the latest for which R can be estimated; the median `R` on that day, its 95%
             interval (`lower`, `upper`) and the `chance_rising`; the `cases` that were fitted, the
             number of `warnings`, and the median of each parameter.
         """
@@ -119,20 +115,21 @@ class Fits(Many[Fit]):
         Returns:
             The folder.
         """
-        from pdedsa.report.many import Style, save_many
+        from pdedsa.report.panels.fits import Style, save_fits
 
-        return save_many(
+        return save_fits(
             self,
             folder,
             Style(title, unit, report, svg, excel),
             overwrite=overwrite,
             previous=previous,
             workers=workers,
-        ).folder
+            strict=True,
+        )[0]
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        from pdedsa.report.many import fits_html
+        from pdedsa.report.panels.fits import fits_html
 
         return fits_html(self)
 
@@ -140,46 +137,7 @@ class Fits(Many[Fit]):
         title = f"Fits of {counted(len(self), 'place')} by {self.by!r}, seed {self.seed}"
         row = "R {R:.2f} ({lower:.2f} to {upper:.2f}) on {date}"
         lines = self._listing(lambda fit: row.format_map(_now(fit)), "summary")
-        return "\n".join([title, *lines, *(f"note: {worded(note)}" for note in self.notes)])
-
-
-def fit_many(
-    panel: Panel,
-    model: Any = "varying",
-    *,
-    seed: int | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    checkpoint: PathLike | None = None,
-    resume: bool = False,
-    **options: Any,
-) -> Fits:
-    """`fit` for each place. One failure stops nothing, unless all fail."""
-    if resume and checkpoint is None:
-        raise InputError("resume needs a checkpoint to go on from")
-    places = Places.plan(panel, resolve_seed(seed, checkpoint, resume), model=model, **options)
-    kept = None if checkpoint is None else places.checkpoint(checkpoint, resume)
-    outcomes = dict(places.fits(workers=workers, executor=executor, checkpoint=kept))
-    if kept:
-        kept.clear()
-    more = {"seed": places.seed, "populations": places.populations, "notes": places.notes}
-    return Fits.of(panel, outcomes, series=panel, **more)
-
-
-def keep_each(
-    fits: Fits, keep: Callable[[str, Fit], Files], **running: Any
-) -> Iterator[tuple[str, Outcome]]:
-    """As `Places.fit_each`, for places that are fitted already."""
-    names = list(fits)
-    blocks = run_blocks(
-        _kept, (fits, keep), names, label="Reports", seconds=SAVING_SECONDS, **running
-    )
-    yield from zip(names, blocks, strict=True)
-    yield from fits.failures.items()
-
-
-def _kept(job: tuple[Fits, Callable[[str, Fit], Files]], name: str) -> Files:
-    return job[1](name, job[0][name])
+        return "\n".join([title, *lines, *(f"note: {note}" for note in self.notes)])
 
 
 def _now(fit: Fit) -> dict[str, Any]:

@@ -33,14 +33,14 @@ _LEAST_R = 1e-3
 
 
 @dataclass(frozen=True)
-class Recent:
+class RecentR:
     """Draws of R, shape (draws, days), with the last date that the data speak of."""
 
     dates: Dates
     rt: Floats
     until: np.datetime64
 
-    def knots(self, pool: "Recent") -> Dates:
+    def knots(self, pool: "RecentR") -> Dates:
         """Dates a week apart that the data of both speak of."""
         last = min(self.until, pool.until)
         knots = last - np.arange(WEEKS)[::-1].astype("timedelta64[W]")
@@ -55,11 +55,11 @@ class Recent:
 class Pool:
     """The pool's R, and the share of places that have each of `SPREADS`."""
 
-    recent: Recent
+    recent: RecentR
     shares: Floats
 
     @classmethod
-    def learn(cls, recent: Recent, places: Sequence[Recent]) -> "Pool":
+    def learn(cls, recent: RecentR, places: Sequence[RecentR]) -> "Pool":
         """Learn the shares by EM, with one imagined place of each kind."""
         evidence = np.ones((len(places), len(SPREADS)))
         for row, place in enumerate(places):
@@ -77,7 +77,7 @@ class Pool:
         """The typical place's sd of log R about the pool's."""
         return float(np.exp(self.shares @ np.log(SPREADS)))
 
-    def shift(self, place: Recent, rng: np.random.Generator) -> tuple[Floats, Floats] | None:
+    def shift(self, place: RecentR, rng: np.random.Generator) -> tuple[Floats, Floats] | None:
         """Scores (draws, knots) and loadings (knots, days), whose product moves the place's log R.
 
         Each draw picks a kind, and is conditioned on a draw of the pool by Matheron's rule.

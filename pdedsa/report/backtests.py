@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,11 +11,11 @@ import numpy as np
 
 from pdedsa._version import __version__
 from pdedsa.errors import InputError
-from pdedsa.files import check_output, csv_columns, csv_text, new_folder, write_new
+from pdedsa.files import PathLike, check_output, csv_columns, csv_text, write_folder
 from pdedsa.forecasting.skill import (
     Backtest,
     Columns,
-    against_sentence,
+    Skill,
     by_horizon,
     data_note,
     failure_warnings,
@@ -25,12 +24,11 @@ from pdedsa.forecasting.skill import (
     score_columns,
 )
 from pdedsa.inference.bands import COLUMNS, Band
-from pdedsa.inference.saved import FORMAT_VERSION
-from pdedsa.report import wording
+from pdedsa.report import notebook, wording
 from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels, labels_for
-from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, Table
+from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, TextTable
 from pdedsa.report.plots import (
     BLUE,
     DOTTED,
@@ -45,6 +43,8 @@ from pdedsa.report.plots import (
     Rule,
     band_marks,
 )
+from pdedsa.report.style import PLAIN, Style
+from pdedsa.store import FORMAT_VERSION
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
 
@@ -63,38 +63,25 @@ WORST = 5
 
 def save_backtest(
     result: Backtest,
-    folder: str | os.PathLike[str],
+    folder: PathLike,
     overwrite: bool,
+    style: Style = PLAIN,
     command: str | None = None,
-    **options: Any,
 ) -> Path:
-    """Write `backtest_files(result, command, **options)` to `folder`, whole or not at all."""
+    """Write `backtest_files` to `folder`, whole or not at all."""
     check_output(folder, overwrite)
-    files = backtest_files(result, command, **options)
-    with new_folder(folder, overwrite) as staging:
-        write_new(staging, files)
-    return Path(folder)
+    return write_folder(folder, backtest_files(result, style, command), overwrite)
 
 
-def backtest_files(
-    result: Backtest,
-    command: str | None,
-    title: str | None = None,
-    *,
-    unit: str | None = None,
-    report: str = "full",
-    svg: bool = False,
-) -> Files:
-    """The contents of a back-test's folder, by path. The options are those of `fit_files`."""
-    columns, labels = score_columns(result), labels_for(result.cases.label, title, unit)
+def backtest_files(result: Backtest, style: Style, command: str | None) -> Files:
+    """The contents of a back-test's folder, by path."""
+    columns, labels = score_columns(result), labels_for(result.cases.label, style.title, style.unit)
     rows, warnings = by_horizon(columns), [*failure_warnings(result), *result.cases.warnings]
     more = {"nowcasts": nowcast_summary(result.nowcasts)} if result.nowcasts else {}
-    files: Files = {
-        "summary.json": summary_json(rows, result.seed, warnings, failures=result.failures, **more),
-        "scores.csv": scores_csv(columns),
-        **nowcasts_file(result.nowcasts),
-    }
-    if report != "full":
+    files = score_files(
+        columns, rows, result.nowcasts, result.seed, warnings, failures=result.failures, **more
+    )
+    if not style.is_full:
         return files
     horizons = sorted({int(result.horizons.min()), int(result.horizons.max())})
     caption = (
@@ -109,101 +96,108 @@ def backtest_files(
         subtitle=labels.under("logarithmic scale"),
         height=2,
     )
-    method: list[Block] = [
-        "On each date the model was fitted again to the counts up to that day, and to none after.",
-        *filter(None, [data_note(result.cases)]),
-        *([Code(command)] if command else []),
-    ]
+    refitted = (
+        "On each date the model was fitted again to the counts up to that day, and to none after."
+    )
+    method = [refitted, data_note(result.cases), command and Code(command)]
     page = Page(
         f"Back-test: {labels.title or labels.unit} · {wording.span(*result.dates[[0, -1]])}",
         verdict(rows["all"]),
         [
             skill_section(rows, labels, result.against),
             Section("forecasts", "The forecasts", [chart]),
-            nowcasts_section(result.nowcasts),
+            Section("nowcasts", "The nowcasts", nowcast_lines(result.nowcasts)),
             Section("misses", "The worst misses", [_misses(columns)]),
             Section("method", "How this was done", method),
         ],
-        opening=[Bullets(warnings, alert=True)] if warnings else [],
+        opening=[Bullets(warnings, alert=True)],
     )
-    return files | page.files(svg=svg)
+    return files | page.files(svg=style.svg)
 
 
-def summary_json(rows: Mapping[Any, Any], seed: int, warnings: list[str], **more: Any) -> str:
-    """From the rows of `by_horizon`."""
+def score_files(
+    columns: Columns,
+    rows: Mapping[int | str, Skill],
+    nowcasts: Sequence[Mapping[str, Any]],
+    seed: int,
+    warnings: list[str],
+    /,
+    **more: Any,
+) -> Files:
+    """The tables of one place or many. `more` goes into summary.json."""
     summary = {
         "format_version": FORMAT_VERSION,
         "pdedsa_version": __version__,
         "seed": seed,
-        **rows["all"],
-        "by_horizon": {str(horizon): row for horizon, row in rows.items() if horizon != "all"},
+        **rows["all"].columns(),
+        "by_horizon": {str(k): skill.columns() for k, skill in rows.items() if k != "all"},
         "warnings": warnings,
         **more,
     }
-    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+    files: Files = {
+        "summary.json": json.dumps(summary, indent=2, allow_nan=False) + "\n",
+        "scores.csv": csv_columns(columns),
+    }
+    if nowcasts:
+        files["nowcasts.csv"] = csv_text(nowcasts[0], (row.values() for row in nowcasts))
+    return files
 
 
-def scores_csv(columns: Columns) -> str:
-    return csv_columns(columns)
+def backtest_html(result: Backtest) -> str:
+    """For a notebook."""
+    rows = by_horizon(score_columns(result))
+    skill = skill_section(rows, labels_for(result.cases.label), result.against)
+    warnings = Bullets([f"Warning: {sentence}" for sentence in failure_warnings(result)])
+    return notebook.fragment(verdict(rows["all"]), [warnings, *skill.blocks])
 
 
-def nowcasts_file(rows: Sequence[Mapping[str, Any]]) -> Files:
-    return {"nowcasts.csv": csv_text(rows[0], (row.values() for row in rows))} if rows else {}
-
-
-def nowcasts_section(rows: Sequence[Mapping[str, Any]]) -> Section:
-    return Section("nowcasts", "The nowcasts", nowcast_lines(rows))
-
-
-def verdict(summary: Mapping[str, Any]) -> str:
+def verdict(skill: Skill) -> str:
     """The headline."""
-    held = f"their 95% intervals held {summary['coverage_95']:.0%} of the weekly totals"
-    forecasts = counted(summary["forecasts"], "forecast")
-    if (ratio := summary["relative_wis_log"]) is None:
+    held = f"their 95% intervals held {skill.coverage_95:.0%} of the weekly totals"
+    if (ratio := skill.relative_wis_log) is None:
         return f"The counts never changed, so nothing can beat the baseline; {held}."
-    side = "less" if ratio <= 1 else "more"
     return (
-        f"On the log scale, {forecasts} had {abs(1 - ratio):.0%} {side} error than a baseline of "
-        f"no change, and {held}."
+        f"On the log scale, {counted(skill.forecasts, 'forecast')} had {abs(1 - ratio):.0%} "
+        f"{'less' if ratio <= 1 else 'more'} error than a baseline of no change, and {held}."
     )
 
 
-def score_cells(summary: Mapping[str, Any]) -> list[str]:
+def against_sentence(name: str, skill: Skill) -> str:
+    """How the forecasts compare with another model's."""
+    ratios = zip(("counts", "logs"), skill.against, strict=False)
+    parts = [f"{ratio:.2f} on {scale}" for scale, ratio in ratios if ratio is not None]
+    return (
+        f"The WIS over that of {name} is {' and '.join(parts) or 'undefined'}: below 1 is better."
+    )
+
+
+def score_cells(skill: Skill) -> list[str]:
     """The cells under SCORE_HEADER."""
-    ratios = (summary["relative_wis"], summary["relative_wis_log"])
-    return [
-        f"{summary['forecasts']:,}",
-        *map(_ratio, ratios),
-        *(f"{summary[name]:.0%}" for name in ("coverage_50", "coverage_95")),
-    ]
+    ratios = map(_ratio, (skill.relative_wis, skill.relative_wis_log))
+    return [f"{skill.forecasts:,}", *ratios, f"{skill.coverage_50:.0%}", f"{skill.coverage_95:.0%}"]
 
 
-def skill_section(
-    rows: Mapping[Any, Mapping[str, Any]], labels: Labels, against: str | None = None
-) -> Section:
+def skill_section(rows: Mapping[Any, Skill], labels: Labels, against: str | None) -> Section:
     """The scores by horizon, from the rows of `by_horizon`; and those `against` another model."""
-    table = Table(
+    table = TextTable(
         ["Weeks ahead", *SCORE_HEADER, "WIS"],
-        [[str(k), *score_cells(row), wording.number(row["wis"])] for k, row in rows.items()],
+        [[str(k), *score_cells(row), wording.number(row.wis)] for k, row in rows.items()],
     )
     chart = Chart(
         "skill",
         "Forecast skill, by weeks ahead",
         skill_plots({k: row for k, row in rows.items() if k != "all"}, labels),
-        "Scores by how far ahead the forecast looked. The dotted lines are what to beat, and what "
-        "the intervals promise.",
+        "Scores by how far ahead the forecast looked. The dotted lines mark the baseline, and the "
+        "coverage that the intervals should have.",
         subtitle=labels.under("WIS is the weighted interval score: lower is better"),
         columns=3,
         height=1.7,
     )
     blocks: list[Block] = [table, EXPLANATION, chart]
-    if against and "against" in rows["all"]:
-        ratios = (
-            [str(k), *(_ratio(row.get(key)) for key in ("against", "against_log"))]
-            for k, row in rows.items()
-        )
+    if against:
+        ratios = [[str(k), *map(_ratio, (*x.against, None)[:2])] for k, x in rows.items()]
         header = ["Weeks ahead", f"WIS over that of {against}", "On logs"]
-        blocks += [against_sentence(against, rows["all"]), Table(header, list(ratios))]
+        blocks += [against_sentence(against, rows["all"]), TextTable(header, ratios)]
     return Section("skill", "Skill", blocks)
 
 
@@ -211,7 +205,7 @@ def _ratio(value: float | None) -> str:
     return "" if value is None else f"{value:.2f}"
 
 
-def skill_plots(rows: Mapping[int, Mapping[str, Any]], labels: Labels) -> list[Plot]:
+def skill_plots(rows: Mapping[int, Skill], labels: Labels) -> list[Plot]:
     """WIS, relative WIS and coverage by horizon."""
     views = (
         (f"Mean WIS, {labels.unit}", {"wis": "Model", "baseline_wis": "Baseline"}, ()),
@@ -229,7 +223,7 @@ def skill_plots(rows: Mapping[int, Mapping[str, Any]], labels: Labels) -> list[P
         marks: list[Mark] = [Rule(y=level, color=GREY, dashes=DOTTED) for level in levels]
         top = max(levels, default=0.0)
         for (name, label), color in zip(lines.items(), (BLUE, ORANGE), strict=True):
-            values = np.array([row[name] for row in rows.values()], dtype=float)
+            values = np.array([getattr(row, name) for row in rows.values()], dtype=float)
             marks += [Line(ahead, values, color, label), Dots(ahead, values, color, size=4)]
             top = np.nanmax(values, initial=top)
         y = Axis(unit, (0, 1.03), "percent") if unit == "Coverage" else Axis(unit, (0, 1.1 * top))
@@ -269,7 +263,7 @@ def forecasts_plot(columns: Columns, horizon: int, labels: Labels) -> Plot:
     return Plot(marks, Axis(f"{labels.heading} a week", (0.8 * lowest, 1.25 * highest), "log"))
 
 
-def _misses(columns: Columns) -> Table:
+def _misses(columns: Columns) -> TextTable:
     """The worst forecast, on the log scale, of each of the worst dates."""
     order = np.argsort(-columns["wis_log"], kind="stable")
     firsts = np.sort(np.unique(columns["reference_date"][order], return_index=True)[1])
@@ -283,4 +277,4 @@ def _misses(columns: Columns) -> Table:
         ]
         for k in order[firsts[:WORST]]
     ]
-    return Table(["Made on", "Weeks ahead", "Forecast", "95% interval", "Observed"], rows)
+    return TextTable(["Made on", "Weeks ahead", "Forecast", "95% interval", "Observed"], rows)

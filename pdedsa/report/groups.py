@@ -9,9 +9,8 @@ from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.result import Fit
 from pdedsa.report import curves, trends, wording
 from pdedsa.report.figures import MOST_PANELS, Chart, small_panels
-from pdedsa.report.labels import Labels
+from pdedsa.report.labels import PER, Labels
 from pdedsa.report.page import Block, Section, TextTable
-from pdedsa.report.place_records import PER
 from pdedsa.report.plots import BLUE, INK, PURPLE, Annotation, Area, Axis, Mark, Plot
 from pdedsa.report.series import data_of
 from pdedsa.report.weeks import by_day, final_counts, recent_weeks

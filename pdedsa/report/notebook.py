@@ -3,17 +3,11 @@
 from collections.abc import Iterable
 
 from pdedsa.forecasting.result import Forecast
-from pdedsa.forecasting.skill import Backtest, by_horizon, failure_warnings, score_columns
 from pdedsa.inference.result import Fit
-from pdedsa.report import backtests, cautions, forecasts, headline, parameters, places_page, trends
+from pdedsa.report import cautions, forecasts, headline, parameters, trends
 from pdedsa.report.figures import WIDE, Chart
-from pdedsa.report.labels import fit_labels, labels_for
+from pdedsa.report.labels import fit_labels
 from pdedsa.report.page import Block, Bullets, TextTable, Tiles, as_html, escaped, image
-from pdedsa.report.place_records import Records
-from pdedsa.report.places_table import plain_table
-from pdedsa.report.regions import make_briefing
-
-_MOST_PLACES = 25
 
 
 def fit_html(fit: Fit) -> str:
@@ -42,26 +36,6 @@ def forecast_html(forecast: Forecast) -> str:
             forecasts.scenario_table(forecast, labels),
         ]
     return fragment(forecasts.total_sentence(forecast, labels), blocks)
-
-
-def backtest_html(result: Backtest) -> str:
-    rows = by_horizon(score_columns(result))
-    skill = backtests.skill_section(rows, labels_for(result.cases.label), result.against)
-    return fragment(
-        backtests.verdict(rows["all"]), [_warnings(failure_warnings(result)), *skill.blocks]
-    )
-
-
-def places_html(by: str, records: Records, total: str | None = None) -> str:
-    briefing = make_briefing(by, records, total=total)
-    shown = dict(list(briefing.rows.items())[:_MOST_PLACES])
-    failures = [f"{name} has no result. {why}" for name, why in briefing.failures.items()]
-    blocks = [
-        _warnings(failures[:_MOST_PLACES]),
-        plain_table(by, shown, briefing.labels),
-        f"The first {len(shown)} of {len(briefing.rows):,}." * (len(shown) < len(briefing.rows)),
-    ]
-    return fragment(places_page.headline(briefing), blocks)
 
 
 def fragment(sentence: str, blocks: Iterable[Block | None]) -> str:

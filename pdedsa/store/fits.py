@@ -65,9 +65,9 @@ def load(folder: str | os.PathLike[str]) -> Fit | Fits:
     place = Path(folder)
     summary = _read_summary(place)
     if "regions" in summary:
-        from pdedsa.inference.many_saved import load_many
+        from pdedsa.store.places import load_places
 
-        return load_many(place, summary)
+        return load_places(place, summary)
     return _opened(place, summary, _read(place, ARCHIVE))
 
 

@@ -1,5 +1,7 @@
 """What a fit is told of its last days holds for what the forecast learns, too."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,8 @@ import pytest
 import pdedsa
 from pdedsa import Panel, Stream, Streams
 from pdedsa.data import as_cases
-from pdedsa.forecasting.places import learn_for
-from pdedsa.inference.many_places import Places
+from pdedsa.forecasting.places import learn_from, planned
+from pdedsa.inference.stating import problem_of
 
 WHOLE = pd.Series(np.rint(700 * 1.02 ** np.arange(70)), pd.date_range("2021-05-03", periods=70))
 SHARES = [0.9, 0.8, 0.7, 0.5, 0.3]
@@ -69,9 +71,12 @@ def test_a_panel_and_a_backtest_heed_what_a_single_fit_does(data, options, share
     ahead = fits.forecast(7, paths=400, seed=1, workers=1)
     assert ahead["a"].median.sum() == pytest.approx(alone, rel=0.02)
     # A back-test, and a report that is written as the places are fitted, learn before any fit.
-    streams = data if isinstance(data, Streams) else None
-    planned = Places.plan(fits.series, streams=streams, draws=200, **options)
-    before, after = (learn_for(x, 7, workers=1).learned.outlooks["a"] for x in (planned, fits))
+    del options["seed"]
+    problem = problem_of(data, **options).fullest
+    adjust = functools.partial(planned, fits.series, problem, fits.__getitem__)
+    before, after = (
+        learn_from(fits, 7, x, workers=1).learned.outlooks["a"] for x in (adjust, None)
+    )
     assert before.centre == pytest.approx(after.centre, abs=0.01)
 
 

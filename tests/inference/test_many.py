@@ -12,11 +12,11 @@ import pdedsa
 from pdedsa import InputError, Panel
 from pdedsa.data import as_cases
 from pdedsa.inference import many_pool
-from pdedsa.inference.many_borrowing import Pool, Recent
-from pdedsa.inference.many_places import Places
+from pdedsa.inference.many_borrowing import Pool, RecentR
 
 DAYS, RATE = 49, 0.04
 DATES = pd.date_range("2024-01-01", periods=DAYS)
+BRIEFLY = {"seed": 1, "draws": 100, "generation": (5, 2), "delay": (3, 1)}
 OPTIONS = {"generation": (5, 2), "delay": (3, 1), "seed": 1, "workers": 1}
 TRUE_R = (1 + RATE * 2**2 / 5) ** (5 / 2) ** 2  # Euler-Lotka, for a gamma interval
 
@@ -94,17 +94,17 @@ def test_an_executor_and_a_checkpoint_change_nothing(panel, fits, tmp_path):
 def test_a_fault_in_the_options_is_no_places_failure(panel, options, words):
     with pytest.raises(InputError, match=words) as caught:
         pdedsa.fit(panel, **options)
-    assert "No region" not in str(caught.value)
+    assert "No place has" not in str(caught.value)
 
 
 def test_years_of_weekly_counts_are_fitted_over_their_last_weeks():
     weeks = pd.Series(np.arange(100, 170), pd.date_range("2023-01-07", periods=70, freq="7D"))
     panel = Panel({"A": as_cases(weeks)})
-    chosen = Places.plan(panel, 1, populations={"a": 1e6})
-    fit = chosen.fit_one("A")
+    chosen = pdedsa.fit(panel, populations={"a": 1e6}, **BRIEFLY)
+    fit = chosen["A"]
     assert (len(fit.cases), fit.cases.counts[-1], fit.population) == (26, 169, 1e6)
     assert "--window all" in chosen.notes[0]
-    assert Places.plan(panel, 1, window="all").weeks is None
+    assert len(pdedsa.fit(panel, window="all", **BRIEFLY)["A"].cases) == 70
 
 
 @pytest.mark.parametrize(
@@ -118,8 +118,8 @@ def test_years_of_weekly_counts_are_fitted_over_their_last_weeks():
 def test_day_0_moves_only_when_asked_and_then_it_is_said(stated):
     weeks = pd.Series(np.arange(100, 170), pd.date_range("2023-01-07", periods=70, freq="7D"))
     panel = Panel({"A": as_cases(weeks)})
-    assert Places.plan(panel, 1, **stated).weeks is None
-    assert "day 0 is the first" in Places.plan(panel, 1, window=20, **stated).notes[0]
+    assert len(pdedsa.fit(panel, **stated, **BRIEFLY)["A"].cases) == 70
+    assert "day 0 is the first" in pdedsa.fit(panel, window=20, **stated, **BRIEFLY).notes[0]
 
 
 def test_the_variants_r_borrows_with_that_of_all(panel):
@@ -148,7 +148,7 @@ def gaussian_place(truth, sd, rng):
     """The posterior of weekly log R, under a flat prior, from views with independent errors."""
     dates = np.datetime64("2024-01-01") + np.arange(len(truth)).astype("timedelta64[W]")
     seen = truth + sd * rng.normal(size=len(truth))
-    return Recent(dates, np.exp(seen + sd * rng.normal(size=(500, len(truth)))), dates[-1])
+    return RecentR(dates, np.exp(seen + sd * rng.normal(size=(500, len(truth)))), dates[-1])
 
 
 def test_borrowing_is_sharper_and_still_covers_but_spares_a_place_that_differs():

@@ -17,7 +17,7 @@ from pdedsa.report.cautions import rank_sentences
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import labels_for
-from pdedsa.report.regions import fit_record
+from pdedsa.report.panels.rows import PlaceRow
 from pdedsa.report.weeks import recent_weeks
 
 
@@ -87,7 +87,7 @@ def test_one_r_now_stands_everywhere(made_fit):
     assert summary["R on 25 Mar 2024"].startswith("1.46 ")
     assert "146 new ones" in json.loads(files["summary.json"])["finding"]
     assert "R was 1.46" in files["figures/rt.svg"]
-    assert fit_record(fit)["rt"] == 1.46
+    assert PlaceRow.of(fit).columns()["rt"] == 1.46
     for page in (files["report.html"], notebook.fit_html(fit)):
         assert "1.46" in words(page)
         assert "1.39" not in words(page)

@@ -14,7 +14,7 @@ from pdedsa.report import curves, effects, forecasts, headline, outbreaks
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import Labels
-from pdedsa.report.place_records import fit_record, warnings_of
+from pdedsa.report.panels.rows import PlaceRow
 from pdedsa.report.weeks import recent_weeks
 
 SCORES = np.linspace(-1, 1, 201)
@@ -63,7 +63,7 @@ def test_a_forecast_repeats_neither_an_old_warning_nor_its_fits(steady):
     fit = dataclasses.replace(steady, warnings=(old, shared))
     blocks = forecasts.forecast_section(forecast, fit=fit).blocks
     assert [x.items for x in blocks if getattr(x, "alert", False)] == [[own]]
-    assert warnings_of(fit_record(fit, forecast)) == [shared, own]
+    assert PlaceRow.of(fit, forecast).current_warnings == [shared, own]
 
 
 def test_a_nowcast_stands_in_for_the_incomplete_days(made_fit):

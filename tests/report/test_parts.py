@@ -13,8 +13,8 @@ from pdedsa import Gamma, InputError, Stream
 from pdedsa.report import forecasts, groups, headline, signals, variants
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import Labels, fit_labels
+from pdedsa.report.panels.rows import PlaceRow
 from pdedsa.report.plots import Annotation
-from pdedsa.report.regions import fit_index, fit_record
 
 DATES = pd.date_range("2024-03-01", periods=42)
 QUICK = {"seed": 1, "workers": 1, "draws": 200}
@@ -31,17 +31,21 @@ def files_of(fit):
     return files
 
 
-def test_a_level_is_a_weeks_mean_and_a_share_is_a_percentage():
+def test_a_level_is_a_weeks_mean_and_a_share_is_a_percentage(tmp_path, monkeypatch):
     swabs = frame(positive=np.full(42, 250), tested=np.full(42, 10_000))
     data = pdedsa.read_measurements(swabs, "positives", column="positive", tested="tested")
     fit = pdedsa.fit(pdedsa.Streams({"swabs": Stream(data, delay=Gamma(5, 2))}), **QUICK)
     assert headline.tiles(fit).items[-1][:2] == ("Swabs, mean, last 7 days", "2.5%")
     forecast = fit.forecast(7, paths=100, seed=1)
     assert "expect swabs to be about 2." in forecasts.total_sentence(forecast, fit_labels(fit))
-    record = fit_record(fit, forecast, population=1e6)
-    assert (record["last_week"], record["per_100000"]) == (pytest.approx(0.025), None)
-    assert record["next_week"] == pytest.approx(0.025, rel=0.1)
-    assert ">2.5%<" in fit_index("x", {"A": record}, 1, "")["index.html"]
+    places = pdedsa.Streams({"swabs": Stream({"A": data}, delay=Gamma(5, 2))})
+    folder = pdedsa.fit(places, **QUICK).save(tmp_path, report="index")
+    row = pd.read_csv(folder / "regions.csv").iloc[0]
+    assert row.last_week == pytest.approx(0.025)
+    assert row.next_week == pytest.approx(0.025, rel=0.1)
+    assert ">2.5%<" in (folder / "index.html").read_text("utf-8")
+    monkeypatch.setattr(pdedsa.Fit, "population", 1e6)
+    assert PlaceRow.of(fit).per_100000 is None
 
 
 def test_each_signal_has_its_fit_and_a_drifting_one_its_share():

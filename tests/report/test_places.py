@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -8,11 +9,15 @@ import pytest
 
 import pdedsa
 from pdedsa import InputError, Varying
-from pdedsa.files import write_new
+from pdedsa.data.many import Many
+from pdedsa.files import write_folder, write_new
 from pdedsa.inference.fitted import FittedLastDays
 from pdedsa.report import notebook
-from pdedsa.report.previous import read_previous
-from pdedsa.report.regions import fit_index, fit_record, index_with_forecasts
+from pdedsa.report.panels.briefing import Briefing, read_briefing, read_previous
+from pdedsa.report.panels.fits import add_forecasts, index_files, summary_file
+from pdedsa.report.panels.page import notebook_html
+from pdedsa.report.panels.rows import Ahead, PlaceRow, Range
+from pdedsa.report.style import Style
 
 HOSTILE = [
     "<script>document.title='run'</script>",
@@ -34,21 +39,28 @@ def table(files):
     return {row["region"]: row for row in csv.DictReader(io.StringIO(files["regions.csv"]))}
 
 
+def briefing(rows, by="x", command="", total=None, previous=None, **style):
+    """Of rows that are made by hand. A text in place of a row is why it failed."""
+    more = {"seed": 1, "style": Style(**style), "command": command}
+    return Briefing.of(Many(rows, by, total=total), rows, **more).ranked(previous)
+
+
+def index(rows, *args, **options):
+    made = briefing(rows, *args, **options)
+    return summary_file(made, {}) | index_files(made)
+
+
 def ahead(lower, median, upper):
-    """A forecast's record, with these counts for each day."""
+    """A forecast with these counts for each day."""
     levels = np.array([[median], [lower], [upper]], float)
     weeks, sums = np.tile(7 * levels, 4).tolist(), (levels * np.arange(1, 29)).tolist()
-    columns = zip(("", "_lower", "_upper"), weeks, strict=True)
-    return {f"next_week{end}": x[0] for end, x in columns} | {
-        "ahead": {"weeks": weeks, "sums": sums}
-    }
+    return Ahead(Range(*(x[0] for x in weeks)), None, weeks, sums)
 
 
-def test_a_row_has_the_last_week_its_rate_and_its_change(made_fit):
+def test_a_row_has_the_last_week_its_rate_and_its_change(made_fit, monkeypatch):
     counts = np.repeat([5.0, 10, 15], 7)
-    row = table(fit_index("x", {"A": fit_record(made_fit(counts=counts), population=5e4)}, 1, ""))[
-        "A"
-    ]
+    monkeypatch.setattr(pdedsa.Fit, "population", 5e4)
+    row = table(index({"A": PlaceRow.of(made_fit(counts=counts))}))["A"]
     assert [float(row[key]) for key in ("last_week", "per_100000", "change")] == [105, 210, 0.5]
     assert (row["date"], row["data_to"], row["trend"]) == ("2024-03-16", "2024-03-21", "rising")
 
@@ -56,11 +68,11 @@ def test_a_row_has_the_last_week_its_rate_and_its_change(made_fit):
 def test_a_forecasts_weeks_are_quantiles_of_its_paths_totals():
     fit = pdedsa.fit(np.full(40, 200), start_date="2024-03-01", seed=1, workers=1, draws=200)
     forecast = fit.forecast(28, paths=300, seed=1)
-    record = fit_record(fit, forecast)
+    record = PlaceRow.of(fit, forecast).saved()
     for key, days in (("next_week", slice(7)), ("fourth_week", slice(21, 28))):
         expected = np.quantile(forecast.paths[:, days].sum(axis=1), [0.025, 0.5, 0.975])
         assert [record[key + end] for end in ("_lower", "", "_upper")] == pytest.approx(expected)
-    assert fit_record(fit, fit.forecast(5, paths=50, seed=1))["next_week"] is None
+    assert PlaceRow.of(fit, fit.forecast(5, paths=50, seed=1)).columns()["next_week"] is None
     json.dumps(record, allow_nan=False)
     assert "expect about" in notebook.forecast_html(forecast)
 
@@ -73,8 +85,8 @@ def test_places_are_ranked_and_a_total_is_not_counted_among_them(made_fit):
         "Unsure": made_fit(1.8, 1.2, above=0.85),
         "Steep": made_fit(1.6, model=Varying()),
     }
-    records = {name: fit_record(fit) for name, fit in fits.items()} | {"Empty": "It has no cases."}
-    files = fit_index("region", records, 1, "pdedsa fit", total="All")
+    records = {name: PlaceRow.of(fit) for name, fit in fits.items()} | {"Empty": "It has no cases."}
+    files = index(records, "region", "pdedsa fit", total="All")
     ranks = {name: row["rank"] for name, row in table(files).items()}
     assert ranks == {"Down": "4", "Up": "2", "All": "", "Unsure": "3", "Steep": "1", "Empty": ""}
     page = files["index.html"]
@@ -83,40 +95,41 @@ def test_places_are_ranked_and_a_total_is_not_counted_among_them(made_fit):
     )
     assert page.count("defaults for COVID-19") == 1
     assert "Empty has no result. It has no cases." in page
-    assert "Steep" in notebook.places_html("region", records)
+    assert "Steep" in notebook_html(briefing(records))
 
 
 def test_where_no_trend_is_clear_the_headline_gives_the_probable_ones(made_fit):
-    records = {"A": fit_record(made_fit(1.1, 0.2, 0.9)), "B": fit_record(made_fit(1, 0.3, 0.5))}
-    assert "probably rising in 1 (A) and probably" in fit_index("x", records, 1, "")["index.html"]
+    records = {"A": PlaceRow.of(made_fit(1.1, 0.2, 0.9)), "B": PlaceRow.of(made_fit(1, 0.3, 0.5))}
+    assert "probably rising in 1 (A) and probably" in index(records)["index.html"]
 
 
 def test_only_a_full_report_is_linked_to_and_none_has_no_page(made_fit):
-    records = {"A": fit_record(made_fit())}
-    assert 'href="A/report.html"' in fit_index("x", records, 1, "")["index.html"]
-    assert "report.html" not in fit_index("x", records, 1, "", report="index")["index.html"]
-    assert "index.html" not in fit_index("x", records, 1, "", report="none")
+    records = {"A": PlaceRow.of(made_fit())}
+    assert 'href="A/report.html"' in index(records)["index.html"]
+    assert "report.html" not in index(records, report="index")["index.html"]
+    assert "index.html" not in index(records, report="none")
 
 
 @pytest.fixture
 def last_week(made_fit, tmp_path):
     """Four weeks of 10 a day, each with a forecast of 8 to 12 a day."""
     records = {
-        name: fit_record(made_fit(r, above=float(r > 1), counts=np.full(28, 10.0)))
-        | ahead(8, 10, 12)
+        name: replace(
+            PlaceRow.of(made_fit(r, above=float(r > 1), counts=np.full(28, 10.0))),
+            ahead=ahead(8, 10, 12),
+        )
         for name, r in (("Held", 1.2), ("Surged", 0.8), ("Fell", 1.2), ("Gone", 1.2))
     }
-    write_new(tmp_path, fit_index("x", records, 1, ""))
-    return tmp_path
+    return write_folder(tmp_path / "earlier", index(records))
 
 
 def test_last_weeks_forecast_is_judged_on_the_days_since(made_fit, last_week):
     def later(r, count, days=7, **more):
         counts = np.concatenate([np.full(21, 10.0), np.full(7, 11.0), np.full(days, count)])
-        return fit_record(made_fit(r, above=float(r > 1), counts=counts, **more))
+        return PlaceRow.of(made_fit(r, above=float(r > 1), counts=counts, **more))
 
     records = {"Held": later(1.2, 11, 3), "Surged": later(1.5, 30), "Fell": later(0.5, 2)}
-    files = fit_index("x", records | {"New": later(1.2, 5)}, 1, "", previous=last_week)
+    files = index(records | {"New": later(1.2, 5)}, previous=read_previous(last_week))
     keys = ("previous_days", "previous_forecast", "observed_since", "previous_forecast_was")
     assert {name: [row[key] for key in keys] for name, row in table(files).items()} == {
         "Held": ["3", "30", "33", "held"],
@@ -134,20 +147,22 @@ def test_last_weeks_forecast_is_judged_on_the_days_since(made_fit, last_week):
     ):
         assert words in files["index.html"]
     short = {"Fell": later(0.5, 2, last_days=FittedLastDays(look_low=True))}
-    row = table(fit_index("x", short, 1, "", previous=last_week))["Fell"]
+    row = table(index(short, previous=read_previous(last_week)))["Fell"]
     assert row["previous_forecast_was"] == "too early to tell"
 
 
 def test_an_earlier_folder_that_says_less_is_used_as_far_as_it_goes(made_fit, last_week):
-    same = {"Held": fit_record(made_fit(counts=np.full(28, 10.0)))}
-    assert "end no later" in fit_index("x", same, 1, "", previous=last_week)["index.html"]
+    same = {"Held": PlaceRow.of(made_fit(counts=np.full(28, 10.0)))}
+    assert "end no later" in index(same, previous=read_previous(last_week))["index.html"]
     other = {"Other": same["Held"]}
-    assert "None of these" in fit_index("x", other, 1, "", previous=last_week)["index.html"]
+    assert "None of these" in index(other, previous=read_previous(last_week))["index.html"]
     (last_week / "briefing.json").unlink()
-    files = fit_index("x", same, 1, "", previous=last_week)
+    files = index(same, previous=read_previous(last_week))
     assert table(files)["Held"]["previous_rt"] == "1.2"
     assert "holds no forecast" in files["index.html"]
-    assert index_with_forecasts(last_week, {}) == {}
+    page = (last_week / "index.html").read_bytes()
+    add_forecasts(last_week, {"Held": ahead(1, 2, 3)})
+    assert (last_week / "index.html").read_bytes() == page
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"records": {"A": {}}}', '{"records": {"A": 1}}'])
@@ -159,26 +174,29 @@ def test_a_folder_that_is_no_earlier_run_is_refused(tmp_path, text):
 
 
 def test_a_later_forecast_changes_only_the_forecast(last_week):
-    again = index_with_forecasts(last_week, {})
+    again = index_files(read_briefing(last_week))
     assert again == {name: (last_week / name).read_text("utf-8") for name in again}
-    rows = table(index_with_forecasts(last_week, {"Held": ahead(1, 2, 3)}))
+    add_forecasts(last_week, {"Held": ahead(1, 2, 3)})
+    rows = table({"regions.csv": (last_week / "regions.csv").read_text("utf-8")})
     assert (rows["Held"]["next_week"], rows["Fell"]["next_week"]) == ("14", "70")
 
 
 @pytest.fixture
 def hostile(made_fit, tmp_path):
     records = {
-        name: fit_record(
-            made_fit(
-                1 + k / 9, counts=np.full(60, 10.0 ** (k % 6)), warnings=[f"The last: {name}"]
+        name: replace(
+            PlaceRow.of(
+                made_fit(
+                    1 + k / 9, counts=np.full(60, 10.0 ** (k % 6)), warnings=[f"The last: {name}"]
+                )
             ),
-            population=1e4 if k % 3 else None,
+            per_100000=70 * 10.0 ** (k % 6) if k % 3 else None,
+            ahead=ahead(1e5, 2e5, 4e5),
         )
-        | ahead(1e5, 2e5, 4e5)
         for k, name in enumerate(HOSTILE)
     }
     labels = {"title": HOSTILE[0], "unit": HOSTILE[1]}
-    files = fit_index(HOSTILE[2], records, 1, HOSTILE[0], previous=records, excel=True, **labels)
+    files = index(records, HOSTILE[2], HOSTILE[0], previous=records, excel=True, **labels)
     write_new(tmp_path, files)
     return tmp_path / "index.html"
 
@@ -235,9 +253,9 @@ def test_on_paper_the_table_fits_and_repeats_its_heading(browser, hostile):
 
 
 def test_of_3000_rows_a_browser_lays_out_only_those_in_sight(browser, made_fit, tmp_path):
-    record = fit_record(made_fit()) | ahead(8, 10, 12)
-    records = {f"County {k}": record | {"last_week": k * 7 % 3000} for k in range(3000)}
-    write_new(tmp_path, fit_index("county", records, 1, "", report="index"))
+    record = replace(PlaceRow.of(made_fit()), ahead=ahead(8, 10, 12))
+    records = {f"County {k}": replace(record, last_week=k * 7 % 3000) for k in range(3000)}
+    write_new(tmp_path, index(records, "county", report="index"))
     assert (tmp_path / "index.html").stat().st_size < 3e6
     browser.open(tmp_path / "index.html")
     assert sort_by(browser, "week") == [f"{k:,}" for k in reversed(range(3000))]

@@ -1,17 +1,19 @@
 """The folder of many places' fits, and back again. docs/output.md describes it."""
 
+import functools
 import gzip
 import json
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Panel
-from pdedsa.errors import InputError, verbatim
+from pdedsa.data.many import OnDemand
+from pdedsa.errors import InputError
 from pdedsa.inference.many import Fits
 from pdedsa.inference.result import Fit
-from pdedsa.inference.saved import load
+from pdedsa.store.fits import load
 
 SERIES = "series.json.gz"
 
@@ -23,12 +25,11 @@ def series_file(panel: Panel) -> dict[str, bytes]:
     return {SERIES: gzip.compress(orjson.dumps(panel.to_dict()), compresslevel=1, mtime=0)}
 
 
-def load_many(folder: Path, summary: Mapping[str, Any]) -> Fits:
+def load_places(folder: Path, summary: Mapping[str, Any]) -> Fits:
     """The fits that `summary`, the folder's summary.json, lists."""
     try:
-        fits = _OnDisk(
-            {name: _inside(folder, x["folder"]) for name, x in summary["regions"].items()}
-        )
+        folders = {name: _inside(folder, x["folder"]) for name, x in summary["regions"].items()}
+        fits = OnDemand(folders, functools.partial(_load_place, folders))
         if (folder / SERIES).exists() or "notes" in summary:
             series = Panel.from_dict(json.loads(gzip.decompress((folder / SERIES).read_bytes())))
         else:  # as the first release saved it
@@ -39,8 +40,10 @@ def load_many(folder: Path, summary: Mapping[str, Any]) -> Fits:
             {name: str(why) for name, why in summary["failed"].items()},
             series.total,
             series.parts,
+            series.names,
             notes=tuple(map(str, summary.get("notes", ()))),
             series=series,
+            _folders=folders,
             seed=int(summary["seed"]),
             populations={name: float(x) for name, x in summary.get("populations", {}).items()},
         )
@@ -54,13 +57,12 @@ def load_many(folder: Path, summary: Mapping[str, Any]) -> Fits:
         zlib.error,
     ) as error:
         cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"the fits in {verbatim(folder)} are damaged ({cause})") from None
+        raise InputError(f"the fits in {folder} are damaged ({cause})") from None
 
 
 def folder_of(fits: Fits, name: str) -> Path:
     """Where a place of a loaded `Fits` is saved."""
-    assert isinstance(fits._values, _OnDisk)
-    return fits._values.folders[name]
+    return fits._folders[name]
 
 
 def _inside(folder: Path, name: str) -> Path:
@@ -69,21 +71,7 @@ def _inside(folder: Path, name: str) -> Path:
     return folder.absolute() / name
 
 
-class _OnDisk(Mapping[str, Fit]):
-    def __init__(self, folders: dict[str, Path]) -> None:
-        self.folders = folders
-
-    def __getitem__(self, name: str) -> Fit:
-        fit = load(self.folders[name])
-        if not isinstance(fit, Fit):
-            raise InputError(f"{verbatim(self.folders[name])} holds no single fit")
-        return fit
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.folders
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.folders)
-
-    def __len__(self) -> int:
-        return len(self.folders)
+def _load_place(folders: Mapping[str, Path], name: str) -> Fit:
+    if not isinstance(fit := load(folders[name]), Fit):
+        raise InputError(f"{folders[name]} holds no single fit")
+    return fit

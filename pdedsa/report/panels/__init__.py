@@ -1,0 +1,1 @@
+"""The folders of many places, and the one page for all of them."""

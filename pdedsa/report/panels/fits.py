@@ -1,0 +1,113 @@
+"""The folder of many places' fits. docs/output.md describes it."""
+
+import contextlib
+import functools
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from pdedsa._version import __version__
+from pdedsa.errors import InputError
+from pdedsa.files import PathLike, add_files, check_output, new_folder, write_new
+from pdedsa.forecasting.places import Adjust, PanelForecaster, learn_from
+from pdedsa.forecasting.request import DAYS, Request
+from pdedsa.inference.many import Fits
+from pdedsa.inference.many_places import FIT_SECONDS
+from pdedsa.report.folder import fit_files
+from pdedsa.report.page import Files
+from pdedsa.report.panels import page
+from pdedsa.report.panels.briefing import BRIEFING, Briefing, read_briefing, read_previous
+from pdedsa.report.panels.folder import INDEX, ROW, TABLE, listing, regions_csv, write_places
+from pdedsa.report.panels.previous import ByPlace
+from pdedsa.report.panels.rows import Ahead, PlaceRow
+from pdedsa.report.style import PLAIN, Style
+from pdedsa.report.workbook import WORKBOOK, workbook
+from pdedsa.store import FORMAT_VERSION
+from pdedsa.store.places import series_file
+
+PATHS = 500  # of the forecast that the pages show
+
+
+def save_fits(
+    fits: Fits,
+    folder: PathLike,
+    style: Style,
+    *,
+    overwrite: bool = False,
+    previous: ByPlace | PathLike | None = None,
+    command: str | None = None,
+    adjust: Adjust | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    **running: Any,
+) -> tuple[Path, Briefing]:
+    """Write each place's folder, and then the files above them. No fit is kept meanwhile.
+
+    `previous` is an earlier folder, or its rows. `adjust` is for `learn_from`, and `running` for
+    `map_places`.
+    """
+    check_output(folder, overwrite)
+    earlier = previous if isinstance(previous, Mapping | None) else read_previous(previous)
+    where = {"workers": workers, "executor": executor}
+    files_of = functools.partial(
+        _place_files, fits, learn_from(fits, DAYS, adjust, **where), style, command
+    )
+    with new_folder(folder, overwrite) as staging:
+        saved = write_places(staging, fits, files_of, seconds=FIT_SECONDS, **where, **running)
+        rows = {k: x if isinstance(x, str) else PlaceRow.from_saved(x) for k, x in saved.items()}
+        briefing = Briefing.of(fits, rows, style=style, command=command).ranked(earlier)
+        files = {**summary_file(briefing, fits.populations), **series_file(fits.series)}
+        write_new(staging, files | index_files(briefing))
+    return Path(folder), briefing
+
+
+def _place_files(
+    fits: Fits, forecaster: PanelForecaster, style: Style, command: str | None, name: str
+) -> Files:
+    fit, forecast = fits[name], None
+    with contextlib.suppress(InputError):  # a fit is worth keeping without a forecast
+        request = Request.of(forecaster.end, paths=PATHS, seed=fit.seed, beside=style.is_full)
+        forecast = forecaster.forecast(name, fit, request)
+    own = replace(style, title=name, excel=style.excel and style.is_full)
+    files = fit_files(fit, command=command, forecast=forecast, **asdict(own))
+    return files | {ROW: json.dumps(PlaceRow.of(fit, forecast).saved())}
+
+
+def summary_file(briefing: Briefing, populations: Mapping[str, float]) -> Files:
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "pdedsa_version": __version__,
+        "seed": briefing.seed,
+        "title": briefing.labels.title,
+        "unit": briefing.labels.unit,
+        **listing(briefing, PlaceRow.columns),
+        "total": briefing.total,
+        "populations": populations,
+        "notes": briefing.notes,
+    }
+    return {"summary.json": json.dumps(summary, indent=2) + "\n"}
+
+
+def index_files(briefing: Briefing) -> Files:
+    """The page and the tables for all, and what they are drawn from."""
+    files: Files = {TABLE: regions_csv(briefing, PlaceRow.columns), BRIEFING: briefing.saved()}
+    if briefing.style.report != "none":
+        files |= page.page(briefing).files(INDEX)
+    if briefing.style.excel:
+        files[WORKBOOK] = workbook(page.sheets(briefing))
+    return files
+
+
+def add_forecasts(folder: PathLike, forecasts: Mapping[str, Ahead]) -> None:
+    """Draw a saved run's page and tables again with these, if it has a briefing.json."""
+    if briefing := read_briefing(folder):
+        rows = {k: replace(x, ahead=forecasts.get(k, x.ahead)) for k, x in briefing.items()}
+        add_files(folder, index_files(replace(briefing, _values=rows)))
+
+
+def fits_html(fits: Fits) -> str:
+    """For a notebook."""
+    rows = {name: PlaceRow.of(fit) for name, fit in fits.items()}
+    return page.notebook_html(Briefing.of(fits, rows, style=PLAIN).ranked())

@@ -1,0 +1,203 @@
+"""The table of many places: a row each, with a small chart. places.js sorts and filters it."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from pdedsa.report import headline, wording
+from pdedsa.report.drawing.text import one_line
+from pdedsa.report.labels import Labels
+from pdedsa.report.page import Markup, TextTable, escaped, inline
+from pdedsa.report.panels.briefing import Briefing
+from pdedsa.report.panels.folder import links
+from pdedsa.report.panels.previous import TOO_LOW
+from pdedsa.report.panels.rows import WEEKS_AHEAD, PlaceRow, Range
+from pdedsa.report.weeks import RECENT_WEEKS
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.text import counted
+
+_STEP, _HEIGHT = 10, 34  # a week's width, and the height, in a small chart's own units
+
+
+class Entry(NamedTuple):
+    """What a cell shows."""
+
+    text: str = ""
+    note: str = ""
+    value: float | None = None  # to sort by; an empty cell goes last
+    tone: str = ""  # "up" or "down"
+
+
+class PlaceColumn(NamedTuple):
+    name: str  # its class in places.css
+    heading: str
+    note: str
+    entries: Sequence[Entry]
+
+
+def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
+    """Warnings that were `said` of all places are left out."""
+    columns, names = _columns(briefing, list(briefing)), links(briefing, briefing.style)
+    ahead = any(x.ahead for x in briefing.values())
+    head = [
+        _heading("rank", "#", "", ' aria-sort="ascending"'),
+        _heading("place", briefing.by.replace("_", " "), ""),
+        f'<th class="chart">Last 8 weeks<small>{"and the next 4" * ahead}</small></th>',
+        *(_heading(column.name, column.heading, column.note) for column in columns),
+    ]
+    totals, places = list[str](), list[str]()
+    for row, (name, x) in enumerate(briefing.items()):
+        warnings = [sentence for sentence in x.current_warnings if sentence not in said]
+        notes = [f"data to {wording.day(x.data_to)}"] * (x.data_to != briefing.data_to)
+        (places if x.rank else totals).append(
+            f'<tr><td class="rank" data-v="{x.rank or 0}">{x.rank or ""}</td>'
+            f'<th class="place" scope="row"><bdi>{inline(names[name])}</bdi>'
+            f"{_small(*notes)}{_small(counted(len(warnings), 'warning'), 'paper') * bool(warnings)}"
+            f'</th><td class="chart">{_small_chart(x, ahead)}</td>'
+            + "".join(_cell(column.name, column.entries[row]) for column in columns)
+            + f"{_warnings(warnings)}</tr>"
+        )
+    return Markup(
+        '<p class="find" hidden><input type="search" placeholder="Find a place" '
+        'aria-label="Find a place"> <output></output></p>\n'
+        f'<table class="places" style="--columns:{len(columns)}"><thead><tr>{"".join(head)}</tr>'
+        f'</thead>\n<tbody class="total">{"".join(totals)}</tbody>\n<tbody class="ranked">\n'
+        + "\n".join(places)
+        + "\n</tbody></table>"
+    )
+
+
+def plain(briefing: Briefing, names: Sequence[str]) -> TextTable:
+    """The same figures for some places, without charts or sorting."""
+    columns = _columns(briefing, names)
+    cells = ([f"{x.text}\n{x.note}" for x in column.entries] for column in columns)
+    warnings = (str(len(briefing[name].current_warnings)) for name in names)
+    return TextTable(
+        [briefing.by, *(f"{column.heading}\n{column.note}" for column in columns), "Warnings"],
+        list(zip(names, *cells, warnings, strict=True)),
+    )
+
+
+def _columns(briefing: Briefing, names: Sequence[str]) -> list[PlaceColumn]:
+    """Those in which any of the places has something."""
+    on, week = f"on {wording.day(briefing.date)}", "last 7 days"
+    headings = [
+        ("chance", "Chance of rising", ""),
+        ("r", "Growth a week", on),
+        ("r", "R now", on),
+        ("week", briefing.labels.weekly, week),
+        ("rate", "Per 100,000", week),
+        ("change", "Change", "on the week before"),
+        ("next", "Next 7 days", "forecast"),
+        ("fourth", "Fourth week", "forecast"),
+        ("was", "Last time", ""),
+        ("fared", "Last forecast", "and what was observed"),
+    ]
+    rows = (_entries(briefing[name], briefing.labels, briefing.date) for name in names)
+    columns = zip(headings, zip(*rows, strict=True), strict=True)
+    return [PlaceColumn(*head, each) for head, each in columns if any(x.text for x in each)]
+
+
+def _entries(x: PlaceRow, labels: Labels, usual_date: str) -> list[Entry]:
+    """A row, under the headings of `_columns`."""
+
+    def of_week(value: float | None, words: Callable[[float], str]) -> Entry:
+        return Entry() if value is None else Entry(words(value), x.last_week_is or "", value)
+
+    def forecast(week: Range | None) -> Entry:
+        if week is None:
+            return Entry()
+        return Entry(labels.amount(week.median), labels.between(*week[1:]), week.median)
+
+    now = _now(x, usual_date)
+    return [
+        _chance(x),
+        *((now, Entry()) if x.growth else (Entry(), now)),
+        of_week(x.last_week, lambda count: labels.amount(count, exact=True)),
+        of_week(x.per_100000, lambda rate: f"{rate:,.{int(rate < 100)}f}"),
+        of_week(x.change, wording.change),
+        forecast(x.ahead.next_week if x.ahead else None),
+        forecast(x.ahead.fourth_week if x.ahead else None),
+        _previous_r(x),
+        _fared(x, labels),
+    ]
+
+
+def _chance(x: PlaceRow) -> Entry:
+    if x.trend == headline.UNKNOWN:
+        return Entry("?", x.trend)
+    tone = "up" if x.is_rising else "down" * (x.trend in ("falling", "probably falling"))
+    return Entry(wording.chance(x.chance_rising), x.trend, x.chance_rising, tone)
+
+
+def _now(x: PlaceRow, usual: str) -> Entry:
+    (estimate, spread), mild = x.now_in_words(), x.r_caveat == headline.ALLOWED_FOR
+    notes = [spread + "†" * mild, "" if mild else x.r_caveat]
+    notes.append(f"on {wording.day(x.date)}" * (x.date != usual))
+    return Entry(estimate, ", ".join(filter(None, notes)), (x.growth or x.rt).median)
+
+
+def _previous_r(x: PlaceRow) -> Entry:
+    if x.previous is None or (r := x.previous.previous_rt) is None:
+        return Entry()
+    trend = x.previous.previous_trend or ""
+    return Entry(trend, "", r) if x.growth else Entry(f"{r:.2f}", trend, r)  # then R says little
+
+
+def _fared(x: PlaceRow, labels: Labels) -> Entry:
+    if x.previous is None or (verdict := x.previous.previous_forecast_was) is None:
+        return Entry()
+    expected, came = x.previous.previous_forecast or 0, x.previous.observed_since or 0
+    note = f"forecast {labels.amount(expected)},\nobserved {labels.amount(came, exact=True)}"
+    error = (came - expected) / (came + expected or 1)
+    return Entry(verdict, note, error, "up" * (verdict == TOO_LOW))
+
+
+def _heading(name: str, heading: str, note: str, more: str = "") -> str:
+    words = escaped(one_line(heading)) + _small(note)
+    return f'<th class="{name}" scope="col"{more}><button type="button">{words}</button></th>'
+
+
+def _cell(name: str, cell: Entry) -> str:
+    value = "" if cell.value is None else f' data-v="{cell.value:.6g}"'
+    kind = f"{name} {cell.tone}".strip()
+    return f'<td class="{kind}"{value}>{escaped(cell.text)}{_small(cell.note)}</td>'
+
+
+def _small(text: str = "", kind: str = "") -> str:
+    opening = f'<small class="{kind}">' if kind else "<small>"
+    return f"{opening}{escaped(text)}</small>" if text else ""
+
+
+def _warnings(sentences: Sequence[str]) -> str:
+    if not sentences:
+        return ""
+    items = "".join(f"<p>{inline(sentence)}</p>" for sentence in sentences)
+    count = counted(len(sentences), "warning")
+    return f'<td class="warnings"><details><summary>{count}</summary>{items}</details></td>'
+
+
+def _small_chart(x: PlaceRow, room_ahead: bool) -> str:
+    """Weekly totals as bars from zero, then the forecast's median inside its 95% interval."""
+    days = x.past.days
+    weeks = [days[k : k + WEEK] for k in range(0, len(days), WEEK)]
+    each = 1 if x.past.kind == "counts" else WEEK
+    totals = {k: sum(week) / each for k, week in enumerate(weeks) if None not in week}
+    median, lower, upper = x.ahead.weeks if x.ahead else ([], [], [])
+    inner = max([0, *totals.values(), *median]) or 1
+    top = max(inner, min(max(upper, default=0), 1.5 * inner))
+
+    def y(count: float) -> str:
+        return f"{max(_HEIGHT - 1 - (_HEIGHT - 2) * count / top, -99):.3g}"
+
+    def line(counts: Sequence[float]) -> list[str]:
+        return [f"{_STEP * (RECENT_WEEKS + k + 0.5):g} {y(n)}" for k, n in enumerate(counts)]
+
+    bars = {k: f"M{_STEP * k + 1} {_HEIGHT}V{y(n)}h8V{_HEIGHT}" for k, n in totals.items()}
+    unsure = bars.pop(RECENT_WEEKS - 1, "") if x.last_week_is else ""
+    paths = {"bars": "".join(bars.values()), "unsure": unsure}
+    if median:
+        paths["band"] = "M" + " ".join([*line(lower), *reversed(line(upper))])
+        paths["median"] = "M" + " ".join(line(median))
+    width = _STEP * (RECENT_WEEKS + WEEKS_AHEAD * room_ahead)
+    inside = "".join(f'<path class="{kind}" d="{path}"/>' for kind, path in paths.items() if path)
+    return f'<svg viewBox="0 0 {width} {_HEIGHT}" aria-hidden="true">{inside}</svg>'
