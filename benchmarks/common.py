@@ -2,13 +2,15 @@
 
 import contextlib
 import os
+import tempfile
 import time
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
-from pdedsa import Model, lanes
+from pdedsa import Model, lanes, load, read_cases
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -21,6 +23,24 @@ def data_folder():
     if "PDEDSA_DATA" in os.environ:
         folders = [Path(os.environ["PDEDSA_DATA"])]
     return next(filter(Path.is_dir, folders), None)
+
+
+def after(date, days):
+    """The date or dates so many whole days later."""
+    return date + np.asarray(days, np.int64).astype("timedelta64[D]")
+
+
+def daily_cases(counts, start):
+    """`Cases` of new counts, one for each day from `start`."""
+    dates = pd.date_range(start, periods=len(counts))
+    return read_cases(pd.Series(counts, dates, name="cases"), cumulative=False)
+
+
+def reopened(fit):
+    """The fit after saving and loading."""
+    with tempfile.TemporaryDirectory() as folder:
+        fit.save(Path(folder) / "fit", report="none")
+        return load(Path(folder) / "fit")
 
 
 def reference(name):

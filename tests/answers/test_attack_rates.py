@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import pdedsa
+from benchmarks.common import daily_cases
 from pdedsa import Exponential, Model, Stream, Uniform
-from pdedsa.data import as_cases
 
 COUNTS = np.random.default_rng(1).poisson(100 * 1.03 ** np.arange(42))
-CASES, PEOPLE = as_cases(COUNTS, "2021-01-01"), 1e6
+CASES, PEOPLE = daily_cases(COUNTS, "2021-01-01"), 1e6
 VARYING = {"generation": (5, 2), "delay": 0}
 STATED = {"model": Model(generation=Exponential(4), R0=Uniform(1, 2), rho=Uniform(1e-5, 1e-2))}
-DEATHS = {"signals": {"deaths": Stream(as_cases(COUNTS // 10, "2021-01-01"), delay=0)}}
+DEATHS = {"signals": {"deaths": Stream(daily_cases(COUNTS // 10, "2021-01-01"), delay=0)}}
 
 
 @pytest.mark.parametrize("options", [VARYING, STATED, VARYING | DEATHS])

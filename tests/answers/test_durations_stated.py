@@ -9,8 +9,8 @@ import scipy.stats
 from scipy import stats
 
 import pdedsa
+from benchmarks.common import after
 from pdedsa import Exponential, Gamma, InputError, LogNormal, Model, Normal, Uniform, Weibull
-from pdedsa.tables.days import after
 
 NAMES = {"pdedsa": pdedsa, "scipy": scipy} | {x: getattr(pdedsa, x) for x in pdedsa.__all__}
 COUNTS = np.random.default_rng(1).poisson(200 * np.exp(0.05 * np.arange(42)))

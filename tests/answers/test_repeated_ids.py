@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.common import after
 from pdedsa import InputError, estimate_delay, read_cases
-from pdedsa.tables.days import after
 
 FIRST = np.datetime64("2024-01-01")
 

@@ -10,11 +10,9 @@ from scipy import integrate, optimize, stats
 
 import pdedsa
 from benchmarks import signals_plain as plain
-from pdedsa import Exponential, Gamma, InputError, Model, Stream, Uniform, Varying
-from pdedsa.data import Measurements, as_cases
-from pdedsa.inference import saved
+from benchmarks.common import after, daily_cases, reopened
+from pdedsa import Exponential, Gamma, InputError, Measurements, Model, Stream, Uniform, Varying
 from pdedsa.inference.replay import Replay
-from pdedsa.tables.days import after
 
 START, DAYS, GENERATION = "2021-01-01", 70, (5, 2)
 INFECTIONS = 2000 * np.exp(np.sin(np.arange(-60, DAYS) / 9))
@@ -23,11 +21,6 @@ INFECTIONS = 2000 * np.exp(np.sin(np.arange(-60, DAYS) / 9))
 def counts(share, delay, seed, noise=0.05):
     means = share * plain.delayed(INFECTIONS, *delay)[-DAYS:]
     return plain.counts(means, noise, np.random.default_rng(seed))
-
-
-def reopened(fit):
-    files = saved.saved_files(fit, {})
-    return saved.from_files({**files, "summary.json": files["summary.json"].encode()})
 
 
 def mean_of(weights):
@@ -63,7 +56,7 @@ def holds(fit, name, truth):
 def wave():
     """A tenth of the infections among a million."""
     infected = -1e6 * np.diff(sir(2, 4, 1e-4, 80)[0])
-    return as_cases(np.random.default_rng(1).poisson(0.1 * infected), START)
+    return daily_cases(np.random.default_rng(1).poisson(0.1 * infected), START)
 
 
 def test_a_models_share_is_the_posteriors(wave):
@@ -81,7 +74,7 @@ def test_a_models_share_is_the_posteriors(wave):
 
 def test_a_models_share_that_another_signal_fixes(wave):
     infected = -1e6 * np.diff(sir(2, 4, 1e-4, 80)[0])
-    deaths = as_cases(np.random.default_rng(2).poisson(0.01 * infected), START)
+    deaths = daily_cases(np.random.default_rng(2).poisson(0.01 * infected), START)
     model = Model(generation=Exponential(4), R0=Uniform(1.2, 4), rho=1e-4)
     signals = {"deaths": Stream(deaths, share=0.01, delay=0)}
     fit = pdedsa.fit(wave, model, signals=signals, population=1e6, seed=1)
@@ -105,7 +98,7 @@ def test_imported_cases_are_reported_as_local_ones_are():
     """So R does not depend on the share, and the cases say nothing of it."""
     rng = np.random.default_rng(1)
     local, imported = rng.poisson(100, 60), rng.poisson(100, 60)
-    cases = dataclasses.replace(as_cases(local, START), imported=imported.astype(float))
+    cases = dataclasses.replace(daily_cases(local, START), imported=imported.astype(float))
     share = pdedsa.LogUniform(0.01, 1)
     fit = pdedsa.fit(cases, generation=GENERATION, delay=(4, 2), reported_share=share, seed=1)
     assert 0.4 < fit.now.R.lower < 0.5 < fit.now.R.upper < 0.6

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pdedsa
-from pdedsa.tables.days import after
+from benchmarks.common import after
 
 INCUBATION = stats.lognorm(0.42, scale=np.exp(1.62))  # 95% are within 10.1 days
 

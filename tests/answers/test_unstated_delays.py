@@ -7,9 +7,8 @@ import pytest
 
 import pdedsa
 from benchmarks import signals_plain as plain
-from pdedsa import InputError, Stream
-from pdedsa.data import Covariates, Measurements
-from pdedsa.tables.days import after
+from benchmarks.common import after
+from pdedsa import Covariates, InputError, Measurements, Stream
 
 LEAD, DAYS, GENERATION = 60, 90, (5, 2)
 TIMES = np.arange(-LEAD, DAYS)

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pdedsa
+from benchmarks.common import after
 from pdedsa import errors
-from pdedsa.tables.days import after
 
 TEXTS = ("flu --final copy", "a --rows sum", "O'Neil's --no-cumulative list", "--by place")
 DATES = after(np.datetime64("2024-01-01"), np.arange(35))

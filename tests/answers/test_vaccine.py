@@ -10,8 +10,8 @@ import pytest
 from scipy import integrate
 
 import pdedsa
+from benchmarks.common import reopened
 from pdedsa import Booster, Exponential, Gamma, InputError, Model, Uniform, Vaccination, solve
-from pdedsa.inference.saved import from_files, saved_files
 
 SAVED = Path(__file__).parents[1] / "inference"
 SIR = Model(contact=Exponential(2), recovery=Exponential(5), rho=1e-3)  # R0 is 2.5
@@ -136,23 +136,19 @@ def test_doses_added_to_a_model_give_back_its_r0():
     )
     assert np.median(fit.draws["R0"]) == pytest.approx(1.8, abs=0.02)
     assert any("all or nothing" in sentence for sentence in fit.assumptions)
-    assert from_files(encoded(fit)).model.vaccination.mode == "all_or_nothing"
-
-
-def encoded(fit):
-    return {k: x.encode() if isinstance(x, str) else x for k, x in saved_files(fit, {}).items()}
+    assert reopened(fit).model.vaccination.mode == "all_or_nothing"
 
 
 @pytest.mark.parametrize("folder", ["format_1/varying", "format_2/unstated_mode"])
 def test_a_fit_that_was_saved_without_a_mode_keeps_the_papers(folder):
     opened = pdedsa.load(SAVED / folder)
-    for fit in (opened, from_files(encoded(opened))):
+    for fit in (opened, reopened(opened)):
         assert fit.model.vaccination.mode == "paper"
         assert fit.paths("rt").mean(axis=0) == pytest.approx(fit.rt.mean, rel=1e-3)
 
 
 def test_such_a_fit_forecasts_as_its_release_did_and_can_be_asked_for_again():
-    fit = from_files(encoded(pdedsa.load(SAVED / "format_2/unstated_mode")))
+    fit = reopened(pdedsa.load(SAVED / "format_2/unstated_mode"))
     totals = fit.forecast(14, paths=2000, seed=1).paths.sum(axis=1)
     assert totals.mean() == pytest.approx(10_850, rel=0.05)
     names = {name: getattr(pdedsa, name) for name in pdedsa.__all__}

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import pdedsa
+from benchmarks.common import after
 from pdedsa import Gamma, LogNormal
-from pdedsa.tables.days import after
 
 DATES = after(np.datetime64("2021-01-01"), np.arange(42))
 COUNTS = np.random.default_rng(1).poisson(20 * np.exp(0.05 * np.arange(42)))

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 from numpy.testing import assert_allclose
 
-from pdedsa import InputError, read_doses
-from pdedsa.data import Doses, parse_age_group
-from pdedsa.tables.days import after
+from benchmarks.common import after
+from pdedsa import Doses, InputError, read_doses
+from pdedsa.data import parse_age_group
 
 DAYS = [dt.date(2021, 1, 11) + dt.timedelta(k) for k in range(6)]
 COUNTS = np.array([[0, 0, 50], [0, 4, 70], [1, 9, 20], [2, 3, 90], [0, 8, 60], [5, 6, 40]])

@@ -2,13 +2,13 @@ import pytest
 
 import pdedsa
 from benchmarks import samplers
-from pdedsa.data import as_cases
+from benchmarks.common import daily_cases
 
 
 @pytest.fixture(scope="session")
 def cases():
     """Synthetic, from a Monday to the Wednesday 2024-04-03."""
-    return as_cases(samplers.two_turns(94), "2024-01-01")
+    return daily_cases(samplers.two_turns(94), "2024-01-01")
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pytest
 
+from benchmarks.common import after
 from pdedsa import (
     Booster,
     Doses,
@@ -26,7 +27,6 @@ from pdedsa import (
     simulate,
     solve,
 )
-from pdedsa.tables.days import after
 
 GROUPS = Groups(
     {"0-29": 3e6, "30-59": 5e6, "60+": 2e6}, [[9, 4, 1], [2, 8, 1], [1, 3, 3]], [0.6, 1, 1.4]

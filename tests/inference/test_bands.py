@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pdedsa.inference.bands import LEVELS, Band, Estimate
+from pdedsa import Band
+from pdedsa.inference.bands import LEVELS, Estimate
 
 
 def test_weights_turn_uniform_draws_into_the_normal_that_they_stand_for():

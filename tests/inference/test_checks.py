@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import pdedsa
-from pdedsa import Fit, LogUniform, Model, Uniform, Vaccination, Varying, Weibull
+from pdedsa import Band, Fit, LogUniform, Model, Uniform, Vaccination, Varying, Weibull
 from pdedsa.data import as_cases
-from pdedsa.inference.bands import Band
 from pdedsa.inference.checks import general_warnings
 from pdedsa.inference.result import FittedSignal
 from pdedsa.observation import Signal

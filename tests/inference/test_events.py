@@ -8,9 +8,9 @@ import pytest
 
 import pdedsa
 from benchmarks import outbreak_end, rt_scores, synthetic
+from benchmarks.common import reopened
 from pdedsa import InputError
 from pdedsa.data import as_cases
-from pdedsa.inference import saved
 
 START = "2023-11-06"
 DATES = pd.date_range(START, periods=84)
@@ -22,11 +22,6 @@ def counts_of(truth, start=400, seed=1):
 
 def fit(counts, **options):
     return pdedsa.fit(counts, generation=synthetic.GENERATION, seed=1, start_date=START, **options)
-
-
-def reloaded(found):
-    files = saved.saved_files(found, {})
-    return saved.from_files({**files, "summary.json": files["summary.json"].encode()})
 
 
 def test_r_is_sharper_than_epinow2s_and_covers():
@@ -45,7 +40,7 @@ def test_a_jump_is_found_by_itself_and_a_stated_one_is_sharper():
     assert np.median(stated.draws["change.2023-12-11"]) == pytest.approx(0.7 / 1.3, rel=0.08)
     errors = [np.abs(x.rt.median - truth)[30:40].mean() for x in (found, stated)]
     assert errors[1] < errors[0] < 0.12
-    assert reloaded(found).paths("rt") == pytest.approx(found.paths("rt"))
+    assert reopened(found).paths("rt") == pytest.approx(found.paths("rt"))
 
 
 def test_a_covariates_effect_is_found_and_its_known_future_is_forecast():
@@ -55,7 +50,7 @@ def test_a_covariates_effect_is_found_and_its_known_future_is_forecast():
     found = fit(counts_of(truth, 3000), covariates=table)
     assert np.median(found.draws["effect.closed"]) == pytest.approx(-0.4, abs=0.06)
     unknown = fit(counts_of(truth, 3000), covariates=table[:84])
-    opened, held = (reloaded(x).forecast(21, paths=300, seed=1) for x in (found, unknown))
+    opened, held = (reopened(x).forecast(21, paths=300, seed=1) for x in (found, unknown))
     assert opened.median[-7:].sum() > 1.3 * held.median[-7:].sum()
 
 
@@ -65,7 +60,7 @@ def test_holidays_are_fitted_and_forecast_and_leave_r_alone():
     found = fit(np.round(counts * np.where(off, 0.4, 1)), holidays="US", keep_outliers=True)
     assert np.median(found.draws["holiday"]) == pytest.approx(0.4, rel=0.35)
     assert found.now.R.median == pytest.approx(1.15, abs=0.05)
-    ahead = reloaded(found).forecast(14, paths=400, seed=1).table().set_index("date")["q0.5"]
+    ahead = reopened(found).forecast(14, paths=400, seed=1).table().set_index("date")["q0.5"]
     assert ahead["2024-01-01"] < 0.7 * ahead["2024-01-02"]
 
 

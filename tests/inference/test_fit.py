@@ -8,8 +8,8 @@ import pytest
 
 import pdedsa
 from benchmarks import samplers
+from benchmarks.common import after
 from pdedsa import Doses, Gamma, InputError, LogUniform, Model, Uniform, Varying, Weibull
-from pdedsa.tables.days import after
 
 FAMILY = Model(generation=Weibull(3, 5), R0=Uniform(1, 3), rho=LogUniform(1e-4, 1e-2))
 COUNTS = np.random.default_rng(1).poisson(20 * np.exp(0.05 * np.arange(42)))

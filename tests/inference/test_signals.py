@@ -10,9 +10,8 @@ from scipy import stats
 import pdedsa
 from benchmarks import samplers, signal_calibration
 from benchmarks import signals_plain as plain
+from benchmarks.common import daily_cases, reopened
 from pdedsa import Gamma, LogNormal, Stream, Streams, Uniform
-from pdedsa.data import as_cases
-from pdedsa.inference import saved
 from pdedsa.inference.replay import Replay
 
 DAYS = 70
@@ -22,11 +21,6 @@ CASES, ADMITTED = plain.delayed(INFECTIONS, 7, 3), 0.05 * plain.delayed(INFECTIO
 
 def counts(means, seed=1, noise=0.08):
     return plain.counts(means[-DAYS:], noise, np.random.default_rng(seed))
-
-
-def reopened(fit):
-    files = saved.saved_files(fit, {})
-    return saved.from_files({**files, "summary.json": files["summary.json"].encode()})
 
 
 def misses(band, truth):
@@ -159,7 +153,7 @@ def test_one_series_takes_priors_on_its_delay_and_its_share():
 
 def test_a_model_with_priors_takes_signals():
     cases, rng = samplers.one_wave(), np.random.default_rng(1)
-    deaths = as_cases(rng.poisson(0.1 * plain.delayed(cases, 8, 3)), plain.START)
+    deaths = daily_cases(rng.poisson(0.1 * plain.delayed(cases, 8, 3)), plain.START)
     signals = {"deaths": Stream(deaths, delay=(8, 3), drifting=False)}
     fit = pdedsa.fit(cases, samplers.FAMILY, signals=signals, start_date=plain.START, seed=1)
     assert fit.diagnostics["converged"]
@@ -206,7 +200,9 @@ def test_nothing_reported_later_changes_a_fit():
         beds = pdedsa.Measurements(
             kind="occupancy", dates=dates, values=values * later, reported=dates + late
         )
-        cases = as_cases(np.rint(CASES[-DAYS:]) * np.where(dates > dates[50], factor, 1), dates[0])
+        cases = daily_cases(
+            np.rint(CASES[-DAYS:]) * np.where(dates > dates[50], factor, 1), dates[0]
+        )
         stated = {"cases": Stream(cases), "beds": Stream(beds, delay=(12, 4), stay=(9, 8))}
         return pdedsa.fit(Streams(stated).known_on(dates[50]), seed=1, draws=100)
 

@@ -10,8 +10,8 @@ from scipy import stats
 
 import pdedsa
 from benchmarks import calibration, real_series, samplers, varying_plain
+from benchmarks.common import daily_cases
 from pdedsa import Gamma, InputError, LogNormal, Model, Transmission, Vaccination, Varying
-from pdedsa.data import as_cases
 from pdedsa.inference.building import assemble
 from pdedsa.inference.named import Named
 from pdedsa.inference.stating import problem_of
@@ -40,7 +40,7 @@ def with_gaps():
     counts[7::7] += counts[5:-2:7] + counts[6:-1:7]
     counts[5::7] = counts[6::7] = 0
     counts[[10, 31]] = np.nan
-    return as_cases(counts, MONDAY)
+    return daily_cases(counts, MONDAY)
 
 
 def test_the_likelihood_is_that_of_a_plain_implementation(lane_path):

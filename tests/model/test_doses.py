@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_simpson
 
-from pdedsa import InitialSusceptible, InputError, Model, Vaccination, Weibull, solve
-from pdedsa.data import Doses
+from benchmarks.common import after
+from pdedsa import Doses, InitialSusceptible, InputError, Model, Vaccination, Weibull, solve
 from pdedsa.model.doses import DoseUptake
-from pdedsa.tables.days import after
 
 START = "2021-01-01"
 CENSUS = {"0-19": 2e6, "20-59": 6e6, "60+": 2e6}

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.common import after
 from pdedsa import Doses, Gamma, Groups, Immunity, InputError, Model, Vaccination, solve
 from pdedsa.model import files
 from pdedsa.ohio.published import CENSUS
-from pdedsa.tables.days import after
 
 PEOPLE = {"0-19": 3e6, "20-64": 6e6, "65+": 2e6}
 CONTACTS = [[9, 4, 0.5], [2, 8, 1], [0.75, 3, 3]]

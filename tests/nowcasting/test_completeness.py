@@ -2,8 +2,8 @@ import numpy as np
 from scipy.special import gammainc
 
 import pdedsa
+from benchmarks.common import daily_cases
 from benchmarks.late_reports import daily_gamma, day, late, read_triangle, wave
-from pdedsa.data import as_cases
 from pdedsa.nowcasting import incomplete_tail as tail
 from pdedsa.nowcasting.completeness import incompleteness
 
@@ -11,7 +11,7 @@ DELAYS = daily_gamma(4, 3, 18)
 
 
 def snapshot(counts):
-    return as_cases(counts, "2024-01-01")
+    return daily_cases(counts, "2024-01-01")
 
 
 def test_report_dates_give_the_delay_distribution():

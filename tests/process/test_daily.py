@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pdedsa
+from benchmarks.common import daily_cases
 from pdedsa import Booster, Gamma, Groups, Immunity, LogNormal, Model, Vaccination, Varying
-from pdedsa.data import as_cases
 from pdedsa.inference.building import assemble
 from pdedsa.inference.posterior import Posterior
 from pdedsa.inference.stating import problem_of
@@ -90,7 +90,7 @@ def test_gradients_in_groups_match_finite_differences(name, lane_path):
     population = None if "groups" in PARTS[name] else 1.1e7
     model = Varying(population=population, reported_share=0.1, **PARTS[name] | uncertain)
     counts = np.round(3e3 * np.exp(np.sin(np.arange(42) / 15)))
-    cases = dataclasses.replace(as_cases(counts, ORIGIN), imported=np.full(42, 50.0))
+    cases = dataclasses.replace(daily_cases(counts, ORIGIN), imported=np.full(42, 50.0))
     assembly = assemble(problem_of(cases, model))
     process, [screened] = assembly.process, assembly.screened
     assert isinstance(process, Mixed)

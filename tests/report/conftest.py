@@ -9,9 +9,8 @@ import sys
 import numpy as np
 import pytest
 
-from pdedsa import Fit, Gamma, Varying
+from pdedsa import Band, Fit, Gamma, Varying
 from pdedsa.data import as_cases
-from pdedsa.inference.bands import Band
 
 SPREAD = np.array([[-1], [-0.3], [0], [0.3], [1]])
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from benchmarks.common import after
 from pdedsa import (
     AccuracyWarning,
     Booster,
@@ -31,7 +32,6 @@ from pdedsa import (
 from pdedsa.model.parts import paced_vaccination, scaled_transmission
 from pdedsa.solvers import curves
 from pdedsa.solvers.solution import CURVES
-from pdedsa.tables.days import after
 from tests.solvers.markov import chain
 
 PEOPLE = {"young": 3e6, "adult": 6e6, "old": 2e6}
