@@ -9,6 +9,7 @@ from typing import Any
 
 from pdedsa.cli._flags import Parser, is_repeatable
 from pdedsa.errors import InputError, suggestion
+from pdedsa.tables.text import decoded
 
 _PATHS = ("FILE", "DIR", "CASES", "MODEL.toml")  # how the metavar of a path starts
 _INTERVAL, _SHARE = "MEAN,SD|FILE", "SHARE"  # the metavars of what may be a distribution's table
@@ -89,12 +90,10 @@ def _for_command(
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return tomllib.loads(data.decode(encoding))
+        return tomllib.loads(decoded(path.read_bytes())[0])
     except OSError as error:
         raise InputError(f"can't read {path}: {error.strerror}") from None
-    except UnicodeError:
+    except InputError:
         raise InputError(f"{path} is not UTF-8 text: save it with that encoding") from None
     except (ValueError, RecursionError) as error:
         hint = ""

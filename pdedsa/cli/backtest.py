@@ -19,7 +19,7 @@ from pdedsa.report.folder import repeatable
 from pdedsa.report.panels.backtests import save_backtests
 from pdedsa.report.panels.folder import INDEX, TABLE
 from pdedsa.report.style import Style
-from pdedsa.tables.privacy import in_full
+from pdedsa.tables.privacy import for_terminal
 
 COMMON = ("--weeks", "--first-forecast", "--by", "--against", "--out", "--seed")
 _KEYWORDS = (
@@ -91,7 +91,9 @@ def _print(made: skill.Backtest | skill.PanelBacktest, folder: Path) -> None:
         rows = skill.by_horizon(skill.pooled_columns(made))
         table = (folder / TABLE).read_text("utf-8-sig")
         lines = [f"note: {note}" for note in made.notes]
-        lines += [f"warning: {k!r} has no result. {in_full(x)}" for k, x in made.failures.items()]
+        lines += [
+            f"warning: {k!r} has no result. {for_terminal(x)}" for k, x in made.failures.items()
+        ]
     else:
         pooled, label, page = [made], "Report", folder / "report.html"
         rows = skill.by_horizon(skill.score_columns(made))

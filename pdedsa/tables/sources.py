@@ -153,8 +153,8 @@ def _text(data: bytes, stated: str | None) -> Source:
     if stated is not None or encoding != "cp1252":
         return Source(blocks, separator)
     doubt = (
-        "The text is not UTF-8, and was read as Windows-1252 (if names look garbled: "
-        f"{option('encoding', 'cp1250')}, cp1251, cp932 or the like)."
+        "The text was read as Windows-1252 (if names look garbled: "
+        f"{option('encoding', 'utf-8')}, cp1250, cp1251, cp932 or the like)."
     )
     return Source(blocks, separator, (doubt,), doubt=doubt)
 

@@ -3,9 +3,10 @@
 import datetime as dt
 import gzip
 
+import pandas as pd
 import pytest
 
-from pdedsa import InputError, read_cases
+from pdedsa import InputError, errors, read_cases
 from pdedsa.tables import sources, table
 
 
@@ -164,3 +165,23 @@ def test_a_refusal_of_a_window_names_the_windows_lines(tmp_path):
     path.write_text("\n".join(series()))
     with pytest.raises(InputError, match=r"too few days.*lines 7 to 9\)"):
         read_cases(path, start="2020-12-25", end="2020-12-27")
+
+
+PRIVATE = ["Mrs O'Qzx", 'qzx said "no", it\'s late', "C:\\qzx", "qzx " + "at length " * 9, "qzx"]
+
+
+@pytest.mark.parametrize("cell", PRIVATE)
+@pytest.mark.parametrize("column", ["week", "who"])
+def test_a_saved_refusal_keeps_no_cell_however_it_is_written(cell, column):
+    """As part of a date that is made of two columns, in a list of values, or in advice."""
+    weeks = [str(week) for week in range(1, 9)]
+    frame = pd.DataFrame({"year": 2021, "week": weeks * 2, "cases": 1, "who": "a"})
+    frame["area"] = ["North"] * 8 + ["South"] * 8
+    extra = frame.tail(1).assign(**{column: cell})
+    frame = pd.concat([frame[:12], extra, frame[12:]], ignore_index=True)
+    for in_command in (True, False):
+        with errors.as_command(in_command):
+            panel = read_cases(frame, by="area")
+        assert "qzx" not in panel.failures["South"].lower()
+        with pytest.raises(KeyError, match=r"(?i)qzx"):
+            panel["South"]
