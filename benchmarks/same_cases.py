@@ -722,6 +722,61 @@ def backtest_panel():
 
 
 @case
+def panel_own_tables():
+    """Each place has its own signals, covariates, variants and report dates."""
+    both = pd.concat(signal_table(42).assign(area=x) for x in "AB")
+    both.loc[both.area == "B", "cases"] //= 3
+    write("signals.csv", both)
+    write("typed.csv", table(old=[30] * 42, new=np.arange(42) ** 2 // 80))
+    write("moves.csv", both[["date", "area"]].assign(mobility=np.cos(np.arange(84) / 18)))
+    settings = """cases = "signals.csv"
+        by = "area"
+        report = "none"
+        signals.cases = { column = "cases" }
+        signals.admissions = { column = "admissions", delay = [6, 3] }"""
+    config = f"--config {write('week.toml', settings)}"
+    yield command(f"fit {config} {FLAGS} --covariates moves.csv --variants typed.csv --out fit")
+    yield command("forecast fit --signal admissions --days 7 --paths 100 --seed 1 --workers 1")
+    yield "folder", Path("fit")
+    scored = "--generation 5,2 --weeks 1 --every 2 --seed 1 --workers 1"
+    yield command(f"backtest {config} {scored} --signal admissions --out scores")
+    reports = pd.concat(late_reports(35, seed=k).assign(area=x) for k, x in enumerate("AB"))
+    panel = pdedsa.read_cases(reports, report_column="reported", by="area")
+    yield "reports", pdedsa.fit(panel, **KNOWN, **QUICK, workers=1)
+    found = pdedsa.backtest(panel, **KNOWN, weeks=1, seed=1, workers=1)
+    yield "backtest", [found, found.summary(), found.scores()]
+
+
+@case
+def backtest_options():
+    doses = write("doses.csv", table(doses=wave(49, 900)))
+    covariates = write("mobility.csv", table(mobility=np.cos(np.arange(49) / 18)))
+    for options in (
+        {"reporting_change": "2023-12-28", "drop_last": 2},
+        {"change": "2024-01-02", "covariates": covariates, "completeness": (0.9, 0.6)},
+        {"vaccinations": doses, "population": 4e5, "reported_share": 0.5},
+    ):
+        found = pdedsa.backtest(daily(days=49), **KNOWN, **options, weeks=1, seed=1, workers=1)
+        yield next(iter(options)), found
+
+
+@case
+def workers_checkpoint():
+    model, cases = family()
+    running = {"seed": 1, "workers": 2}
+    yield "abc", pdedsa.fit(cases, model, method="abc", draws=20_000, checkpoint="abc", **running)
+    panel = pdedsa.read_cases(places(sizes=(300, 20)), by="location")
+    yield "panel", pdedsa.fit(panel, **KNOWN, draws=200, checkpoint="panel", **running)
+    yield "backtest", pdedsa.backtest(daily(days=42), **KNOWN, weeks=1, **running)
+
+
+@case
+def demo_page():
+    yield command("demo --seed 1 --workers 1", terminal=True)
+    yield "folder", Path("pdedsa-demo")
+
+
+@case
 def load_saved():
     for path in sorted(TESTS.glob("inference/format_*/*/fit.npz")):
         name = "-".join(path.parts[-3:-1])
