@@ -4,7 +4,8 @@ A pipe gets a table on standard output, and words on standard error. A terminal 
 """
 
 import sys
-from collections.abc import Collection, Mapping, Sequence
+import textwrap
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pdedsa.cli._terminal import aligned, is_terminal, print_table, printable, wrapped
@@ -12,15 +13,16 @@ from pdedsa.errors import InputError
 from pdedsa.files import csv_text
 from pdedsa.forecasting import Forecast
 from pdedsa.inference.bands import Estimate
-from pdedsa.inference.result import Fit, estimates
+from pdedsa.inference.result import Fit
 from pdedsa.report import cautions, wording
-from pdedsa.report.forecasts import labels_of, weekly_band
+from pdedsa.report.forecasts import labels_of, weekly_band, weekly_table
 from pdedsa.report.headline import defaults_used, headline, tiles
 from pdedsa.report.labels import Labels
+from pdedsa.report.parameters import Parameter, parameters_of
 from pdedsa.report.weeks import last_day
 from pdedsa.tables.text import counted
 
-MOST_WARNINGS = 4  # on a terminal, of those that do not bear on today
+MOST_WARNINGS = 4  # on a terminal, of those that do not affect the present estimates
 
 
 def print_fit(
@@ -39,7 +41,7 @@ def print_fit(
         lines = [*remarks, *_notes(fit), *_doubts(fit, forecast, folder, said)]
         print(*map(wrapped, lines), _where(folder), sep="\n", file=sys.stderr)
     else:
-        print_table(_parameters(estimates(fit), truth))
+        print_table(_estimates(parameters_of(fit), truth))
         for remark in remarks:
             print(remark, file=sys.stderr)
         print_outcome(fit, folder, said)
@@ -61,12 +63,10 @@ def _where(folder: Path) -> str:
     return printable(f"Report: {page}" if page.exists() else f"Tables: {folder}")
 
 
-def _parameters(found: Mapping[str, Estimate], truth: Mapping[str, float] | None) -> str:
+def _estimates(shown: Iterable[Parameter], truth: Mapping[str, float] | None) -> str:
     """Each parameter's estimate, after its true value where that is known."""
     header = ["parameter", *(["truth"] if truth else []), *Estimate._fields]
-    rows = (
-        [name, *([truth.get(name)] if truth else []), *estimate] for name, estimate in found.items()
-    )
+    rows = ([x.name, *([truth.get(x.name)] if truth else []), *x.estimate] for x in shown)
     return csv_text(header, rows)
 
 
@@ -83,30 +83,22 @@ def _print_answer(
         for line, (_, _, note) in zip(figures, found.items, strict=True):
             print(f"  {line}  {printable(note)}")
         print()
-    if fit.stated:  # a modeller's own parameters are the answer
-        unknown = {k: x for k, x in estimates(fit).items() if x.lower < x.upper}
-        own = {k: x for k, x in unknown.items() if not k.startswith("weekday.")}
-        print_table(_parameters(own or estimates(fit), truth))
+    if not fit.model.transmission_varies:  # a modeller's own parameters are the answer
+        every = parameters_of(fit)
+        print_table(_estimates([x for x in every if x.varies and not x.is_weekday] or every, truth))
         print()
     if forecast is not None:
-        for rows in filter(None, (_weeks(forecast, labels), _other_signals(fit, labels))):
-            print("\n".join(f"  {line}" for line in aligned(rows).splitlines()), end="\n\n")
+        if table := weekly_table(forecast, labels_of(forecast, labels)):
+            _print_rows([table.header, *table.rows])
+        _print_rows(_other_signals(fit, labels))
     sys.stdout.flush()
 
 
-def _weeks(forecast: Forecast, labels: Labels) -> list[list[str]]:
-    if (weeks := weekly_band(forecast)) is None:
-        return []
-    labels = labels_of(forecast, labels)
-    rows = [["Forecast, week to", labels.weekly, "95% interval"]]
-    for end, median, lower, upper in zip(
-        weeks.dates, weeks.median, weeks.lower, weeks.upper, strict=True
-    ):
-        rows.append([wording.day(end), labels.amount(median), labels.between(lower, upper)])
-    if forecast.held is not None and (held := weekly_band(forecast.held)):
-        for row, cell in zip(rows, ["If R stays", *map(labels.amount, held.median)], strict=True):
-            row.append(cell)
-    return rows
+def _print_rows(rows: Sequence[Sequence[object]]) -> None:
+    """As a page has them, but for what it sets small."""
+    if rows:
+        text = aligned([[str(cell).partition("\n")[0] for cell in row] for row in rows])
+        print(textwrap.indent(text, "  "), end="\n\n")
 
 
 def _other_signals(fit: Fit, labels: Labels) -> list[list[str]]:
@@ -129,7 +121,7 @@ def _other_signals(fit: Fit, labels: Labels) -> list[list[str]]:
 
 
 def _doubts(fit: Fit, forecast: Forecast | None, folder: Path, said: Collection[str]) -> list[str]:
-    """The warnings that bear on today, a few general ones, and a count of the rest."""
+    """The warnings that affect the present, a few general ones, and a count of the rest."""
     today, general, past = cautions.rank(fit)
     ahead = [x for x in (forecast.warnings if forecast else ()) if x not in fit.warnings]
     shown = [*today, *ahead, *general[:MOST_WARNINGS]]

@@ -1,12 +1,10 @@
 """The demo's synthetic outbreaks, each with the truth that made it."""
 
 import dataclasses
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import regular_cases, reported_cases
 from pdedsa.data.reports import Reports
@@ -14,6 +12,7 @@ from pdedsa.model import Gamma, LogUniform, Model, Transmission, Uniform, Weibul
 from pdedsa.model.delays import delay_weights
 from pdedsa.observation.streams import Stream
 from pdedsa.parallel import generator
+from pdedsa.report.truth import Truth
 from pdedsa.solvers import solve
 from pdedsa.tables.days import after
 
@@ -22,19 +21,15 @@ _SEED = 2  # the outbreaks are the same in every run
 _NOTES = ("The counts are synthetic: pdedsa made them up, and no real outbreak is behind them.",)
 
 
-@dataclass(frozen=True)
-class Outbreak:
+class Example(NamedTuple):
     """Cases, the keywords with which `fit` should take them, and the truth."""
 
     cases: Cases
     options: dict[str, Any]
-    rt: Floats  # on each day of the cases
-    parameters: dict[str, float]
-    story: str
-    curves: dict[str, Floats] = field(default_factory=dict)  # final cases, and mean admissions
+    truth: Truth
 
 
-def changing() -> Outbreak:
+def changing() -> Example:
     """A wave that measures turn back, and a second as they are eased, seen in two signals."""
     days, lead, population, share, noise, admitted = 98, 35, 2_000_000, 0.4, 0.12, 0.03
     weekday = np.array([1.15, 1.1, 1.05, 1.05, 1.05, 0.85, 0.75])
@@ -64,10 +59,7 @@ def changing() -> Outbreak:
         drifting=False,
         weekdays=False,
     )
-    return Outbreak(
-        dataclasses.replace(cases, notes=_NOTES),
-        {"generation": generation, "delay": delay, "population": population}
-        | {"reported_share": share, "signals": {"admissions": hospital}},
+    truth = Truth(
         rt,
         {"R0": model.R0, "R_last": rt[-1], "overdispersion": noise, "admissions.share": admitted},
         "Measures halve transmission from late January, and are eased in March. Two infections "
@@ -75,9 +67,12 @@ def changing() -> Outbreak:
         "take three days more. Three in a hundred are admitted to hospital.",
         {"cases": final.astype(float), "admissions": admissions},
     )
+    options = {"generation": generation, "delay": delay, "population": population}
+    options |= {"reported_share": share, "signals": {"admissions": hospital}}
+    return Example(dataclasses.replace(cases, notes=_NOTES), options, truth)
 
 
-def constant() -> Outbreak:
+def constant() -> Example:
     """One wave that burns out, for a model with two unknown numbers."""
     days, population = 90, 50_000
     family = Model(
@@ -85,17 +80,14 @@ def constant() -> Outbreak:
         recovery=Weibull(shape=4, scale=8),
         rho=LogUniform(1e-4, 1e-1),
     )
-    truth = {"contact.scale": 6.5, "rho": 0.004}
-    solution = solve(family.at(truth), days - 1)
+    values = {"contact.scale": 6.5, "rho": 0.004}
+    solution = solve(family.at(values), days - 1)
     counts = generator(_SEED).poisson(population * solution.incidence)
-    parameters = {name: float(x[0]) for name, x in family.batch(truth).table().items()}
-    return Outbreak(
-        _cases(counts),
-        {"model": family},
-        solution.reproduction,
-        parameters | {"effective_population": population},
-        "Behaviour never changes, so the wave ends only as it runs out of people to infect.",
-    )
+    parameters = {name: float(x[0]) for name, x in family.batch(values).table().items()}
+    parameters["effective_population"] = population
+    story = "Behaviour never changes, so the wave ends only as it runs out of people to infect."
+    truth = Truth(solution.reproduction, parameters, story, curves={})
+    return Example(_cases(counts), {"model": family}, truth)
 
 
 def _cases(counts: np.ndarray, label: str = "synthetic") -> Cases:

@@ -1,21 +1,15 @@
 """`pdedsa demo`: analyse a built-in synthetic outbreak, beside its truth."""
 
 import argparse
-import dataclasses
 import itertools
 import os
 
-import numpy as np
-
 from pdedsa.cli import _results, _running, _synthetic
 from pdedsa.files import check_output, csv_columns
-from pdedsa.inference import Fit, fit
-from pdedsa.report import curves, trends, truth
-from pdedsa.report.figures import Chart
+from pdedsa.inference import fit
+from pdedsa.report import truth
 from pdedsa.report.folder import save_fit
-from pdedsa.report.forecasts import forecast_section
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Section
 
 _FOLDER, _TITLE = "pdedsa-demo", "Demo: a synthetic outbreak"
 _ABC = {"draws": 50_000, "keep": 0.01}
@@ -76,62 +70,23 @@ def run(args: argparse.Namespace) -> None:
         overwrite=args.overwrite,
         command=args.command_line,
         title=_TITLE,
-        sections=[_beside_truth(result, outbreak), forecast_section(forecast)],
+        forecast=forecast,
+        sections=[truth.section(result, outbreak.truth)],
         files=_files(outbreak),
-        summary={"truth": outbreak.parameters},
+        summary={"truth": outbreak.truth.parameters},
     )
-    remarks = [
-        f"Fitted a synthetic outbreak of {cases.total:,.0f} cases in {result.seconds:.1f} s.",
-        truth.verdict(result, outbreak.rt),
-        *_nowcast_verdict(result, outbreak),
-    ]
-    _results.print_fit(
-        result,
-        folder,
-        Labels("Synthetic"),
-        forecast,
-        truth=outbreak.parameters,
-        remarks=[" ".join(remarks)],
-    )
+    took = f"Fitted a synthetic outbreak of {cases.total:,.0f} cases in {result.seconds:.1f} s."
+    remarks = [f"{took} {truth.verdict(result, outbreak.truth)}"]
+    true = outbreak.truth.parameters
+    _results.print_fit(result, folder, Labels("Synthetic"), forecast, truth=true, remarks=remarks)
 
 
-def _beside_truth(result: Fit, outbreak: _synthetic.Outbreak) -> Section:
-    section = truth.section(result, outbreak.rt, outbreak.parameters, outbreak.story)
-    if not outbreak.curves:
-        return section
-    dates, last = result.cases.dates, -len(result.bands["nowcast"])
-    recent = curves.cases_plot(result, since=dates[-21])
-    admissions = curves.cases_plot(result, Labels().of("admissions", "counts"))
-    chart = Chart(
-        "truth-signals",
-        "The nowcast of cases, and admissions, beside the truth",
-        [
-            truth.beside(recent, dates[last:], outbreak.curves["cases"][last:]),
-            truth.beside(admissions, dates, outbreak.curves["admissions"]),
-        ],
-        " ".join(_nowcast_verdict(result, outbreak))
-        + " Purple is what the last days' cases came to, and the true mean of the admissions.",
-        subtitle=trends.data_note(result),
-        columns=2,
-        height=2,
-    )
-    return dataclasses.replace(section, blocks=[*section.blocks[:2], chart, *section.blocks[2:]])
-
-
-def _nowcast_verdict(result: Fit, outbreak: _synthetic.Outbreak) -> list[str]:
-    if (nowcast := result.bands.get("nowcast")) is None:
-        return []
-    final = outbreak.curves["cases"][-len(nowcast) :]
-    held = int(np.sum((nowcast.lower <= final) & (final <= nowcast.upper)))
-    return [f"The nowcast's holds the final count on {held} of the last {len(final)} days."]
-
-
-def _files(outbreak: _synthetic.Outbreak) -> dict[str, str]:
+def _files(outbreak: _synthetic.Example) -> dict[str, str]:
     """The data and their truth, so that the demo's folder is an example to start from."""
     cases = outbreak.cases
     tables = {
         "cases.csv": {"date": cases.dates, "cases": cases.counts},
-        "truth.csv": {"date": cases.dates, "rt": outbreak.rt, **outbreak.curves},
+        "truth.csv": {"date": cases.dates, "rt": outbreak.truth.rt, **outbreak.truth.curves},
     }
     if (reports := cases.reports) is None:
         return {name: csv_columns(columns) for name, columns in tables.items()}

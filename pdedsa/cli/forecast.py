@@ -23,14 +23,11 @@ from pdedsa.forecasting.sources import series_of, signal_name
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.inference import Fit
 from pdedsa.notes import Note
-from pdedsa.report.folder import repeatable
+from pdedsa.report.folder import add_forecast
 from pdedsa.report.forecasts import (
-    forecast_section,
-    scenario_section,
     total_sentence,
 )
 from pdedsa.report.labels import saved_labels
-from pdedsa.report.page import Section, put_section
 from pdedsa.report.panels.fits import add_forecasts
 from pdedsa.report.panels.rows import Ahead
 from pdedsa.store import load
@@ -122,10 +119,10 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
     if args.format == "hub" and args.location is None:
         lines.append(f"note: The location is {result.DEFAULT_LOCATION!r}: set it with --location.")
     lines += [f"warning: {x}" for x in (*made.warnings, *printed.hub_warnings(args, made.cases))]
-    own = tuple(sentence for sentence in made.warnings if sentence not in fit.warnings)
     reported = False
     with _adding(f"the forecast to {args.folder}", lines):
-        reported = _add_to_folder(folder, made, args, own, fit)
+        _add_tables(folder, made)
+        reported = add_forecast(folder, fit, made, args.command_line)
     _terminal.print_table(printed.as_csv(rows))
     labels = saved_labels(folder, fit.cases.label)
     lines += ["", total_sentence(made, labels), *result.capacity_lines(made)]
@@ -154,7 +151,9 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
         weeks[name] = Ahead.of(made)
         lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
         with _adding(f"the forecast of {name!r}", lines):
-            _add_to_folder(folder, made, args, ())
+            _add_tables(folder, made)
+            if (folder / "report.html").is_file():  # or else the fit need not be opened
+                add_forecast(folder, fits[name], made, args.command_line)
     if not texts:
         panel.PanelForecast.of(fits, failures)  # which says why
     if not args.hold and args.signal is None:
@@ -233,30 +232,8 @@ def _say(*lines: str) -> None:
         print(_terminal.wrapped(line) if sys.stderr.isatty() else line, file=sys.stderr)
 
 
-def _add_to_folder(
-    folder: Path,
-    made: Forecast,
-    args: argparse.Namespace,
-    warnings: tuple[str, ...],
-    fit: Fit | None = None,
-) -> bool:
-    """Replace any earlier forecast there. Returns whether there was a report to put it in."""
+def _add_tables(folder: Path, made: Forecast) -> None:
+    """In place of those of any earlier forecast."""
+    daily = printed.as_csv(tables.with_groups(made, tables.daily_rows))
     compared = printed.as_csv(tables.comparison_rows(made)) if made.scenarios else None
-    add_files(
-        folder,
-        {
-            "forecast.csv": printed.as_csv(tables.with_groups(made, tables.daily_rows)),
-            "scenarios.csv": compared,
-        },
-    )
-    if not (folder / "report.html").is_file():
-        return False
-    command, labels = (
-        repeatable(args.command_line, made.seed),
-        saved_labels(folder, made.cases.label),
-    )
-    if made.scenarios:
-        put_section(folder, scenario_section(made, command, warnings, labels=labels))
-    else:
-        put_section(folder, Section("scenarios", "", []))
-    return put_section(folder, forecast_section(made, command, labels=labels, fit=fit))
+    add_files(folder, {"forecast.csv": daily, "scenarios.csv": compared})

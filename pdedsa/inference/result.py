@@ -321,7 +321,7 @@ class Fit(Saved):
 
         A fit to individuals shows "survival" by default. `signal` draws that signal's fit.
         """
-        from pdedsa.report.curves import plot_fit
+        from pdedsa.report.fit_plots import plot_fit
 
         return plot_fit(self, ax, show, signal)
 

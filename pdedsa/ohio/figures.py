@@ -68,7 +68,7 @@ def _ages(model: Model) -> Chart:
     x, census = plots.steps(edges, 100 * people / people.sum() / np.diff(edges))
     years = np.linspace(0, 100, 2001)
     density = 100 * Equations(model).initial_susceptible(years * paper.YEAR) * paper.YEAR
-    marks = [
+    marks: list[Mark] = [
         Area(x, 0, census, BLUE, "Census", opacity=0.35),
         Line(years, density, ORANGE, "Model"),
     ]
@@ -129,13 +129,13 @@ def _doses(study: Study) -> Chart:
 
 
 def _fit(study: Study, fit: Fit) -> Chart:
-    assert fit.series["best"] is not None
+    assert fit.best is not None
     dates = fit.cases.dates
     marks = [
         Dots(dates, study.cases.counts, GREY, "Reported", shape="ring", size=3),
         Dots(dates, fit.cases.counts, INK, "7-day mean"),
         *plots.band_marks(fit.fitted, label="Kept draws"),
-        Line(dates, fit.series["best"], ORANGE, "Best draw"),
+        Line(dates, fit.best, ORANGE, "Best draw"),
     ]
     y = _from_zero("Cases (per day)", study.cases.counts, fit.fitted.upper)
     return Chart(
@@ -149,7 +149,7 @@ def _fit(study: Study, fit: Fit) -> Chart:
 
 
 def _posteriors(fit: Fit, names: Sequence[str]) -> list[Plot]:
-    panels = []
+    panels: list[Plot] = []
     for name in names:
         plot = posterior_plot(fit.draws[name], fit.weights, fit.prior_draws[name], named=not panels)
         y = Axis("Density (per day)" if name in _PERIODS else "Density", plot.y.limits)

@@ -1,78 +1,80 @@
-"""The part of a fit's report on jumps, stated changes, covariates and holidays."""
+"""The part of a fit's report on jumps, and on what its parts do to transmission and reporting."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.result import Fit
+from pdedsa.process.effects import Effects
+from pdedsa.process.parts import Part
 from pdedsa.report import wording
-from pdedsa.report.page import Block, Section, TextTable
+from pdedsa.report.labels import Labels
+from pdedsa.report.page import Block, TextTable
 
-GROUPS = ("change", "effect", "holiday", "reporting_change")  # how their parameters' names begin
-_HOLIDAYS = {
-    "": "A holiday",
-    "day_after": "The day after a holiday",
-    "second_day_after": "The second day after a holiday",
-    "between": "A day between two holidays",
-}
+_TRANSMISSION, _REPORTS = "Transmission", "Reports"
 
 
-def section(fit: Fit) -> Section:
-    """Empty if the fit has none of them."""
-    jumps = fit.diagnostics.get("jumps", ())
+class Factor(NamedTuple):
+    """A parameter by which a part multiplies its series."""
+
+    meaning: str
+    acts_on: str
+
+
+def _terms(fit: Fit) -> tuple[Part, ...]:
+    return fit.process.terms if fit.process else ()
+
+
+def factors(fit: Fit) -> dict[str, Factor]:
+    """By their names among the draws, as the parts describe them."""
+    parts = [(term, "", "", _TRANSMISSION) for term in _terms(fit)]
+    for name, each in fit.signals.items():
+        prefix = each.signal.prefix
+        parts += [
+            (part, prefix, f": {name}" * bool(prefix), _REPORTS) for part in each.signal.parts
+        ]
+    return {
+        prefix + name: Factor(meaning + whose, acts_on)
+        for part, prefix, whose, acts_on in parts
+        for name, meaning in part.meanings().items()
+    }
+
+
+def covariates(fit: Fit) -> dict[str, str]:
+    """Each one's name, by that of its effect among the draws."""
+    names = (name for term in _terms(fit) if isinstance(term, Effects) for name in term.names)
+    return {f"effect.{name}": name for name in names}
+
+
+def section(fit: Fit, labels: Labels) -> Iterator[Block]:
     rows = [
-        _row(
-            f"A jump about {wording.day(x['date'])}\nfound in the data",
-            "Transmission",
-            x["factor"],
-            x["lower"],
-            x["upper"],
-        )
-        for x in jumps
+        _row(f"A jump about {wording.day(date)}\nfound in the data", _TRANSMISSION, *sizes)
+        for date, *sizes in fit.jumps
     ]
-    groups = set()
+    described, names = factors(fit), covariates(fit)
     for name, draws in fit.draws.items():
-        group, _, part = name.partition(".")
-        if group not in GROUPS:
-            continue
-        groups.add(group)
-        _, *factors = Estimate.of(draws, fit.weights)
-        if group == "effect":
-            rows.append(_covariate_row(part, *factors))
-        else:
-            acts_on = "Transmission" if group == "change" else "Reports"
-            rows.append(_row(meaning(name), acts_on, *factors))
-    blocks: list[Block] = [TextTable(["What", "Acts on", "Effect", "95% interval"], rows, labels=2)]
-    if jumps or groups & {"change", "effect"}:
-        blocks.append(
+        if name in described:
+            rows.append(_row(*described[name], *Estimate.of(draws, fit.weights)[1:]))
+        elif name in names:
+            rows.append(_covariate_row(names[name], *Estimate.of(draws, fit.weights)[1:]))
+    if rows:
+        yield TextTable(["What", "Acts on", "Effect", "95% interval"], rows, labels=2)
+    if any(acts_on == _TRANSMISSION for _, acts_on, *_ in rows):
+        yield (
             "These say what went together, and not what caused what: anything else that changed "
             "at the same time is in them too."
         )
-    return Section("effects", "What changed transmission and reporting?", blocks if rows else ())
-
-
-def meaning(name: str) -> str:
-    """Of a parameter of one of the `GROUPS`."""
-    group, _, part = name.partition(".")
-    if group == "effect":
-        return f"Change in log transmission for each unit of {part}"
-    if group == "holiday":
-        return _HOLIDAYS.get(part, f"Holidays: {part}")
-    what = "change in reporting" if group == "reporting_change" else "stated change"
-    return f"The {what} on {wording.day(part)}"
 
 
 def _row(what: str, acts_on: str, median: float, lower: float, upper: float) -> list[str]:
-    interval = " to ".join(wording.change(factor - 1) for factor in (lower, upper))
-    return [
-        what,
-        acts_on,
-        wording.change(median - 1),
-        interval + "\nmay be none" * bool(lower < 1 < upper),
-    ]
+    interval = f"{wording.change(lower - 1)} to {wording.change(upper - 1)}"
+    doubt = "\nmay be none" if lower < 1 < upper else ""
+    return [what, acts_on, wording.change(median - 1), interval + doubt]
 
 
 def _covariate_row(name: str, median: float, lower: float, upper: float) -> list[str]:
     """For a round number of units, whose effect is neither tiny nor vast."""
     units = 10.0 ** -math.ceil(math.log10(max(abs(lower), abs(upper), 1e-99) / 1.5))
-    factors = (math.exp(units * x) for x in (median, lower, upper))
-    return _row(f"{name}\nfor each rise of {units:,g}", "Transmission", *factors)
+    sizes = (math.exp(units * x) for x in (median, lower, upper))
+    return _row(f"{name}\nfor each rise of {units:,g}", _TRANSMISSION, *sizes)

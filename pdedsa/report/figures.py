@@ -1,7 +1,7 @@
 """A figure of a page: plots under a title, so that it can also stand alone on a slide."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from pdedsa.report.drawing.layout import lay_out
 from pdedsa.report.drawing.shapes import Drawing
@@ -10,6 +10,7 @@ from pdedsa.report.plots import Plot
 
 WIDE, NARROW = 8.0, 3.7  # inches; a page shows each at about life size
 MOST_PANELS = 24
+OWN_SCALES = "Each panel has its own scale."
 
 
 @dataclass(frozen=True)
@@ -51,17 +52,8 @@ class Chart:
 
 def small_panels(
     name: str, title: str, plots: list[Plot], subtitle: str, caption: str = ""
-) -> Chart:
-    """Panels that are alike, under one legend."""
+) -> Chart | None:
+    """Panels that are alike, under one legend; or None if there are none."""
+    chart = Chart(name, title, plots, caption, subtitle=subtitle, height=1, one_legend=True)
     columns = 2 if len(plots) in (2, 4) else 3
-    return Chart(
-        name,
-        title,
-        plots,
-        caption,
-        subtitle=subtitle,
-        columns=columns,
-        narrow_columns=2,
-        height=1,
-        one_legend=True,
-    )
+    return replace(chart, columns=columns, narrow_columns=2) if plots else None

@@ -1,118 +1,95 @@
 """The part of a fit's report on groups: each one's counts and infections, and who infects whom."""
 
-import dataclasses
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.inference.bands import Band, Estimate
+from pdedsa.files import folder_names
+from pdedsa.inference.bands import Estimate
 from pdedsa.inference.result import Fit
-from pdedsa.report import curves, trends, wording
-from pdedsa.report.figures import MOST_PANELS, Chart, small_panels
+from pdedsa.report import counts, curves, trends, weeks, wording
+from pdedsa.report.figures import MOST_PANELS, OWN_SCALES, Chart, small_panels
 from pdedsa.report.labels import PER, Labels
-from pdedsa.report.page import Block, Section, TextTable
-from pdedsa.report.plots import BLUE, INK, PURPLE, Annotation, Area, Axis, Mark, Plot
-from pdedsa.report.series import data_of
-from pdedsa.report.weeks import by_day, final_counts, recent_weeks
-from pdedsa.report.workbook import Cell, Percentage, Sheet, band_sheet
+from pdedsa.report.page import Block, TextTable
+from pdedsa.report.plots import BLUE, INK, PURPLE, Annotation, Area, Axis, Mark, Plot, scaled
+from pdedsa.report.tables import BandTable, CsvTable, DataTable
+from pdedsa.report.workbook import Cell, Percentage, Sheet
 from pdedsa.tables.days import WEEK
 
 _MOST_CELLS = 12  # groups in the matrix: those with the most infections
 
 
-def section(fit: Fit, labels: Labels) -> Section:
-    """Empty for a fit without groups."""
-    if not labels.groups:
-        return Section("groups", "", ())
-    names, flows = labels.groups, fit.series["who_infects_whom"]
+def section(fit: Fit, labels: Labels) -> Iterator[Block]:
+    if fit.groups is None or fit.model.groups is None:
+        return
+    names, flows = labels.groups, fit.groups.who_infects_whom
+    sizes = dict(zip(names, fit.model.groups.sizes, strict=True))
+    yield (
+        "The groups are parts of one epidemic. A group's relative risk is how much more its people "
+        "are infected than their contacts alone would explain."
+    )
+    yield _table(fit, labels, flows, sizes)
+
     shown = [names[k] for k in _largest(flows, MOST_PANELS)]
     some = f"the {len(shown)} largest of {len(names)}" * (len(shown) < len(names))
-    under = labels.under(trends.data_note(fit), some)
-    observed = [name for name in shown if name in fit.signals]
-    blocks: list[Block] = [
-        "The groups are parts of one epidemic. A group's relative risk is how much more its people "
-        "are infected than their contacts alone would explain.",
-        _table(fit, labels),
+    since, plots = trends.recent_start(fit), []
+    for name in (name for name in shown if name in fit.signals):
+        plot = counts.plot(fit, labels.of(name, "counts"), since)
+        plots.append(replace(plot, y=Axis("", plot.y.limits), title=name))
+    title = weeks.titled(f"{labels.heading} by group", since)
+    yield small_panels("groups", title, plots, labels.under(weeks.data_note(fit), some), OWN_SCALES)
+
+    rates = {name: scaled(fit.groups.infections[name], PER / sizes[name]) for name in shown}
+    y = Axis("", (0, max(curves.limits(fit, band, 0)[1] for band in rates.values())))
+    plots = [
+        Plot(curves.by_infection(fit, band, PURPLE), y, weeks.time_axis(fit), name)
+        for name, band in rates.items()
     ]
-    if observed:
-        since = trends.recent_start(fit)
-        title = f"{labels.heading} by group{'' if since is None else ', last eight weeks'}"
-        plots = [_counts_plot(fit, labels, name, since) for name in observed]
-        blocks.append(small_panels("groups", title, plots, under, "Each panel has its own scale."))
-    under = labels.under(trends.infections_note(fit), some)
-    title = f"{curves.infections_name(fit)} a day for each 100,000 people, by group"
-    blocks.append(
-        small_panels("group-infections", title, _infection_plots(fit, labels, shown), under)
-    )
-    blocks.append(_flows_chart(flows, labels))
-    rows: list[list[Cell]] = [
-        [name, *map(Percentage, row)] for name, row in zip(names, flows, strict=True)
-    ]
-    sheets = [Sheet("Who infects whom", ["Infected, by", *names], rows)]
-    sheets += [band_sheet(f"Infections, {x}", fit.bands[f"infections.{x}"], 0) for x in shown]
-    return Section("groups", "The groups", blocks, sheets)
+    called, note = curves.infections_counted(fit)
+    title = f"{called} a day for each {PER:,.0f} people, by group"
+    yield small_panels("group-infections", title, plots, labels.under(note, some))
+    yield _flows_chart(flows, labels)
+
+
+def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
+    if fit.groups is None:
+        return
+    names, flows = labels.groups, fit.groups.who_infects_whom
+    pairs = {"infected": np.repeat(names, len(names)), "infector": np.tile(names, len(names))}
+    yield CsvTable("groups/who_infects_whom", pairs | {"share": flows.ravel()})
+    rows: list[list[Cell]] = [[x, *map(Percentage, flows[k])] for k, x in enumerate(names)]
+    yield Sheet("Who infects whom", ["Infected, by", *names], rows)
+    for name, file in folder_names(names).items():
+        band = fit.groups.infections[name]
+        yield BandTable(band, f"groups/{file}.infections", f"Infections, {name}")
 
 
 def _largest(flows: Floats, most: int) -> list[int]:
     return sorted(np.argsort(-flows.sum(axis=1), kind="stable")[:most].tolist())
 
 
-def _sizes(fit: Fit) -> Floats:
-    assert fit.model.groups is not None
-    return np.asarray(fit.model.groups.sizes, float)
-
-
-def _table(fit: Fit, labels: Labels) -> TextTable:
-    flows, final, rows = fit.series["who_infects_whom"], final_counts(fit), []
-    note = "".join(week.note for week in recent_weeks(fit, 1))
-    for k, (name, size) in enumerate(zip(labels.groups, _sizes(fit), strict=True)):
-        last = before = np.nan
-        if name in fit.signals:
-            signal, total = fit.signals[name], fit.cases.counts
-            counts = data_of(signal).counts
+def _table(fit: Fit, labels: Labels, flows: Floats, sizes: dict[str, float]) -> TextTable:
+    final, total, rows = weeks.final_counts(fit), fit.cases.counts, []
+    for k, (name, size) in enumerate(sizes.items()):
+        recent, risk = ["", "", ""], ""
+        if signal := fit.signals.get(name):
+            own = counts.data_of(signal).counts
             # What the total still lacks is shared out as the fit expects.
             share = signal.fitted.mean / np.maximum(fit.fitted.mean, 1e-99)
-            whole = np.where(
-                np.isnan(counts + total), share * final, counts + share * (final - total)
-            )
-            before, last = by_day(fit, whole, 2 * WEEK).reshape(2, WEEK).sum(axis=1)
-        risk = ""
+            whole = np.where(np.isnan(own + total), share * final, own + share * (final - total))
+            before, last = weeks.by_day(fit, whole, 2 * WEEK).reshape(2, WEEK).sum(axis=1)
+            if np.isfinite(last):
+                change = wording.change(last / before - 1) if before >= 0.5 else ""
+                recent = [f"{last:,.0f}", wording.number(PER * last / size), change]
         if (draws := fit.draws.get(f"relative_risk.{name}")) is not None:
-            _, median, lower, upper = Estimate.of(draws, fit.weights)
-            risk = f"{median:.2f}\n{lower:.2f} to {upper:.2f}"
-        known = bool(np.isfinite(last))
-        rows.append(
-            [
-                name,
-                f"{last:,.0f}" * known,
-                wording.number(PER * last / size) * known,
-                wording.change(last / before - 1) if known and before >= 0.5 else "",
-                f"{flows[k].sum():.0%}",
-                f"{flows[:, k].sum():.0%}",
-                risk,
-            ]
-        )
-    week = ", ".join(filter(None, ("last 7 days", note)))
+            risk = wording.cell(Estimate.of(draws, fit.weights), "{:.2f}".format)
+        rows.append([name, *recent, f"{flows[k].sum():.0%}", f"{flows[:, k].sum():.0%}", risk])
+    week = ", ".join(["last 7 days", *(x.note for x in weeks.recent_weeks(fit, 1) if x.note)])
     header = ["Group", f"{labels.heading}\n{week}", f"Per 100,000\n{week}", "Change\nin a week"]
-    header += ["Suffers\nof recent infections", "Causes\nof them", "Relative risk\n95% interval"]
-    return TextTable(header, rows)
-
-
-def _counts_plot(fit: Fit, labels: Labels, name: str, since: np.datetime64 | None) -> Plot:
-    plot = curves.cases_plot(fit, labels.of(name, "counts"), since)
-    return dataclasses.replace(plot, y=Axis("", plot.y.limits), title=name)
-
-
-def _infection_plots(fit: Fit, labels: Labels, names: list[str]) -> list[Plot]:
-    sizes, bands = dict(zip(labels.groups, _sizes(fit), strict=True)), {}
-    for name in names:
-        band, scale = fit.bands[f"infections.{name}"], PER / sizes[name]
-        bands[name] = Band(band.dates, scale * band.mean, scale * band.quantiles)
-    y = Axis("", (0, max(curves.limits(fit, band, 0)[1] for band in bands.values())))
-    return [
-        Plot(curves.by_infection(fit, band, PURPLE), y, curves.time_axis(fit), name)
-        for name, band in bands.items()
-    ]
+    header += ["Share\nof recent infections", "Share\nthat it caused"]
+    return TextTable([*header, "Relative risk\n95% interval"], rows)
 
 
 def _flows_chart(flows: Floats, labels: Labels) -> Chart:
@@ -120,22 +97,17 @@ def _flows_chart(flows: Floats, labels: Labels) -> Chart:
     cells, marks = flows[np.ix_(shown, shown)], list[Mark]()
     for (row, column), share in np.ndenumerate(cells):
         depth, sides = float(share / cells.max()), [column - 0.48, column + 0.48]
+        ink = "#ffffff" if depth > 0.6 else INK
         marks.append(Area(sides, -row - 0.46, -row + 0.46, _tint(depth), opacity=1))
-        marks.append(
-            Annotation(column, -row, f"{100 * share:.0f}", "#ffffff" if depth > 0.6 else INK)
-        )
+        marks.append(Annotation(column, -row, f"{100 * share:.0f}", ink))
     names, n = [labels.groups[k] for k in shown], len(shown)
-    plot = Plot(
-        marks,
-        Axis("Who is infected", (0.5 - n, 0.5), ticks=[(-k, x) for k, x in enumerate(names)]),
-        Axis("Who infects them", (-0.5, n - 0.5), ticks=list(enumerate(names))),
-        height=max(1.2, 0.28 * n),
-    )
+    y = Axis("Who is infected", (0.5 - n, 0.5), ticks=[(-k, x) for k, x in enumerate(names)])
+    x = Axis("Who infects them", (-0.5, n - 0.5), ticks=list(enumerate(names)))
     some = f"the {n} largest groups" * (n < len(flows))
     return Chart(
         "who-infects-whom",
         "Who infects whom, in percent of all recent infections",
-        [plot],
+        [Plot(marks, y, x, height=max(1.2, 0.28 * n))],
         "This follows from the stated contacts and each group's fitted infections in the last four "
         "weeks. No one's infector was observed.",
         subtitle=labels.under("modelled from the contact matrix", some),

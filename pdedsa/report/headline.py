@@ -2,22 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from pdedsa.errors import worded
+from pdedsa.errors import option
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.checks import misses_the_shape
 from pdedsa.inference.result import Fit
-from pdedsa.model.varying import defaults_of
 from pdedsa.process.daily.any_interval import LARGEST_R
 from pdedsa.report import wording
 from pdedsa.report.labels import Labels, fit_labels
 from pdedsa.report.page import Tiles
 from pdedsa.report.weeks import estimated_from, incomplete_rows, recent_weeks
 from pdedsa.tables.days import WEEK
-
-if TYPE_CHECKING:
-    from pdedsa import Model, Varying
 
 Tile = tuple[str, str, str]
 
@@ -37,14 +32,14 @@ def headline(fit: Fit) -> str:
             "whether the epidemic is growing."
         )
     sentence = _of_individuals(fit) if fit.of_records else _of_counts(fit)
-    if fit.stated:  # its form decides much of what it can find
+    if not fit.model.transmission_varies:  # its form decides much of what it can find
         sentence = f"By this model, {sentence[0].lower()}{sentence[1:]}"
-    if fit.diagnostics.get("converged") is False:
+    if fit.sampling.converged is False:
         return f"The fit did not settle, so this is provisional. {sentence}"
     if fit.now.incomplete:
         return f"The last days' counts look incomplete, so this may be too hopeful. {sentence}"
     if fit.now.rests_on_prior:
-        return f"The data are too few to say much, so this rests on the prior. {sentence}"
+        return f"The data are too few to say much, so this is mostly assumed. {sentence}"
     return sentence
 
 
@@ -54,7 +49,7 @@ def says_nothing(fit: Fit) -> bool:
     Where transmission is free to change, a line that does as well only means noisy counts, and
     the interval of R allows for those.
     """
-    return fit.stated and misses_the_shape(fit)
+    return not fit.model.transmission_varies and misses_the_shape(fit)
 
 
 def trend(chance_rising: float, lower: float, upper: float) -> str:
@@ -68,7 +63,7 @@ def trend(chance_rising: float, lower: float, upper: float) -> str:
 
 
 def trend_of(fit: Fit) -> str:
-    """The fit's trend on the last day that its data speak of."""
+    """The fit's trend on the latest day for which R can be estimated."""
     if says_nothing(fit):
         return UNKNOWN
     if is_over(fit):
@@ -98,10 +93,10 @@ def caveat(fit: Fit) -> str:
     """A few words that must stand beside R now, wherever it is shown; or none."""
     if says_nothing(fit):
         return "unreliable"
-    if fit.diagnostics.get("converged") is False:
+    if fit.sampling.converged is False:
         return "provisional"
     if fit.now.rests_on_prior:
-        return "rests on the prior"
+        return "from too few data"
     if fit.now.incomplete:
         return "from incomplete days"
     return ALLOWED_FOR * bool(incomplete_rows(fit).any())
@@ -112,7 +107,7 @@ def _of_counts(fit: Fit) -> str:
     if (over := now.chance_over or 0) >= (0.5 if fit.interval_range else _PROBABLE):
         verb = f"is {'very ' * (over >= _SURE)}probably" if over >= _PROBABLE else "may be"
         if fit.whole_outbreak:
-            r0 = Estimate.of(fit.draws["R0"], fit.weights)
+            r0 = _r0(fit)
             return f"The outbreak {verb} over. Its R0 was {r0.median:.2f} ({r_range(r0)})."
         return (
             f"The outbreak {verb} over: the chance that no further case follows from those so far "
@@ -142,7 +137,7 @@ def chance_over(fit: Fit) -> str:
 
 
 def _of_individuals(fit: Fit) -> str:
-    r0 = Estimate.of(fit.draws["R0"], fit.weights)
+    r0 = _r0(fit)
     spread = f" (95% interval {wording.interval(r0.lower, r0.upper)})" * (r0.lower < r0.upper)
     return (
         f"One infected person would infect about {wording.number(r0.median)} others{spread} if "
@@ -154,31 +149,29 @@ def tiles(fit: Fit, labels: Labels | None = None) -> Tiles | None:
     """R, the chance of growth and its pace, now. The pace leads if no interval was stated."""
     if says_nothing(fit) or fit.of_records:
         return None
-    now, day, doubt = fit.now, wording.day(fit.now.date), caveat(fit)
+    now, day = fit.now, wording.day(fit.now.date)
+    chance = wording.chance(now.chance_rising)
+    over = [("Chance that it is over", chance_over(fit), "unless a case is brought in")]
     if is_over(fit):
-        r0 = Estimate.of(fit.draws["R0"], fit.weights)
-        return Tiles(
-            [
-                ("R0", f"{r0.median:.2f}", f"95%: {r_range(r0)}" + f"; {doubt}" * bool(doubt)),
-                ("Chance that it is over", chance_over(fit), "barring imports"),
-                _last_week(fit, labels or fit_labels(fit)),
-            ]
-        )
-    chance, doubt = wording.chance(now.chance_rising), f"; {doubt}" * bool(doubt)
-    if growth := leading_growth(fit):
-        label, value, spread = _pace(*growth[1:])
-        items = [(label, value, spread + doubt), ("Chance of rising", chance, f"on {day}")]
-        third: Tile | None = (f"R on {day}", any_r(now.R), "95%, whatever the disease")
+        r0 = _r0(fit)
+        items = [("R0", f"{r0.median:.2f}", f"95%: {r_range(r0)}")]
+    elif growth := leading_growth(fit):
+        items = [_pace(*growth[1:]), ("Chance of rising", chance, f"on {day}")]
+        items.append((f"R on {day}", any_r(now.R), "95%, whatever the disease"))
     else:
-        spread = f"95%: {now.R.lower:.2f} to {now.R.upper:.2f}{doubt}"
-        items = [
-            (f"R on {day}", f"{now.R.median:.2f}", spread),
-            ("Chance of rising", chance, "that R was above 1"),
-        ]
-        third = _pace(*now.growth[1:]) if now.growth else None
-    if now.chance_over is not None and now.chance_over >= 0.01:
-        third = "Chance that it is over", chance_over(fit), "barring imports"
-    return Tiles([*items, *filter(None, [third]), _last_week(fit, labels or fit_labels(fit))])
+        items = [(f"R on {day}", f"{now.R.median:.2f}", f"95%: {r_range(now.R)}")]
+        items.append(("Chance of rising", chance, "that R was above 1"))
+        items += [_pace(*now.growth[1:])] if now.growth else []
+    if (now.chance_over or 0) >= 0.01:
+        items[2:] = over
+    if doubt := caveat(fit):
+        label, value, note = items[0]
+        items[0] = label, value, f"{note}; {doubt}"
+    return Tiles([*items, _last_week(fit, labels or fit_labels(fit))])
+
+
+def _r0(fit: Fit) -> Estimate:
+    return Estimate.of(fit.draws["R0"], fit.weights)
 
 
 def r_range(r: Sequence[float]) -> str:
@@ -186,13 +179,16 @@ def r_range(r: Sequence[float]) -> str:
     return f"{r[-2]:.2f} to {r[-1]:.2f}"
 
 
+def r_words(fit: Fit, r: Estimate) -> str:
+    """One of the fit's values of R: only a range, where no disease was named."""
+    return any_r(r) if fit.interval_range else f"{r.median:.2f} ({r_range(r)})"
+
+
 def any_r(r: Estimate) -> str:
     """Its interval, where no disease was named. LARGEST_R stands for any that is larger too."""
     if r.upper != LARGEST_R:
         return r_range(r)
-    return (
-        f"{r.lower:.2f} to {LARGEST_R:g} or more" if r.lower < r.upper else f"{r.upper:g} or more"
-    )
+    return f"{r.lower:.2f} to " * (r.lower < r.upper) + f"{LARGEST_R:g} or more"
 
 
 def _pace(median: float, lower: float, upper: float) -> Tile:
@@ -226,28 +222,23 @@ def _last_week(fit: Fit, labels: Labels) -> Tile:
 
 
 def defaults_used(fit: Fit) -> str | None:
-    """One line on what the user did not state, and on the flags that state it."""
-    if fit.interval_range is None:
-        return _covid_defaults(fit.model)
-    shortest, longest = fit.interval_range
-    dating, flags = "", "--generation"
-    if (delay := fit.defaults.get("delay")) is not None:
-        dating = f", and infections are dated about {delay:g} days before their reports"
-        flags = "--generation and --delay"
-    return worded(
-        f"No disease was named, so R allows for anything from {shortest:g} to {longest:g} days "
-        f"between infections{dating}. To narrow it, give --disease, or {flags}."
-    )
-
-
-def _covid_defaults(model: "Model | Varying") -> str | None:
-    """A sentence on the COVID-19 defaults that a model leaves in place, if any."""
-    meanings = {"generation": "between infections", "delay": "from infection to report"}
-    used = [(f"{x:g} days {meanings[name]}", f"--{name}") for name, x in defaults_of(model).items()]
-    if not used:
+    """One line on what the user did not state, and on the options that state it."""
+    defaults = fit.defaults
+    flags = " and ".join(map(option, defaults))
+    if fit.interval_range is not None:
+        shortest, longest = fit.interval_range
+        dating = ""
+        if (delay := defaults.get("delay")) is not None:
+            dating = f", and infections are dated about {delay:g} days before their reports"
+        return (
+            f"No disease was named, so R allows for anything from {shortest:g} to {longest:g} days "
+            f"between infections{dating}. To narrow it, give {option('disease')}, or {flags}."
+        )
+    if not defaults:
         return None
-    what, flags = (" and ".join(words) for words in zip(*used, strict=True))
+    meanings = {"generation": "between infections", "delay": "from infection to report"}
+    used = " and ".join(f"{days:g} days {meanings[name]}" for name, days in defaults.items())
     return (
-        f"This uses the defaults for COVID-19 in 2020: on average {what}. For another disease or "
+        f"This uses the defaults for COVID-19 in 2020: on average {used}. For another disease or "
         f"variant, give {flags}."
     )

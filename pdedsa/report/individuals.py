@@ -1,75 +1,56 @@
-"""Figures of individuals: survival curves against records, and simulated outbreaks."""
+"""The charts of a fit to individuals: survival curves against their records."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
+from pdedsa.inference.fitted import SurvivalCurve
+from pdedsa.inference.result import Fit
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Section
-from pdedsa.report.plots import (
-    BLUE,
-    INK,
-    Area,
-    Axis,
-    Line,
-    Mark,
-    Plot,
-)
-from pdedsa.report.solutions import plot_compartments
-
-if TYPE_CHECKING:
-    from pdedsa.inference.result import Fit
+from pdedsa.report.page import Block
+from pdedsa.report.plots import BLUE, INK, Area, Axis, Line, Mark, Plot, percent_axis, steps
 
 _NOT_YET = {"infection": "infected", "recovery": "recovered", "vaccination": "vaccinated"}
 
 
-def survival_plot(fit: Fit) -> Plot:
+def survival_chart(fit: Fit, labels: Labels) -> Chart | None:
     """The share of the listed people who were not yet infected, as recorded and as fitted."""
-    x = fit.series["survival_day"]
+    if fit.records is None:
+        return None
+    curve = fit.records.survival
+    x = curve.day
     if fit.dated:
         x = fit.cases.dates[0] + x.astype(np.int64).astype("timedelta64[D]")
-    y = Axis(f"Not yet {_NOT_YET.get(fit.event, 'infected')}", (0, 1.02), "percent")
-    records = Line(x, fit.series["survival_empirical"], INK, "Records", width=1.2)
-    return Plot([records, *_fitted(fit, "survival", x)], y, Axis("" if fit.dated else "Day"))
-
-
-def survival_chart(fit: Fit, labels: Labels) -> Chart:
-    caption = (
+    marks = [Line(x, curve.empirical, INK, "Records", width=1.2), *_fitted(curve, x)]
+    y = percent_axis(f"Not yet {_NOT_YET.get(fit.event, 'infected')}")
+    return Chart(
+        "survival",
+        f"People whose {fit.event} was still to come",
+        [Plot(marks, y, Axis("" if fit.dated else "Day"))],
         f"The share of the people in the records whose {fit.event} was still to come (the "
-        "survival curve), as recorded and as fitted. The closer, the better the fit."
+        "survival curve), as recorded and as fitted. The closer, the better the fit.",
+        subtitle=labels.under(),
     )
-    title = f"People whose {fit.event} was still to come"
-    return Chart("survival", title, [survival_plot(fit)], caption, subtitle=labels.under())
 
 
-def period_section(fit: Fit, labels: Labels) -> Section:
-    """The part of the report on the infectious period: empty if the records show none."""
-    if "period_day" not in fit.series:
-        return Section("period", "", ())
-    x = fit.series["period_day"]
-    edges = np.concatenate([x[:1], np.repeat((x[1:] + x[:-1]) / 2, 2), x[-1:]])
-    records = Line(edges, np.repeat(fit.series["period_empirical"], 2), INK, "Records", width=1.2)
-    plot = Plot(
-        [records, *_fitted(fit, "period", x)],
-        Axis("Still infectious", (0, 1.02), "percent"),
-        Axis("Days since infection"),
-    )
-    caption = (
+def infectious_period(fit: Fit, labels: Labels) -> Iterator[Block]:
+    if fit.records is None or (curve := fit.records.period) is None:
+        return
+    x = curve.day
+    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+    marks = [Line(*steps(edges, curve.empirical), INK, "Records", width=1.2), *_fitted(curve, x)]
+    yield Chart(
+        "period",
+        "The infectious period",
+        [Plot(marks, percent_axis("Still infectious"), Axis("Days since infection"))],
         "The share of people still infectious, by the time since their infection: in the records "
-        "(a Kaplan-Meier curve, from the middle of each day or range) and in the model."
+        "(a Kaplan-Meier curve, from the middle of each day or range) and in the model.",
+        subtitle=labels.under(),
+        height=1.8,
     )
-    chart = Chart(
-        "period", "The infectious period", [plot], caption, subtitle=labels.under(), height=1.8
-    )
-    return Section("period", "How long were people infectious?", [chart])
 
 
-def _fitted(fit: Fit, name: str, x: np.ndarray) -> list[Mark]:
-    lower, median, upper = (fit.series[f"{name}_{key}"] for key in ("lower", "median", "upper"))
-    return [Line(x, median, BLUE, "Fitted"), Area(x, lower, upper, BLUE, "95% interval")]
-
-
-plot_counts = plot_compartments
+def _fitted(curve: SurvivalCurve, x: np.ndarray) -> list[Mark]:
+    line = Line(x, curve.median, BLUE, "Fitted")
+    return [line, Area(x, curve.lower, curve.upper, BLUE, "95% interval")]

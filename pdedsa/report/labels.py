@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,10 +79,6 @@ class Labels:
         title = self.title if len(self.title or "") <= 90 else f"{self.title!s:.89}…"
         return " · ".join(filter(None, (title, *notes)))
 
-    def worded(self, sentence: str) -> str:
-        """A sentence on "1,200 cases", with the unit in place of that word."""
-        return re.sub(r"(\d(?: reported)? )cases\b", lambda found: found[1] + self.unit, sentence)
-
 
 def labels_for(column: str, title: str | None = None, unit: str | None = None) -> Labels:
     """The user's labels. Without a unit, it is the one that the counts' column name implies."""
@@ -98,7 +93,9 @@ def fit_labels(fit: Fit, title: str | None = None, unit: str | None = None) -> L
     name, kind = next(((name, x.kind) for name, x in fit.signals.items()), ("cases", "counts"))
     labels = labels_for(fit.cases.label, title, unit)
     unit = labels.unit if unit else labels.of(name, kind).unit
-    return Labels(labels.title, unit, name, kind, tuple(map(str, fit.series.get("groups", ()))))
+    return Labels(
+        labels.title, unit, name, kind, tuple(fit.groups.infections if fit.groups else ())
+    )
 
 
 def saved_labels(folder: str | os.PathLike[str], column: str = "") -> Labels:

@@ -4,18 +4,14 @@ import base64
 import functools
 import hashlib
 import html
-import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from importlib import resources
-from pathlib import Path
 from urllib.parse import quote
 
 from pdedsa._version import __version__
-from pdedsa.files import add_files, write_atomic
 from pdedsa.report.figures import NARROW, WIDE, Chart
-from pdedsa.report.workbook import WORKBOOK, Sheet, workbook
 
 Files = dict[str, bytes | str]  # contents by their path inside a folder
 
@@ -86,15 +82,11 @@ Block = str | Link | TextTable | Bullets | Tiles | Code | Markup | Chart | None
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what stands under it. `name` is a lower-case word that identifies it.
-
-    `sheets` are its tables for the workbook, if one is asked for.
-    """
+    """A heading and what stands under it, if anything does. `name` is for links to it."""
 
     name: str
     title: str
     blocks: Sequence[Block]
-    sheets: Sequence[Sheet] = ()
 
 
 @dataclass(frozen=True)
@@ -133,7 +125,7 @@ class Page:
                 f"<h1>{escaped(self.headline)}</h1>",
                 blocks_html(self.opening),
                 "</header>",
-                *map(_section, self.sections),
+                *filter(None, map(_section, self.sections)),
                 f"</main>\n<footer>Made with pdedsa {__version__}.</footer>",
                 *script,
                 "</body>\n</html>\n",
@@ -156,35 +148,6 @@ def figure_files(blocks: Iterable[Block], svg: bool) -> Files:
     return files
 
 
-def write_files(folder: str | os.PathLike[str], files: Mapping[str, bytes | str]) -> None:
-    """Write each file whole, making the folders that it needs."""
-    for name, content in files.items():
-        path = Path(folder, name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomic(path, content)
-
-
-def put_section(folder: str | os.PathLike[str], section: Section) -> bool:
-    """Put a section into a saved report, in place of the one of the same name.
-
-    A section without blocks holds a place and shows nothing: a fit's report has "forecast" and
-    "scenarios". Returns False, and writes nothing, if the folder has no page with that place.
-    """
-    path = Path(folder, "report.html")
-    page = path.read_text("utf-8", errors="replace") if path.is_file() else ""
-    name = re.escape(section.name)
-    place = re.search(f"<!-- {name} -->.*?<!-- /{name} -->", page, flags=re.DOTALL)
-    if place is None:
-        return False
-    files = figure_files(section.blocks, svg=Path(folder, "figures", "fit.svg").is_file())
-    if section.sheets and Path(folder, WORKBOOK).is_file():
-        files[f"{section.name}.xlsx"] = workbook(section.sheets)
-    files[path.name] = page[: place.start()] + _section(section) + page[place.end() :]
-    shown = [section.name, *re.findall(r'<figure data-name="([\w-]+)"', place[0])]
-    stale = {f"figures/{figure}.{form}": None for figure in shown for form in ("png", "svg")}
-    return path.name in add_files(folder, {**stale, f"{section.name}.xlsx": None, **files})
-
-
 def escaped(text: str) -> str:
     return html.escape(str(text).encode("utf-8", "replace").decode("utf-8"))
 
@@ -198,10 +161,8 @@ def inline(item: str | Link) -> str:
 
 
 def _section(section: Section) -> str:
-    name, body = escaped(section.name), ""
-    if blocks := blocks_html(section.blocks):
-        body = f'<section id="{name}">\n<h2>{escaped(section.title)}</h2>\n{blocks}\n</section>'
-    return f"<!-- {name} -->{body}<!-- /{name} -->"
+    name, title, blocks = escaped(section.name), escaped(section.title), blocks_html(section.blocks)
+    return blocks and f'<section id="{name}">\n<h2>{title}</h2>\n{blocks}\n</section>'
 
 
 def blocks_html(blocks: Iterable[Block]) -> str:
@@ -218,7 +179,7 @@ def as_html(block: Block) -> str:
             # The style sheet picks one: a <picture> would keep a narrow window's image in print.
             images = image(block, WIDE) + image(block, NARROW)
             caption = f"<figcaption>{inline(block.caption)}</figcaption>" * bool(block.caption)
-            return f'<figure data-name="{escaped(block.name)}">{images}{caption}</figure>'
+            return f"<figure>{images}{caption}</figure>"
         case TextTable(header, rows, labels):
             head, body = _row("th", header, labels), "\n".join(_row("td", r, labels) for r in rows)
             opening = '<table class="many">' if len(header) > _PHONE_COLUMNS else "<table>"

@@ -1,20 +1,24 @@
 """A fit's parameters: what each means, their table, and priors over posteriors."""
 
 import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.inference.bands import Estimate, quantiles
 from pdedsa.inference.result import Fit, estimates
-from pdedsa.report import effects, wording
+from pdedsa.observation import weekdays
+from pdedsa.report import effects, trends, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import TextTable
+from pdedsa.report.page import Block, TextTable
 from pdedsa.report.plots import BLUE, ORANGE, Area, Axis, Line, Mark, Plot, steps
+from pdedsa.report.tables import CsvTable, DataTable
+from pdedsa.report.workbook import Cell, Sheet, significant
 
 _MOST_PANELS = 12
-LAST_DAY = ("R_last", "growth_last")
 _MEANINGS = {
     "R0": "R at the start",
     "R_last": "R on the last day",
@@ -45,11 +49,7 @@ _PERIODS = {
     "immunity.waning": "Immunity after infection",
     "vaccination.waning": "Protection by a dose",
 }
-_OF_PARTS = {
-    "relative_risk": "Relative risk of {}",
-    "advantage": "Advantage of {}, in growth a day",
-}
-_PARTS = {
+_MEASURES = {
     "mean": "mean (days)",
     "sd": "spread (days)",
     "scale": "scale (days)",
@@ -57,79 +57,120 @@ _PARTS = {
     "meanlog": "mean of its logarithm",
     "sdlog": "spread of its logarithm",
 }
+_MEANINGS |= {
+    f"{period}.{measure}": f"{of_period}, {of_measure}"
+    for period, of_period in _PERIODS.items()
+    for measure, of_measure in _MEASURES.items()
+}
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
-def meaning(name: str) -> str:
-    """A parameter's name in plain words."""
-    group, _, rest = name.partition(".")
-    period, _, measure = name.rpartition(".")
-    if period in _PERIODS and measure in _PARTS:
-        return f"{_PERIODS[period]}, {_PARTS[measure]}"
-    if group in effects.GROUPS:
-        return effects.meaning(name)
-    if group == "transmission":
-        return "Transmission factor"
-    if group in _OF_PARTS:
-        return _OF_PARTS[group].format(rest)
-    if name not in _MEANINGS and rest and (own := meaning(rest)) != rest:
-        return f"{own}: {group.replace('_', ' ')}"  # a signal's or a group's own
-    return _MEANINGS.get(name, name)
+class Parameter(NamedTuple):
+    """One of a fit's draws, as a reader is shown it."""
+
+    name: str
+    meaning: str  # in plain words, or else its name
+    estimate: Estimate
+    caveat: str
+    is_weekday: bool
+
+    @property
+    def varies(self) -> bool:
+        return self.estimate.lower < self.estimate.upper
+
+    @property
+    def heading(self) -> str:
+        """For the first cell of its row."""
+        note = ": ".join(filter(None, (self.name, self.caveat)))
+        return self.name if self.meaning == self.name else f"{self.meaning}\n{note}"
 
 
-def _is_weekday(name: str) -> bool:
-    return name.split(".")[-2:-1] == ["weekday"]
+def parameters_of(fit: Fit) -> list[Parameter]:
+    meanings, of_weekdays, caveats = dict(_MEANINGS), set(weekdays.NAMES), {}
+    for name, each in fit.signals.items():
+        if prefix := each.signal.prefix:
+            whose = name.replace("_", " ")
+            meanings |= {prefix + k: f"{words}: {whose}" for k, words in _MEANINGS.items()}
+            of_weekdays |= {prefix + day for day in weekdays.NAMES}
+    meanings |= {name: factor.meaning for name, factor in effects.factors(fit).items()}
+    for name, covariate in effects.covariates(fit).items():
+        meanings[name] = f"Change in log transmission for each unit of {covariate}"
+    for group in fit.groups.infections if fit.groups else ():
+        meanings[f"relative_risk.{group}"] = f"Relative risk of {group}"
+    for variant in fit.variants.shares if fit.variants else ():
+        meanings[f"advantage.{variant}"] = f"Advantage of {variant}, in growth a day"
+    if fit.rt.dates[-1] > np.datetime64(fit.now.date):
+        caveats = dict.fromkeys(("R_last", "growth_last"), trends.TOO_RECENT)
+    if fit.infection_scale == "reported":
+        caveats["attack_rate"] = "a lower bound, as only reported infections are counted"
+    return [
+        Parameter(name, meanings.get(name, name), x, caveats.get(name, ""), name in of_weekdays)
+        for name, x in estimates(fit).items()
+    ]
 
 
-def table(fit: Fit) -> TextTable:
+def section(fit: Fit, labels: Labels) -> Iterator[Block]:
+    if fit.method == "mle":
+        yield (
+            "The estimates and their approximate confidence intervals come from the likelihood "
+            "around its maximum. The priors gave only the ranges that were searched."
+        )
+    elif not fit.has_noise:
+        yield (
+            "Each estimate is the median of the draws whose curves came closest to the cases, and "
+            "its interval holds 95% of them. Its width depends on how close they had to come."
+        )
+    else:
+        yield (
+            "Each estimate is the median. If the assumptions are right, the true value lies in its "
+            "interval with a chance of 95%."
+        )
+    every = parameters_of(fit)
+    yield from (table(fit, every), _chart(fit, labels, every), _weekly_pattern(labels, every))
+
+
+def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
+    distances = {} if fit.distances is None else {"distance": fit.distances}
+    yield CsvTable("draws", {**fit.draws, "weight": fit.weights, **distances})
+
+    def rows() -> Iterator[list[Cell]]:  # made only if there is a workbook
+        for x in parameters_of(fit):
+            yield [x.meaning, *map(significant, x.estimate[1:]), x.name, x.caveat]
+
+    header = ["Parameter", "Estimate", "95% from", "95% to", "Name", "Note"]
+    yield Sheet("Parameters", header, rows())
+
+
+def table(fit: Fit, every: list[Parameter]) -> TextTable:
     """Each parameter's estimate, beside the interval that its prior gave."""
     rows = []
-    for name, estimate in estimates(fit).items():
-        if _is_weekday(name):
-            continue
-        note = name
-        if name in LAST_DAY and fit.rt.dates[-1] > np.datetime64(fit.now.date):
-            note += ": it rests on the prior, as that day is too recent to tell"
-        if name == "attack_rate" and fit.settings.get("infections") == "reported":
-            note += ": a lower bound, as only reported infections are counted"
-        prior = _prior(fit, name)
-        varies = estimate.lower < estimate.upper
-        rows.append(
-            [
-                name if meaning(name) == name else f"{meaning(name)}\n{note}",
-                wording.number(estimate.median),
-                wording.interval(estimate.lower, estimate.upper) if varies else "fixed",
-                wording.interval(*Estimate.of(prior)[2:], 2) if varies and len(prior) else "",
-            ]
-        )
-    header = ["Parameter", "Estimate", "95% interval", "Before the data"]
+    for x in (x for x in every if not x.is_weekday):
+        prior = _prior(fit, x.name)
+        interval = wording.interval(*x.estimate[2:]) if x.varies else "fixed"
+        before = wording.interval(*Estimate.of(prior)[2:], 2) if x.varies and len(prior) else ""
+        rows.append([x.heading, wording.number(x.estimate.median), interval, before])
+    header = ["Parameter", "Estimate", "95% interval", "Prior\nbefore the data"]
     if not any(row[-1] for row in rows):
         return TextTable(header[:-1], [row[:-1] for row in rows])
     return TextTable(header, rows)
 
 
-def chart(fit: Fit, labels: Labels) -> Chart | None:
+def _chart(fit: Fit, labels: Labels, every: list[Parameter]) -> Chart | None:
     """A panel for each parameter that varies, with the prior drawn over the posterior."""
-    free = [n for n, x in fit.draws.items() if np.ptp(x) > 1e-9 * np.abs(x).max()]
-    free = [name for name in free if not _is_weekday(name)]
+    varying = {name for name, x in fit.draws.items() if np.ptp(x) > 1e-9 * np.abs(x).max()}
+    free = [x for x in every if x.name in varying and not x.is_weekday]
     stated = {*getattr(fit.model, "priors", fit.prior_draws), "R0"}
-    names = [name for name in free if name in stated][:_MOST_PANELS] or free[:_MOST_PANELS]
-    if not names:
+    if not (shown := ([x for x in free if x.name in stated] or free)[:_MOST_PANELS]):
         return None
     caption = "What is plausible for each parameter, given the data."
-    if len(_prior(fit, names[0])):
+    if len(_prior(fit, shown[0].name)):
         caption = (
             "Blue is what is plausible after seeing the data (the posterior), and the orange line "
             "what was plausible before (the prior). Where they are alike, the data add little."
         )
     plots = [
-        posterior_plot(
-            fit.draws[name],
-            fit.weights,
-            _prior(fit, name),
-            name if "transmission." in name else meaning(name),
-            named=name == names[0],
-        )
-        for name in names
+        posterior_plot(fit.draws[x.name], fit.weights, _prior(fit, x.name), x.meaning, named=not k)
+        for k, x in enumerate(shown)
     ]
     return Chart(
         "posterior",
@@ -137,7 +178,7 @@ def chart(fit: Fit, labels: Labels) -> Chart | None:
         plots,
         caption,
         subtitle=labels.under(),
-        columns=4 if len(names) in (4, 7, 8) else 3,
+        columns=4 if len(shown) in (4, 7, 8) else 3,
         narrow_columns=2,
         height=0.9,
     )
@@ -171,14 +212,10 @@ def _prior(fit: Fit, name: str) -> Floats:
     return values[np.isfinite(values)]
 
 
-def weekdays(fit: Fit, labels: Labels) -> str | None:
-    """The weekday pattern in a sentence, where one was fitted."""
-    factors = {
-        name.removeprefix("weekday.").capitalize(): estimate
-        for name, estimate in estimates(fit).items()
-        if name.startswith("weekday.")
-    }
-    if not factors:
+def _weekly_pattern(labels: Labels, every: list[Parameter]) -> str | None:
+    """That of the first signal in a sentence, where one was fitted."""
+    days = dict(zip(weekdays.NAMES, _DAYS, strict=True))
+    if not (factors := {days[x.name]: x.estimate for x in every if x.name in days}):
         return None
     if all(estimate.lower < 1 < estimate.upper for estimate in factors.values()):
         return f"No day of the week has clearly more or fewer {labels.unit} than the others."

@@ -32,7 +32,3 @@ def plot_compartments(result: Any, ax: "Axes | None", unit: str = "People") -> "
             marks += band_marks(band, color, label, named=False, inner=False)
             top = max(top, runs.max())
     return on_axes(Plot(marks, Axis(unit, (0, 1.05 * top)), Axis("Day")), ax)
-
-
-def plot_solution(solution: Any, ax: "Axes | None") -> "Axes":
-    return plot_compartments(solution, ax, "Share of the susceptible at day 0")

@@ -1,19 +1,25 @@
-"""A fit's counts by the week, counted back from its last day."""
+"""A fit's days: those that are recent, marked or incomplete, and weeks back from the last."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Bools, Floats
+from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
 from pdedsa.inference.result import Fit
+from pdedsa.report import wording
+from pdedsa.report.drawing.scales import round_ticks
 from pdedsa.report.labels import Labels, fit_labels
-from pdedsa.tables.days import WEEK
+from pdedsa.report.plots import Axis
+from pdedsa.tables.days import WEEK, after
 
 RECENT_WEEKS = 8
 RECENT_DAYS = WEEK * RECENT_WEEKS
 COMPLETE = 0.95  # of its final count: a row with less is called incomplete
+CHANGE = "change"  # the kind of a fit's marks that is drawn on R. Others are drawn on the counts
+
+Since = np.datetime64 | None  # the first day shown; None shows all
 
 
 class Week(NamedTuple):
@@ -43,6 +49,44 @@ def last_day(cases: Cases) -> np.datetime64:
     return np.datetime64(cases.origin, "D") + np.timedelta64(cases.days - 1, "D")
 
 
+def recent_days_from(cases: Cases) -> np.datetime64:
+    """The first day of the last eight weeks."""
+    return last_day(cases) - np.timedelta64(RECENT_DAYS - 1, "D")
+
+
+def data_note(fit: Fit) -> str:
+    return f"data to {wording.day(last_day(fit.cases))}" if fit.dated else ""
+
+
+def titled(title: str, since: Since) -> str:
+    return title if since is None else f"{title}, last eight weeks"
+
+
+def from_date(dates: Dates, since: Since) -> Bools:
+    """The dates from `since` on, and at least the last."""
+    return np.ones(len(dates), bool) if since is None else dates >= min(since, dates[-1])
+
+
+def too_recent(fit: Fit, dates: Dates) -> Bools:
+    """The dates of infection after the latest for which R can be estimated."""
+    return dates > np.datetime64(fit.now.date)
+
+
+def marked_days(fit: Fit, kind: str, since: Since) -> Dates:
+    dates = np.array(fit.marks.get(kind, ()), "datetime64[D]")
+    first = fit.cases.dates[0] if since is None else since
+    return dates[(dates >= first) & (dates <= last_day(fit.cases))]
+
+
+def time_axis(fit: Fit, since: Since = None) -> Axis:
+    if fit.dated:
+        return Axis()
+    first = fit.cases.dates[0]  # the dates only stand for day numbers
+    low = 0 if since is None else (since - first) / np.timedelta64(1, "D")
+    days = sorted({int(day) for day in round_ticks(low, max(fit.cases.days - 1, 1), 6)})
+    return Axis("Day", ticks=[(after(first, day), str(day)) for day in days])
+
+
 def by_day(fit: Fit, values: Floats, days: int) -> Floats:
     """The last `days`, from a value for each row of the cases. A count is spread over its days."""
     daily = over_days(fit.cases, values, sums=fit_labels(fit).sums)
@@ -60,43 +104,39 @@ def final_counts(fit: Fit) -> Floats:
     final = np.where(np.isnan(counts), fit.fitted.mean, counts)
     final = final + fit.fitted.mean * (1 - share) / np.maximum(share, 1e-9)
     final = np.where(_dropped_rows(fit), np.fmax(counts, fit.fitted.mean), final)
-    if nowcast := fit.bands.get("nowcast"):
-        final[np.isin(fit.cases.dates, nowcast.dates)] = nowcast.median[
-            np.isin(nowcast.dates, fit.cases.dates)
-        ]
+    if nowcast := fit.last_days.nowcast:
+        _, rows, own = np.intersect1d(fit.cases.dates, nowcast.dates, return_indices=True)
+        final[rows] = nowcast.median[own]
     return final
 
 
 def _completeness(fit: Fit) -> Floats:
-    return fit.series.get("completeness", np.ones(len(fit.cases)))
+    shares = fit.last_days.completeness
+    return np.ones(len(fit.cases)) if shares is None else shares
 
 
 def _dropped_rows(fit: Fit) -> Bools:
     """The last rows, where they were left out of the fit as incomplete."""
-    last = fit.cases.ends > fit.cases.days - fit.settings.get("incomplete_days", 0)
+    last = fit.cases.ends > fit.cases.days - fit.last_days.incomplete
     first = next(iter(fit.signals.values()), None)
     return last & (first is not None and ~first.signal.used)
 
 
 def _short_rows(fit: Fit) -> Bools:
     last = np.arange(len(fit.cases)) == len(fit.cases) - 1
-    return last & fit.now.incomplete
+    return last & fit.last_days.look_low
 
 
 def recent_weeks(fit: Fit, weeks: int = RECENT_WEEKS) -> list[Week]:
     """The last whole weeks, the latest last. A week with a day that no row covers has NaN."""
     cases, sums = fit.cases, fit_labels(fit).sums
-    reported, counts, short = (
-        (
-            by_day(fit, values, WEEK * (weeks + 1)).reshape(-1, WEEK).sum(axis=1)
-            / (1 if sums else WEEK)
-        ).tolist()
-        for values in (
-            np.nan_to_num(cases.counts),
-            final_counts(fit),
-            _short_rows(fit).astype(float),
-        )
-    )
+
+    def weekly(values: Floats) -> list[float]:
+        totals = by_day(fit, values, WEEK * (weeks + 1)).reshape(-1, WEEK).sum(axis=1)
+        return list((totals if sums else totals / WEEK).tolist())
+
+    reported, counts = weekly(np.nan_to_num(cases.counts)), weekly(final_counts(fit))
+    short = weekly(_short_rows(fit).astype(float))
     return [
         Week(
             last_day(cases) - np.timedelta64(WEEK * (weeks - k), "D"),

@@ -1,7 +1,7 @@
 """Numbers and dates as a reader expects them in a sentence or a table."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,12 @@ def about(count: float) -> str:
 def between(lower: float, upper: float) -> str:
     """The interval of an estimated count."""
     return f"{about(lower)} to {about(upper)}"
+
+
+def cell(estimate: Sequence[float], written: Callable[[float], str]) -> str:
+    """For a table: an `Estimate`'s median, over its interval where the ends differ."""
+    median, lower, upper = map(written, estimate[-3:])
+    return median if lower == upper else f"{median}\n{lower} to {upper}"
 
 
 def change(share: float) -> str:

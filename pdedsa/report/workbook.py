@@ -6,11 +6,9 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pdedsa.inference.bands import Band
 from pdedsa.report.drawing.text import one_line, screen_width
 
 WORKBOOK = "tables.xlsx"
@@ -50,21 +48,6 @@ class Sheet:
 def significant(value: float, digits: int = 3) -> Rounded:
     size = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else digits
     return Rounded(value, min(max(digits - 1 - size, 0), 20))
-
-
-def band_sheet(
-    name: str,
-    band: Band,
-    decimals: int,
-    first: str = "Date",
-    more: dict[str, Sequence[Cell]] | None = None,
-) -> Sheet:
-    """A band's median and intervals, then `more` columns."""
-    columns: dict[str, Any] = {first: band.dates, "Median": band.median}
-    for label, k in (("95% from", 0), ("95% to", 4), ("50% from", 1), ("50% to", 3)):
-        columns[label] = band.quantiles[k]
-    columns |= more or {}
-    return Sheet(name, list(columns), list(zip(*columns.values(), strict=True)), decimals)
 
 
 def workbook(sheets: Iterable[Sheet]) -> bytes:

@@ -29,7 +29,7 @@ def test_the_demo_finds_its_truth(command, flags):
 
 
 def test_the_demo_shows_its_signals_and_leaves_an_example_to_start_from(command, no_figures):
-    assert "nowcast's holds" in command("demo", "--seed", 1).err
+    assert "nowcast's interval holds" in command("demo", "--seed", 1).err
     fit, truth = pdedsa.load("pdedsa-demo"), pd.read_csv("pdedsa-demo/truth.csv")
     week = truth.cases[-7:].sum()
     assert fit.cases.counts[-7:].sum() < 0.7 * week

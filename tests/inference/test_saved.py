@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import pdedsa
 from pdedsa import InputError, LogUniform, Model, Uniform, Vaccination, Weibull
+from pdedsa.files import write_new
 from pdedsa.inference.fitting import fit_problem
 from pdedsa.inference.stating import problem_of
 from pdedsa.lanes.graph import Sparse
@@ -22,7 +23,6 @@ from pdedsa.process.codec import Saved
 from pdedsa.process.parts import Part, Term
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
-from pdedsa.report.page import write_files
 from pdedsa.store import saved_files
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -31,7 +31,7 @@ FAMILY = Model(generation=Weibull(3, 5), R0=Uniform(1, 3), rho=LogUniform(1e-4, 
 
 
 def saved(fit, folder):
-    write_files(folder, saved_files(fit, {}))
+    write_new(folder, saved_files(fit, {}))
     return folder
 
 

@@ -12,8 +12,9 @@ import openpyxl
 import pytest
 
 from pdedsa import InputError
+from pdedsa.notes import Note
 from pdedsa.report import notebook
-from pdedsa.report.cautions import rank_sentences
+from pdedsa.report.cautions import rank
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import labels_for
@@ -63,17 +64,17 @@ def test_a_long_series_leads_with_eight_weeks_and_keeps_its_history(made_fit):
     assert dots == [56, 700]
 
 
-def test_warnings_are_ranked_by_their_bearing_on_today():
-    old = "The fit sets aside counts that are far above those around them: 900 on 2020-12-08."
-    recent = "The fit sets aside counts that are far below those around them: 2 on 2022-01-17."
-    both = "Odd counts: 5 on 2020-05-01 and 9 on 2022-01-02."
-    unsettled, unknown = "The chains did not converge.", "Something new."
-    ranked = rank_sentences([old, unknown, recent, both, unsettled], np.datetime64("2022-01-18"))
-    assert ranked == ((unsettled, recent, both), (unknown,), (old,))
+def test_warnings_are_ranked_by_their_bearing_on_today(made_fit):
+    older, old = Note("An odd count.", until="2024-04-01"), Note("Another.", until="2025-01-01")
+    lately, low = Note("A third.", until="2026-01-20"), Note("The last days look low.", "recent")
+    unsettled, plain = Note("The chains did not converge.", "grave"), "Something new."
+    warnings = [older, old, plain, lately, low, unsettled, plain]
+    ranked = rank(made_fit(counts=np.full(700, 50.0), warnings=warnings))
+    assert ranked == ((unsettled, low, lately), (plain,), (old, older))
 
 
 def test_an_old_outlier_is_no_banner_but_is_still_in_the_report(made_fit):
-    fit = made_fit(counts=np.full(700, 50.0), warnings=["An odd count: 900 on 2024-03-08."])
+    fit = made_fit(counts=np.full(700, 50.0), warnings=[Note("An odd count.", until="2024-03-08")])
     top, rest = fit_files(fit)["report.html"].split("</header>")
     assert "odd count" not in top
     assert 'class="alert"' not in top
@@ -107,7 +108,7 @@ def test_the_workbook_is_rounded_and_has_dates_numbers_and_no_formula(made_fit):
     assert (book["Summary"]["A1"].value, book["Summary"]["A1"].data_type) == ("=1+1", "s")
     date, median, lower, upper, *_, note = list(book["R"].values)[-1]
     assert (date.isoformat()[:10], median, lower, upper) == ("2024-03-30", 1.23, 1.13, 1.33)
-    assert "rests on the prior" in note
+    assert "mainly from the prior" in note
 
 
 def test_a_report_imports_no_matplotlib_and_none_draws_nothing(made_fit, tmp_path):

@@ -4,13 +4,16 @@ import dataclasses
 import datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pdedsa
 from pdedsa.inference.bands import Band
 from pdedsa.inference.fitted import FinalSize, FittedLastDays, OutbreakEnd
+from pdedsa.notes import Note
 from pdedsa.process.base import Jump
-from pdedsa.report import curves, effects, forecasts, headline, outbreaks
+from pdedsa.process.parts import Part
+from pdedsa.report import counts, curves, effects, forecasts, headline, outbreaks
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import Labels
@@ -41,7 +44,7 @@ def test_days_left_out_as_incomplete_make_no_fall(steady):
     assert week.total == pytest.approx(700, rel=0.03)
     assert "incomplete" in headline.caveat(steady)
     last = ["2024-04-09", "2024-04-10", "2024-04-11"]
-    assert dates(marks(curves.cases_plot(steady))["Still incomplete"]) == last
+    assert dates(marks(counts.plot(steady, Labels()))["Still incomplete"]) == last
     fan = forecasts.fan_plot(steady.forecast(7, paths=50, seed=1), Labels(), steady)
     assert dates(marks(fan)["Still incomplete"]) == last
 
@@ -51,17 +54,17 @@ def test_the_held_future_and_the_capacity_stand_beside_the_forecast(steady):
     drawn = marks(forecasts.fan_plot(forecast, Labels()))
     assert drawn["Capacity"].y == 120
     assert drawn["If R stays as it is"].y == pytest.approx(forecast.held.median)
-    section = forecasts.forecast_section(forecast)
+    section = forecasts.section(forecast, Labels(), steady)
     assert "If R instead stays as it is" in section.blocks[0]
     chart = next(x for x in section.blocks if isinstance(x, Chart) and x.name == "capacity")
     assert chart.plots[0].marks[0].y[-1] == np.mean(forecast.paths.max(axis=1) > 120)
 
 
 def test_a_forecast_repeats_neither_an_old_warning_nor_its_fits(steady):
-    old, shared, own = "An odd count on 2020-01-01.", "The last count is odd.", "It is vast."
+    old, shared, own = Note("An odd count.", until="2020-01-01"), "The last is odd.", "It is vast."
     forecast = dataclasses.replace(steady.forecast(7, paths=50), warnings=(old, shared, own))
     fit = dataclasses.replace(steady, warnings=(old, shared))
-    blocks = forecasts.forecast_section(forecast, fit=fit).blocks
+    blocks = forecasts.section(forecast, Labels(), fit).blocks
     assert [x.items for x in blocks if getattr(x, "alert", False)] == [[own]]
     assert PlaceRow.of(fit, forecast).current_warnings == [shared, own]
 
@@ -72,7 +75,7 @@ def test_a_nowcast_stands_in_for_the_incomplete_days(made_fit):
     last = FittedLastDays(completeness=np.append(np.ones(19), [0.8, 0.2]), nowcast=nowcast)
     fit = dataclasses.replace(fit, last_days=last, growth=None)
     assert recent_weeks(fit)[-1][1:3] == (60, 74)
-    assert marks(curves.cases_plot(fit))["Nowcast"].y.tolist() == [10, 11, 13]
+    assert marks(counts.plot(fit, Labels()))["Nowcast"].y.tolist() == [10, 11, 13]
 
 
 def test_imports_holidays_changes_and_jumps_are_marked_on_their_days(made_fit):
@@ -81,25 +84,51 @@ def test_imports_holidays_changes_and_jumps_are_marked_on_their_days(made_fit):
     stated = {"holiday": ["2024-03-08", "2025-01-01"], "change": ["2024-03-10"]}
     stated = {kind: np.array(days, "M8[D]") for kind, days in stated.items()}
     fit = made_fit(cases=cases, marks=stated, jumps=(jump,))
-    drawn = marks(curves.cases_plot(fit)) | marks(curves.rt_plot(fit))
+    drawn = marks(counts.plot(fit, Labels())) | marks(curves.rt_chart(fit, Labels()).plots[0])
     found = [dates(drawn[x]) for x in ("Imported", "Holiday", "Stated change", "Jump found")]
     assert found == [["2024-03-05"], ["2024-03-08"], ["2024-03-10"], ["2024-03-20"]]
 
 
-def test_effects_are_percentages_and_a_covariates_is_for_a_round_rise(made_fit):
+def test_effects_are_percentages_and_a_covariates_is_for_a_round_rise(steady):
+    rain = pd.DataFrame(
+        {"date": pd.date_range("2024-03-01", periods=28), "rain": np.arange(28) % 5}
+    )
+    known = {"change": "2024-03-10", "holidays": ["2024-03-08"], "covariates": rain}
+    fit = pdedsa.fit(
+        np.full(28, 50), start_date="2024-03-01", draws=200, seed=1, workers=1, **known
+    )
     draws = {
         "change.2024-03-10": 0.6 + 0.1 * SCORES,
         "holiday": 1 + 0.2 * SCORES,
         "effect.rain": np.log(2) / 100 + 0 * SCORES,
     }
-    table = effects.section(made_fit(draws=draws)).blocks[0]
+    table, _ = effects.section(dataclasses.replace(fit, draws=draws, weights=None), Labels())
     assert [(row[0], row[2]) for row in table.rows] == [
         ("The stated change on 10 Mar 2024", "−40%"),
         ("A holiday", "0%"),
         ("rain\nfor each rise of 100", "+100%"),
     ]
     assert ["may be none" in row[3] for row in table.rows] == [False, True, False]
-    assert not effects.section(made_fit()).blocks
+    assert not list(effects.section(steady, Labels()))
+
+
+def test_a_part_that_the_report_has_never_heard_of_is_explained(steady):
+    class MoreTests(Part):
+        def meanings(self):
+            return {"tests": "Twice as many tests"}
+
+    first = steady.signals["cases"]
+    signal = dataclasses.replace(first.signal, reporting=(MoreTests(),))
+    fit = dataclasses.replace(
+        steady,
+        signals={"cases": dataclasses.replace(first, signal=signal)},
+        draws=steady.draws | {"tests": np.full(len(steady.weights), 1.5)},
+        marks={"test_shortage": steady.cases.dates[[3]]},
+    )
+    [table] = effects.section(fit, Labels())
+    assert table.rows[0][:3] == ["Twice as many tests", "Reports", "+50%"]
+    assert "Twice as many tests <small>tests</small>" in fit._repr_html_().replace("<br>", " ")
+    assert dates(marks(counts.plot(fit, Labels()))["Test shortage"]) == ["2024-03-04"]
 
 
 @pytest.mark.parametrize(
@@ -113,7 +142,7 @@ def test_effects_are_percentages_and_a_covariates_is_for_a_round_rise(made_fit):
 def test_an_outbreaks_end_is_dated_and_its_size_may_have_no_limit(made_fit, size, words):
     days = np.array(["2024-03-30", "2024-03-31", "2024-04-01"], "M8[D]")
     fit = made_fit(outbreak=OutbreakEnd(0.85, days, np.array([0.85, 0.96, 1]), FinalSize(*size)))
-    first, _, last = outbreaks.section(fit, Labels()).blocks
+    first, _, last = outbreaks.section(fit, Labels())
     assert "passes 95% on 31 Mar 2024" in first
     assert words in last
     assert headline.headline(fit).startswith("The outbreak is probably over")

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import pdedsa
 from pdedsa import InputError
 from pdedsa.inference.fitted import Sampling
 from pdedsa.report import figures
-from pdedsa.report.folder import fit_files, repeatable
+from pdedsa.report.folder import fit_files, repeatable, save_fit
 from pdedsa.report.page import Section
 
 BAND = ["mean", "q0.025", "q0.25", "q0.5", "q0.75", "q0.975"]
@@ -50,11 +51,44 @@ def test_the_summary_is_strict_json(made_fit):
     assert summary["parameters"]["R0"]["upper"] == np.quantile(fit.draws["R0"], 0.975)
 
 
-def test_a_section_joins_the_report_or_replaces_its_namesake(made_fit):
-    sections = [Section("own", "Mine", ["."]), Section("warnings", "Other", ["."])]
-    page = fit_files(made_fit(), sections=sections)["report.html"]
-    assert page.index("<h2>Mine") < page.index("<h2>The model") < page.index("<h2>Other")
-    assert "<h2>Warnings" not in page
+def test_a_section_joins_the_report(made_fit):
+    page = fit_files(made_fit(), sections=[Section("own", "Mine", ["."])])["report.html"]
+    assert page.index("<h2>Is the epidemic") < page.index("<h2>Mine") < page.index("<h2>The model")
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return pdedsa.fit(np.full(28, 50), start_date="2024-03-01", draws=200, seed=1, workers=1)
+
+
+def test_a_forecast_takes_the_place_of_the_last_and_leaves_the_rest_of_the_page(
+    fit, tmp_path, command
+):
+    own = Section("own", "Mine", ["<mine>"])
+    save_fit(fit, tmp_path, command="pdedsa fit x.csv", title="Ohio", sections=[own], excel=True)
+    before = (tmp_path / "report.html").read_text("utf-8")
+    (tmp_path / "what.toml").write_text("[[scenario]]\nname = 'masks'\ntransmission = 0.8\n")
+    flags = ("--scenario", tmp_path / "what.toml", "--capacity", 50)
+    assert command("forecast", tmp_path, "--paths", 50, *flags).status == 0
+    added = [
+        tmp_path / x for x in ("figures/capacity.png", "figures/scenarios.png", "scenarios.xlsx")
+    ]
+    assert all(path.exists() for path in added)
+    assert command("forecast", tmp_path, "--paths", 50).status == 0
+    assert not any(path.exists() for path in added)
+    start, _, rest = (
+        (tmp_path / "report.html").read_text("utf-8").partition('<section id="forecast">')
+    )
+    assert start + rest.partition("</section>\n")[2] == before
+
+
+def test_a_page_whose_command_is_not_recorded_is_kept_beside_the_new_one(fit, tmp_path, command):
+    before = (save_fit(fit, tmp_path, command="pdedsa fit x.csv") / "report.html").read_bytes()
+    (tmp_path / ".pdedsa-page").unlink()
+    for _ in range(2):
+        assert command("forecast", tmp_path, "--paths", 50).status == 0
+        assert (tmp_path / "report-earlier.html").read_bytes() == before
+    assert "What comes next" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_command_in_the_report_has_a_seed():

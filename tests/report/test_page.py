@@ -4,18 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pdedsa.files import new_folder, write_new
 from pdedsa.report.folder import save_fit
-from pdedsa.report.page import (
-    Bullets,
-    Code,
-    Link,
-    Page,
-    Section,
-    Table,
-    Tiles,
-    put_section,
-)
+from pdedsa.report.page import Bullets, Code, Link, Page, Section, TextTable, Tiles
 
 
 class Parsed(HTMLParser):
@@ -33,7 +23,7 @@ class Parsed(HTMLParser):
 
 
 def page_of(text):
-    blocks = [text, Link(text, text), Table([text], [[text]]), Bullets([text]), Code(text)]
+    blocks = [text, Link(text, text), TextTable([text], [[text]]), Bullets([text]), Code(text)]
     page = Page(text, text, [Section("a", text, blocks)], opening=[Tiles([(text, text, text)])])
     return Parsed(page.files()["report.html"])
 
@@ -60,25 +50,20 @@ def test_text_stays_text_in_every_block(text):
     assert not any(":" in link or link.startswith("/") for link in page.links)
 
 
-def test_a_section_is_put_in_its_place_again_and_again(tmp_path):
-    sections = [Section(name, name, blocks) for name, blocks in (("a", "A"), ("b", ""), ("c", "C"))]
-    with new_folder(tmp_path) as staging:
-        write_new(staging, Page("title", "finding", sections).files())
-    before = (tmp_path / "report.html").read_text("utf-8")
-    for words in ("first", r"second \1"):
-        assert put_section(tmp_path, Section("b", "Later", [words]))
-    text = Parsed((tmp_path / "report.html").read_text("utf-8")).text
-    assert text.split("finding")[1].split()[:7] == ["a", "A", "Later", "second", r"\1", "c", "C"]
-    assert put_section(tmp_path, Section("b", "", []))
-    assert not put_section(tmp_path, Section("d", "Nowhere", ["D"]))
-    assert (tmp_path / "report.html").read_text("utf-8") == before
+def test_what_is_empty_is_left_out():
+    empty = Section("b", "Nothing", [None, "", Bullets([])])
+    assert Page("title", "finding", [empty]).html() == Page("title", "finding", []).html()
 
 
 @pytest.fixture
 def report(made_fit, tmp_path):
     long = "a_very_long_name_" * 6
     fit = made_fit(warnings=[long], call=long)
-    return save_fit(fit, tmp_path / "out", title=f"<script>$x^${long}") / "report.html"
+    header = ["denominazione_regione", "Cases", "Date", "R", "Chance of rising", "Cautions"]
+    row = ["Friuli Venezia Giulia", "3,051,287", "12 Nov 2020", "1.20", "over 99%", "0"]
+    wide = Section("regions", "Regions", [TextTable(header, [row])])
+    folder = save_fit(fit, tmp_path / "out", title=f"<script>$x^${long}", sections=[wide])
+    return folder / "report.html"
 
 
 def test_a_report_is_one_offline_page_in_the_readers_order(report):
@@ -87,14 +72,14 @@ def test_a_report_is_one_offline_page_in_the_readers_order(report):
     assert "script" not in dict(page.tags)
     assert all(link.startswith(("data:image/svg+xml", "#")) for link in page.links)
     order = ["were rising", "1 warning", "Dots are", "Is the epidemic growing", "The model's num"]
-    places = [page.text.index(words) for words in (*order, "Warnings", "How to reproduce")]
+    places = [
+        page.text.rindex(words) if words == "Warnings" else page.text.index(words)
+        for words in (*order, "Warnings", "How to reproduce")
+    ]
     assert places == sorted(places)
 
 
 def test_on_a_phone_nothing_overflows_and_the_narrow_figures_show(report, browser):
-    header = ["denominazione_regione", "Cases", "Date", "R", "Chance of rising", "Warnings"]
-    row = ["Friuli Venezia Giulia", "3,051,287", "12 Nov 2020", "1.20", "over 99%", "0"]
-    assert put_section(report.parent, Section("forecast", "Regions", [Table(header, [row])]))
     browser.open(report, 360)
     assert (browser.overflow(), browser.run("innerWidth"), browser.trouble()) == (0, 360, [])
     widths = browser.run("[...document.images].filter(x => x.offsetWidth).map(x => x.naturalWidth)")

@@ -55,7 +55,7 @@ def test_each_signal_has_its_fit_and_a_drifting_one_its_share():
         "deaths": Stream(share=0.01, delay=Gamma(20, 5)),
     }
     fit = pdedsa.fit(pdedsa.read_cases(frame(n=np.full(42, 1000))), signals=more, **QUICK)
-    _, table, drifting, projected = signals.section(fit, fit_labels(fit)).blocks
+    _, table, drifting, projected = filter(None, signals.section(fit, fit_labels(fit)))
     assert [row[1].split("\n")[0] for row in table.rows] == ["1,000", "50", "no data"]
     assert drifting.plots[1].marks[0].y == pytest.approx(0.05, rel=0.15)
     assert projected.title == "Deaths: projected"
@@ -72,7 +72,7 @@ def test_groups_have_rates_and_the_infected_are_the_rows():
     mixing = pdedsa.Groups({OLD: 1e6, NEW: 2e6}, [[1, 8], [4, 10]])
     fit = pdedsa.fit(panel, pdedsa.Varying(groups=mixing), **QUICK)
     labels = fit_labels(fit, unit="visits")
-    _, table, *_, chart = groups.section(fit, labels).blocks
+    _, table, *_, chart = groups.section(fit, labels)
     assert [row[:4] for row in table.rows] == [
         [OLD, "700", "70.0", "0%"],
         [NEW, "2,100", "105", "0%"],
@@ -91,7 +91,7 @@ def test_a_variants_r_is_not_shown_while_it_is_rare():
     new = np.round(2000 / (1 + np.exp(-0.2 * (np.arange(42) - 38))))
     typed = pdedsa.read_variants(frame(**{OLD: 2000 - new, NEW: new}))
     fit = pdedsa.fit(pdedsa.read_cases(frame(n=np.full(42, 5000))), variants=typed, **QUICK)
-    table, chart = variants.section(fit, Labels()).blocks
+    table, chart = variants.section(fit, Labels())
     assert table.rows[0][3] == "the reference"
     assert float(table.rows[1][3].split()[0]) == pytest.approx(0.2, abs=0.02)
     r = next(mark.y for mark in chart.plots[1].marks if mark.label == NEW)

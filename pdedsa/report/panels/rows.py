@@ -68,7 +68,7 @@ class Ahead(NamedTuple):
             ranges.get(WEEKS_AHEAD),
             list(map(_listed, weeks)),
             list(map(_listed, quantiles(paths.cumsum(axis=1), levels))),
-            cautions.of_forecast(forecast),
+            cautions.rank(forecast).current,
         )
 
 
