@@ -24,9 +24,7 @@ from pdedsa.forecasting.weeks import last_day
 from pdedsa.inference import Fit
 from pdedsa.notes import Note
 from pdedsa.report.folder import add_forecast
-from pdedsa.report.forecasts import (
-    total_sentence,
-)
+from pdedsa.report.forecasts import total_sentence
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.panels.fits import add_forecasts
 from pdedsa.report.panels.rows import Ahead
@@ -59,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "the scenarios' cases averted and peaks",
     )
     add("--history", metavar="FILE", help="earlier seasons, as date,value and perhaps location")
-    add("--hold", action="store_true", help="R stays as it now is")
+    add("--hold", action="store_true", help="R stays at its latest estimate")
     add("--signal", metavar="NAME", help="which of the fit's signals (default: the first)")
     add("--capacity", type=float, metavar="N", help="give the chance of passing this, and when")
     add("--paths", type=int, default=PATHS, metavar="N", help=f"futures drawn (default: {PATHS})")
