@@ -16,11 +16,11 @@ from pdedsa.data.cases import (
     is_dated_by_end,
     regular_cases,
     reported_cases,
-    with_cut_off,
 )
 from pdedsa.data.many import Many
 from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
+from pdedsa.data.series import amended, restoring
 from pdedsa.errors import InputError
 from pdedsa.tables.days import DateLike, after
 from pdedsa.tables.privacy import reason
@@ -87,7 +87,7 @@ class Panel(Many[Cases]):
     @property
     def counts(self) -> Floats:
         """The counts of shape (series, `dates`), NaN where unknown or outside a series."""
-        return aligned([(cases.dates, cases.counts) for cases in self.values()])
+        return aligned([(cases.dates, cases.counts) for cases in self.values()], self.dates)
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Panel":
         """Each series from `start` to `end`. One with no row there becomes a failure."""
@@ -117,14 +117,11 @@ class Panel(Many[Cases]):
             steps = (cases.dates - first.dates[0]).astype(int)
             if cases.spacing != spacing or np.any(steps % spacing):
                 raise InputError(f"{name!r} is not dated as the others are, so they can't be added")
-        last = max(cases.dates[-1] for cases in parts)
+        dates = spanned(parts)
         if reports := _joined([cases.reports for cases in parts]):
             imported = _joined([cases._imported_reports for cases in parts])
             whole = reported_cases(reports, imported, dated_by_end=by_end, label=first.label)
-            return with_cut_off(with_notes(whole.between(first.dates[0], last)), self.cut_off)
-        dates = after(
-            first.dates[0], np.arange(0, (last - first.dates[0]).astype(int) + 1, spacing)
-        )
+            return with_notes(amended(whole.between(dates[0], dates[-1]), cut_off=self.cut_off))
         counts, imports = np.zeros((2, len(dates)))
         for cases in parts:
             rows = np.searchsorted(dates, cases.dates)
@@ -139,7 +136,7 @@ class Panel(Many[Cases]):
             label=first.label,
             imported=None if all(cases.imported is None for cases in parts) else imports,
         )
-        return with_notes(dataclasses.replace(whole, as_of=self.as_of, cut_off=self.cut_off))
+        return with_notes(amended(whole, as_of=self.as_of, cut_off=self.cut_off))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the panel as plain lists, numbers and text, as JSON can hold them."""
@@ -154,17 +151,22 @@ class Panel(Many[Cases]):
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Panel":
         """The panel that `to_dict` gave as `saved`."""
-        try:
+        with restoring("series"):
             series = {name: Cases.from_dict(cases) for name, cases in saved["series"].items()}
             layout = {name: saved[name] for name in ("by", "failures", "total", "parts", "names")}
             return cls(series, **layout, notes=tuple(saved["notes"]))
-        except (KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"the saved panel is damaged: {error}") from None
 
 
-def aligned(series: Sequence[tuple[Dates, Floats]]) -> Floats:
-    """Dated values as one table, with a column for each date that any of them has."""
-    dates = np.unique(np.concatenate([own for own, _ in series]))
+def spanned(parts: Sequence[Cases]) -> Dates:
+    """The dates of all rows from the first of any to the last, for series that are dated alike."""
+    first, last = min(x.dates[0] for x in parts), max(x.dates[-1] for x in parts)
+    return after(first, np.arange(0, (last - first).astype(int) + 1, parts[0].spacing))
+
+
+def aligned(series: Sequence[tuple[Dates, Floats]], dates: Dates | None = None) -> Floats:
+    """Dated values as one table, with a column for each of `dates`, or each that any has."""
+    if dates is None:
+        dates = np.unique(np.concatenate([own for own, _ in series]))
     table = np.full((len(series), len(dates)), np.nan)
     for row, (own, values) in zip(table, series, strict=True):
         row[np.searchsorted(dates, own)] = values

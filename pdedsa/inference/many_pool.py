@@ -8,6 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdedsa.data import Cases, Panel
+from pdedsa.data.cases import is_dated_by_end, regular_cases
+from pdedsa.data.panel import aligned, spanned
+from pdedsa.data.series import amended
 
 LEAST_KNOWN = 0.7  # of the usual sum: a date on which less is known is unknown
 
@@ -24,15 +27,10 @@ def pooled(panel: Panel, names: Sequence[str]) -> Cases:
     parts = [panel[name] for name in names]
     if all(cases.reports is not None for cases in parts):
         return dataclasses.replace(panel, parts=names).summed()
-    earliest = min(parts, key=lambda cases: cases.origin)
-    step = earliest.spacing
-    firsts = [(cases.origin - earliest.origin).days // step for cases in parts]
-    rows = max(first + len(cases) for first, cases in zip(firsts, parts, strict=True))
-    counts, imported = np.full((len(parts), rows), np.nan), np.zeros(rows)
-    for place, (first, cases) in enumerate(zip(firsts, parts, strict=True)):
-        counts[place, first : first + len(cases)] = cases.counts
-        if cases.imported is not None:
-            imported[first : first + len(cases)] += cases.imported
+    dates = spanned(parts)
+    counts = aligned([(cases.dates, cases.counts) for cases in parts], dates)
+    imports = [(cases.dates, cases.imported) for cases in parts if cases.imported is not None]
+    imported = np.nansum(aligned(imports, dates), axis=0)
     known, counts = ~np.isnan(counts), np.nan_to_num(counts)
     # A place's share is of the sum on the dates when it is known, so a late start is no jump.
     shares, sums = np.full(len(parts), 1 / len(parts)), counts.sum(axis=0)
@@ -40,22 +38,17 @@ def pooled(panel: Panel, names: Sequence[str]) -> Cases:
         whole = sums / np.maximum(shares @ known, 1e-12)
         shares = counts.sum(axis=1) / np.maximum(known @ whole, 1e-12)
         shares /= max(shares.sum(), 1e-12)
-    covered, starts = shares @ known, step * np.arange(rows)
-    total = Cases(
-        earliest.dates[0] + starts.astype("timedelta64[D]"),
+    covered, first = shares @ known, min(parts, key=lambda cases: cases.origin)
+    total = regular_cases(
+        dates[0],
         np.where(covered >= LEAST_KNOWN, np.round(sums / np.maximum(covered, 1e-12)), np.nan),
-        starts,
-        starts + step,
-        earliest.origin,
-        step,
-        earliest.label,
-    )
-    return dataclasses.replace(
-        total,
+        spacing=first.spacing,
+        dated_by_end=is_dated_by_end(first),
+        label=first.label,
         imported=imported if imported.any() else None,
-        as_of=max(filter(None, (cases.as_of for cases in parts)), default=None),
-        cut_off=panel.cut_off,
     )
+    as_of = max(filter(None, (cases.as_of for cases in parts)), default=None)
+    return amended(total, as_of=as_of, cut_off=panel.cut_off)
 
 
 def _kind(cases: Cases) -> tuple[int, int, dt.timedelta] | None:

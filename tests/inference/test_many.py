@@ -2,7 +2,9 @@
 
 import dataclasses
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -71,6 +73,28 @@ def test_one_folder_holds_them_all(fits, tmp_path):
     (folder / "summary.json").write_text(json.dumps(summary))
     with pytest.raises(InputError, match="damaged"):
         pdedsa.load(folder)
+
+
+def test_a_folder_of_format_1_opens_forecasts_and_is_compared_with(fits, tmp_path):
+    shutil.copytree(Path(__file__).with_name("format_1") / "varying", tmp_path / "old" / "City")
+    row = {"folder": "City", "cases": 900, "date": "2024-01-05", "chance_r_above_1": None}
+    row |= {"rt": 0.8, "rt_lower": 0.7, "rt_upper": 0.9, "warnings": 0, "finding": "It fell."}
+    summary = {"format_version": 1, "seed": 1, "by": "region", "regions": {"City": row}}
+    (tmp_path / "old" / "summary.json").write_text(json.dumps(summary | {"failed": {"X": "None."}}))
+    old = pdedsa.load(tmp_path / "old")
+    ahead = old.forecast(7, paths=50, seed=1, workers=1)
+    assert (list(ahead), ahead.failures) == (["City"], {"X": "None."})
+    folder = fits.save(tmp_path / "new", previous=tmp_path / "old", report="none", workers=1)
+    city = pd.read_csv(folder / "regions.csv", index_col=0).loc["City"]
+    assert (city.previous_rt, city.previous_trend) == (0.8, "falling")
+
+
+def test_the_forecast_in_a_briefing_of_format_2_is_judged(fits, tmp_path):
+    shutil.copy(Path(__file__).with_name("briefing_format_2.json"), tmp_path / "briefing.json")
+    folder = fits.save(tmp_path / "new", previous=tmp_path, report="none", workers=1)
+    city = pd.read_csv(folder / "regions.csv", index_col=0).loc["City"]
+    assert city.previous_days == 7
+    assert city.observed_since == pytest.approx(fits["City"].cases.counts[-7:].sum())
 
 
 def test_an_executor_and_a_checkpoint_change_nothing(panel, fits, tmp_path):
