@@ -21,7 +21,7 @@ from pdedsa.report.panels.fits import save_fits
 from pdedsa.report.panels.folder import INDEX, TABLE, regions_csv
 from pdedsa.report.panels.rows import PlaceRow
 from pdedsa.report.style import Style
-from pdedsa.tables.privacy import in_full
+from pdedsa.tables.privacy import for_terminal
 from pdedsa.tables.text import counted, listed
 
 MOST_PLACES, MOST_FAILURES, LONGEST_NAME = 25, 5, 24  # on a terminal
@@ -60,7 +60,9 @@ def fit_places(args: argparse.Namespace, options: dict[str, Any], looks: dict[st
 
 def _print(briefing: Briefing, folder: Path) -> None:
     lines = [f"note: {sentence}" for sentence in briefing.defaults]
-    failed = [f"warning: {k!r} has no result. {in_full(x)}" for k, x in briefing.failures.items()]
+    failed = [
+        f"warning: {k!r} has no result. {for_terminal(x)}" for k, x in briefing.failures.items()
+    ]
     if doubtful := [x for x in briefing.names if x in briefing and briefing[x].current_warnings]:
         lines.append(f"warning: Warnings affect the present estimates for {listed(doubtful)}.")
     if is_terminal():

@@ -10,7 +10,7 @@ import numpy as np
 from pdedsa.errors import InputError, as_command, naming_flags, suggestion
 from pdedsa.files.writing import encoded
 from pdedsa.parallel import generator, run_blocks
-from pdedsa.tables.privacy import in_full, reason
+from pdedsa.tables.privacy import for_terminal, reason
 from pdedsa.tables.text import listed
 
 T = TypeVar("T")
@@ -70,7 +70,7 @@ class Many(Mapping[str, T]):
         failed |= like.failures
         if not values:
             name, why = next(iter(failed.items()))
-            raise AllFailed(f"No place has a {cls._what}. The first, {name!r}: {in_full(why)}")
+            raise AllFailed(f"No place has a {cls._what}. The first, {name!r}: {for_terminal(why)}")
         failures = {name: failed[name] for name in like.names if name in failed}
         shared = {x.name: getattr(like, x.name) for x in fields(cls) if x.name in vars(like)}
         shared.update(_values=values, failures=failures, **more)
@@ -80,7 +80,7 @@ class Many(Mapping[str, T]):
         if name in self._values:
             return self._values[name]
         if name in self.failures:
-            raise KeyError(f"{name!r} has no {self._what}. {in_full(self.failures[name])}")
+            raise KeyError(f"{name!r} has no {self._what}. {for_terminal(self.failures[name])}")
         raise KeyError(f"there is no {name!r}. {suggestion(name, list(self)[:5000])[:300]}")
 
     def __contains__(self, name: object) -> bool:

@@ -46,7 +46,8 @@ class PanelForecast(Many[Forecast]):
     >>> ahead = fits.forecast(14, seed=1)
     >>> bool((ahead["All"].paths == ahead["North"].paths + ahead["South"].paths).all())
     True
-    >>> ahead.hub(reference_date="2024-02-17").groupby("location").horizon.max().to_dict()
+    >>> rows = ahead.hub(reference_date="2024-02-17", target="wk inc case")
+    >>> rows.groupby("location").horizon.max().to_dict()
     {'All': 1, 'North': 1, 'South': 1}
     """
 

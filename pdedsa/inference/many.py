@@ -32,7 +32,7 @@ class Fits(Many[Fit]):
         seed: repeats every fit exactly.
         notes: sentences on what was done for all the places.
 
-    >>> import pandas as pd
+    >>> import pandas as pd, pdedsa
     >>> dates = pd.date_range("2024-01-01", periods=35)
     >>> frame = pd.DataFrame({"date": dates, "North": range(20, 125, 3), "South": 0})
     >>> fits = pdedsa.fit(pdedsa.read_cases(frame, by_columns=True), seed=1)
