@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     add("--as-of", metavar="DATE", help="the day the data were drawn: nothing later is seen")
     add("--start", metavar="DATE", help="leave out pairs that began before this day")
-    add("--family", choices=delays.NAMES, help="(default: each counts as well as it fits)")
+    add("--family", choices=delays.NAMES, help="(default: all three, weighted by their fit)")
     add(
         "--growth",
         type=float,
@@ -39,7 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--drop-negative", action="store_true", help="leave out rows whose events are reversed")
     add("--out", metavar="FILE.toml", help="save it, for the --generation or --delay of a fit")
-    add("--overwrite", action="store_true", help="take that name even from a file of your own")
+    add(
+        "--overwrite",
+        action="store_true",
+        help="replace that file even if it is no earlier estimate",
+    )
     add = parser.add_argument_group("reading FILE").add_argument
     add("--where", metavar="COLUMN=VALUE", action="append", help="keep these rows; may be repeated")
     add("--date-format", metavar="FORMAT", help="dmy, mdy, ymd, or a pattern like %%d/%%m/%%Y")

@@ -209,10 +209,6 @@ class Cases(Series):
             _reported=None,
         )
 
-    def _said(self, notes: tuple[str, ...], warnings: tuple[str, ...]) -> "Cases":
-        """The same series with these sentences, without checking its arrays again."""
-        return amended(self, notes=notes, warnings=warnings)
-
     def _gaps(self) -> gaps.Gaps:
         if np.any(self.ends != self.spacing * np.arange(1, len(self) + 1)):  # pooled already
             return gaps.Gaps(np.zeros(len(self), bool), np.isnan(self.counts))

@@ -4,31 +4,30 @@ import datetime as dt
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self, Unpack
+from typing import ClassVar, Self, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdedsa._typing import Dates, Floats
+from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import sample_rows
-from pdedsa.data.dated import Rereadable
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, timeline, weeks
 from pdedsa.tables.columns import Column
-from pdedsa.tables.days import DateLike, after, as_day
-from pdedsa.tables.keys import Reading, ReadingKeys, names_in
+from pdedsa.tables.days import DateLike, after, as_date, as_day
+from pdedsa.tables.keys import Reading, names_in
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import NO, YES, counted, fold, is_missing, listed, quoted
-from pdedsa.tables.wanted import DatedRows, read_dated
+from pdedsa.tables.text import NO, YES, counted, fold, is_missing, listed, quoted, quoted_list
+from pdedsa.tables.wanted import DatedRows
 
 _CALENDAR = names.YEAR | names.MONTH | names.WEEK | names.DAY | names.EPI_WEEK | names.ISO_WEEK
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Covariates(Series, Rereadable):
+class Covariates(Series):
     """Numbers for each day. `read_covariates` makes them from a file.
 
     Attributes:
@@ -51,6 +50,7 @@ class Covariates(Series, Rereadable):
     values: Floats
     notes: tuple[str, ...] = ()
     spacing: int = 1
+    as_of: dt.date | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,7 +61,7 @@ class Covariates(Series, Rereadable):
             raise InputError("the dates of covariates must be consecutive days")
 
     def _contents(self, span: str) -> str:
-        return f" {listed(map(quoted, self.names))}, {span}"
+        return f" {quoted_list(self.names)}, {span}"
 
     def on(self, dates: ArrayLike, needed: tuple[DateLike, DateLike] | None = None) -> Floats:
         """The values on these dates, of shape (dates, names).
@@ -99,8 +99,8 @@ class Covariates(Series, Rereadable):
         return self._only(slice(first - first % self.spacing, stop + -stop % self.spacing))
 
     def _as_it_stood(self, day: dt.date) -> Self:
-        if read := self._reread(day):
-            return read
+        if self._read_again:
+            return cast(Self, self._read_again(as_of=day))
         if not (over := int(np.sum(self.dates <= np.datetime64(day))) // self.spacing):
             raise self._not_begun(day)
         return self._cut(0, over * self.spacing)
@@ -139,23 +139,18 @@ def read_covariates(
     """
     if isinstance(path, Covariates):
         return path
-
-    def build(source: DatedRows) -> Covariates:
-        options = source.keys
-        covariates = _covariates(sample_rows.known(source, options), names_in(columns), options)
-        covariates.keep(functools.partial(read_covariates, columns=columns), source)
-        return covariates
-
-    return read_dated(path, ReadingKeys.of(reading), build, "read_covariates", place=place)
+    build = functools.partial(_covariates, wanted=names_in(columns))
+    return sample_rows.read(read_covariates, path, build, reading, place, columns=columns)
 
 
-def _covariates(source: DatedRows, wanted: list[str], options: ReadingKeys) -> Covariates:
+def _covariates(source: DatedRows, wanted: list[str]) -> Covariates:
     if source.cells is not None:
         raise InputError("covariates need a column of dates, and a column for each covariate")
-    line = timeline.lay_out(source.dates, source.rows, options, line_list=False, in_order=False)
-    by_end, said = weeks.dated_by_end(line, source.dates, False, options)
-    line = sample_rows.over(source, line, options)
-    line = line.only(sample_rows.latest(source, line.rows))
+    keys = source.keys
+    line = timeline.lay_out(source.dates, source.rows, keys, line_list=False, in_order=False)
+    by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
+    line = sample_rows.over(source, line)
+    line = line.only(_last_reported(source, line.rows))
     table, rows = source.table, line.rows
     columns = [table.column(name) for name in wanted] or [
         column
@@ -165,7 +160,7 @@ def _covariates(source: DatedRows, wanted: list[str], options: ReadingKeys) -> C
         and not names.says_only(column.name, _CALENDAR | names.IDENTIFIER | names.PLACE)
         and not (column.name.startswith("column ") and column.numbers_rows)
     ]
-    numbers = [_numbers(source, column, options) for column in columns]
+    numbers = [_numbers(source, column) for column in columns]
     values = np.array([column.checked(rows) for column in numbers]).reshape(-1, len(rows))
     varies = [len(np.unique(own[~np.isnan(own)])) > 1 for own in values]
     if wanted and not all(varies):
@@ -173,7 +168,7 @@ def _covariates(source: DatedRows, wanted: list[str], options: ReadingKeys) -> C
         raise InputError(f"the covariate {name} never changes, so its effect can't be told")
     if not any(varies):
         raise InputError(
-            f"no column holds numbers that change (there are {listed(map(quoted, table.header))})"
+            f"no column holds numbers that change (there are {quoted_list(table.header)})"
         )
     numbers = [column for column, is_used in zip(numbers, varies, strict=True) if is_used]
     refuse_several_series(source, line, numbers[0], line.slots)
@@ -182,15 +177,25 @@ def _covariates(source: DatedRows, wanted: list[str], options: ReadingKeys) -> C
     dates = after(line.first, np.arange(len(daily)) - 6 * by_end)
     titles = tuple(column.column.name for column in numbers)
     notes = [*source.notes, *source.dates.warnings, *line.notes, *line.warnings, *said]
-    notes.append(
-        f"The covariates are {listed(map(quoted, titles))}, from {dates[0]} to {dates[-1]}."
-    )
+    notes.append(f"The covariates are {quoted_list(titles)}, from {dates[0]} to {dates[-1]}.")
     notes += [
         f"{quoted(name)} has no value {_spans(dates[np.isnan(own)])}."
         for name, own in zip(titles, daily.T, strict=True)
         if np.isnan(own).any()
     ]
-    return Covariates(titles, dates, daily, tuple(notes), line.spacing)
+    drawn = None if keys.drawn is None else as_date(keys.drawn, "as_of")
+    return Covariates(titles, dates, daily, tuple(notes), line.spacing, drawn)
+
+
+def _last_reported(source: DatedRows, rows: Ints) -> Ints:
+    """Of each date's rows, those of its last report."""
+    if source.reported is None:
+        return rows
+    _, date = np.unique(source.dates.days[rows], return_inverse=True)
+    reported = source.reported.checked(rows).view(np.int64)
+    last = np.full(date.max() + 1, reported.min())
+    np.maximum.at(last, date, reported)
+    return rows[reported == last[date]]
 
 
 def _is_flag(column: Column) -> bool:
@@ -199,8 +204,8 @@ def _is_flag(column: Column) -> bool:
     )
 
 
-def _numbers(source: DatedRows, column: Column, options: ReadingKeys) -> NumberColumn:
+def _numbers(source: DatedRows, column: Column) -> NumberColumn:
     if _is_flag(column):
         yes, known = column.test(lambda cell: fold(cell) in YES), ~column.test(is_missing)
         return NumberColumn(column, np.where(known, yes, np.nan), known & False)
-    return sample_rows.amounts(source, column, options)
+    return sample_rows.amounts(source, column)

@@ -1,6 +1,5 @@
 """Reading files of first vaccine doses."""
 
-import itertools
 import re
 from collections.abc import Mapping
 
@@ -10,7 +9,7 @@ from pdedsa._typing import Floats, Ints
 from pdedsa.data import running_totals
 from pdedsa.data.doses import Doses, ReportedDoses
 from pdedsa.data.series import amended
-from pdedsa.errors import InputError, naming_flags
+from pdedsa.errors import InputError, naming_flags, option
 from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.ages import (
     EVERYONE,
@@ -25,8 +24,8 @@ from pdedsa.tables.days import DateLike, after
 from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import rows_to_add
-from pdedsa.tables.table import TableLike, naming, parse_table
-from pdedsa.tables.text import counted, is_missing, listed, quoted
+from pdedsa.tables.table import TableLike, naming, read_table
+from pdedsa.tables.text import counted, is_missing, listed, quoted, quoted_list
 from pdedsa.tables.wanted import DatedRows, rows_with_dates
 
 _NOT_AGES = "is not an age group like 20-29, 80+ or <5"
@@ -64,23 +63,24 @@ def read_doses(
     ...     read_doses(path)
     <Doses: 100 from 2021-03-01 to 2021-03-02, for 0-64, 65+>
     """
-    options = ReadingKeys(**{name: value for name, value in locals().items() if name != "path"})
-    with naming(path):
-        try:
-            source = DatedRows.of(parse_table(path, sheet, encoding), options)
+    keys = ReadingKeys(**{name: value for name, value in locals().items() if name != "path"})
+    table = read_table(path, sheet=sheet, encoding=encoding)
+    try:
+        with naming(table):
+            source = DatedRows.of(table, keys)
             notes = [*source.notes, *source.dates.warnings]
-            parts = _by_columns(source, options, notes) or _by_rows(source, options, notes)
-            return _doses(source, dict(sorted(parts.items())), options, notes)
-        except InputError as error:
-            if " --" not in error.args[0] or not naming_flags():
-                raise
-            hint = "for doses, such flags are keywords of pdedsa.read_doses; or change the file"
-            raise InputError(f"{error} ({hint})") from None
+            parts = _by_columns(source, notes) or _by_rows(source, notes)
+            return _doses(source, dict(sorted(parts.items())), notes)
+    except InputError as error:
+        if naming_flags():
+            hint = "flags apply to the cases only: for doses they are keywords of pdedsa.read_doses"
+            error.args = (f"{error.args[0]} ({hint})",)
+        raise
 
 
-def _by_columns(source: DatedRows, options: ReadingKeys, notes: list[str]) -> _Parts:
+def _by_columns(source: DatedRows, notes: list[str]) -> _Parts:
     """The parts of a table that has a column for each age group."""
-    if source.cells is not None or options.count_column is not None:
+    if source.cells is not None or source.keys.count_column is not None:
         return {}
     columns = [column for column in source.table.columns if column is not source.dates.column]
     groups = _groups([column.name for column in columns], notes)
@@ -99,15 +99,15 @@ def _by_columns(source: DatedRows, options: ReadingKeys, notes: list[str]) -> _P
                 raise InputError(f"{place}: {quoted(name)} {_NOT_AGES}")
         notes.append(source.describe("doses from a column for each age group"))
         if unused:
-            notes.append(f"Not used: {listed(map(quoted, unused))}.")
+            notes.append(f"Not used: {quoted_list(unused)}.")
     return parts
 
 
-def _by_rows(source: DatedRows, options: ReadingKeys, notes: list[str]) -> _Parts:
+def _by_rows(source: DatedRows, notes: list[str]) -> _Parts:
     """The parts of a table that has one column of doses, and perhaps one of age groups."""
     table, counts = source.table, source.cells
     ages = next((column for column in table.columns if _holds_ages(column)), None)
-    if counts is None and options.rows != "count":
+    if counts is None and source.keys.rows != "count":
         candidates = count_columns.count_candidates(source)
         candidates = [column for column in candidates if column is not ages]
         counts, _, said = count_columns.choose_counts(source, candidates, names.DOSES)
@@ -154,14 +154,14 @@ def _groups(labels: list[str], notes: list[str]) -> list[AgeGroup | None]:
     return groups
 
 
-def _doses(source: DatedRows, parts: _Parts, options: ReadingKeys, notes: list[str]) -> Doses:
-    dates, tallied = source.dates, options.rows == "count"
+def _doses(source: DatedRows, parts: _Parts, notes: list[str]) -> Doses:
+    dates, tallied = source.dates, source.keys.rows == "count"
     columns = list(dict.fromkeys(counts for counts, _ in parts.values() if counts))
     rows, said = rows_with_dates(
         dates, np.unique(np.concatenate([r for _, r in parts.values()])), columns
     )
-    line = timeline.lay_out(dates, rows, options, line_list=tallied)
-    notes += [*itertools.chain(*(counts.notes for counts in columns)), *said, *line.notes]
+    line = timeline.lay_out(dates, rows, source.keys, line_list=tallied)
+    notes += [*(note for counts in columns for note in counts.notes), *said, *line.notes]
     notes += line.warnings
     table = np.zeros((line.length, len(parts)))
     for k, (counts, own) in enumerate(parts.values()):
@@ -173,8 +173,8 @@ def _doses(source: DatedRows, parts: _Parts, options: ReadingKeys, notes: list[s
             part = part.only(added.rows)
             notes += added.notes
             table[:, k] = part.sums(counts.values[part.rows])
-    cumulative = not tallied and _is_cumulative(table, columns, options, notes)
-    by_end, said = weeks.dated_by_end(line, dates, cumulative, options)
+    cumulative = not tallied and _is_cumulative(source.keys, table, columns[0].column.name, notes)
+    by_end, said = weeks.dated_by_end(line, dates, cumulative, source.keys)
     notes += said
     if unknown := int(np.isnan(table).any(axis=1).sum()):
         notes.append(
@@ -197,23 +197,21 @@ def _doses(source: DatedRows, parts: _Parts, options: ReadingKeys, notes: list[s
     return amended(Doses(days, tuple(parts), daily, kept), _reported=reported)
 
 
-def _is_cumulative(
-    table: Floats, columns: list[NumberColumn], options: ReadingKeys, notes: list[str]
-) -> bool:
+def _is_cumulative(keys: ReadingKeys, table: Floats, name: str, notes: list[str]) -> bool:
     total = np.nansum(table[~np.isnan(table).all(axis=1)], axis=1)
     steps = np.diff(total)
     rising = running_totals.looks_cumulative(total)
     # New doses may rise steadily for a while, but not by steps that themselves go up and down.
     evident = rising and len(steps) >= 14 and np.mean(steps[1:] < 0.9 * steps[:-1]) > 0.1
-    name = columns[0].column.name
-    is_open = options.cumulative is None and not names.says(name, names.NEW)
-    cumulative = running_totals.is_cumulative(total, name, bool(evident and is_open), options)
+    is_open = keys.cumulative is None and not names.says(name, names.NEW)
+    cumulative = running_totals.is_cumulative(total, name, bool(evident and is_open), keys)
     if cumulative:
         notes.append("The doses are a running total, and were turned into new doses.")
     elif rising and is_open and running_totals.is_likely_cumulative(total):
         raise InputError(
             "the doses hardly ever fall. If they are a running total, put 'cumulative' in the "
-            "names of their columns or give --cumulative; if not, 'new' or --no-cumulative"
+            f"names of their columns or give {option('cumulative', True)}; if not, 'new' or "
+            + option("cumulative", False)
         )
     elif rising and is_open:
         notes.append(

@@ -1,26 +1,34 @@
 """Reading files of concentrations, positives of tested, proportions and occupied beds."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import sample_rows
 from pdedsa.data.measurements import Measurements, check_kind
-from pdedsa.errors import InputError
+from pdedsa.data.sample_rows import amounts, not_negative
+from pdedsa.data.series import NoValues, amended
+from pdedsa.errors import InputError, option
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
-from pdedsa.tables.keys import Reading, ReadingKeys
+from pdedsa.tables.keys import Reading
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import counted, fold, listed, quoted, words
-from pdedsa.tables.wanted import DatedRows, read_dated
+from pdedsa.tables.text import counted, fold, quoted, quoted_list, words
+from pdedsa.tables.wanted import DatedRows
 
+KIND_OF_KEYWORD = {
+    "tested": "positives",
+    "flow": "concentration",
+    "limit": "concentration",
+    "percent": "proportion",
+}
 _WORDS = {
     "concentration": "concentration conc copies gc load viral rna",
     "positives": "positive positives pos detections detected positivi",
@@ -33,8 +41,9 @@ _WORDS = {
 _BELOW = re.compile(r"(?:<=?|≤) ?(.*)|n\.?d\.?|non-? ?detect(?:ed)?|not detected|b[dl][lq]|below.*")
 
 
-@dataclass(frozen=True)
-class _Wanted:
+class _Asked(NamedTuple):
+    """The arguments of `read_measurements` that say what to take."""
+
     kind: str
     column: str | None
     tested: str | None
@@ -79,47 +88,36 @@ def read_measurements(
     [False, False, True]
     """
     check_kind(kind)
-    own = {
-        "tested": "positives",
-        "flow": "concentration",
-        "limit": "concentration",
-        "percent": "proportion",
-    }
-    given = {"tested": tested, "flow": flow, "limit": limit, "percent": percent}
-    for name, value in given.items():
-        if value is not None and own[name] != kind:
-            raise InputError(f"{name} goes with the kind {own[name]!r}, and not with {kind!r}")
-    wanted = _Wanted(kind, column, tested, flow, limit, percent)
-
-    def build(source: DatedRows) -> Measurements:
-        options = source.keys
-        return _measurements(sample_rows.known(source, options), wanted, options)
-
-    stated = {"column": column, **given, "place": place}
-    arguments = f", {kind!r}" + "".join(f", {k}={v!r}" for k, v in stated.items() if v is not None)
-    return read_dated(path, ReadingKeys.of(reading), build, "read_measurements", arguments, place)
+    asked = _Asked(kind, column, tested, flow, limit, percent)
+    for name, own in KIND_OF_KEYWORD.items():
+        if getattr(asked, name) is not None and own != kind:
+            raise InputError(f"{name} goes with the kind {own!r}, and not with {kind!r}")
+    build = functools.partial(_measurements, asked=asked)
+    return sample_rows.read(
+        read_measurements, path, build, reading, place, keep_table=False, **asked._asdict()
+    )
 
 
-def _measurements(source: DatedRows, wanted: _Wanted, options: ReadingKeys) -> Measurements:
-    kind = wanted.kind
-    column = source.cells.column if source.cells is not None else _value_column(source, wanted)
+def _measurements(source: DatedRows, asked: _Asked) -> Measurements:
+    kind = asked.kind
+    column = source.cells.column if source.cells is not None else _value_column(source, asked)
     notes = [source.describe(f"values from {quoted(column.name)}")]
     is_additive = kind in ("positives", "occupancy")
-    if options.rows is not None and not (is_additive and options.rows == "sum"):
-        raise InputError(f"--rows {options.rows} does not apply to the kind {kind!r}")
-    line = sample_rows.lay_out(source, options, of_periods=kind in ("positives", "proportion"))
+    if source.keys.rows is not None and not (is_additive and source.keys.rows == "sum"):
+        raise InputError(f"{option('rows', source.keys.rows)} does not apply to the kind {kind!r}")
+    line = sample_rows.lay_out(source, of_periods=kind in ("positives", "proportion"))
     if kind == "concentration":
-        numbers, fields = _concentrations(source, column, wanted, options, notes)
+        numbers, fields = _concentrations(source, column, asked, notes)
     elif kind == "proportion":
-        numbers, fields = _proportions(source, column, wanted, options, notes)
+        numbers, fields = _proportions(source, column, asked, notes)
     else:
-        numbers, fields = _counts(source, column, wanted, options, notes)
+        numbers, fields = _counts(source, column, asked, notes)
     line = line.only(line.rows[~np.isnan(fields["values"][line.rows])])
     if not len(line.rows):
-        raise InputError(f"the column {quoted(column.name)} has no value in these rows")
+        raise NoValues(f"the column {quoted(column.name)} has no value in these rows")
     if is_additive:
         table = np.column_stack([values[line.rows] for values in fields.values()])
-        slots, days, table, said = sample_rows.added_up(source, line, numbers, table, options)
+        slots, days, table, said = sample_rows.added_up(source, line, numbers, table)
         fields, notes = dict(zip(fields, table.T, strict=True)), notes + said
     else:
         days = sample_rows.reported_days(source, line)
@@ -129,12 +127,21 @@ def _measurements(source: DatedRows, wanted: _Wanted, options: ReadingKeys) -> M
         order = np.lexsort((days, line.slots))
         fields = {name: values[line.rows[order]] for name, values in fields.items()}
         slots, days = line.slots[order], days[order]
-    dated: dict[str, Any] = sample_rows.dating(source, line, slots, days, options, notes) | fields
-    every = Measurements(kind=kind, label=column.name, **dated)
-    found = sample_rows.as_drawn(every, options, is_additive or source.are_vintages)
+    found = sample_rows.samples(
+        Measurements,
+        source,
+        line,
+        slots,
+        days,
+        notes,
+        are_versions=is_additive or source.are_vintages,
+        kind=kind,
+        label=column.name,
+        **fields,
+    )
     dates = len(np.unique(found.dates))
     span = f"{counted(len(found), 'value')} on {counted(dates, 'date')}"
-    return dataclasses.replace(
+    return amended(
         found, notes=(*found.notes, f"{span}, from {found.dates[0]} to {found.dates[-1]}.")
     )
 
@@ -150,10 +157,10 @@ def _named(source: DatedRows, job: str) -> list[Column]:
     ]
 
 
-def _value_column(source: DatedRows, wanted: _Wanted) -> Column:
-    if wanted.column is not None:
-        return source.table.column(wanted.column)
-    stated = [name for name in (wanted.tested, wanted.flow, wanted.limit) if isinstance(name, str)]
+def _value_column(source: DatedRows, asked: _Asked) -> Column:
+    if asked.column is not None:
+        return source.table.column(asked.column)
+    stated = [name for name in (asked.tested, asked.flow, asked.limit) if isinstance(name, str)]
     others = [source.dates.column, *source.taken, *map(source.table.column, stated)]
     others += _named(source, "flow") + _named(source, "limit")
     numeric = [
@@ -163,39 +170,28 @@ def _value_column(source: DatedRows, wanted: _Wanted) -> Column:
         and (column.kind == "number" or any(cell.endswith("%") for cell in column.values[:9]))
         and not names.says_only(column.name, names.NOT_A_COUNT - names.RATE | names.IDENTIFIER)
     ]
-    named = [column for column in _named(source, wanted.kind) if column not in others]
-    if wanted.kind == "proportion":
+    named = [column for column in _named(source, asked.kind) if column not in others]
+    if asked.kind == "proportion":
         named += [column for column in numeric if "%" in column.name and column not in named]
-    elif wanted.kind == "positives":
+    elif asked.kind == "positives":
         named = [column for column in named if not names.is_rate(column.name)]
         numeric = [column for column in numeric if column not in _named(source, "tested")]
     found = named or numeric
     if len(found) != 1:
-        choices = listed((quoted(column.name) for column in found or source.table.columns), 12)
+        choices = quoted_list((column.name for column in found or source.table.columns), 12)
         raise InputError(f"name the column of values with `column`: there are {choices}")
     return found[0]
 
 
-def _refuse(numbers: NumberColumn, rows: Ints, wrong: Any, fault: str) -> None:
-    if np.any(found := wrong[rows]):
-        raise numbers.column.refusal(rows[found.argmax()], fault)
-
-
-def _not_negative(numbers: NumberColumn, rows: Ints) -> Floats:
-    numbers.checked(rows)
-    _refuse(numbers, rows, numbers.values < 0, "is negative")
-    return numbers.values
-
-
 def _counts(
-    source: DatedRows, column: Column, wanted: _Wanted, options: ReadingKeys, notes: list[str]
+    source: DatedRows, column: Column, asked: _Asked, notes: list[str]
 ) -> tuple[NumberColumn, dict[str, Floats]]:
     numbers = source.numbers(column)
-    values = _not_negative(numbers, source.rows)
-    if wanted.kind == "occupancy":
+    values = not_negative(numbers, source.rows)
+    if asked.kind == "occupancy":
         return numbers, {"values": values}
-    if wanted.tested is not None:
-        found = [source.table.column(wanted.tested)]
+    if asked.tested is not None:
+        found = [source.table.column(asked.tested)]
     else:
         found = [other for other in _named(source, "tested") if other is not column]
         alike = [other for other in found if set(words(other.name)) & set(words(column.name))]
@@ -203,15 +199,15 @@ def _counts(
     if len(found) != 1 or found[0] is column:
         raise InputError(
             "positives need the column of the numbers tested: name it with `tested` (there are "
-            f"{listed(map(quoted, source.table.header), 12)}). Without one, the kind is "
+            f"{quoted_list(source.table.header, 12)}). Without one, the kind is "
             "'proportion'"
         )
     totals = source.numbers(found[0])
-    tested = _not_negative(totals, source.rows)
-    name = quoted(found[0].name)
-    _refuse(numbers, source.rows, values > tested, f"is more than were tested in {name}")
-    _refuse(numbers, source.rows, (values > 0) & np.isnan(tested), f"has no number in {name}")
-    if 2 * np.sum(values[source.rows] % 1 > 0) > np.sum(values[source.rows] > 0):
+    tested = not_negative(totals, source.rows)
+    name, rows = quoted(found[0].name), source.rows
+    column.refuse(rows, values[rows] > tested[rows], f"is more than were tested in {name}")
+    column.refuse(rows, (values[rows] > 0) & np.isnan(tested[rows]), f"has no number in {name}")
+    if 2 * np.sum(values[rows] % 1 > 0) > np.sum(values[rows] > 0):
         raise InputError(
             f"{quoted(column.name)} holds fractions, and positives are counts of people: give "
             "those, or read it as the kind 'proportion'"
@@ -221,10 +217,10 @@ def _counts(
 
 
 def _proportions(
-    source: DatedRows, column: Column, wanted: _Wanted, options: ReadingKeys, notes: list[str]
+    source: DatedRows, column: Column, asked: _Asked, notes: list[str]
 ) -> tuple[NumberColumn, dict[str, Floats]]:
-    numbers = sample_rows.amounts(source, column, options)
-    values, percent = _not_negative(numbers, source.rows), wanted.percent
+    numbers = amounts(source, column)
+    values, percent = not_negative(numbers, source.rows), asked.percent
     if percent is None:
         is_named = names.says(column.name, frozenset({"percent", "percentage", "pct", "perc"}))
         has_sign = "%" in column.name or any("%" in cell for cell in column.values)
@@ -234,12 +230,13 @@ def _proportions(
             f"{str(not percent).lower()})."
         )
     whole = 100 if percent else 1
-    _refuse(numbers, source.rows, values > whole, f"is above {whole}, so it is not a proportion")
+    fault = f"is above {whole}, so it is not a proportion"
+    column.refuse(source.rows, values[source.rows] > whole, fault)
     return numbers, {"values": values / whole}
 
 
 def _concentrations(
-    source: DatedRows, column: Column, wanted: _Wanted, options: ReadingKeys, notes: list[str]
+    source: DatedRows, column: Column, asked: _Asked, notes: list[str]
 ) -> tuple[NumberColumn, dict[str, Floats]]:
     rows = source.rows
     marks = [_BELOW.fullmatch(fold(cell)) for cell in column.values]
@@ -247,14 +244,14 @@ def _concentrations(
     cells = [
         bound if m else cell for m, bound, cell in zip(marks, bounds, column.values, strict=True)
     ]
-    numbers = sample_rows.amounts(source, dataclasses.replace(column, values=cells), options)
+    numbers = amounts(source, dataclasses.replace(column, values=cells))
     numbers = dataclasses.replace(numbers, column=column)
     is_marked = np.array(list(map(bool, marks)))[column.codes]
-    values = np.where(is_marked, 0, _not_negative(numbers, rows))
+    values = np.where(is_marked, 0, not_negative(numbers, rows))
     if not np.any(values[rows] > 0):
-        raise InputError(f"nothing was detected in the column {quoted(column.name)}")
+        raise NoValues(f"nothing was detected in the column {quoted(column.name)}")
     limits = np.where(is_marked & (numbers.values > 0), numbers.values, np.nan)
-    limits = np.where(np.isnan(limits), _stated_limits(source, wanted, options), limits)
+    limits = np.where(np.isnan(limits), _stated_limits(source, asked), limits)
     is_open = np.isnan(limits)
     limits[is_open] = least = values[rows][values[rows] > 0].min()
     below = values < limits
@@ -265,18 +262,15 @@ def _concentrations(
             f"{counted(count, 'value')}."
         )
     fields = {"values": values, "limit": limits, "below": below, "_is_least": is_open}
-    flows = _flows(source, wanted, options, rows[~np.isnan(values[rows])], notes)
+    flows = _flows(source, asked, rows[~np.isnan(values[rows])], notes)
     return numbers, fields if flows is None else fields | {"flow": flows}
 
 
-def _stated_limits(source: DatedRows, wanted: _Wanted, options: ReadingKeys) -> Floats | float:
-    limit = wanted.limit
+def _stated_limits(source: DatedRows, asked: _Asked) -> Floats | float:
+    limit = asked.limit
     if limit is not None and not isinstance(limit, str):
-        if (
-            isinstance(limit, bool)
-            or not isinstance(limit, int | float | np.number)
-            or not 0 < limit < np.inf
-        ):
+        is_number = isinstance(limit, int | float | np.number) and not isinstance(limit, bool)
+        if not (is_number and 0 < limit < np.inf):
             raise InputError(f"limit must be a number above 0, or a column's name, not {limit!r}")
         return float(limit)
     named = [
@@ -287,15 +281,13 @@ def _stated_limits(source: DatedRows, wanted: _Wanted, options: ReadingKeys) -> 
     found = named[:1] if limit is None else [source.table.column(limit)]
     if not found:
         return np.nan
-    limits = _not_negative(sample_rows.amounts(source, found[0], options), source.rows)
+    limits = not_negative(amounts(source, found[0]), source.rows)
     return np.where(limits > 0, limits, np.nan)
 
 
-def _flows(
-    source: DatedRows, wanted: _Wanted, options: ReadingKeys, rows: Ints, notes: list[str]
-) -> Floats | None:
-    if isinstance(wanted.flow, str):
-        found = [source.table.column(wanted.flow)]
+def _flows(source: DatedRows, asked: _Asked, rows: Ints, notes: list[str]) -> Floats | None:
+    if isinstance(asked.flow, str):
+        found = [source.table.column(asked.flow)]
     else:  # a name like "flow-normalised load" is no flow
         plain = frozenset(
             {"flow", "flowrate", "rate", "daily", "mgd", "m", "3", "l", "ml", "d", "day", "per"}
@@ -305,9 +297,9 @@ def _flows(
             for c in _named(source, "flow")
             if names.says_only(c.name, plain) and c.kind != "missing"
         ]
-    if wanted.flow is False or not found:
+    if asked.flow is False or not found:
         return None
-    flows = _not_negative(sample_rows.amounts(source, found[0], options, True), source.rows)
+    flows = not_negative(amounts(source, found[0], whole=True), source.rows)
     known = source.rows[flows[source.rows] > 0]
     if not len(known):
         raise InputError(f"the column {quoted(found[0].name)} has no flow: give flow = false")

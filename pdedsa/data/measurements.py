@@ -8,7 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats
 from pdedsa.data.samples import Samples
-from pdedsa.data.series import NoRows
+from pdedsa.data.series import NoValues
 from pdedsa.errors import InputError, suggestion
 from pdedsa.tables.days import DateLike
 
@@ -74,7 +74,7 @@ class Measurements(Samples):
         if known._is_least is None or known.limit is None:
             return known
         if not known.values.any():
-            raise NoRows(f"nothing had been detected in {self.label!r} by {date}")
+            raise NoValues(f"nothing had been detected in {self.label!r} by {date}")
         limit = np.where(known._is_least, known.values[known.values > 0].min(), known.limit)
         return dataclasses.replace(known, limit=limit)
 

@@ -5,17 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pdedsa._typing import Floats, Ints
-from pdedsa.data.records import EVENTS, Records, refuse_rows
-from pdedsa.errors import InputError
+from pdedsa._typing import Floats
+from pdedsa.data.event_times import EventTimes
+from pdedsa.data.records import EVENTS, UNKNOWN, WHOLE_DAYS, Records, refuse_rows
+from pdedsa.errors import InputError, option
 from pdedsa.tables.columns import Column
-from pdedsa.tables.dates import numbering, parse_dates
 from pdedsa.tables.days import DateLike, as_date
 from pdedsa.tables.keys import ReadingKeys
-from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.people import without_copies
 from pdedsa.tables.table import Table, TableLike, naming, path_of, read_table
-from pdedsa.tables.text import is_missing, listed, quoted
+from pdedsa.tables.text import listed, quoted, quoted_list
 from pdedsa.tables.wanted import WantedRows
 
 WINDOWS = ("infected_within", "recovered_within")
@@ -72,20 +71,15 @@ def read_records(
     """
     table = read_table(path, sheet=sheet, encoding=encoding)
     with naming(table):
-        source = without_copies(WantedRows.of(table, ReadingKeys(where=where, decimal=decimal)))
+        keys = ReadingKeys(where=where, decimal=decimal, date_format=date_format)
+        source = without_copies(WantedRows.of(table, keys))
         rows, notes = source.rows, list(source.notes)
         stated = (infected_column, recovered_column, vaccinated_column)
         columns = _columns(table, stated, notes)
-        cells = _Cells(columns, rows)
-        day_0 = None if start_date is None else as_date(start_date, "--start-date")
-        if cells.are_dates:
-            if day_0 is None and start is not None:
-                day_0 = as_date(str(start), "--start")
-            times, day_0 = cells.dates(date_format, day_0, notes)
-        else:
-            times = cells.numbers(table.separator, decimal, notes)
-        counts = _counts(table, count_column, rows, decimal, notes)
-        first, last = _time(start, day_0, "--start", 0), _time(end, day_0, "--end", 1)
+        day_0 = None if start_date is None else as_date(start_date, option("start_date"))
+        times, day_0 = _times(source, columns, day_0, start, notes)
+        counts = _counts(source, count_column, notes)
+        first, last = _time(start, day_0, "start", 0), _time(end, day_0, "end", 1)
 
     for name in times.keys() & WINDOWS:
         times[name][np.isinf(times[name])] = np.nan
@@ -110,7 +104,9 @@ def read_records(
         records = records.between(first, last)
     if days is None:
         _refuse_lonely(records)
-        notes.append(f"Observation ends with the last event, after {records.days:g} days (--days).")
+        notes.append(
+            f"Observation ends with the last event, after {records.days:g} days ({option('days')})."
+        )
     records.notes = source.screen(None, *stated)([*notes, *records.notes])
     return records
 
@@ -124,7 +120,8 @@ def _columns(table: Table, names: tuple[str | None, ...], notes: list[str]) -> d
     if not columns:
         raise InputError(
             "no column is named infected, recovered or vaccinated. Give the one with the times of "
-            f"infection with --date-column: {listed([quoted(name) for name in table.header])}"
+            f"infection with {option('infected_column', flag='date-column')}: "
+            + quoted_list(table.header)
         )
     if len({column.name for column in columns.values()}) < len(columns):
         raise InputError("infection, recovery and vaccination each need a column of their own")
@@ -133,21 +130,48 @@ def _columns(table: Table, names: tuple[str | None, ...], notes: list[str]) -> d
     return columns | {name: column for name in WINDOWS if (column := table.find(name)) is not None}
 
 
-def _counts(
-    table: Table, name: str | None, rows: Ints, decimal: str | None, notes: list[str]
-) -> Floats:
-    column = table.find("count") if name is None else table.column(name)
+def _times(
+    source: WantedRows,
+    columns: dict[str, Column],
+    day_0: dt.date | None,
+    start: float | DateLike | None,
+    notes: list[str],
+) -> tuple[dict[str, Floats], dt.date | None]:
+    """Each column's ranges as `Records` takes them, and the date of day 0."""
+    found = EventTimes(source, list(columns.values()), ranges=True)
+    notes += found.notes
+    days, end_width = found.days, 0.0  # a number that ends a range is a time, and a date is a day
+    if found.are_dates:
+        if day_0 is None and start is not None:
+            day_0 = as_date(str(start), option("start"))
+        elif day_0 is None:
+            day_0 = as_date(np.datetime64(int(np.nanmin(days)), "D"), "the first date")
+            notes.append(f"Day 0 is the first date, {day_0} ({option('start_date')} sets another).")
+        days, end_width = days - np.datetime64(day_0).astype(np.int64), found.width
+    elif found.width:
+        notes.append(WHOLE_DAYS)
+    times, rows = {}, source.rows
+    for (name, column), ends, lone in zip(columns.items(), days, found.lone, strict=True):
+        after = column.test(lambda cell: cell.startswith(">"))[rows]
+        before = column.test(lambda cell: cell.startswith("<"))[rows]
+        widths = after * end_width, np.where(lone, found.width, ~before * end_width)
+        times[name] = np.where(np.isnan(ends), UNKNOWN, ends + np.column_stack(widths))
+        times[name][column.test(lambda cell: not cell)[rows]] = np.nan
+    return times, day_0
+
+
+def _counts(source: WantedRows, name: str | None, notes: list[str]) -> Floats:
+    column = source.table.find("count") if name is None else source.table.column(name)
     if column is None:
-        return np.ones(len(rows))
-    counts = parse_numbers(column, separator=table.separator, decimal=decimal).checked(rows)
-    if np.isnan(counts).any():
-        raise column.refusal(rows[np.isnan(counts).argmax()], "must be a number of people")
+        return np.ones(len(source.rows))
+    counts = source.numbers(column).checked(source.rows)
+    column.refuse(source.rows, np.isnan(counts), "must be a number of people")
     notes.append(f"Each row stands for as many people as {quoted(column.name)} says.")
     return counts
 
 
 def _time(
-    value: float | DateLike | None, day_0: dt.date | None, flag: str, end_of_day: int
+    value: float | DateLike | None, day_0: dt.date | None, name: str, end_of_day: int
 ) -> float | None:
     if value is None:
         return None
@@ -155,94 +179,8 @@ def _time(
         return float(str(value))
     except ValueError:
         if day_0 is None:
-            raise InputError(f"the file counts in days, so {flag} takes a number") from None
-    return float((as_date(str(value), flag) - day_0).days + end_of_day)
-
-
-def _ends(cell: str) -> tuple[str, str]:
-    """The texts of a range's two ends. An open end is empty."""
-    if cell.startswith(("<", ">")):
-        bound = cell[1:].strip()
-        return ("", bound) if cell[0] == "<" else (bound, "")
-    low, _, high = cell.partition("..")
-    return low.strip(), high.strip()
-
-
-class _Cells:
-    """The times of several columns as one, so that all are evidence of how they are spelt."""
-
-    def __init__(self, columns: dict[str, Column], rows: Ints) -> None:
-        self._columns, self._rows = columns, rows
-        self._ends: dict[str, Ints] = {}  # for each row, the places of its two ends among the texts
-        texts, lines = [""], [np.zeros(1, np.int64)]
-        for name, column in columns.items():
-            used, first, which = np.unique(column.codes[rows], True, True)
-            values = [column.values[code] for code in used.tolist()]
-            ranges = [
-                k
-                for k, cell in enumerate(values)
-                if (".." in cell or cell.startswith(("<", ">"))) and not is_missing(cell)
-            ]
-            ends = np.repeat(len(texts) + np.arange(len(values))[:, None], 2, axis=1)
-            ends[ranges, 1] = len(texts) + len(values) + np.arange(len(ranges))
-            for k in ranges:
-                values[k], high = _ends(values[k])
-                values.append(high)
-            texts += values
-            lines += [column.lines[rows[first]], column.lines[rows[first[ranges]]]]
-            self._ends[name] = ends[which]
-        name = " / ".join(column.name for column in columns.values())
-        self._all = Column(name, texts, np.arange(len(texts)), np.concatenate(lines))
-        self._empty = np.array([not text for text in texts])
-
-    @property
-    def are_dates(self) -> bool:
-        return self._all.kind == "date" or (
-            self._all.kind == "number" and bool(numbering(self._all))
-        )
-
-    def dates(
-        self, date_format: str | None, day_0: dt.date | None, notes: list[str]
-    ) -> tuple[dict[str, Floats], dt.date]:
-        found = parse_dates(self._all, date_format=date_format)
-        self._refuse(found.bad, found.fault)
-        known = ~np.isnat(found.days)
-        notes += found.notes
-        if day_0 is None:
-            day_0 = as_date(found.days[known].min(), "the first date")
-            notes.append(f"Day 0 is the first date, {day_0} (--start-date sets another).")
-        values = np.where(known, (found.days - np.datetime64(day_0)).astype(float), np.nan)
-        width = 7.0 if found.weeks else 1.0
-        return self._ranges(values, width, width), day_0
-
-    def numbers(self, separator: str, decimal: str | None, notes: list[str]) -> dict[str, Floats]:
-        found = parse_numbers(self._all, separator=separator, decimal=decimal, counts=False)
-        self._refuse(found.bad, "is not a time: write a number of days, A..B, >A, <B or NA")
-        notes += [note for note in found.notes if "comma" in note]
-        lone = np.concatenate([ends[ends[:, 0] == ends[:, 1], 0] for ends in self._ends.values()])
-        times = found.values[lone][~np.isnan(found.values[lone])]
-        if whole := bool(len(times) and np.all(times == np.floor(times))):
-            notes.append("Every time is a whole number, so each stands for that whole day.")
-        return self._ranges(found.values, float(whole), 0.0)
-
-    def _refuse(self, bad: np.ndarray, fault: str) -> None:
-        for name, ends in self._ends.items():
-            if (rows := bad[ends].any(axis=1)).any():
-                raise self._columns[name].refusal(self._rows[rows.argmax()], fault)
-
-    def _ranges(self, values: Floats, lone_width: float, end_width: float) -> dict[str, Floats]:
-        """A lone value covers `lone_width` days, and the end of a range `end_width`."""
-        times = {}
-        for name, ends in self._ends.items():
-            low, high = values[ends].T
-            lone, no_low, no_high = ends[:, 0] == ends[:, 1], np.isnan(low), np.isnan(high)
-            after = self._columns[name].test(lambda cell: cell.startswith(">"))[self._rows]
-            before = self._columns[name].test(lambda cell: cell.startswith("<"))[self._rows]
-            low = np.where(no_low, -np.inf, low + after * end_width)
-            high = np.where(no_high, np.inf, high + np.where(lone, lone_width, ~before * end_width))
-            times[name] = np.column_stack([low, high])
-            times[name][lone & self._empty[ends[:, 0]]] = np.nan
-        return times
+            raise InputError(f"the file counts in days, so {option(name)} takes a number") from None
+    return float((as_date(str(value), option(name)) - day_0).days + end_of_day)
 
 
 def _refuse_lonely(records: Records) -> None:
@@ -256,11 +194,8 @@ def _refuse_lonely(records: Records) -> None:
     gap, few = times[k + 1] - times[k], max(2, len(times) // 100)
     if gap > max(LONELY_DAYS, np.ptp(times) - gap) and min(k + 1, len(times) - k - 1) <= few:
         lonely = ranges <= times[k] if k + 1 <= few else ranges > times[k]
-        refuse_rows(
-            records,
-            lonely.any(axis=1),
-            lambda _: (
-                f"a time lies {gap:,.0f} days from all the others: is it mistyped? If it is "
-                "right, give the length of the window with --days"
-            ),
+        why = (
+            f"a time lies {gap:,.0f} days from all the others: is it mistyped? If it is right, "
+            f"give the length of the window with {option('days')}"
         )
+        refuse_rows(records, lonely.any(axis=1), lambda _: why)

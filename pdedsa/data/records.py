@@ -14,6 +14,7 @@ SAMPLES = ("infected", "recovered", "everyone")
 BLANK_RECOVERY = ("censored", "unknown")
 EVENTS = {"infected": "infection", "recovered": "recovery", "vaccinated": "vaccination"}
 UNKNOWN = (-np.inf, np.inf)
+WHOLE_DAYS = "Every time is a whole number, so each stands for that whole day."
 
 
 class Records:
@@ -87,7 +88,7 @@ class Records:
         single = single[~np.isnan(single)]
         width = float(len(single) > 0 and np.all(single == np.floor(single)))
         if width:
-            self.notes += ("Every time is a whole number, so each stands for that whole day.",)
+            self.notes += (WHOLE_DAYS,)
         times = {name: _ranges(name, arrays.get(name), n, width) for name in EVENTS}
         self.days, self._has_end = self._last_day(days, times), days is not None
         self.infected, self.recovered, self.vaccinated = times.values()

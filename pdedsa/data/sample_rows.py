@@ -1,43 +1,74 @@
 """The steps that the readers of measurements, variants and covariates share."""
 
 import dataclasses
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.samples import S, latest_versions
-from pdedsa.errors import InputError
+from pdedsa.data.samples import AnySamples, latest_versions
+from pdedsa.data.series import S, amended
+from pdedsa.errors import InputError, option
 from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.columns import Column
-from pdedsa.tables.days import after, as_date
+from pdedsa.tables.days import after
 from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
 from pdedsa.tables.repeats import increments, rows_to_add
+from pdedsa.tables.table import TableLike
 from pdedsa.tables.timeline import Timeline
-from pdedsa.tables.wanted import DatedRows
+from pdedsa.tables.wanted import DatedRows, read_dated
 
 LARGEST_AMOUNT = 1e30
 
 
-def known(source: DatedRows, options: ReadingKeys) -> DatedRows:
-    """The table with those of its rows that are dated, wanted, and known on `as_of`."""
-    if options.vintages and source.reported is None:
-        raise InputError("--vintages needs the date of each version: give --report-column")
-    source = source.known()
-    days, (first, last) = source.dates.checked(source.rows), options.window
-    rows = source.rows[(days >= first) & (days <= last)]
-    if not len(rows):
+def read(
+    reader: Callable[..., S],
+    path: TableLike,
+    build: Callable[[DatedRows], S],
+    reading: Mapping[str, Any],
+    place: Mapping[str, object] | None,
+    keep_table: bool = True,
+    **own: Any,
+) -> S:
+    """What `build` makes of the rows that are wanted, and were known on `as_of`.
+
+    `reader` is the public function that is at work, and `own` are its further arguments. With
+    `keep_table`, the series can read it again as it stood on an earlier day.
+    """
+    own = {name: value for name, value in own.items() if value is not None}
+
+    def of_table(source: DatedRows) -> S:
+        again = functools.partial(reader, source.file, **own, **source.keys.given())
+        series = build(_wanted(source))
+        return amended(series, _read_again=again) if keep_table else series
+
+    shown = own | ({} if place is None else {"place": place})
+    arguments = "".join(f", {name}={value!r}" for name, value in shown.items())
+    return read_dated(path, ReadingKeys.of(reading), of_table, reader.__name__, arguments, place)
+
+
+def _wanted(source: DatedRows) -> DatedRows:
+    _ = source.are_vintages  # which refuses them without report dates
+    keys, source = source.keys, source.known()
+    days = source.dates.checked(source.rows)
+    if not (wanted := keys.in_window(days)).any():
         raise InputError(
-            f"no rows lie between {options.start or 'the start'} and {options.end or 'the end'}: "
+            f"no rows lie between {keys.start or 'the start'} and {keys.end or 'the end'}: "
             f"the dates run from {np.nanmin(days)} to {np.nanmax(days)}"
         )
-    return dataclasses.replace(source, rows=rows)
+    return source.only(source.rows[wanted])
 
 
-def amounts(
-    source: DatedRows, column: Column, options: ReadingKeys, whole: bool = False
-) -> NumberColumn:
+def not_negative(numbers: NumberColumn, rows: Ints) -> Floats:
+    """The numbers of all rows, once those of `rows` are checked."""
+    numbers.column.refuse(rows, numbers.checked(rows) < 0, "is negative")
+    return numbers.values
+
+
+def amounts(source: DatedRows, column: Column, whole: bool = False) -> NumberColumn:
     """A column of numbers that are not counts. A percent sign is passed over.
 
     Among numbers that are usually `whole`, 1,234 may be thousands.
@@ -46,34 +77,21 @@ def amounts(
     numbers = parse_numbers(
         bare,
         separator=source.table.separator,
-        decimal=options.decimal,
+        decimal=source.keys.decimal,
         counts=whole,
         largest=LARGEST_AMOUNT,
     )
     return dataclasses.replace(numbers, column=column)
 
 
-def latest(source: DatedRows, rows: Ints) -> Ints:
-    """Of each date's rows, those of its last report."""
-    if source.reported is None:
-        return rows
-    _, date = np.unique(source.dates.days[rows], return_inverse=True)
-    reported = source.reported.checked(rows).view(np.int64)
-    last = np.full(date.max() + 1, reported.min())
-    np.maximum.at(last, date, reported)
-    return rows[reported == last[date]]
-
-
-def lay_out(
-    source: DatedRows, options: ReadingKeys, *, of_periods: bool, line_list: bool = False
-) -> Timeline:
+def lay_out(source: DatedRows, *, of_periods: bool, line_list: bool = False) -> Timeline:
     """The rows on a grid. Unless they are `of_periods`, each is of one day, however far apart."""
     distinct = np.unique(source.dates.days[source.rows])
     is_sparse = len(distinct) > 1 and np.median(np.diff(distinct).astype(int)) > 13
     line = timeline.lay_out(
         source.dates,
         source.rows,
-        options,
+        source.keys,
         line_list=line_list or is_sparse or not of_periods,
         in_order=False,
     )
@@ -85,14 +103,14 @@ def lay_out(
     )
 
 
-def over(source: DatedRows, line: Timeline, options: ReadingKeys) -> Timeline:
+def over(source: DatedRows, line: Timeline) -> Timeline:
     """Without a week that had begun on `as_of`, but was neither over nor reported."""
-    if options.drawn is None or source.reported is not None:
+    if source.keys.drawn is None or source.reported is not None:
         return line
-    by_end, _ = weeks.dated_by_end(line, source.dates, False, options)
-    done = after(line.dates, 0 if by_end else line.spacing - 1) <= options.drawn
+    by_end, _ = weeks.dated_by_end(line, source.dates, False, source.keys)
+    done = after(line.dates, 0 if by_end else line.spacing - 1) <= source.keys.drawn
     if not done.any():
-        raise InputError(f"no week was over on --as-of {options.drawn}")
+        raise InputError(f"no week was over on {option('as_of', source.keys.drawn)}")
     return dataclasses.replace(line.only(line.rows[done[line.slots]]), length=int(done.sum()))
 
 
@@ -113,7 +131,6 @@ def added_up(
     line: Timeline,
     counts: NumberColumn | None,
     values: Floats,
-    options: ReadingKeys,
     kinds: Ints | None = None,
 ) -> tuple[Ints, Ints, Floats, list[str]]:
     """The period, day of report and whole counts of each version of each period; and notes.
@@ -143,52 +160,55 @@ def added_up(
     return slots, days, sums.astype(float), notes
 
 
-def dating(
+def samples(
+    cls: type[AnySamples],
     source: DatedRows,
     line: Timeline,
     slots: Ints,
     days: Ints,
-    options: ReadingKeys,
     notes: list[str],
-) -> dict[str, Any]:
-    """The fields of `Samples`, for rows of these periods and days of report."""
-    by_end, said = weeks.dated_by_end(line, source.dates, False, options)
+    *,
+    are_versions: bool,
+    **fields: Any,
+) -> AnySamples:
+    """Rows of these periods and days of report, as known on `as_of` or on the last such day.
+
+    If they `are_versions`, a period's later rows replace its earlier ones.
+    """
+    keys, is_reported = source.keys, source.reported is not None
+    by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
     # Variants may be listed with a row a sequence, so only columns of numbers make it a table.
     numbers = count_columns.count_candidates(source)
-    is_list = options.rows == "count" or not numbers
+    is_list = keys.rows == "count" or not numbers
     screen = source.screen(None if is_list else parse_numbers(numbers[0], counts=False))
-    return {
-        "dates": line.dates[slots],
-        "spacing": line.spacing,
-        "dated_by_end": by_end,
-        "_wait": _wait(source, line, options),
-        "reported": None if source.reported is None else days.astype("datetime64[D]"),
-        "notes": screen([*source.notes, *notes, *line.notes, *said]),
-        "warnings": screen([*source.dates.warnings, *line.warnings]),
-    }
+    reported = days.astype("datetime64[D]")
+    found = cls(
+        dates=line.dates[slots],
+        spacing=line.spacing,
+        dated_by_end=by_end,
+        reported=reported if is_reported else None,
+        _wait=_wait(source, line),
+        **fields,
+    )
+    if is_reported or keys.drawn is not None:
+        found = latest_versions(found) if are_versions and is_reported else found
+        found = found.known_on(reported.max() if keys.drawn is None else keys.drawn)
+    return amended(
+        found,
+        cut_off=None if keys.drawn is None else found.as_of,
+        notes=screen([*source.notes, *notes, *line.notes, *said]),
+        warnings=screen([*source.dates.warnings, *line.warnings]),
+    )
 
 
-def _wait(source: DatedRows, line: Timeline, options: ReadingKeys) -> int:
+def _wait(source: DatedRows, line: Timeline) -> int:
     """A week's value that is put on one day is known only once the week is over."""
     if line.spacing == 7 or source.dates.weeks:
         return 3 * (line.spacing == 1)
-    is_named = names.says(source.dates.column.name, names.WEEK) or options.week_dates
+    is_named = names.says(source.dates.column.name, names.WEEK) or source.keys.week_dates
     if not is_named or np.any(line.slots % 7):
         return 0
     by_end, _ = weeks.dated_by_end(
-        dataclasses.replace(line, spacing=7), source.dates, False, options
+        dataclasses.replace(line, spacing=7), source.dates, False, source.keys
     )
     return 0 if by_end else 6
-
-
-def as_drawn(samples: S, options: ReadingKeys, are_versions: bool) -> S:
-    """The rows as known on `as_of`, or on the day of the last report."""
-    day = options.drawn
-    if day is None and samples.reported is not None:
-        day = samples.reported.max()
-    if day is None:
-        return samples
-    known = latest_versions(samples) if are_versions and samples.reported is not None else samples
-    stated = None if options.drawn is None else as_date(options.drawn, "as_of")
-    said: dict[str, Any] = {"notes": samples.notes, "warnings": samples.warnings}
-    return dataclasses.replace(known.known_on(day), cut_off=stated, **said)

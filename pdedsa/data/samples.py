@@ -63,10 +63,10 @@ class Samples(Series):
         return known if self._versions is None else latest_versions(known)
 
 
-S = TypeVar("S", bound=Samples)
+AnySamples = TypeVar("AnySamples", bound=Samples)
 
 
-def latest_versions(versions: S) -> S:
+def latest_versions(versions: AnySamples) -> AnySamples:
     """Of each date's rows, which are in order of report, those of the last report."""
     assert versions.reported is not None
     last = np.searchsorted(versions.dates, versions.dates, side="right") - 1

@@ -5,7 +5,7 @@ import copy
 import dataclasses
 import datetime as dt
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -19,7 +19,7 @@ S = TypeVar("S", bound="Series")
 PERIODS = {1: "day", 7: "week"}  # what a row covers, by the spacing
 
 
-class NoRows(InputError):
+class NoValues(InputError):
     """Nothing is wrong with the data, but they hold no value for the dates or the place wanted."""
 
 
@@ -49,6 +49,8 @@ class Series:
     warnings: tuple[str, ...] = ()
     as_of: dt.date | None = None
     cut_off: dt.date | None = None
+    # Reads the table again, given `as_of`. Then nothing later has a say in the reader's choices.
+    _read_again: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         what = type(self).__name__.lower()
@@ -93,7 +95,7 @@ class Series:
         if end is not None:
             stop = int(np.searchsorted(self.dates, as_day(end, "end"), side="right"))
         if first >= stop:
-            raise NoRows(
+            raise NoValues(
                 f"no rows lie between {start or 'the start'} and {end or 'the end'}: "
                 f"the dates run from {self.dates[0]} to {self.dates[-1]}"
             )
@@ -126,9 +128,9 @@ class Series:
         """On a day before `as_of`."""
         raise NotImplementedError
 
-    def _not_begun(self, day: dt.date) -> NoRows:
+    def _not_begun(self, day: dt.date) -> NoValues:
         what = type(self).__name__.lower()
-        return NoRows(f"no {what} were known on {day}: the dates begin on {self.dates[0]}")
+        return NoValues(f"no {what} were known on {day}: the dates begin on {self.dates[0]}")
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the series as plain lists, numbers and text, as JSON can hold them.

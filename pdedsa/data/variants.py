@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import datetime as dt
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,26 +12,26 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import sample_rows
-from pdedsa.data.dated import Rereadable
 from pdedsa.data.samples import Samples
-from pdedsa.errors import InputError, suggestion
+from pdedsa.data.series import amended
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.tables import count_columns, names
 from pdedsa.tables.columns import Column
-from pdedsa.tables.days import DateLike
-from pdedsa.tables.keys import Reading, ReadingKeys, names_in
+from pdedsa.tables.keys import Reading, names_in
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
-from pdedsa.tables.wanted import DatedRows, read_dated
+from pdedsa.tables.text import counted, fold, is_missing, listed, quoted, quoted_list
+from pdedsa.tables.wanted import DatedRows
 
 MOST_VARIANTS = 12  # of a long table are kept apart, unless more are named
 COMMON = 10  # cases on the dates on both sides: an empty cell between them is unknown, not 0
 OTHER = "other"
+_SHARES = "these are shares, and not counts of typed cases: multiply them by the number typed"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Variants(Samples, Rereadable):
+class Variants(Samples):
     """One row for each day or week with typed cases. `read_variants` makes them from a file.
 
     Attributes:
@@ -56,12 +57,12 @@ class Variants(Samples, Rereadable):
         if self.counts.shape[1:] != (len(self.names),) or np.any(self.counts < 0):
             raise InputError("variants need a count, not negative, for each date and name")
 
-    def known_on(self, date: DateLike) -> "Variants":
-        """The rows as they stood on that day, with only the variants that had been seen."""
+    def _as_it_stood(self, day: dt.date) -> "Variants":
+        """With only the variants that had been seen."""
         with contextlib.suppress(InputError):  # as where only one had been seen
-            if (read := self._reread(date)) is not None:
-                return cast(Variants, read)
-        known = super().known_on(date)
+            if self._read_again:
+                return cast(Variants, self._read_again(as_of=day))
+        known = super()._as_it_stood(day)
         seen = (known._versions or known).counts.sum(axis=0) > 0
         titles = tuple(name for name, is_seen in zip(self.names, seen, strict=True) if is_seen)
 
@@ -72,7 +73,7 @@ class Variants(Samples, Rereadable):
         return only_seen(known, known._versions and only_seen(known._versions))
 
     def _contents(self, span: str) -> str:
-        return f" {listed(map(quoted, self.names))}: {self.counts.sum():,.0f} typed, {span}"
+        return f" {quoted_list(self.names)}: {self.counts.sum():,.0f} typed, {span}"
 
 
 def read_variants(
@@ -102,38 +103,29 @@ def read_variants(
     """
     if isinstance(path, Variants):
         return path
-
-    def build(source: DatedRows) -> Variants:
-        options = source.keys
-        variants = _variants(sample_rows.known(source, options), names_in(columns), options)
-        variants.keep(functools.partial(read_variants, columns=columns), source)
-        return variants
-
-    arguments = "" if columns is None else f", {list(columns)!r}"
-    return read_dated(path, ReadingKeys.of(reading), build, "read_variants", arguments, place)
+    build = functools.partial(_variants, wanted=names_in(columns))
+    return sample_rows.read(read_variants, path, build, reading, place, columns=columns)
 
 
-def _variants(source: DatedRows, wanted: list[str], options: ReadingKeys) -> Variants:
+def _variants(source: DatedRows, wanted: list[str]) -> Variants:
     notes: list[str] = []
     label, kinds = _label(source), None
     counts: NumberColumn | None
     if label is None:
-        titles, counts, values = _by_columns(source, wanted, options, notes)
+        titles, counts, values = _by_columns(source, wanted, notes)
     else:
-        counts = _amounts(source, label, options)
-        if options.drawn is not None:  # only what was known says which variants are the rarest
-            line = sample_rows.lay_out(source, options, of_periods=True, line_list=counts is None)
-            source = dataclasses.replace(source, rows=sample_rows.over(source, line, options).rows)
+        counts = _amounts(source, label)
+        if source.keys.drawn is not None:  # only what was known says which variants are the rarest
+            line = sample_rows.lay_out(source, of_periods=True, line_list=counts is None)
+            source = source.only(sample_rows.over(source, line).rows)
         source, titles, values = _by_rows(source, label, counts, wanted, notes)
     if counts is not None and np.mean(np.nan_to_num(values) % 1 > 0) > np.mean(values > 0) / 2:
-        raise InputError(
-            "these are shares, and not counts of typed cases: multiply them by the number typed"
-        )
-    line = sample_rows.lay_out(source, options, of_periods=True, line_list=counts is None)
+        raise InputError(_SHARES)
+    line = sample_rows.lay_out(source, of_periods=True, line_list=counts is None)
     values = values[np.searchsorted(source.rows, line.rows)]
     if label is not None:
         kinds = label.codes[line.rows]
-    slots, days, table, said = sample_rows.added_up(source, line, counts, values, options, kinds)
+    slots, days, table, said = sample_rows.added_up(source, line, counts, values, kinds)
     occurs, typed = table.sum(axis=0) > 0, table.sum(axis=1) > 0
     row, variant = np.nonzero(np.isnan(values))
     if label is not None:  # a row has a value only under its own variant
@@ -149,14 +141,22 @@ def _variants(source: DatedRows, wanted: list[str], options: ReadingKeys) -> Var
     if len(titles) < 2:
         found = f"only {quoted(titles[0])} has" if titles else "none has"
         raise InputError(f"two variants or more are needed, and {found} cases in these rows")
-    dated = sample_rows.dating(source, line, slots[typed], days[typed], options, notes + said)
-    every = Variants(names=tuple(titles), counts=table[typed][:, occurs], **dated)
-    variants = sample_rows.as_drawn(every, options, True)
+    variants = sample_rows.samples(
+        Variants,
+        source,
+        line,
+        slots[typed],
+        days[typed],
+        notes + said,
+        are_versions=True,
+        names=tuple(titles),
+        counts=table[typed][:, occurs],
+    )
     note = (
-        f"{counted(variants.counts.sum(), 'typed case')} of {listed(map(quoted, titles), 13)}, "
+        f"{counted(variants.counts.sum(), 'typed case')} of {quoted_list(titles, 13)}, "
         f"from {variants.dates[0]} to {variants.dates[-1]}."
     )
-    return dataclasses.replace(variants, notes=(*variants.notes, note))
+    return amended(variants, notes=(*variants.notes, note))
 
 
 def _place(name: str, titles: list[str]) -> int:
@@ -185,9 +185,9 @@ def _label(source: DatedRows) -> Column | None:
     return next(iter(named or (texts if is_long else ())), None)
 
 
-def _amounts(source: DatedRows, label: Column, options: ReadingKeys) -> NumberColumn | None:
+def _amounts(source: DatedRows, label: Column) -> NumberColumn | None:
     """The counts of a long table; None if each row is one case."""
-    if source.cells is not None or options.rows == "count":
+    if source.cells is not None or source.keys.rows == "count":
         return source.cells
     table = source.table
     found = [column for column in count_columns.count_candidates(source) if column is not label]
@@ -196,21 +196,12 @@ def _amounts(source: DatedRows, label: Column, options: ReadingKeys) -> NumberCo
     found = [column for column in found if names.says(column.name, plain)] or found
     if len(found) > 1:
         raise InputError(
-            f"the columns {listed(quoted(c.name) for c in found)} could each hold the counts: name "
-            "one 'count', or give --rows count if each row is one case"
+            f"the columns {quoted_list(c.name for c in found)} could each hold the counts: name "
+            f"one 'count', or give {option('rows', 'count')} if each row is one case"
         )
     if not found and any(c.kind == "number" and names.is_rate(c.name) for c in table.columns):
-        raise InputError(
-            "these are shares, and not counts of typed cases: multiply them by the number typed"
-        )
+        raise InputError(_SHARES)
     return source.numbers(found[0]) if found else None
-
-
-def _checked(counts: NumberColumn, rows: Ints) -> Floats:
-    values = counts.checked(rows)
-    if np.any(values < 0):
-        raise counts.column.refusal(rows[np.argmax(values < 0)], "is negative")
-    return values
 
 
 def _by_rows(
@@ -224,18 +215,16 @@ def _by_rows(
     untyped = label.test(lambda cell: is_missing(cell) or names.says_only(cell, names.UNTYPED))
     rows = source.rows[~untyped[source.rows]]
     if len(rows) < len(source.rows):
-        left = np.unique(label.codes[source.rows[untyped[source.rows]]])
-        notes.append(f"Left out, as no variants: {listed(quoted(label.values[k]) for k in left)}.")
+        left = label.present(source.rows[untyped[source.rows]])
+        notes.append(f"Left out, as no variants: {quoted_list(left)}.")
     if not len(rows):
         raise InputError(f"no row names a variant in {quoted(label.name)}")
-    amounts = np.ones(len(rows)) if counts is None else _checked(counts, rows)
+    amounts = np.ones(len(rows)) if counts is None else sample_rows.not_negative(counts, rows)[rows]
     spelling: dict[str, str] = {}
     spelled = [spelling.setdefault(fold(value).rstrip("."), value) for value in label.values]
     sizes = dict.fromkeys(spelled, 0.0)
-    for name, size in zip(
-        spelled, np.bincount(label.codes[rows], np.nan_to_num(amounts)), strict=False
-    ):
-        sizes[name] += size
+    for code, size in enumerate(np.bincount(label.codes[rows], np.nan_to_num(amounts))):
+        sizes[spelled[code]] += size
     for name in wanted:
         if fold(name) not in spelling:
             raise InputError(f"there is no variant {quoted(name)}. {suggestion(name, sizes)}")
@@ -254,11 +243,11 @@ def _by_rows(
     values = np.full((len(rows), len(titles)), np.nan)
     values[np.arange(len(rows)), own] = amounts
     notes.append(source.describe(f"variants from {quoted(label.name)}"))
-    return dataclasses.replace(source, rows=rows), titles, values
+    return source.only(rows), titles, values
 
 
 def _by_columns(
-    source: DatedRows, wanted: list[str], options: ReadingKeys, notes: list[str]
+    source: DatedRows, wanted: list[str], notes: list[str]
 ) -> tuple[list[str], NumberColumn, Floats]:
     """The variants of a table with a column for each, the numbers typed, and their counts."""
     table = source.table
@@ -271,10 +260,10 @@ def _by_columns(
     if len(columns) < 2:
         raise InputError(
             "variants need the columns date, variant and count, or a column for each variant "
-            f"(there are {listed(map(quoted, table.header), 12)})"
+            f"(there are {quoted_list(table.header, 12)})"
         )
     parts = [source.numbers(column) for column in columns]
-    values = np.array([_checked(part, source.rows) for part in parts])
+    values = np.array([sample_rows.not_negative(part, source.rows)[source.rows] for part in parts])
     if not wanted and (total := find_sums(values, subsets=False).total) is not None:
         del parts[total], columns[total]
         values = np.delete(values, total, axis=0)

@@ -1,18 +1,16 @@
 """Reads pairs of events, each known to lie in a window of time."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.errors import InputError
+from pdedsa._typing import Bools, Floats
+from pdedsa.data.event_times import EventTimes
+from pdedsa.errors import InputError, option
 from pdedsa.tables.columns import Column
-from pdedsa.tables.dates import numbering, parse_dates
 from pdedsa.tables.days import DateLike, as_day
-from pdedsa.tables.keys import ReadingKeys
-from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.people import without_copies
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import counted, quoted
@@ -64,25 +62,22 @@ class Pairs:
 
 
 def read_pairs(
-    table: Table,
+    source: WantedRows,
     names: tuple[ColumnNames, ColumnNames],
     start: DateLike | float | None,
     as_of: DateLike | float | None,
-    where: Mapping[str, object] | None,
-    date_format: str | None,
     drop_negative: bool,
 ) -> Pairs:
     """The pairs that began from `start` on, and were over by `as_of`."""
-    source = without_copies(WantedRows.of(table, ReadingKeys(where=where)))
-    rows, notes = source.rows, list(source.notes)
-    flags = ("--from-column", "--to-column")
-    ends = [_columns(table, name, flag) for name, flag in zip(names, flags, strict=True)]
-    columns = [*ends[0], *ends[1]]
-    if ends[0][0].name == ends[1][0].name:
-        raise InputError("--from-column and --to-column must name different columns")
-    times, dated, width = _times(table, columns, rows, date_format, notes)
-    end = np.inf if as_of is None else _day(as_of, dated, "--as-of") + (1 if dated else width)
-    begin = -np.inf if start is None else _day(start, dated, "--start")
+    source, flags = without_copies(source), (option("from_column"), option("to_column"))
+    columns = [x for k in (0, 1) for x in _columns(source.table, names[k], flags[k])]
+    if columns[0].name == columns[2].name:
+        raise InputError(f"{flags[0]} and {flags[1]} must name different columns")
+    found = EventTimes(source, columns, are_dates=bool(source.keys.date_format))
+    times, dated, width = found.days[..., 0].T, found.are_dates, found.width
+    rows, notes = source.rows, [*source.notes, *found.notes]
+    end = np.inf if as_of is None else _day(as_of, dated, option("as_of")) + (1 if dated else width)
+    begin = -np.inf if start is None else _day(start, dated, option("start"))
     # A date is its whole day. So is a lone whole number, but numbers that bound a window are times.
     windows = times.reshape(-1, 2, 2).copy()
     windows[..., 1] += width * (dated | (windows[..., 0] == windows[..., 1]))
@@ -90,14 +85,15 @@ def read_pairs(
     known = ~(second[:, 1] > end) & ~(first[:, 0] >= end) & ~(first[:, 0] < begin)
     whole = known & ~np.isnan(times).any(axis=1)
     for k, column in ((0, columns[1]), (2, columns[3])):
-        _refuse(column, rows, whole & (times[:, k + 1] < times[:, k]), "lies before its window")
+        column.refuse(rows, whole & (times[:, k + 1] < times[:, k]), "lies before its window")
     negative = whole & (second[:, 1] <= first[:, 0])
     if not drop_negative:
         fault = (
             f"lies before {quoted(columns[0].name)}, as in {counted(negative.sum(), 'row')} in "
-            "all. A delay can't be negative: mend them, or leave them out with --drop-negative"
+            "all. A delay can't be negative: mend them, or leave them out with "
+            + option("drop_negative", True)
         )
-        _refuse(columns[3], rows, negative, fault)
+        columns[3].refuse(rows, negative, fault)
     elif negative.any():
         notes.append(f"Left out {counted(negative.sum(), 'negative delay')}.")
     # With a date to stop at, a row with no second event may be one of the future.
@@ -125,40 +121,6 @@ def _columns(table: Table, names: ColumnNames, flag: str) -> tuple[Column, Colum
     return table.column(names[0]), table.column(names[-1])
 
 
-def _refuse(column: Column, rows: Ints, wrong: Bools, fault: str) -> None:
-    if wrong.any():
-        raise column.refusal(rows[wrong.argmax()], fault)
-
-
-def _times(
-    table: Table, columns: list[Column], rows: Ints, date_format: str | None, notes: list[str]
-) -> tuple[Floats, bool, float]:
-    """Days of shape (rows, columns), whether they are dates, and the days that a value covers.
-
-    The columns are read as one, so that all are evidence of how they are spelt.
-    """
-    texts, lines, places = [""], [np.zeros(1, np.int64)], []
-    for column in columns:
-        used, firsts, which = np.unique(column.codes[rows], True, True)
-        places.append(len(texts) + which)
-        texts += [column.values[code] for code in used.tolist()]
-        lines.append(column.lines[rows[firsts]])
-    name = " / ".join(dict.fromkeys(column.name for column in columns))
-    joined = Column(name, texts, np.arange(len(texts)), np.concatenate(lines))
-    if dated := joined.kind == "date" or bool(date_format or numbering(joined)):
-        dates = parse_dates(joined, date_format=date_format)
-        values = np.where(np.isnat(dates.days), np.nan, dates.days.astype(np.int64))
-        bad, fault, width = dates.bad, dates.fault, 7.0 if dates.weeks else 1.0
-        notes += dates.notes
-    else:
-        numbers = parse_numbers(joined, separator=table.separator, decimal=None, counts=False)
-        values, bad, fault = numbers.values, numbers.bad, "is neither a date nor a number of days"
-        width = float(np.all(np.nan_to_num(values) % 1 == 0))
-    for column, place in zip(columns, places, strict=True):
-        _refuse(column, rows, bad[place] | np.isinf(values[place]), fault)
-    return values[np.column_stack(places)], dated, width
-
-
 def _day(value: DateLike | float, dated: bool, flag: str) -> float:
     if dated:
         return float(as_day(str(value), flag).astype(np.int64))
@@ -170,10 +132,10 @@ def _day(value: DateLike | float, dated: bool, flag: str) -> float:
 
 def _end_shown(first: Floats, second: Floats, dated: bool, notes: list[str]) -> float:
     """The last event, if first events run on so late that the file must have been cut there."""
-    last = float(second[:, 1].max())
+    last, flag = float(second[:, 1].max()), option("as_of")
     if last - first[:, 1].max() >= np.quantile(second[:, 1] - first[:, 1], 0.9, method="lower"):
-        notes.append("Every delay is taken to have had time to end. If not, give --as-of.")
+        notes.append(f"Every delay is taken to have had time to end. If not, give {flag}.")
         return np.inf
     day = np.datetime64(int(last) - 1, "D") if dated else f"day {last:g}"
-    notes.append(f"The data are taken to end with their last event, on {day} (--as-of).")
+    notes.append(f"The data are taken to end with their last event, on {day} ({flag}).")
     return last

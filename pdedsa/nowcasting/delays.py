@@ -22,8 +22,10 @@ from pdedsa.nowcasting.delay_growth import growth_in_windows
 from pdedsa.nowcasting.delay_likelihood import DelayLikelihood
 from pdedsa.nowcasting.delay_pairs import Pairs, read_pairs
 from pdedsa.tables.days import DateLike
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.table import TableLike, naming, read_table
 from pdedsa.tables.text import counted
+from pdedsa.tables.wanted import WantedRows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -168,7 +170,7 @@ def estimate_delay(
         as_of: the day on which the data were drawn. Nothing later is seen. By default the last
             event, unless all delays have had time to end.
         start: leave out pairs that began before this day, as when reporting has changed.
-        family: "gamma", "lognormal" or "weibull". By default each counts as well as it fits.
+        family: "gamma", "lognormal" or "weibull". By default all three, weighted by their fit.
         growth: the first events' daily growth rate, which puts an event later in a wide window.
             By default it is estimated for an epidemic's own cases, and is 0 for stays such as
             travellers'. Where the rows can't tell which they are, the result allows for both.
@@ -189,9 +191,9 @@ def estimate_delay(
     if family is not None and family not in NAMES:
         raise InputError(f"There is no family {family!r}. {suggestion(family, NAMES)}")
     table = read_table(path, sheet=sheet, encoding=encoding)
-    with naming(path):
-        names = (from_column, to_column)
-        pairs = read_pairs(table, names, start, as_of, where, date_format, drop_negative)
+    with naming(table):
+        source = WantedRows.of(table, ReadingKeys(where=where, date_format=date_format))
+        pairs = read_pairs(source, (from_column, to_column), start, as_of, drop_negative)
     fitted = functools.partial(_families, [family] if family else NAMES, pairs.typical)
     stated = None if growth is None else number(option("growth"), growth, _GROWTH)
     rates, assumed = growth_in_windows(pairs, stated, lambda x: _overall(fitted(x)))
@@ -204,7 +206,7 @@ def estimate_delay(
     best = max(NAMES, key=chances.__getitem__)
     if family is None:
         said = ", ".join(f"{name} {chance:.0%}" for name, chance in chances.items())
-        notes.append(f"The families count by how well they fit: {said}. The {best} is saved.")
+        notes.append(f"The families are weighted by their fit: {said}. The {best} is saved.")
     durations = [x.durations(round(DRAWS * p)) for x, p in parts]
     own = [x.durations(round(DRAWS * p / chances[best])) for x, p in parts if x.family == best]
     draws: dict[str, Any] = {

@@ -39,8 +39,8 @@ def nowcast(  # type: ignore[misc]
     """What the last counts will come to once their reports are in.
 
     The delays are learned from the reports so far. They may depend on the weekdays of both dates,
-    and drift. Where little of a row is known, the trend of the rows before carries it. Cases with
-    no date of event are shared out over the dates, and corrections may lower a count.
+    and drift. Where little of a row is known, it comes mainly from the trend before it. Cases
+    with no date of event are shared out over the dates, and corrections may lower a count.
 
     Args:
         cases: what `read_cases` gives for a file with report dates: a series, or a panel.
@@ -154,6 +154,6 @@ def _notes(
     if rows := int(np.append(thin[::-1], False).argmin()):
         notes.append(
             f"Under {TREND_SHARE:.0%} is reported of the last "
-            f"{unit if rows == 1 else counted(rows, unit)}, where the nowcast leans on the trend."
+            f"{unit if rows == 1 else counted(rows, unit)}, so that comes mainly from the trend."
         )
     return tuple(notes)

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, read_cases, read_measurements
+from pdedsa.data.measurement_files import KIND_OF_KEYWORD
+from pdedsa.data.series import NoValues
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.diseases import read_interval
@@ -18,7 +20,6 @@ Stated = str | os.PathLike[str] | Mapping[str, Stream | Mapping[str, Any]]
 
 _STATED = tuple(field.name for field in dataclasses.fields(Stream))
 _READING = tuple(x.name for x in dataclasses.fields(ReadingKeys) if not x.name.startswith("by"))
-_MEASURING = ("tested", "flow", "limit", "percent")
 _OF_FIRST = ("count_column", "imported_column", "imported")  # said of a command's own series alone
 _OF_ANY_FILE = ("start", "end", "as_of")
 
@@ -96,12 +97,10 @@ def streams_of(data: Any, signals: Stated | None, **reading: Any) -> Streams:
 
 def _names_a_column(table: Any) -> bool:
     """Whether it is read from the table of cases."""
-    is_read = isinstance(table, Mapping) and not table.keys() & {"file", "data", "share", "of"}
-    return (
-        isinstance(table, Mapping)
-        and "file" not in table
-        and ("column" in table or (is_read and table.get("kind", "counts") != "counts"))
-    )
+    if not isinstance(table, Mapping) or "file" in table:
+        return False
+    is_measured = table.get("kind", "counts") != "counts"
+    return "column" in table or (is_measured and not table.keys() & {"data", "share", "of"})
 
 
 def _tables(signals: Any) -> tuple[Mapping[str, Any], Path]:
@@ -133,7 +132,7 @@ class _Reader:
         if not isinstance(table, Mapping):
             raise InputError(f"it must be a table, like [signals.{name}], and not {table!r}.")
         table = {str(key).replace("-", "_"): value for key, value in table.items()}
-        known = ("file", "column", *_STATED, *_MEASURING, *_READING)
+        known = ("file", "column", *_STATED, *KIND_OF_KEYWORD, *_READING)
         for key in table.keys() - set(known):
             raise InputError(f"there is no key {key!r}. {suggestion(key, known)}")
         stated = {key: self._value(key, x) for key, x in table.items() if key in _STATED}
@@ -170,11 +169,10 @@ class _Reader:
         column = reading.pop("count_column", None) if column is None else column
         reading |= {key: table[key] for key in _READING if key in table}
         reading.pop("count_column", None)
-        if not all(
-            isinstance(x, str) for x in (column if isinstance(column, list) else [column or ""])
-        ):
+        columns = column if isinstance(column, list) else [column or ""]
+        if not all(isinstance(x, str) for x in columns):
             raise InputError(f"column takes a name in quotes, not {column!r}.")
-        measuring = {key: table[key] for key in _MEASURING if key in table}
+        measuring = {key: table[key] for key in KIND_OF_KEYWORD if key in table}
         if kind == "counts":
             for key in measuring:
                 raise InputError(f"{key} does not go with counts: state the kind.")
@@ -195,7 +193,7 @@ class _Reader:
         reading = {key: x for key, x in self.reading.items() if key in _OF_ANY_FILE}
         if self.reading.get("where") and "where" not in table and os.path.isfile(path):
             own = read_table(path, sheet=table.get("sheet"), encoding=table.get("encoding"))
-            where = {k: x for k, x in self.reading["where"].items() if _has_column(own, k)}
+            where = {k: x for k, x in self.reading["where"].items() if own.find(k)}
             reading["where"] = where or None
         return reading
 
@@ -209,21 +207,10 @@ class _Reader:
             try:
                 own = where | {self.by: place}
                 found[place] = read_measurements(path, kind, column, where=own, **given)
-            except InputError as error:
-                if not any(words in str(error) for words in _NOTHING_THERE):
-                    raise InputError(f"for {place!r}, {error}") from None
+            except NoValues as error:
                 failure = error
+            except InputError as error:
+                raise InputError(f"for {place!r}, {error}") from None
         if not found:
             raise failure or InputError(f"the column {self.by!r} names no place.")
         return found
-
-
-_NOTHING_THERE = ("has no value", "no values lie", "no value was known", "nothing was detected")
-
-
-def _has_column(table: Any, name: str) -> bool:
-    try:
-        table.column(name)
-    except InputError:
-        return False
-    return True

@@ -33,7 +33,7 @@ MOST_PLOTS = 24  # of a panel's places
 METHOD = (
     "Counts by date of event grow as late reports come in. The delays were learned from the "
     "reports so far, with their weekday pattern and their drift. Where little of a count is known "
-    "yet, the trend of the counts before it carries the estimate."
+    "yet, the estimate comes mainly from the trend of the counts before it."
 )
 CAPTION = (
     "The blue line and its bands are what the counts should come to. The dark marks are known."
