@@ -62,6 +62,7 @@ HOLDS = {
     " reproduction solver error converged steps residuals",
     "Variants": f"{DATED} names counts",
 }
+NUMBER = re.compile(r"\d+(?:[,.]\d+)*")
 UNSTEADY_KEYS = re.compile(r"seconds|sha256|_version$")
 UNSTEADY_TEXT = re.compile(r"\b\d[\d.]* (?:s|ms|seconds?)\b| at 0x[0-9a-f]+")
 
@@ -219,6 +220,10 @@ def recordings(tree, folder, names):
     return {name: pickle.loads((folder / name).read_bytes()) for name in names}
 
 
+def wording(line):
+    return NUMBER.sub("#", line)
+
+
 def differences(theirs, ours):
     """For each name that differs: whether its numbers do, and how it differs."""
     if crash := ours.get("CRASH") or theirs.get("CRASH"):
@@ -232,7 +237,11 @@ def differences(theirs, ours):
         elif isinstance(old, str) and isinstance(new, str):
             if old != new and name != "CRASH":
                 lines = difflib.unified_diff(old.split("\n"), new.split("\n"), n=0, lineterm="")
-                yield name, False, "\n".join(x for x in list(lines)[2:] if x[0] != "@")
+                changed = [x for x in list(lines)[2:] if x[0] != "@"]
+                gone, come = ({wording(x[1:]) for x in changed if x[0] == sign} for sign in "-+")
+                in_numbers = bool(gone & come) and not old.startswith("figure ")
+                in_numbers &= sorted(NUMBER.findall(old)) != sorted(NUMBER.findall(new))
+                yield name, in_numbers, "\n".join(changed)
         elif isinstance(old, str) or isinstance(new, str):
             yield name, True, f"was {old!s:.80}, and is {new!s:.80}"
         elif old.shape != new.shape:
@@ -244,7 +253,7 @@ def differences(theirs, ours):
 
 
 def show(case, seconds, found, shown, full):
-    """Print a case's differences, with numbers first. One that is in `shown` is not repeated."""
+    """Print a case's differences, with numbers first. Wording in `shown` is not repeated."""
     numbers = sum(in_numbers for _, in_numbers, _ in found)
     verdict = f"{numbers} NUMBERS and {len(found) - numbers} texts differ" if found else "same"
     print(f"{case:30}{seconds:5.1f} s  {verdict}")
@@ -255,14 +264,14 @@ def show(case, seconds, found, shown, full):
     for (is_text, how), names in sorted(alike.items(), key=lambda item: item[0][0]):
         lines = how.splitlines()
         if is_text and len(lines) > 1:
-            lines = [line for line in lines if line not in shown]
+            lines = [line for line in lines if wording(line) not in shown]
         if not lines or not (full or room[is_text]):
             continue
         room[is_text] -= 1
         listed = names if full else names[:3]
         print("   ", ", ".join(listed), *["and more"] * (listed != names))
         lines = lines if full or not is_text else lines[:8]
-        shown.update(lines)
+        shown.update(map(wording, lines))
         for line in lines:
             print("       ", line if full else line[:400])
     return 2 if numbers else int(bool(found))
