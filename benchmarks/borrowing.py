@@ -5,7 +5,6 @@ import numpy as np
 import pdedsa
 from benchmarks import common, synthetic
 from pdedsa.data import as_cases
-from pdedsa.inference.shifted import rt_shift
 
 VALIDATION = True
 DAYS, PLACES, BREAK_DAYS = 98, 24, 28
@@ -33,9 +32,9 @@ def panel(spread, rng, quick=False):
 
 def both(fit):
     """The median and 95% interval of R, shape (alone and borrowing, 3, days spoken of)."""
-    draws, shift = fit.paths("rt"), rt_shift(fit)
+    draws, shift = fit.paths("rt"), fit.rt_shift
     spoken = fit.rt.dates <= np.datetime64(fit.now.date)
-    pair = np.array([draws if shift is None else draws / np.exp(shift), draws])[..., spoken]
+    pair = np.array([draws if shift is None else draws / np.exp(shift.logs), draws])[..., spoken]
     return np.quantile(pair, (0.5, 0.025, 0.975), axis=1).swapaxes(0, 1)
 
 

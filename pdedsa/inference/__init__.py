@@ -5,7 +5,6 @@ from pdedsa.inference.fitting import fit
 from pdedsa.inference.likelihood import Likelihood
 from pdedsa.inference.many import Fits
 from pdedsa.inference.result import Fit
-from pdedsa.inference.saved import load
 from pdedsa.model.varying import Varying
 
 __all__ = [
@@ -15,5 +14,4 @@ __all__ = [
     "Likelihood",
     "Varying",
     "fit",
-    "load",
 ]

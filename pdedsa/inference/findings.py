@@ -93,7 +93,7 @@ def of_signals(
     last_days = _last_days(first, shown)
 
     from_prior, expected = np.zeros(len(dates), bool), None
-    if process.transmission_varies:
+    if process.model.transmission_varies:
         from_prior = _seen_share(assembly.screened, calendar)[calendar.skipped :] < SEEN_SHARE
         trend = first.signal.daily(state, trajectory, calendar, calendar.skipped, TREND)
         expected = _from_day_0(days, trend, weights)

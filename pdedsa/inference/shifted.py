@@ -13,11 +13,6 @@ from pdedsa.process import Trajectory
 from pdedsa.process.daily.any_interval import moved
 
 
-def rt_shift(fit: Fit) -> Floats | None:
-    """See `Fit.rt_shift`."""
-    return None if fit.rt_shift is None else fit.rt_shift.logs
-
-
 def with_rt_shift(fit: Fit, run: Trajectory, scores: Floats, loadings: Floats, why: str) -> Fit:
     """The fit, with log R of the `run` of its draws moved by `scores @ loadings`.
 

@@ -22,7 +22,7 @@ def settings(fit: Fit) -> dict[str, Any]:
         found = {"delay_weights": delay.tolist()} | process.settings()
         found |= {"reported_share": fit.reported_share, "infections": fit.infection_scale}
         found["incomplete_days"] = fit.last_days.incomplete
-        if process.transmission_varies:
+        if fit.model.transmission_varies:
             found["generation_weights"] = process.generation_weights(fit.state).tolist()
     found |= {f"{kind}s": dates.astype(str).tolist() for kind, dates in fit.marks.items()}
     return found | fit.sampling.settings | _given({"call": fit.call})
@@ -32,9 +32,9 @@ def diagnostics(fit: Fit) -> dict[str, Any]:
     sampling, outbreak = fit.sampling, fit.outbreak
     found = _given({name: getattr(sampling, name) for name in sampling.MEASURES})
     found |= sampling.diagnostics
-    if fit.process or fit.last_days.look_low:
+    if fit.process is not None:
         found["last_days_low"] = fit.last_days.look_low
-    if fit.jumps or (fit.process and fit.process.transmission_varies):
+    if fit.model.transmission_varies:
         found["jumps"] = [x._asdict() | {"date": str(x.date)} for x in fit.jumps]
     for each in fit.signals.values():
         if each.checks:

@@ -86,6 +86,7 @@ class Change:
 
     Attributes:
         shift: added to log transmission on the last days of a run, shape (draws or 1, days).
+            Only where the model's transmission varies.
         start, stop: the days from the origin on which the two factors hold, start <= t < stop.
         transmission, vaccination: factors on transmission, and on the hazard of vaccination.
         efficacy: replaces the vaccine's, for every dose.
@@ -186,7 +187,6 @@ class Process(Saved, ABC):
     is_plain: bool = field(default=False, kw_only=True)
 
     has_gradient: ClassVar[bool] = False
-    transmission_varies: ClassVar[bool] = False  # it is fitted by day, and takes a `Change.shift`
     is_one_outbreak: ClassVar[bool] = False  # each draw holds the infections that there were
 
     # What was stated.

@@ -116,7 +116,7 @@ class _Archive:
         process = self._process([each.signal for each in signals.values()])
         share = settings.pop("reported_share")
         first = next(iter(signals.values())).signal
-        is_whole = share if process.transmission_varies else first.has_share
+        is_whole = share if self.model.transmission_varies else first.has_share
         still_growing = max(
             getattr(self.model, "drop_last", 0), len(getattr(self.model, "completeness", ()))
         )

@@ -1,12 +1,26 @@
-"""The rate of growth that goes with a reproduction number."""
+"""The daily weights of a generation, and the rate of growth that they give to each R."""
 
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.model.delays import longest_lag
+from pdedsa.model.varying import Varying
+from pdedsa.model.weight_table import KEPT_MASS, generation_table, generation_weights
 
 # Among the curves of a disease that was not named: R by the interval that it was fitted with, and
 # the mean of each draw's own interval over that one's. See `any_interval`.
 WORKING_RT, STRETCH = "working_rt", "stretch"
+
+
+def interval_of(model: Varying) -> Floats:
+    """The usual weights from 0 days, with any latent period."""
+    return np.convolve(generation_table(model.assumed_generation).central, latent_weights(model))
+
+
+def latent_weights(model: Varying) -> Floats:
+    if (latent := model.latent) is None:
+        return np.ones(1)
+    return generation_weights(latent, longest_lag(latent, KEPT_MASS, "The latent period"))
 
 
 def growth_rates(reproduction: Floats, weights: Floats) -> Floats:

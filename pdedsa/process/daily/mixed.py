@@ -22,7 +22,7 @@ from pdedsa.model.varying import Varying
 from pdedsa.process.base import UNCHANGED, Change, Trajectory
 from pdedsa.process.daily import immunity
 from pdedsa.process.daily.any_interval import AnyInterval
-from pdedsa.process.daily.interval import interval_of, latent_weights
+from pdedsa.process.daily.growth import interval_of, latent_weights
 from pdedsa.process.daily.radius import leading_vector, radius
 from pdedsa.process.daily.renewal import LARGEST_LOG, Daily, Drive
 from pdedsa.tables.days import WEEK

@@ -36,9 +36,8 @@ from pdedsa.process.base import (
 from pdedsa.process.daily import any_interval, immunity, knots, statements
 from pdedsa.process.daily.any_interval import CHOICE, NOBODY, AnyInterval
 from pdedsa.process.daily.chance import OFFSPRING, Chance
-from pdedsa.process.daily.growth import STRETCH, WORKING_RT
+from pdedsa.process.daily.growth import STRETCH, WORKING_RT, interval_of, latent_weights
 from pdedsa.process.daily.imports import Imports
-from pdedsa.process.daily.interval import interval_of, latent_weights
 from pdedsa.process.daily.jumps import Jumps
 from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.effects import Steps
@@ -85,7 +84,6 @@ class Daily(Process):
     case_share: Part | None = None  # gives "log_share_ratio", where the share has a prior
 
     has_gradient = True
-    transmission_varies = True
     order = (
         *("knots", "log_initial_cases", "weekday_score", "generation_score"),
         *("log_step_size", "log_overdispersion"),
