@@ -1,18 +1,18 @@
 """The share of each last count that is reported so far, with its error, for a fit's likelihood."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates, Floats
-from pdedsa.data import Cases
+from pdedsa.data import Cases, Holidays
 from pdedsa.data.series import PERIODS
 from pdedsa.errors import option
 from pdedsa.notes import Note
 from pdedsa.nowcasting.incomplete_tail import weigh_tail
 from pdedsa.nowcasting.late_reports import LateReports
 from pdedsa.nowcasting.triangle import dated_in_the_past
+from pdedsa.tables.days import after
 from pdedsa.tables.text import counted
 
 DRAWS = 400
@@ -27,36 +27,46 @@ TAIL_WIDENING = 1.25  # of a share that is estimated from the very counts that i
 
 
 @dataclass(frozen=True, eq=False)
-class Incompleteness:
-    """How much of each of the last m rows is reported so far.
+class Completeness:
+    """How much of each day's count is reported so far: as stated, or as the data show.
 
-    A row's expected count is that of a complete row × `share` × exp(`loadings` @ z), where z is
+    A day's expected count is that of a complete day × its share × exp(`loadings` @ z), where z is
     k standard normals.
 
     Attributes:
-        dates: of those rows, shape (m,). There are none if the series is complete.
-        share: the count so far over the final one. Corrections to come can put it above 1.
-        loadings: shape (m, k), with k at most 8.
-        usable: False where so little is known that the row should be left out.
+        shares: the count so far over the final one. Corrections to come can put it above 1.
+        unknown: the days to leave out. Their shares are 1, unless they were stated.
+        loadings: of shape (days, k); None where the shares are not estimated.
         assumptions, warnings: sentences for the reader.
     """
 
-    dates: Dates = field(default_factory=lambda: np.zeros(0, "datetime64[D]"))
-    share: Floats = field(default_factory=lambda: np.zeros(0))
-    loadings: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    usable: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    shares: Floats
+    unknown: Bools
+    loadings: Floats | None = None
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @classmethod
+    def whole(cls, cases: Cases) -> "Completeness":
+        """That of a series which will not change."""
+        return cls(np.ones(cases.days), np.zeros(cases.days, bool))
 
-def incompleteness(cases: Cases, holidays: ArrayLike | None = None) -> Incompleteness:
+    @property
+    def incomplete_days(self) -> int:
+        """From the first day that is still growing."""
+        growing = self.unknown | (np.abs(self.shares - 1) > 0.005)
+        return len(growing) - int(np.argmax(growing)) if growing.any() else 0
+
+
+def as_shown(cases: Cases, holidays: Holidays | None = None) -> Completeness:
     """How complete the last rows of `cases` are, which must not be pooled. It is repeatable.
 
     Report dates are used if they show how counts grow. Otherwise the last counts are compared with
-    the trend before them, and left alone unless they fall as no epidemic would. `holidays` are
-    dates, and should reach past the data.
+    the trend before them, and left alone unless they fall as no epidemic would.
     """
-    days_off = np.array([] if holidays is None else holidays, "datetime64[D]")
+    days_off, first = cases.dates[:0], np.datetime64(cases.origin)
+    if holidays is not None:
+        days_off = holidays.between(after(first, -366), after(first, cases.days + 366))
     if (reports := cases.reports) is not None:
         rng = np.random.default_rng(0)
         if late := LateReports.of(cases, reports, None, days_off, DRAWS, rng):
@@ -64,7 +74,7 @@ def incompleteness(cases: Cases, holidays: ArrayLike | None = None) -> Incomplet
     return _from_tail(cases, days_off)
 
 
-def _from_reports(cases: Cases, late: LateReports) -> Incompleteness:
+def _from_reports(cases: Cases, late: LateReports) -> Completeness:
     rows = np.isin(late.dates, cases.dates)
     (so_far, noise), (coming, later_noise) = late.so_far, late.coming
     so_far, final = so_far + 1e-30, so_far + coming + 1e-30
@@ -75,14 +85,13 @@ def _from_reports(cases: Cases, late: LateReports) -> Incompleteness:
     mean = logs.mean(axis=1)
     logs -= mean[:, None]
     covariance = logs @ logs.T / DRAWS + np.diag(np.log1p(np.maximum(excess, 0)))
-    found = _of_log_shares(late.dates[rows], mean, covariance)
-    if not len(found.dates):
-        return Incompleteness(assumptions=("By their report dates, the last counts are complete.",))
-    period = PERIODS[cases.spacing]
+    found, shares = _of_log_shares(cases, mean, covariance)
+    if not len(shares):
+        return replace(found, assumptions=("By their report dates, the last counts are complete.",))
     said = (
-        f"{_the_last(len(found.dates), period)} not fully reported: the file has "
-        f"{_shares(found, period)}. The fit allows for that and for its uncertainty, from the "
-        f"report dates, with delays of up to {late.longest}."
+        f"{_the_last(cases, len(shares))} not fully reported: the file has "
+        f"{_in_words(cases, found, shares)}. The fit allows for that and for its uncertainty, from "
+        f"the report dates, with delays of up to {late.longest}."
     )
     return replace(found, assumptions=(said,), warnings=late.warnings())
 
@@ -102,58 +111,68 @@ def _log_dated_shares(late: LateReports) -> Floats:
     return np.log(np.maximum(1 - shares[-rows:], 0.01) / max(1 - before, 0.01))
 
 
-def _from_tail(cases: Cases, holidays: Dates) -> Incompleteness:
+def _from_tail(cases: Cases, holidays: Dates) -> Completeness:
     tail = weigh_tail(cases, holidays)
     if tail is None or tail.chance < DOUBTFUL:
-        return Incompleteness()
+        return Completeness.whole(cases)
     mean = tail.weights @ tail.logs
     logs = TAIL_WIDENING * (tail.logs - mean)
-    found = _of_log_shares(cases.dates[-len(mean) :], mean, logs.T @ (tail.weights[:, None] * logs))
-    if not (short := int(np.sum(found.share < SHORT))):
-        return Incompleteness()
-    period, reports = PERIODS[cases.spacing], option("report_column")
+    found, shares = _of_log_shares(cases, mean, logs.T @ (tail.weights[:, None] * logs))
+    if not (short := int(np.sum(shares < SHORT))):
+        return Completeness.whole(cases)
+    reports = option("report_column")
     if tail.chance < SURE:
         doubt = (
-            f"{_the_last(short, period)} lower than the trend before. That may be a real fall, "
+            f"{_the_last(cases, short)} lower than the trend before. That may be a real fall, "
             "and the fit takes it so. If reports are still coming in, give their dates with "
             f"{reports}, or use {option('drop_last', short * cases.spacing)}."
         )
-        return Incompleteness(warnings=(Note(doubt, "recent"),))
+        return replace(Completeness.whole(cases), warnings=(Note(doubt, "recent"),))
     said = (
-        f"{_the_last(short, period)} too low to follow from the trend. The fit takes it that "
-        f"reports are still coming in, and that the file has {_shares(found, period)}. That is "
-        f"estimated from the counts alone, and report dates ({reports}) would tell more. If "
-        f"the counts are complete, use {option('drop_last', 0)}."
+        f"{_the_last(cases, short)} too low to follow from the trend. The fit takes it that "
+        f"reports are still coming in, and that the file has {_in_words(cases, found, shares)}. "
+        f"That is estimated from the counts alone, and report dates ({reports}) would tell more. "
+        f"If the counts are complete, use {option('drop_last', 0)}."
     )
     return replace(found, assumptions=(said,), warnings=(Note(said, "recent"),))
 
 
-def _of_log_shares(dates: Dates, mean: Floats, covariance: Floats) -> Incompleteness:
-    """That of the rows that matter, from the mean and covariance of their log shares."""
-    sd = np.sqrt(covariance.diagonal())
+def _of_log_shares(cases: Cases, mean: Floats, covariance: Floats) -> tuple[Completeness, Floats]:
+    """From the mean and covariance of the last rows' log shares. Also the shares that matter."""
+    sd, found = np.sqrt(covariance.diagonal()), Completeness.whole(cases)
     matters = np.maximum(np.abs(mean), sd) > NEGLIGIBLE
-    rows = slice(int(matters.argmax()) if matters.any() else len(dates), None)
-    share = np.exp(mean[rows])
-    usable = (share >= LEAST_SHARE) & (sd[rows] <= LARGEST_SD)
+    if not matters.any():
+        return found, np.zeros(0)
+    rows = slice(int(matters.argmax()), None)
+    shares = np.exp(mean[rows])
+    usable = (shares >= LEAST_SHARE) & (sd[rows] <= LARGEST_SD)
     variances, vectors = np.linalg.eigh(covariance[rows, rows] * np.outer(usable, usable))
     kept = np.flatnonzero(variances > NEGLIGIBLE**2)[::-1][:MOST_FACTORS]
-    loadings = vectors[:, kept] * np.sqrt(variances[kept])
+    by_row = vectors[:, kept] * np.sqrt(variances[kept])
     # An eigenvector's sign is arbitrary, and must not differ between machines.
-    loadings *= np.where(loadings.sum(axis=0) < 0, -1, 1)
-    return Incompleteness(dates[rows], share, loadings, usable)
+    by_row *= np.where(by_row.sum(axis=0) < 0, -1, 1)
+    loadings = np.zeros((cases.days, len(kept)))
+    for k in range(-len(shares), 0):
+        days = slice(cases.starts[k], cases.ends[k])
+        found.unknown[days] = not usable[k]
+        if usable[k]:
+            found.shares[days], loadings[days] = shares[k], by_row[k]
+    return replace(found, loadings=loadings), shares
 
 
-def _the_last(rows: int, period: str) -> str:
+def _the_last(cases: Cases, rows: int) -> str:
+    period = PERIODS[cases.spacing]
     return f"The last {period} is" if rows == 1 else f"The last {counted(rows, period)} are"
 
 
-def _shares(found: Incompleteness, period: str) -> str:
-    """The shares of the last usable row and of one before it, in words."""
-    rows = np.flatnonzero(found.usable)
+def _in_words(cases: Cases, found: Completeness, shares: Floats) -> str:
+    """Of the last rows' `shares`, those of the last usable row and of one before it."""
+    last = slice(-len(shares), None)
+    rows, dates = np.flatnonzero(~found.unknown[cases.starts[last]]), cases.dates[last]
     if not len(rows):
         return "too little of any to use"
-    shown = sorted({*rows[found.share[rows] < SHORT][:1], rows[-1]})
-    text = "about " + " and ".join(f"{found.share[k]:.0%} of {found.dates[k]}" for k in shown)
-    if left_out := len(found.usable) - len(rows):
-        text += f", with {counted(left_out, period)} left out as all but unknown"
+    shown = sorted({*rows[shares[rows] < SHORT][:1], rows[-1]})
+    text = "about " + " and ".join(f"{shares[k]:.0%} of {dates[k]}" for k in shown)
+    if left_out := len(shares) - len(rows):
+        text += f", with {counted(left_out, PERIODS[cases.spacing])} left out as all but unknown"
     return text

@@ -15,6 +15,7 @@ from pdedsa.notes import Note
 from pdedsa.observation import incomplete, screening, weekdays
 from pdedsa.observation.noise import OUTLYING, NegativeBinomial
 from pdedsa.observation.signal import IN_PEOPLE, Signal
+from pdedsa.observation.truncation import Truncation
 from pdedsa.process import Anchor
 from pdedsa.process.parts import Part, Stage, Term
 from pdedsa.tables.days import after
@@ -96,21 +97,15 @@ def cases_signal(
     cases: Cases, trend: tuple[Part, ...], stated: Surveillance, has_weekdays: bool | None = None
 ) -> Screened:
     """`trend` leads from infections to the events that are counted."""
-    completeness, drop_last, holidays = stated.completeness, stated.drop_last, stated.holidays
     overdispersion, flexible = stated.overdispersion, stated.is_daily_r
-    given, cases = cases, cases.pooled()
-    if completeness or drop_last is not None or not overdispersion:
-        last = incomplete.as_stated(cases, completeness, drop_last or 0, bool(overdispersion))
-        if drop_last and overdispersion and given.reports is not None and not completeness:
-            shown = incomplete.as_shown(given, holidays)  # the days before are incomplete too
-            said = (*shown.assumptions, *last.assumptions)
-            last = dataclasses.replace(
-                shown, unknown=shown.unknown | last.unknown, assumptions=said
-            )
+    if overdispersion:
+        last = incomplete.settled(cases, stated.completeness, stated.drop_last, stated.holidays)
     else:
-        last = incomplete.as_shown(given, holidays)
+        last = incomplete.as_stated(cases, stated.completeness, stated.drop_last)
+    cases = cases.pooled()
     rows = screening.choose_rows(cases, last.shares, last.unknown)
-    last = last.checked(cases, rows.typical) if overdispersion else last
+    fall = incomplete.sudden_fall(cases, rows.typical, last) if overdispersion else None
+    doubts = last.warnings or ((fall,) if fall else ())
     used = screening.from_first_case(cases, rows.used) if flexible else rows.used
     if has_weekdays is None:
         has_weekdays = flexible or bool(overdispersion and weekdays.is_evident(cases))
@@ -128,16 +123,16 @@ def cases_signal(
         used,
         trend=(*trend, *parts("share")),
         reporting=(weekdays.Weekdays.of(cases, used, has_weekdays), *parts("reporting")),
-        truncation=last.truncation(cases),
+        truncation=Truncation.of(last, cases.origin),
         noise=NegativeBinomial(overdispersion, stated.outlying) if overdispersion else None,
     )
     return Screened(
         signal,
         rows.dropped,
         np.minimum(last.shares, 1),
-        last.count,
-        last.low,
-        (*last.warnings, *_few_warnings(signal) * flexible),
+        last.incomplete_days,
+        fall is not None,
+        (*doubts, *_few_warnings(signal) * flexible),
         last.assumptions,
         rows.typical & used,
     )

@@ -1,5 +1,6 @@
 """The last days of a series, whose reports are still coming in."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,7 +9,9 @@ import numpy as np
 from pdedsa._typing import Dates, Floats
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block
+from pdedsa.nowcasting.completeness import Completeness
 from pdedsa.process.parts import Part
+from pdedsa.tables.days import after
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,14 @@ class Truncation(Part):
     dates: Dates
     shares: Floats
     loadings: Floats | None = None
+
+    @classmethod
+    def of(cls, completeness: Completeness, origin: dt.date) -> tuple["Truncation", ...]:
+        """One for a series that begins on `origin`, or none if it is complete."""
+        if not len(days := np.flatnonzero(completeness.shares != 1)):
+            return ()
+        loadings = None if completeness.loadings is None else completeness.loadings[days]
+        return (cls(after(np.datetime64(origin), days), completeness.shares[days], loadings),)
 
     def blocks(self) -> list[Block]:
         size = 0 if self.loadings is None else self.loadings.shape[1]

@@ -5,7 +5,7 @@ import pdedsa
 from benchmarks.common import daily_cases
 from benchmarks.late_reports import daily_gamma, day, late, read_triangle, wave
 from pdedsa.nowcasting import incomplete_tail as tail
-from pdedsa.nowcasting.completeness import incompleteness
+from pdedsa.nowcasting.completeness import as_shown
 
 DELAYS = daily_gamma(4, 3, 18)
 
@@ -16,20 +16,20 @@ def snapshot(counts):
 
 def test_report_dates_give_the_delay_distribution():
     cells = late(np.full(70, 500.0), DELAYS, np.random.default_rng(1))
-    found = incompleteness(read_triangle(cells).known_on(day(69)))
-    assert "from the report dates" in found.assumptions[0] and found.dates[-1] == day(69)
-    assert found.loadings.shape[0] == len(found.share) and found.loadings.shape[1] <= 8
-    truth = np.cumsum(DELAYS)[: len(found.share)][::-1]
+    found = as_shown(read_triangle(cells).known_on(day(69)))
+    assert "from the report dates" in found.assumptions[0] and found.incomplete_days > 0
+    assert found.loadings.shape[0] == len(found.shares) == 70 and found.loadings.shape[1] <= 8
+    truth = np.append(np.ones(70), np.cumsum(DELAYS)[::-1])[-70:]
     sd = np.linalg.norm(found.loadings, axis=1)
-    assert np.all((np.abs(np.log(found.share / truth)) < 2.5 * sd + 0.004)[found.usable])
+    assert np.all((np.abs(np.log(found.shares / truth)) < 2.5 * sd + 0.004)[~found.unknown])
     assert sd[-8] < 0.03 < sd[-2] < 0.3
     assert "2024-03-" in found.assumptions[0]
 
 
 def test_old_reports_leave_nothing_open():
     cells = late(np.full(40, 50.0), DELAYS, np.random.default_rng(2))
-    found = incompleteness(read_triangle(cells))
-    assert not len(found.dates) and found.loadings.shape == (0, 0)
+    found = as_shown(read_triangle(cells))
+    assert found.loadings is None and not found.incomplete_days
 
 
 def test_the_curves_are_gamma_distributions():
@@ -42,10 +42,10 @@ def test_a_cut_tail_is_found_from_the_counts_alone():
     for _ in range(10):
         means = wave(70, 600, rng)
         counts = read_triangle(late(means, DELAYS, rng)).known_on(day(69)).counts
-        found = incompleteness(snapshot(counts))
-        if len(found.dates):
+        found = as_shown(snapshot(counts))
+        if found.loadings is not None:
             assert "counts alone" in found.warnings[0]
-            errors.append(np.log(found.share[-5:-2].sum() / np.cumsum(DELAYS)[2:5].sum()))
+            errors.append(np.log(found.shares[-5:-2].sum() / np.cumsum(DELAYS)[2:5].sum()))
     assert len(errors) >= 9 and np.median(np.abs(errors)) < 0.25
 
 
@@ -57,14 +57,14 @@ def test_complete_series_and_true_declines_are_left_alone():
             fall = np.exp(-0.15 * np.maximum(np.arange(90) - rng.uniform(65, 85), 0))
             means *= np.convolve(fall, daily_gamma(7, 3, 20))[20:90]
         cut = rng.integers(7)
-        touched.append(len(incompleteness(snapshot(rng.poisson(means)[: 70 - cut])).dates) > 0)
+        touched.append(as_shown(snapshot(rng.poisson(means)[: 70 - cut])).loadings is not None)
     assert sum(touched) <= 1
 
 
 def test_a_holiday_explains_a_low_last_day():
     counts = np.random.default_rng(5).poisson(np.append(np.full(59, 500), 150))
-    assert incompleteness(snapshot(counts)).share[-1] < 0.5
-    assert not len(incompleteness(snapshot(counts), day([59])).dates)
+    assert as_shown(snapshot(counts)).shares[-1] < 0.5
+    assert as_shown(snapshot(counts), pdedsa.read_holidays(day([59]))).loadings is None
 
 
 def test_a_dip_in_a_surge_is_no_incomplete_tail():
@@ -72,14 +72,14 @@ def test_a_dip_in_a_surge_is_no_incomplete_tail():
     means[-8:] *= [0.95, 0.8, 0.55, 0.22, 0.6, 0.6, 0.45, 0.8]  # a feast that nobody named
     for last in (67, 70):
         counts = np.random.default_rng(6).poisson(means[:last])
-        found = incompleteness(snapshot(counts))
-        assert np.all(counts[len(counts) - len(found.share) :] / found.share < 2 * means.max())
+        found = as_shown(snapshot(counts))
+        assert np.all(counts / found.shares < 2 * means.max()) and not found.unknown.any()
 
 
 def test_the_tail_of_ohio_is_found(real_data):
     cases = pdedsa.read_cases(real_data / "ohio/ODH_0119.csv", count_column="daily_confirm")
-    assert incompleteness(cases).share[-2] < 0.5
-    assert not len(incompleteness(cases.between(None, "2021-12-15")).dates)
+    assert as_shown(cases).shares[-2] < 0.5
+    assert as_shown(cases.between(None, "2021-12-15")).loadings is None
 
 
 def test_report_dates_still_correct_the_days_before_those_left_out():

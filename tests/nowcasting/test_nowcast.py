@@ -12,7 +12,7 @@ from benchmarks import late_reports
 from benchmarks.late_reports import daily_gamma, day, late, line_list, read_triangle, triangle_frame
 from pdedsa.data.reports import Reports
 from pdedsa.nowcasting import priors, score_nowcast
-from pdedsa.nowcasting.completeness import incompleteness
+from pdedsa.nowcasting.completeness import as_shown
 from pdedsa.nowcasting.hazards import Hazards
 from pdedsa.nowcasting.triangle import Triangle
 
@@ -117,8 +117,8 @@ def test_people_with_no_onset_are_given_one(cells):
     made = pdedsa.nowcast(cases, seed=1)
     assert made.table(sum=7)["mean"].iloc[[15, -1]].tolist() == pytest.approx([2800] * 2, rel=0.07)
     assert any("no date of event" in note for note in made.notes)
-    found = incompleteness(cases)
-    assert np.sum(cases.counts[-7:-1] / found.share[-7:-1]) == pytest.approx(6 * 360, rel=0.08)
+    found = as_shown(cases)
+    assert np.sum(cases.counts[-7:-1] / found.shares[-7:-1]) == pytest.approx(6 * 360, rel=0.08)
 
 
 def test_versions_give_what_their_triangle_does(cells, made):
@@ -212,8 +212,10 @@ def test_any_triangle_gives_sane_numbers_or_a_message(rows, width, size, shape, 
     today = day(rows - 1 + rng.integers(3), spacing)
     reports = Reports(*cells, today, spacing, snapshots=form == "versions")
     cases = reported_cases(reports, None, dated_by_end=True, label="cases")
-    found = incompleteness(cases)
-    assert np.all(found.share > 0) and np.isfinite(found.loadings).all()
+    found = as_shown(cases)
+    assert np.all(found.shares > 0) and (
+        found.loadings is None or np.isfinite(found.loadings).all()
+    )
     try:
         table = pdedsa.nowcast(cases, paths=100, seed=seed).table()
     except pdedsa.InputError as error:
