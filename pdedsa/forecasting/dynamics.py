@@ -137,7 +137,14 @@ def _seen_share(replay: Replay) -> Floats:
 
 def _whole(run: Trajectory) -> tuple[Floats, Floats, Floats]:
     """Infections, R and the share at risk of all groups together, each (draws, days)."""
-    return run.infections.sum(axis=1), run.reproduction[:, 0], run.susceptible[:, 0]
+    if run.infections.shape[1] == 1:
+        return run.infections[:, 0], run.reproduction[:, 0], run.susceptible[:, 0]
+    weights = run.infections + 1e-300
+    means = (
+        np.average(x, 1, weights)
+        for x in np.broadcast_arrays(run.reproduction, run.susceptible, weights)[:2]
+    )
+    return run.infections.sum(axis=1), next(means), next(means)
 
 
 def _usual(fit: Fit, unseen: int) -> tuple[float, float]:
