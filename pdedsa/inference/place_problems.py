@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -69,7 +70,8 @@ class PlaceProblems:
             shared[_DOSES] = x
         own = found._own_keywords(shared, stated, people)
         is_named = isinstance(model, str) and model in ("varying", "paper")
-        found._shared = {"model": model if is_named else stated, **options.read(shared)}
+        files = {k: x for k, x in shared.items() if isinstance(x, str | os.PathLike)}
+        found._shared = {"model": model if is_named else stated} | shared | options.read(files)
         for name in sorted(own, key=lambda name: -len(own[name])):  # the fullest has every option
             try:
                 cases = series[name] if streams is None else streams.at(name)

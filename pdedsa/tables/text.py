@@ -7,7 +7,8 @@ from typing import Any
 
 from pdedsa.errors import InputError, option
 
-ENCODINGS = ("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252")
+# Only after it has tried ASCII does the library take valid UTF-8 for what it is.
+ENCODINGS = ("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252")
 YES, NO = {"true", "t", "yes", "y"}, {"false", "f", "no", "n"}
 _MISSING = {
     *("", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "none", "nil", "\\n"),

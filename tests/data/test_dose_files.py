@@ -149,3 +149,10 @@ def test_ohio(real_data):
     assert (str(doses.dates[0]), str(doses.dates[-1])) == ("2020-12-27", "2022-03-14")
     raw = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 10))
     assert_allclose(doses.counts.sum(axis=0), raw.sum(axis=0))
+
+
+@pytest.mark.parametrize("rows", [3, 8, 20])
+def test_a_short_utf_8_file_keeps_a_group_with_a_sign_in_its_name(tmp_path, rows):
+    lines = (f"2021-03-{day + 1:02},{10 + day % 3},{5 + day % 4}\n" for day in range(rows))
+    (path := tmp_path / "doses.csv").write_text("date,18–64,≥65\n" + "".join(lines), "utf-8")
+    assert read_doses(path).groups == ((18, 65), (65, inf))
