@@ -1,5 +1,6 @@
 """A figure of a page: plots under a title, so that it can also stand alone on a slide."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
@@ -41,13 +42,17 @@ class Chart:
             self.plots, self.title, self.subtitle, 72 * width, 72 * height, columns, self.one_legend
         )
 
+    @functools.cached_property
+    def _wide(self) -> Drawing:
+        return self.drawing()
+
     def svg(self, width: float = WIDE) -> str:
-        return svg(self.drawing(width))
+        return svg(self._wide if width == WIDE else self.drawing(width))
 
     def png(self) -> bytes:
         from pdedsa.report.drawing.png import png
 
-        return png(self.drawing())
+        return png(self._wide)
 
 
 def small_panels(

@@ -31,7 +31,6 @@ class Rounded:
     decimals: int
 
 
-Share = Percentage
 Cell = str | float | Percentage | Rounded | np.datetime64 | None
 
 

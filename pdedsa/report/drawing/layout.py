@@ -125,9 +125,11 @@ class _Panel:
         return shapes, bottom + 2
 
     def _points(self, box: Box, x: ArrayLike, y: ArrayLike) -> Floats:
-        across, up = np.broadcast_arrays(self.x.shares(x), self.y.shares(y))
-        shares = np.column_stack([across, up]).clip(-_FAR, _FAR)
-        return (box.left, box.bottom) + shares * (box.right - box.left, box.top - box.bottom)
+        across, up = self.x.shares(x), self.y.shares(y)
+        shares = np.empty((np.broadcast(across, up).size, 2))
+        shares[:, 0], shares[:, 1] = across, up
+        size = box.right - box.left, box.top - box.bottom
+        return (box.left, box.bottom) + shares.clip(-_FAR, _FAR) * size
 
     def _mark(self, mark: Mark, box: Box) -> Shape:
         clip = Box(box.left, box.top - 1, box.right, box.bottom + 1)
@@ -158,7 +160,9 @@ class _Panel:
 
 def _runs(points: Floats) -> list[Floats]:
     """The stretches without NaN."""
-    edges = np.flatnonzero(np.diff(~np.isnan(points).any(axis=1), prepend=False, append=False))
+    if not (gaps := np.isnan(points)).any():
+        return [points] if len(points) else []
+    edges = np.flatnonzero(np.diff(~gaps.any(axis=1), prepend=False, append=False))
     return [points[first:last] for first, last in edges.reshape(-1, 2)]
 
 

@@ -80,15 +80,15 @@ def numbers(values: ArrayLike) -> Floats:
 
 def round_ticks(low: float, high: float, most: int) -> list[float]:
     """Multiples of the finest step of 1, 2 or 5 that gives at most `most`, but at least two."""
-    found: list[float] = []
+    ends: list[float] = []
     for power in itertools.count(math.floor(math.log10((high - low) / (most + 1))) - 1):
         for step in (10.0**power * factor for factor in (1, 2, 5)):
             first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
             if last <= first:
-                return found[:: max(len(found) - 1, 1)]
-            found = [k * step for k in range(first, last + 1)]
-            if len(found) <= most:
-                return found
+                return ends
+            if last - first < most:
+                return [k * step for k in range(first, last + 1)]
+            ends = [first * step, last * step]
     raise AssertionError
 
 

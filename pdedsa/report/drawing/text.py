@@ -21,7 +21,10 @@ _JOINERS = "\u200c\u200d"  # invisible, but they shape Persian and Indic letters
 
 def one_line(text: object) -> str:
     """A user's text without line breaks, control characters or changes of direction."""
-    return "".join(c for c in " ".join(str(text).split()) if c.isprintable() or c in _JOINERS)
+    line = " ".join(str(text).split())
+    return (
+        line if line.isprintable() else "".join(c for c in line if c.isprintable() or c in _JOINERS)
+    )
 
 
 def width(text: str, size: float, bold: bool = False) -> float:
@@ -32,6 +35,7 @@ def width(text: str, size: float, bold: bool = False) -> float:
     return max(length(text, size * pixels, bold) / pixels, screen_width(text, size, bold))
 
 
+@functools.lru_cache(maxsize=10_000)
 def screen_width(text: str, size: float, bold: bool = False) -> float:
     """The most that it is likely to take in a reader's fonts, which can't be measured."""
     return sum(map(_ems, text)) * size * (_BOLD if bold else 1)
