@@ -23,7 +23,7 @@ from pdedsa.forecasting.sources import series_of, signal_name
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.inference import Fit
 from pdedsa.notes import Note
-from pdedsa.report.folder import add_forecast
+from pdedsa.report.folder import page_with_forecast
 from pdedsa.report.forecasts import total_sentence
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.panels.fits import add_forecasts
@@ -119,8 +119,8 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
     lines += [f"warning: {x}" for x in (*made.warnings, *printed.hub_warnings(args, made.cases))]
     reported = False
     with _adding(f"the forecast to {args.folder}", lines):
-        _add_tables(folder, made)
-        reported = add_forecast(folder, fit, made, args.command_line)
+        page = page_with_forecast(folder, fit, made, args.command_line)
+        reported = "report.html" in add_files(folder, _tables(made) | page)
     _terminal.print_table(printed.as_csv(rows))
     labels = saved_labels(folder, fit.cases.label)
     lines += ["", total_sentence(made, labels), *result.capacity_lines(made)]
@@ -149,9 +149,10 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
         weeks[name] = Ahead.of(made)
         lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
         with _adding(f"the forecast of {name!r}", lines):
-            _add_tables(folder, made)
+            files = _tables(made)
             if (folder / "report.html").is_file():  # or else the fit need not be opened
-                add_forecast(folder, fits[name], made, args.command_line)
+                files |= page_with_forecast(folder, fits[name], made, args.command_line)
+            add_files(folder, files)
     if not texts:
         panel.PanelForecast.of(fits, failures)  # which says why
     if not args.hold and args.signal is None:
@@ -230,8 +231,8 @@ def _say(*lines: str) -> None:
         print(_terminal.wrapped(line) if sys.stderr.isatty() else line, file=sys.stderr)
 
 
-def _add_tables(folder: Path, made: Forecast) -> None:
-    """In place of those of any earlier forecast."""
+def _tables(made: Forecast) -> dict[str, str | bytes | None]:
+    """For `add_files`, in place of those of any earlier forecast."""
     daily = printed.as_csv(tables.with_groups(made, tables.daily_rows))
     compared = printed.as_csv(tables.comparison_rows(made)) if made.scenarios else None
-    add_files(folder, {"forecast.csv": daily, "scenarios.csv": compared})
+    return {"forecast.csv": daily, "scenarios.csv": compared}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.errors import InputError
-from pdedsa.files import PathLike, add_files, check_output, write_folder
+from pdedsa.files import PathLike, check_output, write_folder
 from pdedsa.forecasting.result import Forecast
 from pdedsa.inference.result import Fit
 from pdedsa.report import forecasts, page, tables
@@ -74,14 +74,16 @@ def fit_files(
     return made | dict(files or {})
 
 
-def add_forecast(folder: PathLike, fit: Fit, forecast: Forecast, command: str) -> bool:
-    """Draw a saved fit's page again, with this forecast in place of any other.
+def page_with_forecast(
+    folder: PathLike, fit: Fit, forecast: Forecast, command: str
+) -> dict[str, str | bytes | None]:
+    """For `add_files`: a saved fit's page, if any, drawn with this forecast in place of any other.
 
-    `command` is the command line that made the forecast. Returns whether a page was written.
+    `command` is the command line that made the forecast.
     """
     path = Path(folder, page.REPORT)
     if not path.is_file():
-        return False
+        return {}
     saved, command = saved_labels(folder, fit.cases.label), repeatable(command, forecast.seed)
     labels = fit_labels(fit, saved.title, saved.unit)
     files: dict[str, str | bytes | None] = {
@@ -105,7 +107,7 @@ def add_forecast(folder: PathLike, fit: Fit, forecast: Forecast, command: str) -
         sheets = list(make(forecast, labels)) if Path(folder, WORKBOOK).is_file() else []
         files[f"{name}.xlsx"] = workbook(sheets) if sheets else None
     files[path.name] = fit_page(fit, labels, fitted_by, [*own, *added]).html()
-    return path.name in add_files(folder, files)
+    return files
 
 
 def check_report(report: str) -> None:
