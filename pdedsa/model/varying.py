@@ -188,18 +188,6 @@ class Varying(Statement):
         return prior_predictive(self, days, draws, seed, start_date)
 
 
-def share_of(varying: Varying) -> float:
-    return varying.assumed_share
-
-
-def defaults_of(model: Model | Varying) -> dict[str, float]:
-    return model.defaults
-
-
-def is_stated(model: Model | Varying) -> bool:
-    return not model.transmission_varies
-
-
 def model_to_dict(model: Model | Varying) -> dict[str, Any]:
     """Either kind of model in the types of JSON."""
     if isinstance(model, Model):
