@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pdedsa.files import folder_names
-from pdedsa.inference.result import Fit, FittedSignal
+from pdedsa.inference.result import Fit
 from pdedsa.report import counts, trends, weeks, wording
 from pdedsa.report.figures import Chart
-from pdedsa.report.labels import Labels
+from pdedsa.report.labels import Labels, fit_labels
 from pdedsa.report.page import Block, TextTable
 from pdedsa.report.plots import GREEN, Axis, Plot, band_marks, scaled
 from pdedsa.report.tables import BandTable, DataTable
@@ -26,8 +26,13 @@ def section(fit: Fit, labels: Labels) -> Iterator[Block]:
             "One set of infections lies behind all of these. Each sees them after its own delay, "
             "and counts its own share of them."
         )
-        header = ["Signal", "Last value", "Fitted then\n95% range", "Fitted change\nin 7 days"]
-        yield TextTable(header, [_row(fit.signals[own.signal], own) for own in every])
+        header = [
+            "Signal",
+            "Last complete value",
+            "Fitted then\n95% range",
+            "Fitted change\nin 7 days",
+        ]
+        yield TextTable(header, [_row(fit, own) for own in every])
         if (since := trends.recent_start(fit)) is not None:
             yield Chart(
                 "signals",
@@ -55,9 +60,14 @@ def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
             yield BandTable(signal.share, f"signals/{file}.share")
 
 
-def _row(signal: FittedSignal, labels: Labels) -> list[str]:
+def _row(fit: Fit, labels: Labels) -> list[str]:
+    """Of its last complete value, since one that is still being reported would show a fall."""
+    signal = fit.signals[labels.signal]
     data, fitted = counts.data_of(signal), signal.fitted
-    known, days = np.flatnonzero(~np.isnan(data.counts)), data.ends - data.starts
+    is_whole = ~np.isnan(data.counts)
+    if labels.signal == fit_labels(fit).signal and not (late := weeks.incomplete_rows(fit)).all():
+        is_whole &= ~late
+    known, days = np.flatnonzero(is_whole), data.ends - data.starts
     row = known[-1] if len(known) else len(data) - 1
     value = labels.amount(data.counts[row], exact=True) if len(known) else "no data"
     before = fitted.mean[(data.ends == data.ends[row] - WEEK) & (days == days[row])].sum()
