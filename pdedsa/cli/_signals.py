@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from pdedsa.cli import _reading
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.observation.stream_files import read_signals
 from pdedsa.observation.streams import Streams
 from pdedsa.tables.text import listed
@@ -15,9 +15,7 @@ def read(args: argparse.Namespace) -> Streams:
     """Read each signal's data, and say on standard error what was understood."""
     for flag in ("by_columns", "individuals"):
         if getattr(args, flag, False):
-            raise InputError(
-                f"--{flag.replace('_', '-')} can't go with the signals of {args.config}"
-            )
+            raise InputError(f"{option(flag)} can't go with the signals of {args.config}")
     folder, by = Path(args.config).parent, getattr(args, "by", None)
     streams = read_signals(args.signals, args.cases, folder=folder, by=by, **_reading.options(args))
     of: dict[str, list[str]] = {}

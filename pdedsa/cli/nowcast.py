@@ -13,7 +13,7 @@ from pdedsa.nowcasting.result import path_columns, stacked, table_columns
 from pdedsa.report.folder import repeatable
 from pdedsa.report.labels import labels_for
 from pdedsa.report.nowcasts import LISTED, headline, places_headline, save_nowcast
-from pdedsa.tables.privacy import in_full
+from pdedsa.tables.privacy import for_terminal
 
 COMMON = ("--report-column", "--as-of", "--max-delay", "--sum", "--out")
 
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
     made: Nowcast | Nowcasts
     if _reading.is_panel(args):
         made, last = nowcast(_reading.read_panel(args), args.max_delay, **options), 1
-        lines = [f"warning: {name}: {in_full(why)}" for name, why in made.failures.items()]
+        lines = [f"warning: {name}: {for_terminal(why)}" for name, why in made.failures.items()]
         lines += [f"warning: {name}: {x}" for name, each in made.items() for x in each.warnings]
         lines += ["", places_headline(made)]
     else:

@@ -16,7 +16,7 @@ from pdedsa.data.reports import Reports
 from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError
 from pdedsa.notes import Note
-from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_date
+from pdedsa.tables.days import MOST_DAYS, after, as_date
 
 LARGEST_COUNT = 1e12
 
@@ -299,11 +299,6 @@ def over_days(cases: Cases, values: Floats | Bools, *, sums: bool = True) -> Flo
     days = np.arange(lengths.sum()) + np.repeat(cases.ends - lengths.cumsum(), lengths)
     daily[days] = np.repeat(values / lengths if sums else values, lengths)
     return daily
-
-
-def with_cut_off(cases: Cases, day: DateLike | None) -> Cases:
-    """The same series with that `cut_off`, without checking its arrays again."""
-    return amended(cases, cut_off=None if day is None else as_date(day, "as_of"))
 
 
 def rows_over_by(cases: Cases, day: dt.date) -> Cases:

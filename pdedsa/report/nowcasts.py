@@ -20,7 +20,8 @@ from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels, labels_for
 from pdedsa.report.notebook import fragment
-from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, Table, Tiles
+from pdedsa.report.page import Bullets, Code, Files, Page, Section, TextTable, Tiles
+from pdedsa.report.panels.folder import index_page
 from pdedsa.report.plots import GREY, INK, Axis, Dots, Line, Mark, Plot, band_marks
 from pdedsa.tables.text import counted
 
@@ -54,16 +55,15 @@ def save_nowcast(
 ) -> Path:
     """Write the table, the summary and the page, whole or not at all."""
     check_output(folder, overwrite)
-    ending: list[Block] = [Code(command)] if command else []
     summary: dict[str, Any] = {"pdedsa_version": __version__, "seed": made.seed, "sum": sum}
     if isinstance(made, Nowcasts):
         labels = labels_for(next(iter(made.values())).cases.label, title, unit)
-        page = _places_page(made, labels, ending)
+        page = _places_page(made, labels, command)
         summary["locations"] = {name: _summary(each, labels) for name, each in made.items()}
         summary["failures"] = dict(made.failures)
     else:
         labels = labels_for(made.cases.label, title, unit)
-        page = _page(made, sum, labels, ending)
+        page = _page(made, sum, labels, command)
         summary |= _summary(made, labels)
     files: Files = {
         "nowcast.csv": csv_columns(stacked(made, lambda each: table_columns(each, sum))),
@@ -127,7 +127,7 @@ def _measure(made: Nowcast, length: int, labels: Labels) -> str:
     )
 
 
-def _page(made: Nowcast, length: int, labels: Labels, ending: list[Block]) -> Page:
+def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Page:
     spacing, (weekly, days) = made.cases.spacing, _weekly(made)
     under = labels.under(f"as of {wording.day(made.as_of)}")
     lengths = sorted({1, length if length > 1 else days // spacing})
@@ -143,28 +143,24 @@ def _page(made: Nowcast, length: int, labels: Labels, ending: list[Block]) -> Pa
     ]
     columns = table_columns(made, length)
     last = range(len(columns["date"]))[::-1][: LISTED[spacing]]
-    table = Table(
+    table = TextTable(
         ["Date", *HEADER], [[wording.day(columns["date"][k]), *_cells(columns, k)] for k in last]
     )
     reported, median, interval, share = _cells(weekly, -1)
     period = _period(made, weekly["date"][-1], days)
     tiles = [("Reported so far", reported, period), ("Nowcast", median, f"95% interval {interval}")]
-    warnings = [*made.warnings, *made.cases.warnings]
+    method = [METHOD, Bullets([*made.notes, *made.cases.notes]), command and Code(command)]
     return Page(
         f"Nowcast: {labels.title or labels.unit} · as of {wording.day(made.as_of)}",
         headline(made, labels),
         [
             Section("nowcast", "The nowcast", charts),
             Section("numbers", _measure(made, length, labels), [table]),
-            Section(
-                "method",
-                "How this was done",
-                [METHOD, Bullets([*made.notes, *made.cases.notes]), *ending],
-            ),
+            Section("method", "How this was done", method),
         ],
         opening=[
             Tiles(tiles + [("Share reported", share, "of the nowcast")] * bool(share)),
-            *([Bullets(warnings, alert=True)] if warnings else []),
+            Bullets([*made.warnings, *made.cases.warnings], alert=True),
         ],
     )
 
@@ -175,7 +171,7 @@ def places_headline(made: Nowcasts) -> str:
     return f"{len(made):,} series have a nowcast{failed}."
 
 
-def _places_page(made: Nowcasts, labels: Labels, ending: list[Block]) -> Page:
+def _places_page(made: Nowcasts, labels: Labels, command: str | None) -> Page:
     weekly = {name: _weekly(each) for name, each in made.items()}
     names = sorted(made, key=lambda name: -weekly[name][0]["q0.5"][-1])
     rows = [
@@ -198,17 +194,18 @@ def _places_page(made: Nowcasts, labels: Labels, ending: list[Block]) -> Page:
         columns=3,
         height=1.3,
     )
-    warnings = [f"{name}: {why}" for name, why in made.failures.items()]
-    warnings += [f"{name}: {sentence}" for name in names for sentence in made[name].warnings]
-    return Page(
+    warnings = [f"{name}: {sentence}" for name in names for sentence in made[name].warnings]
+    return index_page(
+        made,
         f"Nowcasts: {labels.title or labels.unit} · {as_of}",
         places_headline(made),
         [
-            Section("numbers", "The last week", [Table(["Place", "Period", *HEADER], rows, 2)]),
+            Section("numbers", "The last week", [TextTable(["Place", "Period", *HEADER], rows, 2)]),
             Section("nowcast", "The nowcasts", [chart]),
-            Section("warnings", "Warnings", [Bullets(warnings, alert=True)] if warnings else []),
-            Section("method", "How this was done", [METHOD, *ending]),
+            Section("warnings", "Warnings", [Bullets(warnings, alert=True)]),
+            Section("method", "How this was done", [METHOD]),
         ],
+        command,
     )
 
 
@@ -226,10 +223,8 @@ def nowcast_plot(made: Nowcast, length: int, labels: Labels, title: str = "") ->
         values = columns[name][np.searchsorted(columns["date"], dates)]
         return np.where(np.isin(dates, columns["date"]), values, np.nan)
 
-    reported, band = (
-        line("reported"),
-        Band(dates, line("mean"), np.array([*map(line, COLUMNS[1:])])),
-    )
+    reported = line("reported")
+    band = Band(dates, line("mean"), np.array([*map(line, COLUMNS[1:])]))
     marks: list[Mark] = band_marks(band, label=None if title else "Nowcast", named=not title)
     if title:
         marks.append(Line(dates, reported, GREY, width=1))
@@ -248,5 +243,4 @@ def plot_nowcast(made: Nowcast, ax: Axes | None, length: int) -> Axes:
 def nowcast_html(made: Nowcast) -> str:
     labels = labels_for(made.cases.label)
     chart = Chart("nowcast", _measure(made, 1, labels), [nowcast_plot(made, 1, labels)], CAPTION)
-    warnings = [Bullets(made.warnings, alert=True)] if made.warnings else []
-    return fragment(headline(made, labels), [*warnings, chart])
+    return fragment(headline(made, labels), [Bullets(made.warnings, alert=True), chart])

@@ -70,9 +70,6 @@ def for_terminal(why: str) -> str:
     return why.in_full if isinstance(why, Reason) else why
 
 
-in_full = for_terminal
-
-
 class Screen:
     """Takes the cells of a table out of sentences, unless it is plainly one of `counts`.
 
