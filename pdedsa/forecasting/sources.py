@@ -15,8 +15,8 @@ from pdedsa.forecasting.weeks import date_of
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
+from pdedsa.nowcasting.completeness import as_shown
 from pdedsa.observation.cases import cases_signal
-from pdedsa.observation.incomplete import as_shown
 from pdedsa.observation.signal import Signal
 from pdedsa.observation.truncation import Truncation
 from pdedsa.tables.days import WEEK

@@ -10,8 +10,7 @@ from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases, Holidays
 from pdedsa.errors import option
 from pdedsa.notes import Note
-from pdedsa.nowcasting.completeness import Completeness
-from pdedsa.nowcasting.completeness import as_shown as as_shown
+from pdedsa.nowcasting.completeness import Completeness, as_shown
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
 

@@ -20,7 +20,7 @@ from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels, labels_for
 from pdedsa.report.notebook import fragment
-from pdedsa.report.page import Bullets, Code, Files, Page, Section, TextTable, Tiles
+from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, TextTable, Tiles
 from pdedsa.report.panels.folder import index_page
 from pdedsa.report.plots import GREY, INK, Axis, Dots, Line, Mark, Plot, band_marks
 from pdedsa.tables.text import counted
@@ -149,7 +149,11 @@ def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Pa
     reported, median, interval, share = _cells(weekly, -1)
     period = _period(made, weekly["date"][-1], days)
     tiles = [("Reported so far", reported, period), ("Nowcast", median, f"95% interval {interval}")]
-    method = [METHOD, Bullets([*made.notes, *made.cases.notes]), command and Code(command)]
+    method: list[Block] = [
+        METHOD,
+        Bullets([*made.notes, *made.cases.notes]),
+        command and Code(command),
+    ]
     return Page(
         f"Nowcast: {labels.title or labels.unit} · as of {wording.day(made.as_of)}",
         headline(made, labels),

@@ -7,7 +7,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pdedsa import InputError, read_covariates, read_holidays, read_measurements, read_variants
+from pdedsa import (
+    InputError,
+    read_cases,
+    read_covariates,
+    read_holidays,
+    read_measurements,
+    read_signals,
+    read_variants,
+)
 
 
 def again(thing):
@@ -247,3 +255,16 @@ def test_an_earlier_day_knows_no_later_limit_or_variant(saved):
     assert then.limit[then.below].tolist() == [50, 380]
     late = WIDE.assign(Omicron=[0] * 11 + [3])
     assert read_variants(late).known_on("2021-05-11").names == ("A", "D", "E")
+
+
+def test_a_place_without_a_value_is_left_out(saved):
+    rows = ("01,a,4", "01,b,", "01,c,0", "02,a,5", "02,b,", "02,c,0")
+    sewer = {"sewer": {"kind": "concentration", "column": "copies"}}
+    path = saved(march(*rows, header="date,site,copies"))
+    assert read_signals(sewer, path, by="site").places == ("a",)
+    with pytest.raises(InputError, match=r"for 'd'.*negative"):
+        read_signals(sewer, saved(march(*rows, "01,d,-1", header="date,site,copies")), by="site")
+
+
+def test_a_saved_note_keeps_its_kind():
+    assert again(read_cases(WIDE[["A"]]).smoothed()).notes[-1].code == "smoothed"
