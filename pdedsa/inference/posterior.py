@@ -15,7 +15,7 @@ from pdedsa.observation import Signal
 from pdedsa.observation.noise import Noise
 from pdedsa.parallel import generator
 from pdedsa.process import Course, Process
-from pdedsa.samplers.base import Sample, Sampler, Term
+from pdedsa.samplers.base import ObservedRows, Sample, Sampler
 
 UNWATCHED = "chance["  # these move with the knots, which are watched
 PRIOR_STREAM = 3  # of the seed
@@ -34,7 +34,7 @@ class CompiledDensity(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """A signal's used rows, as a sampler's `Term`."""
+    """A signal's used rows, as a sampler's `ObservedRows`."""
 
     noise: Noise
     observed: Floats
@@ -161,7 +161,7 @@ class Posterior:
         return state
 
     @cached_property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[ObservedRows]:
         return [
             _Rows(x.noise, x.observed[x.used], x.prefix + x.noise.scale)
             for x in self.signals

@@ -65,7 +65,7 @@ class ModelLikelihood:
         return logs
 
 
-class Term(Protocol):
+class ObservedRows(Protocol):
     """Rows that were observed with one noise, whose log scale s is the block `scale`."""
 
     @property
@@ -85,7 +85,7 @@ class Regression(Target, Protocol):
     """A target whose data scatter about means that it can give."""
 
     @property
-    def terms(self) -> list[Term]: ...
+    def terms(self) -> list[ObservedRows]: ...
     def expect(self, points: Floats, feedback: bool) -> tuple[list[Floats], Floats]: ...
     def log_weight_and_means(self, values: Values) -> tuple[Floats, list[Floats]]:
         """From one solve of each draw. The means are those of each term's rows."""
@@ -101,7 +101,7 @@ class Smooth(Protocol):
     mode: Any  # a `Laplace` and the `ChangeOfVariables` that it found, if it has searched
 
     @property
-    def terms(self) -> list[Term]: ...
+    def terms(self) -> list[ObservedRows]: ...
     @property
     def starts_near(self) -> bool:
         """Whether `start` is near the mode already."""

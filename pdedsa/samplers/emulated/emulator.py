@@ -11,7 +11,7 @@ import numpy as np
 
 from pdedsa import lanes
 from pdedsa._typing import Floats, Ints
-from pdedsa.samplers.base import Regression, Term
+from pdedsa.samplers.base import ObservedRows, Regression
 from pdedsa.samplers.emulated.axes import Axes
 from pdedsa.samplers.emulated.polynomials import Monomials, curvatures, regress
 from pdedsa.samplers.emulated.training import Solved
@@ -120,7 +120,7 @@ class _Components(NamedTuple):
 
 
 def _components(
-    term: Term, means: Floats, s: float, offsets: Floats, weights: Floats
+    term: ObservedRows, means: Floats, s: float, offsets: Floats, weights: Floats
 ) -> _Components:
     """About the weighted mean of the log means, and the log scale s."""
     logs = np.log(means + TINY)
