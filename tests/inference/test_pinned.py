@@ -107,9 +107,28 @@ def test_format_2_opens_and_replays_every_signal(kind):
     assert np.isfinite(fit.forecast(7, paths=50, seed=1).paths).all()
 
 
-@pytest.mark.parametrize("kind", ["unnamed", "outbreak"])
-def test_format_3_replays_the_bands_that_it_saved(kind):
-    fit = pdedsa.load(FORMAT_1.with_name("format_3") / kind)
-    assert fit.paths("rt").mean(axis=0) == pytest.approx(fit.rt.mean, rel=1e-4)
-    assert fit.paths("infections").mean(axis=0) == pytest.approx(fit.bands["infections"].mean)
+LATER = sorted(FORMAT_1.parent.glob("format_[3-9]/*"))
+
+
+@pytest.mark.parametrize("folder", LATER, ids=lambda x: f"{x.parent.name}-{x.name}")
+def test_later_formats_open_whole_and_replay_the_bands_that_they_saved(folder):
+    fit, summary = pdedsa.load(folder), json.loads((folder / "summary.json").read_text())
+    assert fit.diagnostics == summary["diagnostics"]
+    assert list(fit.warnings) == summary["warnings"]
+    assert {"rt", "infections"} <= (bands := {"rt": fit.rt} | fit.bands).keys()
+    for name in bands.keys() - {"expected", "nowcast"}:
+        tolerance = 1e-6 if name == "infections" else 1e-4
+        assert fit.paths(name).mean(axis=0) == pytest.approx(bands[name].mean, rel=tolerance)
     assert np.isfinite(fit.forecast(7, paths=50, seed=1).paths).all()
+
+
+def test_format_3_keeps_every_array():
+    folder = FORMAT_1.with_name("format_3") / "borrowed"
+    fit = pdedsa.load(folder)
+    found = {f"series/{name}": x for name, x in fit.series.items()}
+    found |= {f"bands/{name}/quantiles": x.quantiles for name, x in fit.bands.items()}
+    with np.load(folder / "fit.npz") as stored:
+        for name in stored.files:
+            if name.startswith(("series/", "bands/")) and not name.endswith(("/mean", "/dates")):
+                np.testing.assert_array_equal(found[name], stored[name])
+    assert fit.settings["holidays"] == ["2023-12-25"]
