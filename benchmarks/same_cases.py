@@ -778,7 +778,7 @@ def demo_page():
 
 @case
 def load_saved():
-    for path in sorted(TESTS.glob("inference/format_*/*/fit.npz")):
+    for path in sorted(TESTS.glob("inference/format_[1-3]/*/fit.npz")):
         name = "-".join(path.parts[-3:-1])
         fit = pdedsa.load(shutil.copytree(path.parent, name))
         yield name, [fit, repr(fit), attempt(fit.paths, "rt")]

@@ -20,6 +20,7 @@ from pdedsa.notes import Note
 from pdedsa.process.codec import SAVEABLE, Saved
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
+_MODELS = (Model, Varying)
 _TABLES = {name: kind for name, kind in vars(data).items() if hasattr(kind, "from_dict")}
 
 
@@ -57,7 +58,7 @@ class Encoder:
 
     def _object(self, value: Any, path: str) -> dict[str, Any]:
         name = type(value).__name__
-        if isinstance(value, Model | Varying):
+        if isinstance(value, _MODELS):
             return {"model": model_to_dict(value)}
         if name not in SAVEABLE and name not in _TABLES:
             raise TypeError(f"{path} can't be saved: it holds this {name}")

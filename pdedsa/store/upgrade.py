@@ -30,8 +30,7 @@ from pdedsa.inference.fitted import (
 )
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit, FittedSignal
-from pdedsa.model import Model
-from pdedsa.model.varying import OVERDISPERSION_PRIOR, Varying, model_from_dict
+from pdedsa.model.varying import OVERDISPERSION_PRIOR, model_from_dict
 from pdedsa.notes import Note
 from pdedsa.observation import Signal, weekdays
 from pdedsa.observation.delay import Delay, Share
@@ -193,8 +192,8 @@ class _Archive:
             origin, days, -settings.pop("lead_days"), settings.pop("skipped_days", 0)
         )
         delay, population = settings.pop("delay_weights"), settings.pop("population")
-        model: Model | Varying = self.model
-        if isinstance(model, Model):
+        model: Any = self.model
+        if not model.transmission_varies:
             kind = OwnCourse if settings.pop("whole_outbreak", False) else Transport
             instant = settings.pop("instant", delay is None)
             return kind(model, calendar, instant, population, settings["reported_share"] or 1)

@@ -115,7 +115,7 @@ def test_later_formats_open_whole_and_replay_the_bands_that_they_saved(folder):
     fit, summary = pdedsa.load(folder), json.loads((folder / "summary.json").read_text())
     assert fit.diagnostics == summary["diagnostics"]
     assert list(fit.warnings) == summary["warnings"]
-    assert {"rt", "infections"} <= (bands := {"rt": fit.rt} | fit.bands).keys()
+    bands = {"rt": fit.rt, "infections": fit.infections} | fit.bands
     for name in bands.keys() - {"expected", "nowcast"}:
         tolerance = 1e-6 if name == "infections" else 1e-4
         assert fit.paths(name).mean(axis=0) == pytest.approx(bands[name].mean, rel=tolerance)

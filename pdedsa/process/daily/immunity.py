@@ -7,6 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
+from pdedsa.data.doses import of_all_ages
 from pdedsa.errors import InputError
 from pdedsa.model import Distribution, Duration, InitialSusceptible, Vaccination
 from pdedsa.model.parts import each_group, full_efficacy, onset, protection
@@ -16,7 +17,6 @@ from pdedsa.model.varying import Varying
 from pdedsa.process.base import Calendar, Change
 from pdedsa.process.daily import paper_vaccine
 from pdedsa.process.daily.paper_vaccine import FEWEST_EXPOSED, RTOL
-from pdedsa.tables.ages import EVERYONE
 
 PARTS = 4  # of a day, at which hazards and protection are averaged
 
@@ -180,8 +180,7 @@ def _uptake(varying: Varying, campaign: Vaccination, calendar: Calendar, stop: i
     if isinstance(doses, Doses) and not varying.groups and not (ages and ages.counts):
         if varying.population is None:
             raise InputError("Vaccine doses need a population, to turn them into shares of it.")
-        total = Doses(doses.dates, (EVERYONE,), doses.counts.sum(axis=1, keepdims=True))
-        campaign = dataclasses.replace(campaign, uptake=total)
+        campaign = dataclasses.replace(campaign, uptake=of_all_ages(doses))
         ages = InitialSusceptible({"0+": varying.population})
     return Uptake(campaign, varying.groups, ages, calendar.origin, stop, RTOL)
 
