@@ -15,7 +15,7 @@ from pdedsa.ohio.published import CENSUS
 from pdedsa.report import wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import save_fit
-from pdedsa.report.page import Section, Table
+from pdedsa.report.page import Section, TextTable
 from pdedsa.report.plots import BLUE, GREY, INK, ORANGE, Axis, Plot, band_marks
 from pdedsa.tables.ages import parse_age_group
 from pdedsa.tables.days import after
@@ -52,7 +52,7 @@ def as_csv(runs: dict[str, Floats]) -> str:
     return csv_text(header, rows)
 
 
-def _table(runs: dict[str, Floats]) -> Table:
+def _table(runs: dict[str, Floats]) -> TextTable:
     cells: dict[str, list[str]] = {campaign: [campaign] for campaign in runs}
     for campaign, who, total, change in totals(runs):
         if who in (EVERYONE, THE_OLD):
@@ -62,7 +62,7 @@ def _table(runs: dict[str, Floats]) -> Table:
                 moved * (campaign != ages.AS_GIVEN),
             ]
     header = ("Doses", "Infections", "Change (95%)", f"Of them at {THE_OLD}", "Change (95%)")
-    return Table(header, list(cells.values()))
+    return TextTable(header, list(cells.values()))
 
 
 def _chart(runs: dict[str, Floats]) -> Chart:

@@ -35,7 +35,7 @@ _CHECKS = {
 }
 
 
-class Topic(NamedTuple):
+class SectionMaker(NamedTuple):
     """A section of the page, and its numbers. A fit that has nothing for it yields neither."""
 
     name: str
@@ -47,8 +47,8 @@ class Topic(NamedTuple):
 def fit_page(fit: Fit, labels: Labels, command: str | None, more: Sequence[Section]) -> Page:
     """The page, with `more` sections, such as a forecast's, after those that lead."""
     leading, following = (
-        [Section(x.name, x.title, list(x.blocks(fit, labels))) for x in topics]
-        for topics in (_LEADING, _FOLLOWING)
+        [Section(x.name, x.title, list(x.blocks(fit, labels))) for x in makers]
+        for makers in (_LEADING, _FOLLOWING)
     )
     span = wording.span(*fit.cases.dates[[0, -1]]) if fit.dated else counted(fit.cases.days, "day")
     return Page(
@@ -62,7 +62,7 @@ def fit_page(fit: Fit, labels: Labels, command: str | None, more: Sequence[Secti
 def fit_tables(fit: Fit, labels: Labels) -> list[DataTable]:
     """For its CSV files and its workbook."""
     summary = Sheet("Summary", [labels.title or "Epidemic report", ""], _summary(fit, labels))
-    return [summary, *(x for topic in (*_LEADING, *_FOLLOWING) for x in topic.tables(fit, labels))]
+    return [summary, *(x for maker in (*_LEADING, *_FOLLOWING) for x in maker.tables(fit, labels))]
 
 
 def _opening(fit: Fit, labels: Labels) -> list[Block]:
@@ -152,20 +152,20 @@ def _reproduce(fit: Fit, command: str | None) -> Section:
 
 
 _LEADING = (
-    Topic("transmission", "Is the epidemic growing?", trends.transmission, trends.tables),
-    Topic("outbreak", "Is the outbreak over?", outbreaks.section, outbreaks.tables),
-    Topic("period", "How long were people infectious?", individuals.infectious_period),
+    SectionMaker("transmission", "Is the epidemic growing?", trends.transmission, trends.tables),
+    SectionMaker("outbreak", "Is the outbreak over?", outbreaks.section, outbreaks.tables),
+    SectionMaker("period", "How long were people infectious?", individuals.infectious_period),
 )
 _FOLLOWING = (
-    Topic("variants", "The variants", variants.section, variants.tables),
-    Topic("groups", "The groups", groups.section, groups.tables),
-    Topic("signals", "The signals", signals.section, signals.tables),
-    Topic("history", "The whole history", trends.history),
-    Topic("effects", "What changed transmission and reporting?", effects.section),
-    Topic("infections", "When did people become infected?", trends.infections),
-    Topic("parameters", "The model's numbers", parameters.section, parameters.tables),
-    Topic("checks", "Does the model match the counts?", _checks),
-    Topic("assumptions", "What was assumed", _assumed),
-    Topic("data", "How the data were read", lambda fit, _: [Bullets(fit.cases.notes)]),
-    Topic("warnings", "Warnings", _warnings),
+    SectionMaker("variants", "The variants", variants.section, variants.tables),
+    SectionMaker("groups", "The groups", groups.section, groups.tables),
+    SectionMaker("signals", "The signals", signals.section, signals.tables),
+    SectionMaker("history", "The whole history", trends.history),
+    SectionMaker("effects", "What changed transmission and reporting?", effects.section),
+    SectionMaker("infections", "When did people become infected?", trends.infections),
+    SectionMaker("parameters", "The model's numbers", parameters.section, parameters.tables),
+    SectionMaker("checks", "Does the model match the counts?", _checks),
+    SectionMaker("assumptions", "What was assumed", _assumed),
+    SectionMaker("data", "How the data were read", lambda fit, _: [Bullets(fit.cases.notes)]),
+    SectionMaker("warnings", "Warnings", _warnings),
 )

@@ -75,7 +75,6 @@ class Markup:
     html: str
 
 
-Table = TextTable
 # A str is a paragraph. None, an empty str and empty Bullets show nothing.
 Block = str | Link | TextTable | Bullets | Tiles | Code | Markup | Chart | None
 

@@ -47,7 +47,7 @@ def test_the_summary_is_strict_json(made_fit):
     summary = json.loads(text, parse_constant=pytest.fail)
     expected = {"format_version": 4, "method": "mcmc", "seed": 7, "solves": 10, "seconds": 0.5}
     assert summary.items() >= {**expected, "warnings": ["Careful."], "own": [1]}.items()
-    assert summary["diagnostics"] == {"r_hat": None, "steps": 3}
+    assert summary["diagnostics"] == {"r_hat": None, "steps": 3, "jumps": []}
     assert summary["parameters"]["R0"]["upper"] == np.quantile(fit.draws["R0"], 0.975)
 
 

@@ -98,3 +98,11 @@ def test_a_variants_r_is_not_shown_while_it_is_rare():
     assert np.isnan(r[0])
     assert r[-1] > 1
     assert "variants/BA-4-BA-5.share.csv" in files_of(fit)
+
+
+def test_a_count_that_is_still_being_reported_shows_no_fall_among_the_signals():
+    cases = pdedsa.read_cases(frame(n=np.append(np.full(40, 1000), [500, 100])))
+    more = {"deaths": Stream(share=0.01, delay=Gamma(20, 5))}
+    fit = pdedsa.fit(cases, signals=more, completeness=[0.5, 0.1], **QUICK)
+    _, table, *_ = signals.section(fit, fit_labels(fit))
+    assert (table.rows[0][1], table.rows[0][3]) == ("1,000\n9 Apr 2024", "0%")
