@@ -1,47 +1,14 @@
-"""The errors and warnings that pdedsa raises on purpose, and the words of their advice.
-
-Messages are written with the command's flags. Outside the command, `worded` turns those into the
-keywords that Python takes. It leaves alone what is in quotes, so a user's text enters a message by
-`repr`, or where that would be clutter, as for a path, by `verbatim`.
-"""
+"""The errors and warnings that pdedsa raises on purpose, and how their advice names an option."""
 
 import contextlib
 import difflib
 import os
-import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Number
 
 _in_command = False  # not a context variable, so that an executor's threads see it too
-
-# Flags that take no value, or whose keyword is not their own name.
-_KEYWORDS = {
-    **{
-        name: f"{name.replace('-', '_')}=True"
-        for name in ("by-columns", "cumulative", "excel", "hold", "keep-outliers", "overwrite")
-    },
-    **{name: f"{name}=True" for name in ("resume", "svg", "vintages")},
-    "individuals": "read_records",
-}
-_RENAMED = {"out": "folder", "scenario": "scenarios", "scheduler": "executor"}
-# Words that go on with the sentence after a flag, and so are not its value.
-_PROSE = (
-    "a an and are as at belongs but by can cannot chooses does for from gives goes has if in "
-    "instead is it leaves may must names needs of on only or says sets so takes that the then to "
-    "too uses was when where which will with without would"
-)
-# A user's text, as `repr` or a shell quotes it.
-QUOTATION = r"""(?<!\w)(?:'(?:[^'\\]|\\.|'"'"')*'(?!"'")|"(?:[^"\\]|\\.)*")(?!\w)"""
-_VALUE = rf"""{QUOTATION}|[\w%][^\s;)`]*(?<![.,:])"""
-_MISLEADING = re.compile(r"""(?<![\w/.-])--[a-z]|(?<!\w)['"`]""")
-_ADVICE = re.compile(
-    # A user's text, and a whole command, stay as they are.
-    rf"{QUOTATION}|`pdedsa [^`]*`|(?m:^\s*pdedsa [a-z]+ .* --.*$)"
-    r"|(?<![\w/.-])--(?P<flag>[a-z][a-z-]*[a-z])(?![\w-])"
-    rf"(?: (?!(?:{'|'.join(_PROSE.split())})\b(?![=-]))(?P<value>{_VALUE}))?"
-)
 
 
 class InputError(ValueError):
@@ -62,9 +29,6 @@ class InputError(ValueError):
     def __init__(self, *args: object) -> None:
         super().__init__(*args)
         self.withheld = getattr(sys.exception(), "withheld", None)  # it may repeat those words
-
-    def __str__(self) -> str:
-        return worded(super().__str__())
 
 
 class AccuracyWarning(UserWarning):
@@ -121,59 +85,15 @@ def _in_python(value: object) -> str:
         return f"{{{', '.join(f'{_in_python(k)}: {_in_python(x)}' for k, x in value.items())}}}"
     if isinstance(value, tuple):
         return f"({', '.join(map(_in_python, value))})"
-    return str(value) if isinstance(value, Placeholder | Number) else _literal(str(value))
-
-
-def worded(message: str) -> str:
-    """`message` for whoever is calling: in Python, `--rows sum` becomes `rows="sum"`."""
-    return message if _in_command else _ADVICE.sub(_as_keyword, message)
-
-
-def verbatim(text: object) -> str:
-    """A path or a name for a message: bare, unless `worded` could take it for our own words."""
-    text = str(text)
-    if not _MISLEADING.search(re.sub(QUOTATION, "", text)):
+    text = str(value)
+    if isinstance(value, Placeholder | Number):
         return text
-    return next((q + text + q for q in "'\"" if re.fullmatch(QUOTATION, q + text + q)), repr(text))
+    return repr(text) if '"' in text or "\\" in text else f'"{text}"'
 
 
 def own_name(path: str | os.PathLike[str]) -> str:
     """The last part of a path, which is all of it that a result may hold."""
     return os.path.basename(os.path.normpath(path))
-
-
-def typed(value: str) -> str:
-    """A user's text as the value of a flag, quoted so that a shell and `worded` see it whole."""
-    text = shlex.quote(value)
-    is_whole = re.fullmatch(_VALUE, text) and text not in _PROSE.split() and "," not in text
-    return text if is_whole or text[0] == "'" else f"'{text}'"
-
-
-def _as_keyword(found: re.Match[str]) -> str:
-    flag, value = found["flag"], found["value"]
-    if flag is None:
-        return found[0]
-    name = _RENAMED.get(flag, flag.removeprefix("no-").replace("-", "_"))
-    if flag.startswith("no-") or flag in _KEYWORDS:
-        return _KEYWORDS.get(flag, f"{name}=False") + (f" {value}" if value else "")
-    if value is None:
-        return f"{name}="
-    is_quoted = value[0] in "'\""
-    text = value[1:-1].replace("'\"'\"'", "'") if is_quoted else value
-    if flag == "where" and "=" in text:
-        column, _, wanted = text.partition("=")
-        return f"where={{{_literal(column)}: {_literal(wanted)}}}"
-    if is_quoted:
-        return f"{name}={_literal(text)}"
-    if re.fullmatch(r"([\d.]+|[A-Z]+)(,([\d.]+|[A-Z]+))+", text):
-        return f"{name}=({text.replace(',', ', ')})"
-    if re.fullmatch(r"(0|[1-9]\d*)(\.\d+)?|N|X", text):
-        return f"{name}={text}"
-    return f'{name}="{text}"'
-
-
-def _literal(text: str) -> str:
-    return repr(text) if '"' in text or "\\" in text else f'"{text}"'
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -182,4 +102,4 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
     if close:
         return f"Did you mean {by_folded[close[0]]!r}?"
-    return f"Choose from: {', '.join(map(verbatim, by_folded.values()))}."
+    return f"Choose from: {', '.join(by_folded.values())}."

@@ -13,38 +13,30 @@ def outside_the_command():
 
 
 @pytest.mark.parametrize(
-    ("written", "in_python"),
+    ("name", "value", "in_command", "in_python"),
     [
-        ("add them up with --rows sum; or", 'add them up with rows="sum"; or'),
-        ("choose one with --count-column", "choose one with count_column="),
-        ("--count-column chooses another.", "count_column= chooses another."),
-        (
-            "give --cumulative; if not, --no-cumulative.",
-            "give cumulative=True; if not, cumulative=False.",
-        ),
-        ("--overwrite replaces it", "overwrite=True replaces it"),
-        ("as in --where 'area=New York'.", 'as in where={"area": "New York"}.'),
-        ("--where in=06", 'where={"in": "06"}'),
-        ("(--drop-last 3), or --location 06", '(drop_last=3), or location="06"'),
-        ("such as --generation 5.2,1.7.", "such as generation=(5.2, 1.7)."),
-        (
-            "--start 2020-03-01 is after --end 2020-01-01",
-            'start="2020-03-01" is after end="2020-01-01"',
-        ),
-        (
-            "--rows can't go with --date-format iso-week",
-            'rows= can\'t go with date_format="iso-week"',
-        ),
-        ("no column '--total' in a--b/--c.csv", "no column '--total' in a--b/--c.csv"),
-        ("see `pdedsa fit --help`", "see `pdedsa fit --help`"),
+        ("rows", "sum", "--rows sum", 'rows="sum"'),
+        ("count_column", None, "--count-column", "count_column="),
+        ("cumulative", True, "--cumulative", "cumulative=True"),
+        ("cumulative", False, "--no-cumulative", "cumulative=False"),
+        ("where", {"area": "New York"}, "--where 'area=New York'", 'where={"area": "New York"}'),
+        ("where", {"in": "06"}, "--where in=06", 'where={"in": "06"}'),
+        ("drop_last", 3, "--drop-last 3", "drop_last=3"),
+        ("location", "06", "--location 06", 'location="06"'),
+        ("generation", (5.2, 1.7), "--generation 5.2,1.7", "generation=(5.2, 1.7)"),
+        ("start", "2020-03-01", "--start 2020-03-01", 'start="2020-03-01"'),
+        ("sheet", 'a "b"', "--sheet 'a \"b\"'", "sheet='a \"b\"'"),
     ],
 )
-def test_python_is_told_keywords_and_the_command_flags(written, in_python):
-    error = pickle.loads(pickle.dumps(pdedsa.InputError(written)))
-    assert str(error) == in_python
-    assert errors.worded(in_python) == in_python
+def test_python_is_told_keywords_and_the_command_flags(name, value, in_command, in_python):
+    assert errors.option(name, value) == in_python
     with errors.as_command():
-        assert str(error) == written
+        assert errors.option(name, value) == in_command
+
+
+def test_a_message_stays_as_it_was_written():
+    written = "no column '--total' in a--b/--c.csv: see `pdedsa fit --help`"
+    assert str(pickle.loads(pickle.dumps(pdedsa.InputError(written)))) == written
 
 
 def test_the_advice_works_as_it_is_given(tmp_path, command):

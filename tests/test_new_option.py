@@ -46,7 +46,7 @@ class TestingEffort(Part):
 
 ROW = options.Option(
     "tests",
-    options.Topic.REPORTING,
+    options.Heading.REPORTING,
     "FILE",
     "the number of tests on each day",
     needs=options.Needs.COUNTS,

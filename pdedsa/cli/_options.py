@@ -9,14 +9,14 @@ from typing import Any
 from pdedsa.cli import _reading, _signals
 from pdedsa.data.place_tables import rows_of
 from pdedsa.errors import InputError
-from pdedsa.inference.options import OPTIONS, Topic, spelt
+from pdedsa.inference.options import OPTIONS, Heading, spelt
 
-_HEADINGS = [topic for topic in Topic if topic != Topic.SOLVER]  # those are in `_solver`
+_HEADINGS = [heading for heading in Heading if heading != Heading.SOLVER]  # those are in `_solver`
 
 
 def add_arguments(parser: argparse.ArgumentParser, without: Container[str] = ()) -> None:
-    groups = {topic: parser.add_argument_group(topic.value) for topic in _HEADINGS}
-    groups[Topic.METHOD].add_argument(
+    groups = {heading: parser.add_argument_group(heading.value) for heading in _HEADINGS}
+    groups[Heading.METHOD].add_argument(
         "--model",
         default="varying",
         metavar="NAME|FILE.toml",
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser, without: Container[str] = ())
         "study's), or a .toml model file with priors",
     )
     for each in OPTIONS.values():
-        if each.topic in groups and each.name not in without:
+        if each.heading in groups and each.name not in without:
             how: dict[str, Any] = {"metavar": each.metavar, "type": each.type}
             if each.metavar is None:
                 action = argparse.BooleanOptionalAction if each.type is bool else "store_true"
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser, without: Container[str] = ())
             elif each.metavar == "DATE":
                 how["action"] = "append"
             flag = "--" + each.name.replace("_", "-")
-            groups[each.topic].add_argument(flag, help=each.help, **how)
+            groups[each.heading].add_argument(flag, help=each.help, **how)
 
 
 def read_counts(args: argparse.Namespace) -> Any:

@@ -10,9 +10,9 @@ from typing import Any
 from pdedsa.cli import _options, _running
 from pdedsa.cli._terminal import aligned, is_terminal, printable, wrapped
 from pdedsa.data.many import AllFailed
-from pdedsa.forecasting.places import planned
-from pdedsa.inference.many_places import PanelFitting
-from pdedsa.inference.place_problems import PlaceProblems
+from pdedsa.forecasting.panels.forecaster import planned
+from pdedsa.inference.panels.fitting import PanelFitting
+from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.parallel import resolve_seed
 from pdedsa.report import wording
 from pdedsa.report.folder import repeatable

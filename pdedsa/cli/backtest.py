@@ -11,7 +11,7 @@ from pdedsa.errors import InputError
 from pdedsa.files import check_output, csv_text
 from pdedsa.forecasting import skill
 from pdedsa.forecasting.backtesting import WEEKS, backtest
-from pdedsa.inference.options import OPTIONS, Topic
+from pdedsa.inference.options import OPTIONS, Heading
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import resolve_seed
 from pdedsa.report.backtests import against_sentence, save_backtest, verdict
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _running.add_parallel(parser)
     _running.add_resume(parser)
     _reading.add_arguments(parser)
-    of_methods = [x.name for x in OPTIONS.values() if x.topic == Topic.METHOD]
+    of_methods = [x.name for x in OPTIONS.values() if x.heading == Heading.METHOD]
     _options.add_arguments(parser, without=[*of_methods, "borrow", "window"])
 
 

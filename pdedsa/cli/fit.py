@@ -11,7 +11,7 @@ from pdedsa.errors import InputError
 from pdedsa.files import check_output
 from pdedsa.inference import Fit
 from pdedsa.inference.fitting import fit_problem
-from pdedsa.inference.options import Topic
+from pdedsa.inference.options import Heading
 from pdedsa.inference.problem import Problem, checked
 from pdedsa.inference.stating import problem_of
 
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _reading.add_arguments(parser)
     _reading.add_panel_arguments(parser)
     _options.add_arguments(parser)
-    parser.add_argument_group(Topic.PLACES.value).add_argument(
+    parser.add_argument_group(Heading.PLACES.value).add_argument(
         "--previous", metavar="DIR", help="an earlier run's folder, for the page to compare with"
     )
     _style.add_arguments(parser)

@@ -16,8 +16,9 @@ from pdedsa.data import Cases
 from pdedsa.data.populations import populations_of
 from pdedsa.errors import InputError
 from pdedsa.files import add_files
-from pdedsa.forecasting import Forecast, forecast, hubs, panel, result, tables
+from pdedsa.forecasting import Forecast, forecast, hubs, result, tables
 from pdedsa.forecasting.caveats import IMPLAUSIBLE
+from pdedsa.forecasting.panels.result import PanelForecast, each_place
 from pdedsa.forecasting.request import DAYS, PATHS, Request
 from pdedsa.forecasting.sources import series_of, signal_name
 from pdedsa.forecasting.weeks import last_day
@@ -33,7 +34,7 @@ from pdedsa.store.places import folder_of
 from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
-    from pdedsa.inference.many import Fits
+    from pdedsa.inference.panels.fits import Fits
 
 COMMON = ("--days", "--format", "--scenario", "--hub", "--history", "--hold", "--seed")
 _GOES_WITH = {
@@ -154,7 +155,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
                 files |= page_with_forecast(folder, fits[name], made, args.command_line)
             add_files(folder, files)
     if not texts:
-        panel.PanelForecast.of(fits, failures)  # which says why
+        PanelForecast.of(fits, failures)  # which says why
     if not args.hold and args.signal is None:
         with _adding(f"the forecasts to {args.folder}", lines):
             add_forecasts(args.folder, weeks)
@@ -174,7 +175,7 @@ def _each_place(
     args: argparse.Namespace, fits: Fits, request: Request
 ) -> Iterator[tuple[str, Forecast | str]]:
     with _running.running(args) as where:
-        for name, made in panel.each_place(fits, request, args.history, **where):
+        for name, made in each_place(fits, request, args.history, **where):
             own = () if isinstance(made, str) else made.warnings
             _say(*(f"warning: {name}: {x}" for x in own if Note.of(x).code == IMPLAUSIBLE))
             yield name, made

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
 from pdedsa.data.case_files import read_cases
+from pdedsa.data.case_notes import with_notes
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
-from pdedsa.data.notes import with_notes
 from pdedsa.errors import InputError
 from pdedsa.tables import frames, timeline, weeks
 from pdedsa.tables.columns import Column

@@ -7,9 +7,9 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import gaps, revisions, running_totals
+from pdedsa.data.case_notes import with_notes
 from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases, rows_over_by
-from pdedsa.data.notes import with_notes
 from pdedsa.data.series import PERIODS, amended
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note

@@ -10,8 +10,8 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import gaps
+from pdedsa.data.case_notes import with_notes
 from pdedsa.data.corrections import spread_corrections
-from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
 from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
+from pdedsa.data.case_notes import with_notes
 from pdedsa.data.cases import (
     Cases,
     as_reported,
@@ -18,7 +19,6 @@ from pdedsa.data.cases import (
     reported_cases,
 )
 from pdedsa.data.many import Many
-from pdedsa.data.notes import with_notes
 from pdedsa.data.reports import Reports
 from pdedsa.data.series import amended, restoring
 from pdedsa.errors import InputError

@@ -1,9 +1,9 @@
 """Fit in, forecasts, scenarios and scores out."""
 
 from pdedsa.forecasting.backtesting import backtest
-from pdedsa.forecasting.futures import forecast
 from pdedsa.forecasting.hubs import Submission
-from pdedsa.forecasting.panel import PanelForecast
+from pdedsa.forecasting.panels.result import PanelForecast
+from pdedsa.forecasting.predict import forecast
 from pdedsa.forecasting.result import Forecast
 from pdedsa.forecasting.skill import Backtest, PanelBacktest
 

@@ -22,7 +22,7 @@ from pdedsa.forecasting.skill import Backtest, PanelBacktest
 from pdedsa.forecasting.weeks import FEWEST_KNOWN_DAYS, by_day, date_of, day_of, last_saturday
 from pdedsa.inference.delay_prior import with_delay_prior
 from pdedsa.inference.fitting import ModelLike
-from pdedsa.inference.place_problems import PlaceProblems
+from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.stating import problem_of
 from pdedsa.limits import whole_number

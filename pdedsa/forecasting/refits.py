@@ -16,7 +16,7 @@ from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
 from pdedsa.forecasting import scores
 from pdedsa.forecasting.learning import History
-from pdedsa.forecasting.places import forecast_each, learn, planned
+from pdedsa.forecasting.panels.forecaster import forecast_each, learn, planned
 from pdedsa.forecasting.request import Request
 from pdedsa.forecasting.result import Forecast, daily_paths
 from pdedsa.forecasting.sources import shown_shares

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdedsa._typing import Floats
 from pdedsa.model.quantiles import LEVELS, means, quantiles
-from pdedsa.process.codec import Saved
+from pdedsa.process.saveable import Saved
 
 if TYPE_CHECKING:
     import pandas as pd

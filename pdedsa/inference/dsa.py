@@ -18,8 +18,8 @@ from pdedsa.inference.outbreak_records import SHARE, as_one_outbreak
 from pdedsa.inference.result import Fit
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model import Batch, Model
+from pdedsa.model.descriptions import durations_and_vaccine
 from pdedsa.model.parameters import Block, Parameters, Values
-from pdedsa.model.sentences import durations_and_vaccine
 from pdedsa.parallel import generator
 from pdedsa.process.base import some_rows
 from pdedsa.process.transport import SIZE

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.inference.bands import Band
-from pdedsa.process.codec import Saved, saveable
+from pdedsa.process.saveable import Saved, saveable
 
 T = TypeVar("T")
 

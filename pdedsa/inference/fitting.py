@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, overload
 import numpy as np
 
 from pdedsa.data import Cases, CasesLike, Measurements, Panel, Records
-from pdedsa.errors import InputError, worded
+from pdedsa.errors import InputError
 from pdedsa.files import PathLike
 from pdedsa.inference import findings, refusals
 from pdedsa.inference.building import assemble
@@ -33,7 +33,7 @@ from pdedsa.parallel import count_workers, one_thread, resolve_seed
 from pdedsa.tables.days import DateLike
 
 if TYPE_CHECKING:
-    from pdedsa.inference.many import Fits
+    from pdedsa.inference.panels.fits import Fits
 
 _FEWEST_COUNTS = 3
 _PAPER_SMOOTHING = 7  # days
@@ -103,7 +103,7 @@ def fit(
     }
     if isinstance(problem, Problem):
         return fit_problem(problem, seed, **running)
-    from pdedsa.inference.many_places import fit_places
+    from pdedsa.inference.panels.fitting import fit_places
 
     return fit_places(problem, seed, **running)
 
@@ -118,8 +118,8 @@ def fit_problem(problem: Problem, seed: int | None, **running: Any) -> Fit:
     found = (*general_warnings(result), *result.warnings, *result.cases.warnings)
     return dataclasses.replace(
         result,
-        warnings=tuple(dict.fromkeys(map(worded, found))),
-        assumptions=tuple(map(worded, (*result.assumptions, *problem.assumptions))),
+        warnings=tuple(dict.fromkeys(found)),
+        assumptions=(*result.assumptions, *problem.assumptions),
         call=problem.call(result.seed),
     )
 

@@ -40,7 +40,7 @@ class Needs(enum.Flag):
     PLACES = enum.auto()  # many places that are fitted apart
 
 
-class Topic(enum.Enum):
+class Heading(enum.Enum):
     """The headings of `--help`."""
 
     DISEASE = "the disease"
@@ -65,7 +65,7 @@ class Option:
     """
 
     name: str
-    topic: Topic
+    heading: Heading
     metavar: str | None
     help: str
     type: Callable[[str], Any] = str
@@ -112,22 +112,22 @@ _ABC = ("abc", "smc")
 _TABLE = (
     Option(
         "method",
-        Topic.METHOD,
+        Heading.METHOD,
         "NAME",
         "mcmc, abc (rejection), smc, or for individuals mle. The default is mcmc, or abc for the "
         "paper's model, or else the method whose options are given",
     ),
-    Option("draws", Topic.METHOD, "N", "posterior draws; for abc, the draws to try", int),
+    Option("draws", Heading.METHOD, "N", "posterior draws; for abc, the draws to try", int),
     Option(
         "disease",
-        Topic.DISEASE,
+        Heading.DISEASE,
         "NAME",
         "a cited preset for both intervals, such as influenza; see `pdedsa diseases`",
         needs=_COUNTS,
     ),
     Option(
         "generation",
-        Topic.DISEASE,
+        Heading.DISEASE,
         "MEAN,SD|FILE",
         "days from one infection to the next, as a mean and an sd. If the mean is uncertain, add "
         "its standard error as a third number: 5.2,1.7,0.5. Or a file: a table day,probability, or "
@@ -137,7 +137,7 @@ _TABLE = (
     ),
     Option(
         "delay",
-        Topic.DISEASE,
+        Heading.DISEASE,
         "MEAN,SD|FILE",
         "days from infection to the date of a case, likewise, or 0 for none. Without it, the "
         "varying model dates infections by 9,4, or fits the delay beside changes or covariates. "
@@ -145,10 +145,10 @@ _TABLE = (
         read=partial(_interval, "delay"),
         needs=_COUNTS,
     ),
-    Option("population", Topic.DISEASE, "N", "the people susceptible at the start", float),
+    Option("population", Heading.DISEASE, "N", "the people susceptible at the start", float),
     Option(
         "reported_share",
-        Topic.DISEASE,
+        Heading.DISEASE,
         "SHARE",
         "the share of infections that are reported, from 0 to 1, or its prior. Of records, the "
         "share that is listed: by default all, unless they show otherwise",
@@ -156,7 +156,7 @@ _TABLE = (
     ),
     Option(
         "vaccinations",
-        Topic.DISEASE,
+        Heading.DISEASE,
         "FILE",
         "first doses by date; they need the population",
         read=_doses,
@@ -164,14 +164,14 @@ _TABLE = (
     ),
     Option(
         "efficacy",
-        Topic.DISEASE,
+        Heading.DISEASE,
         "SHARE",
         "of those doses, from 0 to 1, or its prior (default: the model's, or else any)",
         float,
     ),
     Option(
         "completeness",
-        Topic.REPORTING,
+        Heading.REPORTING,
         "X,...",
         "the share reported so far of each of the last days, ending with the very last: "
         "0.9,0.6,0.2",
@@ -179,7 +179,7 @@ _TABLE = (
     ),
     Option(
         "drop_last",
-        Topic.REPORTING,
+        Heading.REPORTING,
         "N",
         "leave out so many of the last days, as incomplete",
         int,
@@ -187,14 +187,14 @@ _TABLE = (
     ),
     Option(
         "keep_outliers",
-        Topic.REPORTING,
+        Heading.REPORTING,
         None,
         "fit every count, even one that looks like a backlog reported on one day",
         needs=_VARYING,
     ),
     Option(
         "holidays",
-        Topic.REPORTING,
+        Heading.REPORTING,
         "CODE|FILE",
         "a code such as US, US-OH or DE, or a file of dates. Their effect on reporting is fitted",
         read=read_holidays,
@@ -205,7 +205,7 @@ _TABLE = (
     ),
     Option(
         "reporting_change",
-        Topic.REPORTING,
+        Heading.REPORTING,
         "DATE",
         "each date on which the share of infections that is counted changed",
         read=partial(_dates, "reporting_change"),
@@ -216,7 +216,7 @@ _TABLE = (
     ),
     Option(
         "change",
-        Topic.TRANSMISSION,
+        Heading.TRANSMISSION,
         "DATE",
         "each date on which transmission may have jumped, by date of infection",
         read=partial(_dates, "change"),
@@ -226,7 +226,7 @@ _TABLE = (
     ),
     Option(
         "covariates",
-        Topic.TRANSMISSION,
+        Heading.TRANSMISSION,
         "FILE",
         "dated columns that act on log transmission, such as mobility",
         needs=_VARYING,
@@ -236,7 +236,7 @@ _TABLE = (
     ),
     Option(
         "offspring",
-        Topic.DISEASE,
+        Heading.DISEASE,
         "K",
         "the dispersion of the number whom one person infects; less means more superspreading "
         "(default: 0.5)",
@@ -246,7 +246,7 @@ _TABLE = (
     ),
     Option(
         "variants",
-        Topic.TRANSMISSION,
+        Heading.TRANSMISSION,
         "FILE",
         "typed cases: date,variant,count, or a column for each variant",
         needs=_VARYING,
@@ -256,13 +256,13 @@ _TABLE = (
     ),
     Option(
         "contacts",
-        Topic.PLACES,
+        Heading.PLACES,
         "FILE",
         "a contact matrix. With the populations, the series are the groups of one epidemic",
     ),
     Option(
         "keep",
-        Topic.METHOD,
+        Heading.METHOD,
         "X",
         "abc: the share of draws kept (default: 0.1)",
         float,
@@ -270,20 +270,24 @@ _TABLE = (
     ),
     Option(
         "distance",
-        Topic.METHOD,
+        Heading.METHOD,
         "NAME",
         "abc and smc: how curves are compared (default: rmse)",
         methods=_ABC,
     ),
-    Option("threshold", Topic.METHOD, "X", "smc: the distance to stop at", float, methods=("smc",)),
-    Option("max_solves", Topic.METHOD, "N", "smc: the most solves to spend", int, methods=("smc",)),
+    Option(
+        "threshold", Heading.METHOD, "X", "smc: the distance to stop at", float, methods=("smc",)
+    ),
+    Option(
+        "max_solves", Heading.METHOD, "N", "smc: the most solves to spend", int, methods=("smc",)
+    ),
     *(
-        Option(name, Topic.SOLVER, "X", "abc and smc: as for `solve`", methods=_ABC)
+        Option(name, Heading.SOLVER, "X", "abc and smc: as for `solve`", methods=_ABC)
         for name in ("solver", "scheme", "nodes", "step_atol", "step_rtol")
     ),
     Option(
         "borrow",
-        Topic.PLACES,
+        Heading.PLACES,
         None,
         "whether small places' R(t) borrows strength from the others (default: with four places "
         "or more)",
@@ -292,7 +296,7 @@ _TABLE = (
     ),
     Option(
         "window",
-        Topic.PLACES,
+        Heading.PLACES,
         "WEEKS",
         "fit only so many of each place's last weeks, or all (default: all, but 26 of more than a "
         "year of weekly counts or of counts with report dates)",
@@ -300,7 +304,11 @@ _TABLE = (
         needs=Needs.PLACES,
     ),
     Option(
-        "populations", Topic.PLACES, "FILE", "the people in each place or group", needs=Needs.PLACES
+        "populations",
+        Heading.PLACES,
+        "FILE",
+        "the people in each place or group",
+        needs=Needs.PLACES,
     ),
 )
 OPTIONS = {each.name: each for each in _TABLE}

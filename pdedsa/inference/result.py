@@ -25,7 +25,7 @@ from pdedsa.inference.fitted import (
     Sampling,
 )
 from pdedsa.model.varying import Varying
-from pdedsa.process.codec import Saved
+from pdedsa.process.saveable import Saved
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from pdedsa.data import Cases, Measurements, Panel, Records, as_cases
 from pdedsa.errors import InputError, option
 from pdedsa.inference import options
 from pdedsa.inference.model_kinds import stated_model
-from pdedsa.inference.place_problems import PlaceProblems
+from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.problem import Problem
 from pdedsa.model import Groups
 from pdedsa.model.contacts import age_bands

@@ -11,9 +11,9 @@ from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import Duration
 from pdedsa.model.delays import delay_weights
+from pdedsa.model.descriptions import describe
 from pdedsa.model.durations import is_fixed
 from pdedsa.model.parameters import Block, Values
-from pdedsa.model.sentences import describe
 from pdedsa.model.weight_table import REACH, WeightTable, delay_table
 from pdedsa.process.parts import Part
 

@@ -9,9 +9,9 @@ from pdedsa._typing import Dates, Floats
 from pdedsa.data import Holidays
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block, Values
-from pdedsa.process.codec import saveable
 from pdedsa.process.effects import Steps, within
 from pdedsa.process.parts import Part
+from pdedsa.process.saveable import saveable
 from pdedsa.tables.days import WEEK, DateLike, after
 from pdedsa.tables.text import counted
 

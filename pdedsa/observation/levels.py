@@ -13,8 +13,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Distribution, LogNormal, Normal
+from pdedsa.model.descriptions import likely_range
 from pdedsa.model.durations import is_fixed
-from pdedsa.model.sentences import likely_range
 from pdedsa.observation.delay import Scaling, Share, Stay
 from pdedsa.observation.kinds import Unit
 from pdedsa.observation.shares import Drift, UncertainShare

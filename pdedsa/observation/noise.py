@@ -9,8 +9,8 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.lanes.graph import Buffer, stages
 from pdedsa.model import LogNormal
+from pdedsa.model.descriptions import likely_range
 from pdedsa.model.parameters import Block, Values, log_of
-from pdedsa.model.sentences import likely_range
 from pdedsa.process.parts import Part
 
 LARGEST_MEAN = 1e15  # NumPy draws no Poisson number much beyond it

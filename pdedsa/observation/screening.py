@@ -15,7 +15,7 @@ NEIGHBOURS = {1: 14, 7: 4}  # rows, by their spacing
 MARGIN = 15.0  # cases; smaller departures may be chance
 
 
-class Rows(NamedTuple):
+class ChosenRows(NamedTuple):
     """Masks over the rows of the cases."""
 
     used: Bools
@@ -23,7 +23,7 @@ class Rows(NamedTuple):
     typical: Bools  # used, and no lone spike. Rough figures rest on these, and a fit on all.
 
 
-def choose_rows(cases: Cases, complete: Floats, unknown: Bools) -> Rows:
+def choose_rows(cases: Cases, complete: Floats, unknown: Bools) -> ChosenRows:
     """`complete` is the share of each day's cases that is in the file, unless `unknown`."""
     known = ~np.isnan(cases.counts)
     left_out = np.append(0, unknown.cumsum())
@@ -39,7 +39,7 @@ def choose_rows(cases: Cases, complete: Floats, unknown: Bools) -> Rows:
     total, spikes = np.append(0, complete.cumsum()), np.zeros_like(used)
     days = total[cases.ends] - total[cases.starts]
     spikes[used] = _spikes(cases.counts[used], days[used], cases.spacing)
-    return Rows(used, dropped, used & ~spikes)
+    return ChosenRows(used, dropped, used & ~spikes)
 
 
 def from_first_case(cases: Cases, used: Bools) -> Bools:

@@ -11,9 +11,9 @@ from numpy.polynomial import chebyshev
 from pdedsa._typing import Dates, Floats
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import Distribution, LogNormal, Normal
+from pdedsa.model.descriptions import likely_range
 from pdedsa.model.parameters import STANDARD, Block, Values, log_of
 from pdedsa.model.priors import Truncated
-from pdedsa.model.sentences import likely_range
 from pdedsa.model.weight_table import REACH, ScorePrior
 from pdedsa.observation.delay import Scaling, weights_alone
 from pdedsa.process.parts import Part

@@ -16,8 +16,8 @@ from pdedsa.observation.delay import UNSAVED, Delay, Scaling, Stay
 from pdedsa.observation.measured import Census
 from pdedsa.observation.noise import LARGEST_MEAN, Noise
 from pdedsa.process import Anchor, Calendar, Trajectory
-from pdedsa.process.codec import Saved, saveable
 from pdedsa.process.parts import Part
+from pdedsa.process.saveable import Saved, saveable
 from pdedsa.tables.days import WEEK
 
 T = TypeVar("T")

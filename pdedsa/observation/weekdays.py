@@ -11,8 +11,8 @@ from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model import LogNormal
+from pdedsa.model.descriptions import likely_range
 from pdedsa.model.parameters import Block, Values
-from pdedsa.model.sentences import likely_range
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import WEEK
 

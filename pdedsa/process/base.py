@@ -16,8 +16,8 @@ from pdedsa.model import Model, Transmission, Vaccination
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.parts import paced_vaccination
 from pdedsa.model.varying import Varying
-from pdedsa.process.codec import Saved, saveable
 from pdedsa.process.parts import Part
+from pdedsa.process.saveable import Saved, saveable
 from pdedsa.tables.days import after
 
 if TYPE_CHECKING:

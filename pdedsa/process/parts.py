@@ -9,7 +9,7 @@ import numpy as np
 from pdedsa._typing import Dates, Floats
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model.parameters import Block, Values
-from pdedsa.process.codec import Saved
+from pdedsa.process.saveable import Saved
 
 Stage = Literal["transmission", "share", "reporting"]
 

@@ -14,10 +14,10 @@ from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import Batch, LogUniform, Model, Normal
 from pdedsa.model.batch import is_valid, meets_constraints
+from pdedsa.model.descriptions import durations_and_vaccine
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.parts import scaled_transmission
 from pdedsa.model.priors import POSITIVE, number
-from pdedsa.model.sentences import durations_and_vaccine
 from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Process, Trajectory
 from pdedsa.solvers import curves
 from pdedsa.solvers.solution import reproduction

@@ -17,7 +17,7 @@ from pdedsa import data
 from pdedsa.model import Distribution, Duration, Model, files
 from pdedsa.model.varying import Varying, model_from_dict, model_to_dict
 from pdedsa.notes import Note
-from pdedsa.process.codec import SAVEABLE, Saved
+from pdedsa.process.saveable import SAVEABLE, Saved
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 _MODELS = (Model, Varying)

@@ -21,7 +21,7 @@ from pdedsa.store.codec import Decoder, Encoder
 from pdedsa.store.upgrade import upgraded
 
 if TYPE_CHECKING:
-    from pdedsa.inference.many import Fits
+    from pdedsa.inference.panels.fits import Fits
 
 FORMAT_VERSION = 4
 SUMMARY, ARCHIVE = "summary.json", "fit.npz"

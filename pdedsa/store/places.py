@@ -11,7 +11,7 @@ from typing import Any
 from pdedsa.data import Panel
 from pdedsa.data.many import OnDemand
 from pdedsa.errors import InputError
-from pdedsa.inference.many import Fits
+from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import Fit
 from pdedsa.store.fits import load
 

@@ -19,7 +19,7 @@ import pytest
 import pdedsa
 from pdedsa import errors
 from pdedsa.data import case_series as series
-from pdedsa.inference import many_places
+from pdedsa.inference.panels import fitting as many_places
 from pdedsa.tables.days import after
 
 FAULTS = Path(__file__).parent / "faults"

@@ -73,5 +73,5 @@ def test_names_in_a_fit(text):
     )
     said = " ".join([*fit.assumptions, *fit.warnings, repr(fit.forecast(7, seed=1))])
     assert names["second"] in said
-    for part, name in names.items():
-        assert said.count(f"{part} {errors.worded(text)}") == 0, name
+    for part in ("second", "cause"):  # wherever a name begins, it is whole
+        assert said.count(f"{part} {text[:1]}") == said.count(names[part]) > 0

@@ -19,8 +19,8 @@ from pdedsa.inference.stating import problem_of
 from pdedsa.lanes.graph import Sparse
 from pdedsa.model.parameters import Block
 from pdedsa.notes import Note
-from pdedsa.process.codec import Saved
 from pdedsa.process.parts import Part, Term
+from pdedsa.process.saveable import Saved
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.store import saved_files

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.counties import table
-from pdedsa.inference import many_places
+from pdedsa.inference.panels import fitting as many_places
 from pdedsa.parallel import Checkpoint
 
 WORDS = ["fit", "cases.csv", "--by", "region", "--report", "index", "--seed", 1]

@@ -20,8 +20,8 @@ from pdedsa.model.parameters import Values
 from pdedsa.model.varying import Varying
 from pdedsa.model.weight_table import generation_weights
 from pdedsa.process.base import Trajectory
-from pdedsa.process.codec import Saved
 from pdedsa.process.daily.growth import STRETCH, WORKING_RT, growth_rates
+from pdedsa.process.saveable import Saved
 
 CHOICE = "interval_choice"  # in a state: the row of `weights` that each draw has
 INTERVALS = 48  # evenly spaced in the log of their mean

@@ -10,8 +10,8 @@ from pdedsa.data import Doses
 from pdedsa.data.doses import of_all_ages
 from pdedsa.errors import InputError
 from pdedsa.model import Distribution, Duration, InitialSusceptible, Vaccination
+from pdedsa.model.descriptions import after_the_file
 from pdedsa.model.parts import each_group, full_efficacy, onset, protection
-from pdedsa.model.sentences import after_the_file
 from pdedsa.model.uptake import Uptake
 from pdedsa.model.varying import Varying
 from pdedsa.process.base import Calendar, Change

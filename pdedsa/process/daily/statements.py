@@ -6,8 +6,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import option
+from pdedsa.model.descriptions import describe, likely_range
 from pdedsa.model.durations import is_fixed
-from pdedsa.model.sentences import describe, likely_range
 from pdedsa.notes import Note
 from pdedsa.process.daily import immunity
 from pdedsa.tables.text import counted

@@ -11,10 +11,10 @@ from typing import Any
 from pdedsa._version import __version__
 from pdedsa.errors import InputError
 from pdedsa.files import PathLike, add_files, check_output, new_folder, write_new
-from pdedsa.forecasting.places import Adjust, PanelForecaster, learn_from
+from pdedsa.forecasting.panels.forecaster import Adjust, PanelForecaster, learn_from
 from pdedsa.forecasting.request import DAYS, Request
-from pdedsa.inference.many import Fits
-from pdedsa.inference.many_places import FIT_SECONDS
+from pdedsa.inference.panels.fits import Fits
+from pdedsa.inference.panels.fitting import FIT_SECONDS
 from pdedsa.report.folder import fit_files
 from pdedsa.report.page import Files
 from pdedsa.report.panels import page

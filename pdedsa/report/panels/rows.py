@@ -34,7 +34,7 @@ class Range(NamedTuple):
     upper: float
 
 
-class PastWeeks(NamedTuple):
+class ShownWeeks(NamedTuple):
     """The last eight weeks by day, with None where unknown, and the fit's current sentences."""
 
     days: Sequence[Any] = ()
@@ -106,7 +106,7 @@ class PlaceRow:
     per_100000: float | None = None
     change: float | None = None
     growth: Range | None = None  # it leads in place of R, where no generation interval was stated
-    past: PastWeeks
+    past: ShownWeeks
     ahead: Ahead | None = None
     rank: int | None = None  # a total has none
     previous: Comparison | None = None
@@ -134,7 +134,7 @@ class PlaceRow:
             per_100000=PER * week.total / people if week and people else None,
             change=week.change if week and not math.isnan(week.change) else None,
             growth=Range(*growth[1:]) if growth else None,
-            past=PastWeeks(
+            past=ShownWeeks(
                 _listed(by_day(fit, final_counts(fit), RECENT_DAYS)),
                 labels.unit,
                 labels.kind,
@@ -201,7 +201,7 @@ class PlaceRow:
             rt=rt,
             chance_rising=chance,
             growth=_range(saved, "growth"),
-            past=PastWeeks(**saved.get("recent", {})),
+            past=ShownWeeks(**saved.get("recent", {})),
             ahead=ahead,
             rank=saved.get("rank"),
             previous=previous,

@@ -10,9 +10,9 @@ from pdedsa.data import Cases
 from pdedsa.data.many import Many
 from pdedsa.data.populations import populations_of
 from pdedsa.files import PathLike
-from pdedsa.forecasting import futures, hubs, result, tables
+from pdedsa.forecasting import hubs, predict, result, tables
 from pdedsa.forecasting.learning import HistoryLike
-from pdedsa.forecasting.places import forecast_each, learn_from
+from pdedsa.forecasting.panels.forecaster import forecast_each, learn_from
 from pdedsa.forecasting.request import DAYS, Request
 from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast
 from pdedsa.forecasting.sources import signal_name
@@ -24,7 +24,7 @@ from pdedsa.tables.text import counted
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pdedsa.inference.many import Fits
+    from pdedsa.inference.panels.fits import Fits
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -151,7 +151,7 @@ def each_place(
     """Each fitted place's forecast, or why it has none, without keeping them."""
     first = fits[next(iter(fits))]
     signal_name(first, request.signal)
-    futures.learns(first, request, history)
+    predict.learns(first, request, history)
     forecaster = learn_from(fits, request.days, None, history=history, **running)
     return forecast_each(
         fits.__getitem__, list(fits), fits.series, forecaster, request, label="Forecasts", **running

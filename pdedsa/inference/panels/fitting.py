@@ -16,11 +16,11 @@ from pdedsa.data import Cases, Panel
 from pdedsa.data.many import OnDemand, map_places, place_generator
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
-from pdedsa.inference import many_pool
 from pdedsa.inference.fitting import fit_problem
-from pdedsa.inference.many import Fits
-from pdedsa.inference.many_borrowing import Pool, RecentR
-from pdedsa.inference.place_problems import PlaceProblems
+from pdedsa.inference.panels.borrowing import Pool, RecentR
+from pdedsa.inference.panels.fits import Fits
+from pdedsa.inference.panels.pool import alike, pooled
+from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.inference.shifted import with_rt_shift
@@ -94,7 +94,7 @@ class PanelFitting:
                 f"the weeks. To fit them all, give {option('window', 'all')}."
             )
         if places.fullest.may_borrow and places.borrow is not False:
-            borrowers = many_pool.alike({name: series[name] for name in series.parts})
+            borrowers = alike({name: series[name] for name in series.parts})
         if len(borrowers) < (2 if places.borrow else FEWEST_TO_BORROW):
             borrowers = []
         else:
@@ -141,7 +141,7 @@ class PanelFitting:
         if name in places.refused:
             raise InputError(places.refused[name])
         if name == _POOL:
-            problem = places.pooled(cases := many_pool.pooled(places.series, self.borrowers))
+            problem = places.pooled(cases := pooled(places.series, self.borrowers))
         else:
             problem, cases = places.problems[name], places.series[name]
         if (start := _first_date(cases, self.weeks)) is not None:

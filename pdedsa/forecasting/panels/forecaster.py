@@ -16,16 +16,16 @@ from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
 from pdedsa.data.many import attempt, map_places
 from pdedsa.errors import InputError
-from pdedsa.forecasting import futures, learning
-from pdedsa.forecasting.futures import Drawn
+from pdedsa.forecasting import learning, predict
 from pdedsa.forecasting.learning import Adjustment, HistoryLike, Learned, read_history
 from pdedsa.forecasting.noise import RECENT
 from pdedsa.forecasting.paths import Paths
+from pdedsa.forecasting.predict import Drawn
 from pdedsa.forecasting.request import MOST_DAYS, MOST_STALE, Request
 from pdedsa.forecasting.result import Forecast
 from pdedsa.forecasting.sources import as_fitted, as_planned, series_of, shown_shares
 from pdedsa.forecasting.weeks import by_day, last_day
-from pdedsa.inference.many import Fits
+from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
@@ -56,11 +56,11 @@ class PanelForecaster:
             request = dataclasses.replace(request, last=last)
         with one_thread():
             population = self.populations.get(name)
-            return futures.draw(fit, request, self.learned, name, population), request
+            return predict.draw(fit, request, self.learned, name, population), request
 
     def forecast(self, name: str, fit: Fit, request: Request) -> Forecast:
         """A total's has its parts' sum as its median. Only `forecast_each` sums path by path."""
-        return futures.summarise(*self.draw(name, fit, request))
+        return predict.summarise(*self.draw(name, fit, request))
 
 
 @one_thread()
@@ -123,10 +123,10 @@ def forecast_each(
     for name, made in map_places(draw, others, seconds=SECONDS, **running):
         if not isinstance(made, str) and name in parts and made[1].last == request.last:
             summed.add(name, made[0])
-        yield name, made if isinstance(made, str) else futures.summarise(*made)
+        yield name, made if isinstance(made, str) else predict.summarise(*made)
     if total is not None and total in names:
         made = summed.as_total(total, fit_of, series, forecaster, request) or attempt(draw, total)
-        yield total, made if isinstance(made, str) else futures.summarise(*made)
+        yield total, made if isinstance(made, str) else predict.summarise(*made)
 
 
 def _draw(

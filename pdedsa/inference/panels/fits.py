@@ -84,7 +84,7 @@ class Fits(Many[Fit]):
         Returns:
             A mapping from names to forecasts, with one `table()` and one `hub()` for all.
         """
-        from pdedsa.forecasting.panel import forecast_fits
+        from pdedsa.forecasting.panels.result import forecast_fits
 
         return forecast_fits(self, days, history=history, seed=seed, **options)
 

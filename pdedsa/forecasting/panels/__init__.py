@@ -1,0 +1,1 @@
+"""Forecasts of many places, which learn from each other."""

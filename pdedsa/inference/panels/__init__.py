@@ -1,0 +1,1 @@
+"""Many places that are fitted apart."""
