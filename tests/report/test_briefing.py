@@ -11,6 +11,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+import pdedsa
 from pdedsa import InputError
 from pdedsa.notes import Note
 from pdedsa.report import notebook
@@ -71,6 +72,15 @@ def test_warnings_are_ranked_by_their_bearing_on_today(made_fit):
     warnings = [older, old, plain, lately, low, unsettled, plain]
     ranked = rank(made_fit(counts=np.full(700, 50.0), warnings=warnings))
     assert ranked == ((unsettled, low, lately), (plain,), (old, older))
+
+
+def test_a_real_fits_warnings_keep_their_levels_and_dates(tmp_path):
+    counts = np.random.default_rng(1).poisson(200, 120)
+    counts[15], counts[-4:] = 4000, (140, 100, 60, 20)
+    fit = pdedsa.fit(counts, start_date="2024-01-01", draws=200, seed=1, workers=1)
+    for each in (fit, pdedsa.load(fit.save(tmp_path, report="none"))):
+        (tail,), _, (backlog,) = rank(each)
+        assert "still coming in" in tail and "4,000 on 2024-01-16" in backlog
 
 
 def test_an_old_outlier_is_no_banner_but_is_still_in_the_report(made_fit):
