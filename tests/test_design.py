@@ -1,6 +1,7 @@
-"""Imports run one way, and the public names are few, documented and cheap to import."""
+"""The rules of docs/architecture.md, and that the public names are documented and cheap."""
 
 import ast
+import collections
 import dataclasses
 import inspect
 import re
@@ -22,6 +23,17 @@ LAYERS = [
 ]
 PUBLIC = {name: getattr(pdedsa, name) for name in pdedsa.__all__ if name != "__version__"}
 
+TREES = {
+    file.relative_to(ROOT / "pdedsa").as_posix(): ast.parse(file.read_text("utf-8"))
+    for file in (ROOT / "pdedsa").rglob("*.py")
+}
+
+
+def found(wanted, but=()):
+    """How many nodes of each file are wanted."""
+    trees = ((name, tree) for name, tree in TREES.items() if not name.startswith(tuple(but)))
+    return collections.Counter(name for name, tree in trees for x in ast.walk(tree) if wanted(x))
+
 
 def imports(node, excused=False):
     """The parts of pdedsa that are imported, but in a result's convenience method or for types."""
@@ -38,25 +50,74 @@ def imports(node, excused=False):
 
 
 def test_imports_run_one_way():
-    package, upward = ROOT / "pdedsa", []
-    for file in package.rglob("*.py"):
-        own = LAYERS.index(file.relative_to(package).parts[0].removesuffix(".py"))
-        found = imports(ast.parse(file.read_text("utf-8")))
-        upward += [(file.name, name) for name in found if LAYERS.index(name) > own]
+    upward = []
+    for file, tree in TREES.items():
+        own = LAYERS.index(file.split("/")[0].removesuffix(".py"))
+        upward += [(file, name) for name in imports(tree) if LAYERS.index(name) > own]
     assert upward == []
 
 
+def asks_the_kind(node):
+    """By a class, by whether an attribute exists, or by any of the words for a daily R."""
+    if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Load):
+        is_of_fit = node.attr == "stated" and ast.unparse(node.value) in ("fit", "result")
+        return is_of_fit or node.attr in ("transmission_varies", "DAILY_R", "is_daily_r")
+    return isinstance(node, ast.Call) and bool(
+        re.match(
+            r"isinstance\(.*\b(Model|Varying|Daily|Mixed|Transport|OwnCourse)\b"
+            r"|type\((\w+\.)*(model|process)\)$|(get|has)attr\((\w+\.)*(model|process), '",
+            ast.unparse(node),
+        )
+    )
+
+
 def test_the_kind_of_model_is_asked_in_few_places():
-    """Outside model/ and the solvers of a Model, only inference/ asks."""
-    asking = re.compile(r"isinstance\([^()]*\b(Model|Varying)\)")
-    found = [
-        file.relative_to(ROOT / "pdedsa").parts
-        for file in (ROOT / "pdedsa").rglob("*.py")
-        for _ in asking.finditer(file.read_text("utf-8"))
-    ]
-    outside = [x for x in found if x[0] not in ("model", "solvers", "individuals", "process")]
-    assert {x[0] for x in outside} <= {"inference"}
-    assert len(outside) <= 5
+    """Pages, the command and the processes never ask. A new kind must suit each of these."""
+    homes = ("parallel/", "model/", "solvers/", "individuals/", "store/upgrade.py")
+    table = ("inference/model_kinds.py", "inference/options.py", "inference/refusals.py")
+    assert found(asks_the_kind, but=homes + table) == {
+        "inference/problem.py": 2,
+        "inference/building.py": 2,
+        "inference/delay_prior.py": 1,
+        "observation/cases.py": 1,
+        "inference/findings.py": 1,
+        "inference/checks.py": 2,
+        "inference/result.py": 2,
+        "inference/views.py": 3,
+        "forecasting/continuation.py": 1,
+        # These only assert what their callers have chosen.
+        "inference/distances.py": 1,
+        "inference/outbreak_counts.py": 1,
+        "forecasting/dynamics.py": 1,
+    }
+
+
+def test_no_code_reads_a_results_dictionaries_by_key():
+    def reads(node):
+        if not isinstance(node, ast.Subscript | ast.Attribute | ast.Compare):
+            return False
+        views = r"\b(fit|result|alone)\.(settings|diagnostics|series|bands)\b"
+        return bool(re.match(rf"{views}(\[|\.get)|.* in {views}", ast.unparse(node)))
+
+    assert reads(ast.parse('fit.series.get("best")').body[0].value.func)
+    assert found(reads) == {}
+
+
+def test_advice_names_an_option_by_the_function_that_spells_it():
+    """Only the command, and a page's command to repeat it, hold a flag as text."""
+    said_alone = {id(x.value) for t in TREES.values() for x in ast.walk(t) if type(x) is ast.Expr}
+
+    def is_flag(node):
+        is_text = isinstance(node, ast.Constant) and isinstance(node.value, str)
+        return is_text and id(node) not in said_alone and re.search(r"(^| )--[a-z]", node.value)
+
+    assert found(is_flag, but=["cli/"]).keys() == {"report/folder.py", "report/fit_page.py"}
+
+
+def test_each_class_has_a_name_of_its_own():
+    classes = (x for tree in TREES.values() for x in ast.walk(tree) if type(x) is ast.ClassDef)
+    names = collections.Counter(x.name.lstrip("_") for x in classes)
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("name", PUBLIC)

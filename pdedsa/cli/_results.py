@@ -13,6 +13,7 @@ from pdedsa.errors import InputError
 from pdedsa.files import csv_text
 from pdedsa.forecasting import Forecast
 from pdedsa.inference.bands import Estimate
+from pdedsa.inference.model_kinds import own_priors
 from pdedsa.inference.result import Fit
 from pdedsa.report import cautions, wording
 from pdedsa.report.forecasts import labels_of, weekly_band, weekly_table
@@ -83,7 +84,7 @@ def _print_answer(
         for line, (_, _, note) in zip(figures, found.items, strict=True):
             print(f"  {line}  {printable(note)}")
         print()
-    if not fit.model.transmission_varies:  # a modeller's own parameters are the answer
+    if own_priors(fit.model):  # a modeller's own parameters are the answer
         every = parameters_of(fit)
         print_table(_estimates([x for x in every if x.varies and not x.is_weekday] or every, truth))
         print()

@@ -42,7 +42,7 @@ def find_gaps(counts: Floats, marks: Ints, spacing: int) -> Gaps:
     gaps = Gaps(np.zeros(len(counts), bool), np.isnan(counts))
     if np.all(counts > 0):
         return gaps
-    series = _Series(counts, marks, spacing)
+    series = _CountLists(counts, marks, spacing)
     for first, stop in series.runs:
         if first == 0:
             continue
@@ -96,7 +96,7 @@ def _log_odds(count: float, level: float, rows: int) -> float:
     return count * math.log(rows) + (count + DISPERSION) * ratio
 
 
-class _Series:
+class _CountLists:
     """The counts as lists, which are quicker than arrays for a few rows at a time."""
 
     def __init__(self, counts: Floats, marks: Ints, spacing: int) -> None:

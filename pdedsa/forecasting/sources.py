@@ -12,6 +12,7 @@ from pdedsa.errors import InputError, suggestion
 from pdedsa.forecasting.learning import Adjustment
 from pdedsa.forecasting.learning.revisions import has_vintages
 from pdedsa.forecasting.weeks import date_of
+from pdedsa.inference.model_kinds import surveillance_in
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
@@ -101,8 +102,8 @@ def _fitted_shares(fit: Fit, name: str) -> Floats:
     """As `shown_shares`, as a fit found them for one of its signals."""
     cases, signal = series_of(fit, name), fit.signals[name].signal
     is_first = name == next(iter(fit.signals))
-    is_stated = getattr(fit.model, "drop_last", 0) or getattr(fit.model, "completeness", ())
-    if has_vintages(cases) and not (is_first and is_stated):
+    stated = surveillance_in(fit.model)
+    if has_vintages(cases) and not (is_first and (stated.drop_last or stated.completeness)):
         return np.ones(0)
     dates, shares = date_of(cases, np.arange(cases.days)), np.ones(cases.days)
     if is_first and (found := fit.last_days.completeness) is not None:

@@ -88,7 +88,7 @@ class Probabilities:
             total += term(background)
         return total
 
-    def _add(self, row: Ints, weight: Floats, *factors: "_Factor") -> None:
+    def _add(self, row: Ints, weight: Floats, *factors: "_ByDistinctRow") -> None:
         if len(row):
             self._terms.append(_Product(row, weight, factors, self.rows))
 
@@ -114,7 +114,7 @@ def _infection_nodes(ranges: Ranges, grid: DayGrid) -> Nodes:
     )
 
 
-class _Factor:
+class _ByDistinctRow:
     """A function of some columns, evaluated once for each distinct row of them."""
 
     which: Ints  # for each node, its row among the distinct ones
@@ -129,7 +129,7 @@ class _Factor:
         raise NotImplementedError
 
 
-class _Curve(_Factor):
+class _Curve(_ByDistinctRow):
     def __init__(self, name: str, t: Floats, grid: DayGrid) -> None:
         self._name, self._read = name, grid.reader(*self._distinct(t))
 
@@ -137,7 +137,7 @@ class _Curve(_Factor):
         return self._read(background.curves[self._name])
 
 
-class _Recovery(_Factor):
+class _Recovery(_ByDistinctRow):
     """The chance (or density) of the recovery, given infection at t."""
 
     def __init__(self, ranges: Ranges, row: Ints, t: Floats) -> None:
@@ -185,7 +185,7 @@ class Cohort:
         return (efficacy + infection) * self._stretch, infection * self._stretch
 
 
-class _Vaccinated(_Factor):
+class _Vaccinated(_ByDistinctRow):
     def __init__(self, x: Floats, t: Floats, grid: DayGrid) -> None:
         x, t = self._distinct(x, t)
         self._cohort = Cohort(x, t, grid)
@@ -217,7 +217,9 @@ class _Escape(_Vaccinated):
 class _Product:
     """For each row, the sum over its nodes of a weight times some factors."""
 
-    def __init__(self, row: Ints, weight: Floats, factors: tuple[_Factor, ...], rows: int) -> None:
+    def __init__(
+        self, row: Ints, weight: Floats, factors: tuple[_ByDistinctRow, ...], rows: int
+    ) -> None:
         from scipy.sparse import csr_array
 
         first, which = distinct(*(factor.which for factor in factors))

@@ -63,7 +63,9 @@ def assemble(problem: Problem) -> Assembly:
         for name, x in level.streams.items()
     }
     bare = {name: replace(x, groups=groups.get(name)) for name, x in bare.items()}
-    signals = levels.with_shares(level, ties.tied(bare, model), calendar)
+    signals = levels.with_shares(
+        level, ties.tied(bare, model, problem.kind.priors(model)), calendar
+    )
     fitted = []
     for name, each in screened.items():
         said = _plain_share(problem) if is_plain else (levels.share_sentence(name, level),)
@@ -123,7 +125,7 @@ def _delay(stream: Stream, is_first: bool, problem: Problem) -> Any:
         return None if stream.kind == "counts" and stream.data is not None else 0
     if is_first and not is_survey(stream) and problem.surveillance.delay is not None:
         return problem.surveillance.delay
-    if stream.stay is not None and stream.stay == getattr(problem.model, "recovery", None):
+    if stream.stay is not None and stream.stay == problem.kind.infectious_period(problem.model):
         return problem.model.latent or 0  # it counts the model's infectious people
     return 0 if is_first or is_survey(stream) else None
 

@@ -23,7 +23,6 @@ from pdedsa.process import Process
 from pdedsa.process.daily.imports import Imports
 from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.parts import Part
-from pdedsa.process.transport import Transport
 from pdedsa.samplers import Sample
 from pdedsa.samplers.hmc.laplace import Laplace
 from pdedsa.samplers.newton import climb
@@ -42,8 +41,7 @@ def at_the_mode(process: Process, screened: list[Screened]) -> list[Screened] | 
     signals = [x.signal for x in screened]
     stays = (x for each in signals if isinstance(each.noise, Census) for x in each.trend)
     needed: list[Part] = [x for x in stays if isinstance(x, Stay)]
-    parts = getattr(process, "parts", ())
-    if len(signals) > 1 and any(isinstance(x, Imports | Takeover) for x in parts):
+    if len(signals) > 1 and any(isinstance(x, Imports | Takeover) for x in process.parts):
         needed.append(signals[0].trend[0])
     if not any(map(_is_uncertain, needed)):
         return None
@@ -80,8 +78,8 @@ def centred(assembly: Assembly, posterior: Posterior, sample: Sample) -> tuple[A
         state |= signal.state(sample.values)
     screened = [replace(x, signal=with_mean_delays(x.signal, state)) for x in assembly.screened]
     shares = last_shares(screened[0].signal, state)
-    if isinstance(process, Transport) and process.size and shares is not None:
-        process = replace(process, share=min(float(np.median(shares)), 1.0), counts_cases=True)
+    if shares is not None:
+        process = process.with_share(min(float(np.median(shares)), 1.0))
     moved = Posterior(process, [x.signal for x in screened])
     return replace(assembly, process=process, screened=screened), moved
 

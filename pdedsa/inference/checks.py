@@ -6,6 +6,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import option
+from pdedsa.inference.model_kinds import kind_of, own_priors
 from pdedsa.inference.result import Fit
 from pdedsa.model.quantiles import of_sorted, quantiles
 from pdedsa.notes import Note
@@ -24,11 +25,10 @@ _FEW_DRAWS, _ENOUGH_DRAWS = 50, 10_000
 _FEW_COUNTS = 8  # to tell a shape from a line
 _NOISE = 5.0  # times a Poisson count's variance, within which a line misses by chance
 _STALE_DAYS = 7
-_ABSURD_R = 20.0  # beyond that of measles
 
 
 def general_warnings(fit: Fit) -> list[str]:
-    """The sentences that `fit` deserves, the gravest first."""
+    """The sentences that `fit` deserves, the most serious first."""
     found: list[str | None] = [_absurd_warning(fit), _stale_warning(fit), _misfit_warning(fit)]
     if (draws := round(_effective_draws(fit))) < _FEW_DRAWS:
         found.append(
@@ -36,7 +36,7 @@ def general_warnings(fit: Fit) -> list[str]:
             "Ask for more draws."
         )
     elif fit.method != "mle":
-        priors = getattr(fit.model, "priors", {})
+        priors = own_priors(fit.model)
         some = slice(None, None, draws // _ENOUGH_DRAWS + 1)
         names = [name for name in priors if name in fit.draws and name in fit.prior_draws]
         thinned = {name: values[some] for name, values in fit.draws.items()}
@@ -59,15 +59,19 @@ def _is_still_prior(fit: Fit, name: str) -> bool:
     return bool(gap < max(_SAME_SHAPE, by_chance))
 
 
-def misses_the_shape(fit: Fit) -> bool:
-    """Whether the fit does no better than a line, though the cases have more shape than that."""
-    compared = _against_line(fit)
+def says_nothing(fit: Fit) -> bool:
+    """Whether the model's form keeps it from following the counts, so that its R means little.
+
+    Where transmission is free to change, a line that does as well only means noisy counts, and
+    the interval of R allows for those.
+    """
+    compared = None if fit.model.transmission_varies else _against_line(fit)
     return compared is not None and _no_better(*compared) and _in_runs(compared[0])
 
 
 def _absurd_warning(fit: Fit) -> Note | None:
     day = int(np.argmax(fit.rt.median))
-    if not (fit.model.transmission_varies and fit.rt.median[day] > _ABSURD_R):
+    if not fit.rt.median[day] > kind_of(fit.model).largest_r:
         return None
     said = (
         f"R reaches {fit.rt.median[day]:,.0f} on {fit.rt.dates[day]}, which is implausible. The "
@@ -102,9 +106,8 @@ def _misfit_warning(fit: Fit) -> Note | None:
 def _like_a_line(fit: Fit, misses: Floats, line: Floats) -> str | None:
     is_noise = np.mean(line**2) < _NOISE * np.nanmean(fit.cases.counts) or not _in_runs(misses)
     # A line plus noise is no fault in an estimate of R(t), nor where the escapes are evidence.
-    if not _no_better(misses, line) or (
-        is_noise and (fit.model.transmission_varies or fit.whole_outbreak)
-    ):
+    varies = fit.model.transmission_varies
+    if not _no_better(misses, line) or (is_noise and (varies or fit.whole_outbreak)):
         return None
     start = (
         f"The fit is no better than a straight line through the cases (RMSE {_size(misses)} "
@@ -114,7 +117,7 @@ def _like_a_line(fit: Fit, misses: Floats, line: Floats) -> str | None:
         return f"{start} Such data say little about this model's parameters."
     said = f"{start} It misses their rise and fall, so its estimates may mislead."
     remedy = "The varying model, whose transmission can change, may do better."
-    return said if fit.model.transmission_varies else f"{said} {remedy}"
+    return said if varies else f"{said} {remedy}"
 
 
 def _far_off(fit: Fit, misses: Floats, line: Floats) -> str | None:

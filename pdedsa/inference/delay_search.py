@@ -20,7 +20,7 @@ STARTS = (-1.5, -0.3, 0.6, 1.3, 1.9)  # scores of its prior
 def near_the_best_delay(posterior: Posterior) -> Posterior:
     """For the first signal's delay, where it dates effects."""
     process, first = posterior.process, posterior.signals[0]
-    delay, terms = first.trend[0], getattr(process, "terms", ())
+    delay, terms = first.trend[0], process.terms
     if type(delay) is not UncertainDelay or not any(isinstance(x, Steps | Effects) for x in terms):
         return posterior
     if np.ptp(delay.extremes @ np.arange(delay.lookback + 1)) < WIDE:

@@ -6,6 +6,7 @@ sampler then fits its size, which may be 0, so a doubtful one only widens the ba
 """
 
 import dataclasses
+from typing import cast
 
 import numpy as np
 
@@ -30,9 +31,7 @@ NUDGE = 1e-6
 
 def with_jumps(posterior: Posterior) -> Posterior:
     """The posterior with the jumps that its data call for, and a start near its mode."""
-    smooth, calendar = posterior.process, posterior.calendar
-    if not isinstance(smooth, Daily):
-        return posterior
+    smooth, calendar = cast(Daily, posterior.process), posterior.calendar
     last = max(
         calendar.day_of(x.data.origin) + x.data.ends[x.used].max() - x.delay.argmax()
         for x in posterior.signals

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from pdedsa.data import Cases
 from pdedsa.errors import InputError, suggestion
@@ -19,7 +19,7 @@ from pdedsa.inference.outbreak_counts import as_one_outbreak, is_small
 from pdedsa.inference.posterior import Posterior
 from pdedsa.inference.rough_level import RoughLevel
 from pdedsa.limits import whole_number
-from pdedsa.model import Distribution, Model
+from pdedsa.model import Distribution, Duration, Model
 from pdedsa.model.delays import as_delay
 from pdedsa.model.parts.immunity import for_data_until
 from pdedsa.model.priors import POSITIVE, POSITIVE_SHARE, number, number_or_prior
@@ -41,7 +41,12 @@ MOST_SDS = 4  # by which a small outbreak's cases may seem to pass it
 
 class ModelKind(Protocol):
     has: Needs
+    largest_r: float  # beyond which a fitted R is implausible
 
+    def priors(self, model: Any) -> Mapping[str, Distribution]:
+        """Those of the user's own named parameters, which are then the answer."""
+
+    def infectious_period(self, model: Any) -> Duration | None: ...
     def own_intervals(self, model: Any) -> set[str]:
         """Which of "generation" and "delay" the model states, so that no preset's replaces it."""
 
@@ -58,14 +63,21 @@ class VaryingKind:
     """Transmission is fitted day by day. The model holds how its cases are counted."""
 
     has = Needs.DAILY_R
+    largest_r = 20.0  # beyond that of measles
     _SHARED = ("population", "reported_share", "completeness", "keep_outliers")
+
+    def priors(self, model: Varying) -> Mapping[str, Distribution]:
+        return {}
+
+    def infectious_period(self, model: Varying) -> None:
+        return None
 
     def own_intervals(self, model: Varying) -> set[str]:
         return {name for name in ("generation", "delay") if getattr(model, name) is not None}
 
     def settled(self, model: Varying, values: Mapping[str, Any]) -> tuple[Varying, Surveillance]:
         fields = values.keys() & {"generation", "delay", "drop_last", *self._SHARED}
-        model = replace(model, **{name: values[name] for name in fields})
+        model = replace(model, **{name: values[name] for name in fields}) if fields else model
         return model, Surveillance(
             **{name: getattr(model, name) for name in self._SHARED},
             delay=model.assumed_delay,
@@ -120,6 +132,13 @@ class StatedKind:
     """A `Model`: transmission has a stated form, whose numbers have priors."""
 
     has = Needs.NOTHING
+    largest_r = math.inf
+
+    def priors(self, model: Model) -> Mapping[str, Distribution]:
+        return model.priors
+
+    def infectious_period(self, model: Model) -> Duration | None:
+        return model.recovery
 
     def own_intervals(self, model: Model) -> set[str]:
         return {"generation"}
@@ -161,7 +180,7 @@ class StatedKind:
         return replace(process, counts_cases=share is not None or rough.level.infections != ALL)
 
     def finished(self, problem: "Problem", assembly: Assembly) -> Assembly:
-        return as_one_outbreak(assembly, getattr(problem.model, "start_date", None) is not None)
+        return as_one_outbreak(assembly, cast(Model, problem.model).start_date is not None)
 
 
 _KINDS: dict[type, ModelKind] = {Varying: VaryingKind(), Model: StatedKind()}
@@ -169,6 +188,15 @@ _KINDS: dict[type, ModelKind] = {Varying: VaryingKind(), Model: StatedKind()}
 
 def kind_of(model: Model | Varying) -> ModelKind:
     return next(kind for cls, kind in _KINDS.items() if isinstance(model, cls))
+
+
+def surveillance_in(model: Model | Varying) -> Surveillance:
+    """What a model itself states of how its cases are counted."""
+    return kind_of(model).settled(model, {})[1]
+
+
+def own_priors(model: Model | Varying) -> Mapping[str, Distribution]:
+    return kind_of(model).priors(model)
 
 
 def stated_model(model: Any) -> Model | Varying:

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -26,7 +26,7 @@ UNASKED = ("chance", "jump", "completeness_score")  # blocks that a mapping may 
 FINE_RTOL, NUDGE = 1e-9, 1e-5  # of a solver and of a parameter, in central differences
 
 
-class _Exponential:
+class _FromLog:
     """A parameter whose logarithm is the coordinate."""
 
     def shown(self, coordinates: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Named:
         }
         # A Model's parameters are all in their own units.
         if not posterior.process.has_gradient and "log_overdispersion" in links:
-            links["log_overdispersion"] = _Exponential()
+            links["log_overdispersion"] = _FromLog()
             self.names = tuple(
                 x.replace("log_overdispersion", "overdispersion") for x in self.names
             )
@@ -82,8 +82,9 @@ class Named:
 
     def gradient(self, named: Floats) -> Floats:
         process, signals = self.posterior.process, self.posterior.signals
-        if isinstance(process, Transport):
-            fine = type(self.posterior)(dataclasses.replace(process, rtol=FINE_RTOL), signals)
+        if not process.has_gradient:
+            exact = dataclasses.replace(cast(Transport, process), rtol=FINE_RTOL)
+            fine = type(self.posterior)(exact, signals)
             likelihood = _differences(lambda x: fine.log_likelihood(self.points(x)), named)
             return likelihood + _differences(self.log_prior, named)
         slopes = self.posterior.density.graph.values(self.points(named))[2]

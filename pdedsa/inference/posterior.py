@@ -33,7 +33,7 @@ class CompiledDensity(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _UsedRows:
     """A signal's used rows, as a sampler's `ObservedRows`."""
 
     noise: Noise
@@ -163,7 +163,7 @@ class Posterior:
     @cached_property
     def terms(self) -> list[ObservedRows]:
         return [
-            _Rows(x.noise, x.observed[x.used], x.prefix + x.noise.scale)
+            _UsedRows(x.noise, x.observed[x.used], x.prefix + x.noise.scale)
             for x in self.signals
             if x.noise
         ]

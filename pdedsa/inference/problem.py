@@ -12,7 +12,7 @@ from pdedsa.data.doses import of_all_ages
 from pdedsa.errors import InputError, option
 from pdedsa.inference import methods, options, refusals
 from pdedsa.inference.methods import Method
-from pdedsa.inference.model_kinds import ModelKind, kind_of, stated_model
+from pdedsa.inference.model_kinds import ModelKind, kind_of, stated_model, surveillance_in
 from pdedsa.inference.options import OPTIONS, Needs, spelt
 from pdedsa.model import InitialSusceptible, Model, Uniform, Vaccination, diseases
 from pdedsa.model.parts.base import ByGroup
@@ -233,7 +233,7 @@ def _with_doses(
         return model, []
     assumed, people = [f"Doses: {note}" for note in doses.notes], model.initial_susceptible
     if (people is None or people.counts is None) and not model.groups:
-        population = values.get("population", getattr(model, "population", None))
+        population = values.get("population", surveillance_in(model).population)
         if not (isinstance(population, numbers.Real) and 0 < float(population) < math.inf):
             raise InputError(
                 f"{spelt('vaccinations')} needs a positive {spelt('population')} (for many "

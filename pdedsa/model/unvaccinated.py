@@ -74,7 +74,7 @@ class Unvaccinated:
         return self._table.evaluate(self._table.rates, t)
 
 
-class _Table(NamedTuple):
+class _LegendreTable(NamedTuple):
     """-U′ and 1 - U as a Legendre series on each of `per_day` panels a day."""
 
     per_day: int
@@ -91,11 +91,11 @@ class _Table(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def refined(
     uptake: Uptake, density: AgeDensity | None, days: int, tolerance: float
-) -> tuple[_Table, float]:
+) -> tuple[_LegendreTable, float]:
     """Halves the panels of time, and then those of age, until that changes little."""
     times = np.arange(0, days + 0.1, 0.25)
 
-    def distance(a: _Table, b: _Table) -> float:
+    def distance(a: _LegendreTable, b: _LegendreTable) -> float:
         pairs = [
             (a.evaluate(x, times), b.evaluate(y, times)) for x, y in zip(a[1:], b[1:], strict=True)
         ]
@@ -128,7 +128,9 @@ def refined(
     return table, time_error + age_error
 
 
-def _tabulate(uptake: Uptake, ages: Floats, masses: Floats, days: int, per_day: int) -> _Table:
+def _tabulate(
+    uptake: Uptake, ages: Floats, masses: Floats, days: int, per_day: int
+) -> _LegendreTable:
     """Follows each cohort along its characteristic."""
     nodes, weights = unit_gauss(ORDER)
     h = 1 / per_day
@@ -148,4 +150,4 @@ def _tabulate(uptake: Uptake, ages: Floats, masses: Floats, days: int, per_day: 
         before = ends[-1]
     totals = to_integral @ rates.T
     totals[0, 1:] += (h * rates @ weights).cumsum()[:-1]
-    return _Table(per_day, to_series @ rates.T, totals)
+    return _LegendreTable(per_day, to_series @ rates.T, totals)

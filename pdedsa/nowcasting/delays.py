@@ -224,7 +224,7 @@ def estimate_delay(
     return DelayEstimate(best, draws, len(pairs.first), seen, tuple(notes), warnings)
 
 
-class _Posterior(NamedTuple):
+class _DelayGrid(NamedTuple):
     """A grid over the logs of the mean and of sd / mean. Its cells are spanned by `steps`."""
 
     family: str
@@ -247,18 +247,18 @@ def _durations(family: str, points: Floats) -> Duration:
 
 def _families(
     names: Sequence[str], typical: float, likelihood: DelayLikelihood
-) -> list[_Posterior]:
+) -> list[_DelayGrid]:
     return [_posterior(likelihood, name, np.log([typical, USUAL_VARIATION])) for name in names]
 
 
-def _overall(found: list[_Posterior]) -> tuple[float, Duration]:
+def _overall(found: list[_DelayGrid]) -> tuple[float, Duration]:
     """The families' evidence together, and the delay that the best of them finds."""
     best = max(found, key=lambda x: x.evidence)
     evidence = float(np.logaddexp.reduce([x.evidence for x in found]))
     return evidence, _durations(best.family, (best.weights @ best.points)[None])
 
 
-def _posterior(likelihood: DelayLikelihood, family: str, prior_centre: Floats) -> _Posterior:
+def _posterior(likelihood: DelayLikelihood, family: str, prior_centre: Floats) -> _DelayGrid:
     """Each grid is laid over the posterior that the one before it found, until it fits."""
     line = np.linspace(-REACH, REACH, POINTS)
     unit = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
@@ -277,7 +277,7 @@ def _posterior(likelihood: DelayLikelihood, family: str, prior_centre: Floats) -
         if moved[:, 0].max() < 0.5 and moved[:, 1:].max() < 0.3:
             break
         centre, root = mean, new
-    return _Posterior(family, points, weights, steps, total + np.log(np.linalg.det(steps)))
+    return _DelayGrid(family, points, weights, steps, total + np.log(np.linalg.det(steps)))
 
 
 def _warnings(pairs: Pairs, durations: list[Duration], means: Floats) -> tuple[str, ...]:

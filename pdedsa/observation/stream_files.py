@@ -55,7 +55,7 @@ def read_signals(
     for key in reading.keys() - set(_READING):
         raise InputError(f"read_signals has no keyword {key!r}. {suggestion(key, _READING)}")
     tables, beside = _tables(signals)
-    reader = _Reader(path, Path(folder or beside), by, reading)
+    reader = _SignalReader(path, Path(folder or beside), by, reading)
     streams: dict[str, Stream] = {}
     for name, table in tables.items():
         with about(name):
@@ -78,7 +78,7 @@ def streams_of(data: Any, signals: Stated | None, **reading: Any) -> Streams:
         data = read_cases(data, **reading)
     name = data.kind if isinstance(data, Measurements) else "cases"
     tables, folder = _tables({name: Stream()} if signals is None else signals)
-    reader, streams = _Reader(None, folder, None, {}), {}
+    reader, streams = _SignalReader(None, folder, None, {}), {}
     for key, table in tables.items():
         with about(key):
             streams[key] = reader.stream(key, table, is_first=False)
@@ -118,7 +118,7 @@ def _tables(signals: Any) -> tuple[Mapping[str, Any], Path]:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Reader:
+class _SignalReader:
     path: Any
     folder: Path
     by: str | None

@@ -4,7 +4,7 @@ The first duration that has it owns it. The others read the owner's scores, each
 and fixed numbers.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -70,9 +70,14 @@ def is_tied(model: Model | Varying, duration: Any) -> bool:
     return any(owner.shares_any(duration) for owner in _owners_in(model))
 
 
-def tied(signals: Mapping[str, Signal], model: Model | Varying) -> dict[str, Signal]:
-    """A prior belongs to the model if that has it, and else to the first signal with data."""
-    owners = _owners_in(model)
+def tied(
+    signals: Mapping[str, Signal], model: Model | Varying, named: Iterable[str]
+) -> dict[str, Signal]:
+    """A prior belongs to the model if that has it, and else to the first signal with data.
+
+    `named` are the model's parameters that a sampler moves in their own units.
+    """
+    owners = _owners_in(model, named)
 
     def tie(signal: Signal, delay: Delay) -> Delay:
         if not isinstance(delay, UncertainDelay):
@@ -93,11 +98,11 @@ def _priors(duration: Any) -> dict[str, Distribution]:
     return {name: x for name, x in given.items() if isinstance(x, Distribution)}
 
 
-def _owners_in(model: Model | Varying) -> list[_Owner]:
+def _owners_in(model: Model | Varying, named: Iterable[str] = ()) -> list[_Owner]:
     own = {name: getattr(model, name, None) for name in DURATIONS}
     for name in ("immunity", "vaccination"):
         own[f"{name}.waning"] = getattr(getattr(model, name), "waning", None)
-    places = {name.rpartition(".")[0] for name in getattr(model, "priors", ())}
+    places = {name.rpartition(".")[0] for name in named}
     return [
         _Owner(f"the model's {name}", f"{name}_score", _priors(x), name if name in places else None)
         for name, x in own.items()

@@ -68,7 +68,7 @@ class OnCluster(OnExecutor):
         if self._job is None:
             # Scattered data would be lost with its worker. A task can be run again.
             self._job = self._submit("job", bytes, *self._call.args)
-        return self._submit("block", _run_block, self._job, _Task(task))
+        return self._submit("block", _run_block, self._job, _OpaqueTask(task))
 
     def _submit(self, name: str, *call: Any) -> Any:
         return self._executor.submit(
@@ -109,7 +109,7 @@ class OnCluster(OnExecutor):
             )
 
 
-class _Task:
+class _OpaqueTask:
     """Hides a task from Dask, which would look through tuples and strings for keys of its own."""
 
     def __init__(self, task: Any) -> None:
@@ -117,7 +117,7 @@ class _Task:
         self.version = __version__
 
 
-def _run_block(job: bytes, wrapped: _Task) -> Any:
+def _run_block(job: bytes, wrapped: _OpaqueTask) -> Any:
     if wrapped.version != __version__:
         raise InputError(
             f"A Dask worker has pdedsa {__version__} and this run has {wrapped.version}. "

@@ -255,6 +255,10 @@ class Process(Saved, ABC):
         """The same process in the coordinates that its blocks' priors are stated in."""
         return dataclasses.replace(self, is_plain=True)
 
+    def with_share(self, share: float) -> Self:
+        """Once the share of infections that are cases has been fitted."""
+        return self
+
     def start(self) -> Values:
         """Where a search for the mode begins, for blocks that should not at their prior's mean."""
         return {}

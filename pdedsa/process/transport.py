@@ -5,7 +5,7 @@ import datetime
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -54,6 +54,9 @@ class Transport(Process):
     rtol: float = RTOL
     work: Work = field(default_factory=Work, compare=False)
     counts_cases: bool = True  # False where signals count the infections, and `share` is no share
+
+    def with_share(self, share: float) -> Self:
+        return dataclasses.replace(self, share=share, counts_cases=True) if self.size else self
 
     @classmethod
     def of(

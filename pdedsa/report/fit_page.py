@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from pdedsa.inference.model_kinds import own_priors
 from pdedsa.inference.result import METHODS, Fit
 from pdedsa.report import (
     cautions,
@@ -111,7 +112,7 @@ def _checks(fit: Fit, labels: Labels) -> Iterator[Block]:
 
 def _assumed(fit: Fit, labels: Labels) -> Iterator[Block]:
     yield Bullets(fit.assumptions)
-    if not fit.model.transmission_varies:
+    if own_priors(fit.model):
         yield "The model in full, with its priors:"
         yield Code(parameters.model_text(fit))
 

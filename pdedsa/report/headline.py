@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from pdedsa.errors import option
 from pdedsa.inference.bands import Estimate
-from pdedsa.inference.checks import misses_the_shape
+from pdedsa.inference.checks import says_nothing
+from pdedsa.inference.model_kinds import own_priors
 from pdedsa.inference.result import Fit
 from pdedsa.process.daily.any_interval import LARGEST_R
 from pdedsa.report import wording
@@ -32,7 +33,7 @@ def headline(fit: Fit) -> str:
             "whether the epidemic is growing."
         )
     sentence = _of_individuals(fit) if fit.of_records else _of_counts(fit)
-    if not fit.model.transmission_varies:  # its form decides much of what it can find
+    if own_priors(fit.model):  # its form decides much of what it can find
         sentence = f"By this model, {sentence[0].lower()}{sentence[1:]}"
     if fit.sampling.converged is False:
         return f"The fit did not settle, so this is provisional. {sentence}"
@@ -41,15 +42,6 @@ def headline(fit: Fit) -> str:
     if fit.now.rests_on_prior:
         return f"The data are too few to say much, so this is mostly assumed. {sentence}"
     return sentence
-
-
-def says_nothing(fit: Fit) -> bool:
-    """Whether the model's form keeps it from following the counts, so that its R means little.
-
-    Where transmission is free to change, a line that does as well only means noisy counts, and
-    the interval of R allows for those.
-    """
-    return not fit.model.transmission_varies and misses_the_shape(fit)
 
 
 def trend(chance_rising: float, lower: float, upper: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.inference.bands import Estimate, quantiles
+from pdedsa.inference.model_kinds import own_priors
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.observation import weekdays
 from pdedsa.report import effects, trends, wording
@@ -159,7 +160,7 @@ def _chart(fit: Fit, labels: Labels, every: list[Parameter]) -> Chart | None:
     """A panel for each parameter that varies, with the prior drawn over the posterior."""
     varying = {name for name, x in fit.draws.items() if np.ptp(x) > 1e-9 * np.abs(x).max()}
     free = [x for x in every if x.name in varying and not x.is_weekday]
-    stated = {*getattr(fit.model, "priors", fit.prior_draws), "R0"}
+    stated = {*(own_priors(fit.model) or fit.prior_draws), "R0"}
     if not (shown := ([x for x in free if x.name in stated] or free)[:_MOST_PANELS]):
         return None
     caption = "What is plausible for each parameter, given the data."

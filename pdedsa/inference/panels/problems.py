@@ -17,7 +17,7 @@ from pdedsa.data.populations import other_populations, populations_of
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.inference import options, refusals
-from pdedsa.inference.model_kinds import stated_model
+from pdedsa.inference.model_kinds import stated_model, surveillance_in
 from pdedsa.inference.options import OPTIONS
 from pdedsa.inference.problem import Problem
 from pdedsa.model import InitialSusceptible
@@ -64,7 +64,7 @@ class PlaceProblems:
         streams, series = (data, data.series()) if isinstance(data, Streams) else (None, data)
         shared, stated = dict(given), stated_model(model)
         borrow, window, people = (shared.pop(x, None) for x in ("borrow", "window", "populations"))
-        has_one = "population" in given or getattr(stated, "population", None) is not None
+        has_one = "population" in given or surveillance_in(stated).population is not None
         found = cls(series, streams, borrow, window, _populations(series, people, has_one))
         if _DOSES not in given and isinstance(x := getattr(stated.vaccination, "uptake", 0), Doses):
             shared[_DOSES] = x

@@ -49,7 +49,7 @@ def lay_out(
         top = _legend(shapes, _legend_rows(list(marks.values()), room), MARGIN, top) + 4
     each = (room - GAP * (columns - 1)) / columns
     panels = [
-        _Panel(plot, each, 72 * plot.height if plot.height else height, not one_legend)
+        _PlotBox(plot, each, 72 * plot.height if plot.height else height, not one_legend)
         for plot in plots
     ]
     indent = max((x.indent for x in panels if x.plot.y.ticks is None), default=0)
@@ -65,7 +65,7 @@ def lay_out(
     return Drawing(width, math.ceil(top - GAP + MARGIN), shapes)
 
 
-class _Panel:
+class _PlotBox:
     def __init__(self, plot: Plot, width: float, height: float, legend: bool) -> None:
         self.plot, self.width, self.height = plot, width, height
         self.x, self.y = scales(plot)

@@ -36,7 +36,7 @@ PUSHED, PUSH = 10, 4.0  # so many at each end, which go up to so many sd further
 ABSURD, STRANDED = 20.0, 3.0  # log weights so far below the usual one
 
 
-class _Round(NamedTuple):
+class _ChainRound(NamedTuple):
     points: Floats  # (chains, trajectories, parameters)
     weights: Floats  # whose mean is 1
     effective: float  # their effective share, of those that the priors allow
@@ -56,7 +56,7 @@ def emulated_chains(
     rivals = explorer.axes.points(modes.scores[modes.logs > modes.logs.max() - RIVAL])
     if not explorer.learn():
         return
-    rounds: list[_Round] = []
+    rounds: list[_ChainRound] = []
     settled = 1  # the first round that counts
     with Progress("Sampling, of its budget", MOST_ROUNDS) as progress:
         for turn in range(MOST_ROUNDS):
@@ -77,7 +77,7 @@ def emulated_chains(
             yield explorer.axes.scores_at(drawn)[0].reshape(CHAINS, length, -1)
 
 
-def _resampled(rounds: list[_Round], length: int, rng: np.random.Generator) -> Floats | None:
+def _resampled(rounds: list[_ChainRound], length: int, rng: np.random.Generator) -> Floats | None:
     """So many points of each chain, in their order, one chain after another."""
     if len(rounds) < 2:
         return None
@@ -143,7 +143,7 @@ class Explorer:
                     break
         return True
 
-    def round(self, n: int, rough: bool = False) -> _Round | None:
+    def round(self, n: int, rough: bool = False) -> _ChainRound | None:
         """Each chain's next n points, on an emulator that is fitted anew. None if they are lost."""
         size = self.target.parameters.size
         if min(len(self.training.solved.logs), len(np.unique(self.typical[:, 0]))) < 4 * size:
@@ -170,7 +170,7 @@ class Explorer:
         pairs = zip(points, sound, strict=True)
         self.starts = np.array([x[ok][-1] if ok.any() else points[sound][-1] for x, ok in pairs])
         self._scout()
-        return _Round(points, weights, float(effective), float(new))
+        return _ChainRound(points, weights, float(effective), float(new))
 
     def _walk(self, emulator: Emulator, n: int) -> tuple[Floats, Floats, float]:
         steps = self.step * np.exp(self.rng.uniform(-0.7, 0.3, n))

@@ -54,7 +54,7 @@ class SolvedCurves(NamedTuple):
     flops: float
 
 
-class _Solved(NamedTuple):
+class _KernelOutput(NamedTuple):
     values: Floats
     error: Floats  # -1 for the hopeless
     steps: Ints
@@ -93,7 +93,7 @@ def curves(
     parameters = _parameters(model, problem, count)
     ladder = _ladder(days, per_day, rtol, count <= FEW)
 
-    def run(kernel: str, source: Model | Batch, parameters: Floats, ladder: Ints) -> _Solved:
+    def run(kernel: str, source: Model | Batch, parameters: Floats, ladder: Ints) -> _KernelOutput:
         seeded = not (problem.growing or problem.memoryless)
         grids = Grids(source, days, per_day, rtol, parameters[:, -1], seeded)
         values = np.empty((len(names), len(parameters), times))
@@ -102,7 +102,7 @@ def curves(
             tuple(problem), parameters, grids, grids.by_draw, ladder, indices, values, error,
             steps, target, limit,
         )  # fmt: skip
-        return _Solved(values, error, steps, flops, grids.error)
+        return _KernelOutput(values, error, steps, flops, grids.error)
 
     if single and isinstance(source, Batch) and count > FEW and _suits_single(problem, names):
         values, error, steps, flops, shared = run(SINGLE, source, parameters, ladder[:SINGLE_STEPS])

@@ -27,7 +27,7 @@ def density(
         return ages, np.array([density(x, rtol, compartment, t, ages)[1] for x in source])
     equations = Equations(source)
     ages = _default_ages(equations, compartment, t) if ages is None else ages
-    history = _History(source, max(math.ceil(t), 1), rtol)
+    history = _Interpolant(source, max(math.ceil(t), 1), rtol)
     formula = {"S": _susceptible, "V": _vaccinated, "I": _infected}[compartment]
     return ages, formula(equations, history, t, ages)
 
@@ -44,7 +44,7 @@ def _default_ages(equations: Equations, compartment: str, t: float) -> Floats:
     return np.union1d(np.linspace(0, end, 2001), jumps[(jumps > 0) & (jumps < end)])
 
 
-class _History:
+class _Interpolant:
     """Curves at any time, by polynomials that stay within one day, since c may bend between two."""
 
     def __init__(self, model: Model, days: int, rtol: float) -> None:
@@ -68,7 +68,7 @@ class _History:
         return np.maximum(total, 0) * smoother(t)
 
 
-def _susceptible(equations: Equations, history: _History, t: float, ages: Floats) -> Floats:
+def _susceptible(equations: Equations, history: _Interpolant, t: float, ages: Floats) -> Floats:
     times, weights = gauss(panel_edges([0, t], 1), 6)
     hazard = np.zeros(len(ages))
     for x, w in zip(times, weights, strict=True) if equations.vaccinates else ():
@@ -76,7 +76,7 @@ def _susceptible(equations: Equations, history: _History, t: float, ages: Floats
     return equations.initial_susceptible(ages - t) * np.exp(-hazard - history("exposure", t))
 
 
-def _vaccinated(equations: Equations, history: _History, t: float, ages: Floats) -> Floats:
+def _vaccinated(equations: Equations, history: _Interpolant, t: float, ages: Floats) -> Floats:
     model, born = equations.model, np.maximum(t - ages, 0)
     if not equations.vaccinates:
         return np.zeros(len(ages))
@@ -106,7 +106,7 @@ def _edges(joints: Any, t: float) -> Floats:
     return panel_edges(np.unique(np.clip([0, t, *joints], 0, t)), 0.25)
 
 
-def _infected(equations: Equations, history: _History, t: float, ages: Floats) -> Floats:
+def _infected(equations: Equations, history: _Interpolant, t: float, ages: Floats) -> Floats:
     log_alive, at_start = equations.log_survival(ages), np.maximum(ages - t, 0)
     with np.errstate(invalid="ignore"):
         lasted = np.where(
