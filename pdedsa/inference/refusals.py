@@ -41,8 +41,8 @@ def refuse_options(given: Mapping[str, Any], method: str, has: Needs) -> None:
         methods, lacking = OPTIONS[name].methods, OPTIONS[name].needs & ~has
         if Needs.PLACES in lacking:
             raise InputError(
-                f"{spelt(name)} is for many places that are fitted apart, and goes with cases that "
-                f"are read with {option('by')} or {option('by_columns', True)}"
+                f"{spelt(name)} is for many places, and goes with cases that are read "
+                f"with {option('by')} or {option('by_columns', True)}"
             )
         if methods and method not in methods:
             raise _of_another_method(name, methods, method)
@@ -55,6 +55,14 @@ def refuse_options(given: Mapping[str, Any], method: str, has: Needs) -> None:
             raise InputError(f"{spelt(name)} belongs to the varying model{advice}")
     if "efficacy" in given and "vaccinations" not in given:
         raise InputError(f"{spelt('efficacy')} goes with {spelt('vaccinations')}")
+
+
+def refuse_for_groups(given: Mapping[str, Any]) -> None:
+    """Where a panel's series are the groups of one epidemic."""
+    for name in (name for name in given if Needs.PLACES in OPTIONS[name].needs):
+        raise InputError(
+            f"{option(name)} is for places that are fitted apart, and these series are groups."
+        )
 
 
 def refuse_pairs(problem: "Problem") -> None:

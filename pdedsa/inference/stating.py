@@ -6,7 +6,7 @@ from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, Records, as_cases
 from pdedsa.errors import InputError, option
-from pdedsa.inference import options
+from pdedsa.inference import options, refusals
 from pdedsa.inference.model_kinds import stated_model
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.problem import Problem
@@ -35,6 +35,7 @@ def problem_of(
     if (contacts := given.pop("contacts", None)) is not None:
         model = _with_contacts(stated_model(model), contacts, given.pop("populations", None), panel)
     if panel is not None and (groups := stated_model(model).groups) is not None:
+        refusals.refuse_for_groups(given)
         by_group = _by_group(panel, groups)
         data = by_group.summed() if is_panel else _totals(data, groups)
     data = _dated(data, signals, dating) if is_panel else data

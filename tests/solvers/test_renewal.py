@@ -118,12 +118,12 @@ def test_steady_growth_and_final_size(generation, R0):
     ],
 )
 def test_families_match_the_plain_twin(contact, recovery, tolerance):
-    change = Transmission([6.25, 9.125], [1, 0.5])
+    change = Transmission(days := [6.25, 9.125], [1, 0.5])
     model = Model(
         contact=contact, recovery=recovery, rho=0.01, initial_infected=FLAT, transmission=change
     )
     ours = solve(model, 25)
-    right = twin(contact, recovery, 0.01, 4, 25, change=change._factor)
+    right = twin(contact, recovery, 0.01, 4, 25, change=lambda t: 0.5 ** np.interp(t, days, [0, 1]))
     assert error(np.array([ours.infections, ours.I]), right).max() < tolerance
 
 
