@@ -24,5 +24,5 @@ def run(quick, out):
             "draws that the renewal solver keeps"
         )
         if not quick:
-            print(comparison.as_text(fit))
+            print(comparison.as_csv(fit))
     return {**options, **results}

@@ -42,5 +42,5 @@ def run(quick, out):
         "references": common.show(references()),
         "prior": common.show([over_the_prior(500 if quick else 100_000)]),
     }
-    print(comparison.as_text(fit))
+    print(comparison.as_csv(fit))
     return result | {"ohio": {k: row._asdict() for k, row in comparison.our_table(fit).items()}}

@@ -1,13 +1,13 @@
 """The extension's folder: that of the joint fit, with the comparison of campaigns beside it."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.files import csv_text
+from pdedsa.files import PathLike, csv_text
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.result import Fit
 from pdedsa.ohio import ages
@@ -57,10 +57,8 @@ def _table(runs: dict[str, Floats]) -> TextTable:
     for campaign, who, total, change in totals(runs):
         if who in (EVERYONE, THE_OLD):
             moved = f"{change.median:+.0%} ({change.lower:+.0%} to {change.upper:+.0%})"
-            cells[campaign] += [
-                wording.number(total.median, 3),
-                moved * (campaign != ages.AS_GIVEN),
-            ]
+            cells[campaign].append(wording.number(total.median, 3))
+            cells[campaign].append("" if campaign == ages.AS_GIVEN else moved)
     header = ("Doses", "Infections", "Change (95%)", f"Of them at {THE_OLD}", "Change (95%)")
     return TextTable(header, list(cells.values()))
 
@@ -81,15 +79,8 @@ def _chart(runs: dict[str, Floats]) -> Chart:
     return Chart("campaigns", "Infections in Ohio, by the order of vaccination", plots, caption)
 
 
-def save_age_study(
-    fit: Fit,
-    runs: dict[str, Floats],
-    folder: str | os.PathLike[str],
-    *,
-    overwrite: bool = False,
-    command: str | None = None,
-) -> Path:
-    """Write the folder, with `runs` as `AgeStudy.infections` gives them."""
+def save_age_study(fit: Fit, runs: dict[str, Floats], folder: PathLike, **options: Any) -> Path:
+    """As `save_fit`, with `runs` as `AgeStudy.infections` gives them."""
     introduction = (
         f"The fitted epidemic is run again with the same first doses each day for those of "
         f"{ages.YOUNGEST} and over, but given to one band after another, each up to "
@@ -97,16 +88,12 @@ def save_age_study(
         f"The intervals leave out the doubt in the assumed efficacy ({ages.EFFICACY:.0%}), "
         f"reported share ({ages.REPORTED_SHARE:.0%}) and contacts. Deaths are not modelled."
     )
+    shown = [introduction, _table(runs), _chart(runs)]
     return save_fit(
         fit,
         folder,
-        overwrite=overwrite,
-        command=command,
         title="COVID-19 in Ohio by age, January to April 2021",
-        sections=[
-            Section(
-                "campaigns", "Old first, or young first", [introduction, _table(runs), _chart(runs)]
-            )
-        ],
+        sections=[Section("campaigns", "Old first, or young first", shown)],
         files={"campaigns.csv": as_csv(runs)},
+        **options,
     )

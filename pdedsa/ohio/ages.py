@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Doses, Panel, read_cases, read_doses
 from pdedsa.errors import InputError
+from pdedsa.files import PathLike
 from pdedsa.inference import Fit, fit
 from pdedsa.inference.replay import Replay
 from pdedsa.model import Groups, Immunity, Vaccination
@@ -84,9 +84,7 @@ def in_order(doses: Doses, order: list[int]) -> Doses:
     return dataclasses.replace(doses, counts=counts)
 
 
-def load_age_study(
-    contacts: str | os.PathLike[str], data: str | os.PathLike[str] | None = None
-) -> AgeStudy:
+def load_age_study(contacts: PathLike, data: PathLike | None = None) -> AgeStudy:
     """With a contact matrix by age, and the study's files as `load_study` finds them."""
     groups = Groups(CENSUS, contacts)
     folder, warnings = study_folder(data, (CASES_FILE, DOSES_FILE))

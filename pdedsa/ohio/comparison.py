@@ -19,20 +19,15 @@ def our_table(fit: Fit) -> dict[str, PosteriorRow]:
     assert fit.distances is not None
     best, rows = np.argmin(fit.distances), {}
     for name in (*TABLE, SIZE):
-        found = Estimate.of(fit.draws[name], fit.weights)
-        rows[name] = PosteriorRow(
-            float(fit.draws[name][best]), found.mean, found.lower, found.upper
-        )
+        mean, _, lower, upper = Estimate.of(fit.draws[name], fit.weights)
+        rows[name] = PosteriorRow(float(fit.draws[name][best]), mean, lower, upper)
     return rows
 
 
 def as_csv(fit: Fit) -> str:
     """Both tables in full precision. A cell is empty where the paper gives no number."""
-    header = [
-        "parameter",
-        *PosteriorRow._fields,
-        *(f"paper_{field}" for field in PosteriorRow._fields),
-    ]
+    fields = PosteriorRow._fields
+    header = ["parameter", *fields, *(f"paper_{field}" for field in fields)]
     ours = our_table(fit).items()
     return csv_text(header, ([name, *row, *TABLE.get(name, _UNPUBLISHED)] for name, row in ours))
 

@@ -1,5 +1,6 @@
 """The paper's six figures, drawn from our results."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.errors import InputError
 from pdedsa.inference.result import Fit
 from pdedsa.model import Equations, Model, paper
 from pdedsa.model.doses import DoseUptake
@@ -15,11 +17,12 @@ from pdedsa.ohio.study import Study
 from pdedsa.report import plots, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.parameters import posterior_plot
-from pdedsa.report.plots import BLUE, GREY, INK, ORANGE, Area, Axis, Dots, Line, Mark, Plot
+from pdedsa.report.plots import BLUE, GREY, INK, ORANGE, Area, Axis, Dots, Line, Plot
+from pdedsa.solvers.flow import FlowSettings, flow_curves
 from pdedsa.tables.ages import age_label, parse_age_group
 
-Refinements = dict[int, dict[str, Floats]]  # by the number of nodes: the fields of Residuals
-
+# Of the published settings. Steps move in powers of two, and each of these halves the mean step.
+REFINEMENTS = (0.5, 1, 4)
 _DOSE_DAYS = 136  # to the end of March 2021, which takes in the stand-in's peaks
 _LABELS = {
     "contact.mean": "Mean contact interval (days)",
@@ -32,15 +35,17 @@ _LABELS = {
 }
 _PERIODS = ("contact.mean", "contact.sd", "recovery.mean", "recovery.sd")
 _RESIDUALS = {
-    "incidence": "Infections: absolute residual (share of population)",
-    "relative_incidence": "Infections: relative residual",
-    "vaccinations": "Vaccinations: absolute residual (share of population)",
-    "relative_vaccinations": "Vaccinations: relative residual",
+    "residuals.incidence": "Infections: absolute residual (share of population)",
+    "residuals.relative_incidence": "Infections: relative residual",
+    "residuals.vaccinations": "Vaccinations: absolute residual (share of population)",
+    "residuals.relative_vaccinations": "Vaccinations: relative residual",
 }
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def charts(study: Study, fit: Fit, best: Model, refinements: Refinements) -> list[Chart]:
-    """Figures 1 to 6, but for the second if the study has no doses. `best` is the paper's fit."""
+def charts(study: Study, fit: Fit) -> list[Chart]:
+    """Figures 1 to 6, but for the second if the study has no doses."""
+    best = study.model.at(published.BEST)
     periods = Chart(
         "paper-4-periods",
         "Figure 4. The two periods, and R₀",
@@ -59,24 +64,25 @@ def charts(study: Study, fit: Fit, best: Model, refinements: Refinements) -> lis
         height=1.4,
     )
     doses = [] if study.doses is None else [_doses(study)]
-    return [_ages(best), *doses, _fit(study, fit), periods, _residuals(refinements), parameters]
+    return [_ages(best), *doses, _fit(study, fit), periods, _residuals(best), parameters]
 
 
 def _ages(model: Model) -> Chart:
-    edges = np.array([*(parse_age_group(group)[0] for group in published.CENSUS), 100])
+    edges = [*(parse_age_group(group)[0] for group in published.CENSUS), 100]
     people = np.array(list(published.CENSUS.values()))
-    x, census = plots.steps(edges, 100 * people / people.sum() / np.diff(edges))
+    census = 100 * people / people.sum() / np.diff(edges)
+    bars = (
+        Area([low + 0.1, high - 0.1], 0, height, BLUE, None if low else "Census", opacity=0.35)
+        for (low, high), height in zip(itertools.pairwise(edges), census, strict=True)
+    )
     years = np.linspace(0, 100, 2001)
     density = 100 * Equations(model).initial_susceptible(years * paper.YEAR) * paper.YEAR
-    marks: list[Mark] = [
-        Area(x, 0, census, BLUE, "Census", opacity=0.35),
-        Line(years, density, ORANGE, "Model"),
-    ]
+    x = Axis("Age (years)", (0, 100), ticks=[(age, str(age)) for age in range(0, 101, 10)])
     y = _from_zero("Share of people (% per year of age)", census, density)
     return Chart(
         "paper-1-ages",
         "Figure 1. Ages",
-        [Plot(marks, y, Axis("Age (years)", (0, 100)))],
+        [Plot([*bars, Line(years, density, ORANGE, "Model, fₛ")], y, x)],
         "Ohio's census by age, and the model's age density of the susceptible. The open group of "
         "80 and over is drawn up to the age of 100.",
     )
@@ -92,10 +98,10 @@ def _doses(study: Study) -> Chart:
     shades = list(map(colors.to_hex, colormaps["viridis"](np.linspace(0.9, 0, len(groups)))))
     window = [0, (published.LAST_DAY - published.FIRST_DAY).days]
 
-    def panel(x: Floats, curves: Floats, y: Axis, *, named: bool = False) -> Plot:
+    def panel(x: Floats, curves: Floats, y: Axis, width: float = 1.2, named: bool = False) -> Plot:
         """`curves` has a column for each group."""
         lines = (
-            Line(x, curve, shade, age_label(group) * named, width=1.2)
+            Line(x, curve, shade, f"{age_label(group)} y" * named, width=width)
             for group, shade, curve in zip(groups, shades, curves.T, strict=True)
         )
         shaded = Area(window, 0, 10 * curves.max(), plots.FAINT, opacity=0.5)
@@ -105,12 +111,12 @@ def _doses(study: Study) -> Chart:
     splined, hazards = uptake.cumulative_hazard(t), uptake.hazards(t)
     middles = (low + 5 if math.isinf(high) else (low + high) / 2 for low, high in groups)
     stand_in = np.column_stack([paper.uptake(t, age * paper.YEAR) for age in middles])
-    survival = panel(t, splined, _from_zero("−ln(share not vaccinated)", splined))
+    survival = panel(t, splined, _from_zero("−ln(share not vaccinated)", splined), width=0.7)
     observed = zip(uptake.observed[rows].T, shades, strict=True)
     dots = [Dots(days[::2], y[::2], shade, size=2.4) for y, shade in observed]
     return Chart(
         "paper-2-doses",
-        "Figure 2. First doses, by age in years",
+        "Figure 2. First doses, by age",
         [
             panel(days, given, _from_zero("First doses so far", given), named=True),
             replace(survival, marks=[*survival.marks, *dots]),
@@ -157,16 +163,19 @@ def _posteriors(fit: Fit, names: Sequence[str]) -> list[Plot]:
     return panels
 
 
-def _residuals(refinements: Refinements) -> Chart:
-    styles, panels = ((ORANGE, plots.DOTTED), (BLUE, ()), (INK, plots.DASHED)), list[Plot]()
-    for name, label in _RESIDUALS.items():
-        marks: list[Mark] = []
-        for (nodes, found), (color, dashes) in zip(refinements.items(), styles, strict=True):
-            size = np.abs(found[name][1:])
-            days, powers = np.arange(1, len(size) + 1), np.log10(np.where(size > 0, size, np.nan))
-            key = None if panels else f"{nodes:,} nodes"
-            marks.append(Line(days, powers, color, key, width=1.3, dashes=dashes))
-        panels.append(Plot(marks, Axis(label, form="power"), _day_axis(published.SOLVED_DAYS)))
+def _residuals(model: Model) -> Chart:
+    days, lines = published.SOLVED_DAYS, {name: list[Line]() for name in _RESIDUALS}
+    styles = (ORANGE, plots.DOTTED), (BLUE, ()), (INK, plots.DASHED)
+    for factor, (color, dashes) in zip(REFINEMENTS, styles, strict=True):
+        settings = FlowSettings("published").refined(factor)
+        found, (reason,) = flow_curves(model, days, settings, list(_RESIDUALS))
+        if reason:
+            raise InputError(f"The figure of residuals can't be drawn. {reason}")
+        for k, name in enumerate(_RESIDUALS):
+            size, key = np.abs(found[name][0, 1:]), None if k else f"{settings.nodes:,} nodes"
+            x, powers = np.arange(1, days + 1), np.log10(np.where(size > 0, size, np.nan))
+            lines[name].append(Line(x, powers, color, key, width=1.3, dashes=dashes))
+    panels = [Plot(x, _powers(_RESIDUALS[name], x), _day_axis(days)) for name, x in lines.items()]
     return Chart(
         "paper-5-residuals",
         "Figure 5. Residuals",
@@ -185,5 +194,14 @@ def _from_zero(label: str, *curves: Floats) -> Axis:
     return Axis(label, (0, 1.05 * max(np.nanmax(curve) for curve in curves)))
 
 
+def _powers(label: str, lines: list[Line]) -> Axis:
+    """For lines of logarithms, with up to eight powers of ten."""
+    logs = np.array([line.y for line in lines])
+    powers = [k for k in range(9, -99, -1) if (logs <= k).any() and (logs >= k).any()]
+    ticks = [(k, f"10{str(k).translate(_SUPERSCRIPT)}") for k in powers[:: 1 + len(powers) // 9]]
+    return Axis(label, ticks=ticks)
+
+
 def _day_axis(last: int) -> Axis:
-    return Axis(f"Days since {wording.day(published.FIRST_DAY)}", (0, last))
+    ticks = [(day, str(day)) for day in range(0, last + 1, 10 if last < 100 else 20)]
+    return Axis(f"Days since {wording.day(published.FIRST_DAY)}", (0, last), ticks=ticks)

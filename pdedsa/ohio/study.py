@@ -8,6 +8,7 @@ from typing import Any
 
 from pdedsa.data import Cases, Doses, read_cases, read_doses
 from pdedsa.errors import InputError, option, suggestion
+from pdedsa.files import PathLike
 from pdedsa.inference import Fit, fit
 from pdedsa.model import InitialSusceptible, Model
 from pdedsa.ohio import download, published
@@ -34,7 +35,7 @@ class Study:
         return dataclasses.replace(result, warnings=(*self.warnings, *result.warnings))
 
 
-def load_study(data: str | os.PathLike[str] | None = None, uptake: str = "paper") -> Study:
+def load_study(data: PathLike | None = None, uptake: str = "paper") -> Study:
     """Read the study's files from the folder `data`, or else from the cache or the internet.
 
     `uptake` is "paper", for the smooth stand-ins for λ and f_S that the published run had, or
@@ -59,9 +60,7 @@ def load_study(data: str | os.PathLike[str] | None = None, uptake: str = "paper"
     return Study(_cases(folder / CASES_FILE), doses, model, uptake, tuple(warnings))
 
 
-def study_folder(
-    data: str | os.PathLike[str] | None, needed: tuple[str, ...]
-) -> tuple[Path, list[str]]:
+def study_folder(data: PathLike | None, needed: tuple[str, ...]) -> tuple[Path, list[str]]:
     """The folder that holds these files, and a warning for each that is not the study's own."""
     folder = download.fetch() if data is None else Path(data)
     if not os.path.isdir(folder):

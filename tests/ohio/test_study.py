@@ -8,7 +8,6 @@ import pytest
 import pdedsa
 from pdedsa.ohio import comparison, download, load_study, published
 from pdedsa.ohio.figures import charts
-from pdedsa.ohio.results import refine
 
 FIGURES = ("1-ages", "2-doses", "3-fit", "4-periods", "5-residuals", "6-parameters")
 
@@ -44,18 +43,20 @@ def test_the_command_prints_both_tables_and_leaves_a_fit_with_six_figures(
 
 
 def test_every_axis_is_labelled_and_only_figure_2_needs_the_doses(synthetic, monkeypatch):
-    monkeypatch.setattr("pdedsa.ohio.results.REFINEMENTS", (0.1, 0.2, 0.4))
+    monkeypatch.setattr("pdedsa.ohio.figures.REFINEMENTS", (0.1, 0.2, 0.4))
     study = load_study(synthetic)
-    best = study.model.at(published.BEST)
-    results = study.fit(draws=100, seed=1), best, refine(best)
-    panels = [plot for chart in charts(study, *results) for plot in chart.plots]
+    fit = study.fit(draws=100, seed=1)
+    panels = [plot for chart in charts(study, fit) for plot in chart.plots]
     assert len(panels) == 19
     assert all(plot.x.label and plot.y.label and plot.marks for plot in panels)
+    assert len(panels[0].marks) == len(published.CENSUS) + 1  # a bar for each age group
+    assert panels[1].marks[-1].label == "80+ y"  # a PDF has no title to say that these are ages
+    assert (-3, "10⁻³") in panels[9].y.ticks
 
     (synthetic / download.DOSES_FILE).unlink()
     study = load_study(synthetic)
     assert "left out" in study.warnings[-1]
-    assert [chart.name[6] for chart in charts(study, *results)] == list("13456")
+    assert [chart.name[6] for chart in charts(study, fit)] == list("13456")
 
 
 @pytest.mark.parametrize("uptake", ["paper", "splines"])
