@@ -1,6 +1,5 @@
 """All that a fit leaves in its folder, and what a forecast adds. docs/output.md lists it."""
 
-import json
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,14 +13,11 @@ from pdedsa.report import forecasts, page, tables
 from pdedsa.report.fit_page import fit_page, fit_tables
 from pdedsa.report.headline import headline
 from pdedsa.report.labels import fit_labels, saved_labels
-from pdedsa.report.page import Files, Markup, Section
+from pdedsa.report.page import Files, Section
 from pdedsa.report.workbook import WORKBOOK, workbook
 from pdedsa.store.fits import saved_files
 
 REPORTS = ("full", "index", "none")
-# What a page holds beyond its fit and its forecast: the command, and any sections of the caller's.
-_EXTRAS = ".pdedsa-page"
-_EARLIER_PAGE = "report-earlier.html"  # one whose extras are not known
 
 
 def save_fit(fit: Fit, folder: PathLike, *, overwrite: bool = False, **extras: Any) -> Path:
@@ -49,7 +45,7 @@ def fit_files(
     `command` is the command line that made it. `title` names the place, and `unit` what is
     counted. Only a "full" `report` has the page and the figures; `svg` adds each figure as SVG,
     and `excel` a workbook. A `forecast` is shown in both, but forecast.csv and forecast.png are
-    left to `pdedsa forecast`. `sections` join the report before the forecast; `files` and
+    left to `pdedsa forecast`. `sections` join the report after the forecast; `files` and
     `summary` add files, and keys of summary.json.
     """
     check_report(report)
@@ -63,11 +59,9 @@ def fit_files(
     made.update(tables.csv_files(numbers))
     if report == "full":
         command = command and repeatable(command, fit.seed)
-        drawn = [(x.name, x.title, page.blocks_html(x.blocks)) for x in sections]
-        made[_EXTRAS] = json.dumps({"command": command, "sections": drawn})
-        if forecast is not None:
-            sections = [*sections, forecasts.section(forecast, labels, fit, figure="outlook")]
-        made |= fit_page(fit, labels, command, sections).files(svg=svg)
+        outlook = forecasts.section(forecast, labels, fit, figure="outlook")
+        more = [outlook, forecasts.scenario_section(None, labels, fit), *sections]
+        made |= fit_page(fit, labels, command, more).files(svg=svg)
     if excel:
         ahead = forecasts.sheets(forecast, labels) if forecast else ()
         made[WORKBOOK] = workbook([*tables.sheets(numbers), *ahead])
@@ -77,37 +71,27 @@ def fit_files(
 def page_with_forecast(
     folder: PathLike, fit: Fit, forecast: Forecast, command: str
 ) -> dict[str, str | bytes | None]:
-    """For `add_files`: a saved fit's page, if any, drawn with this forecast in place of any other.
+    """For `add_files`: a saved fit's page, if any, with this forecast in place of any other.
 
-    `command` is the command line that made the forecast.
+    The rest of the page stays as it was written. `command` is the command line of the forecast.
     """
     path = Path(folder, page.REPORT)
     if not path.is_file():
         return {}
-    saved, command = saved_labels(folder, fit.cases.label), repeatable(command, forecast.seed)
-    labels = fit_labels(fit, saved.title, saved.unit)
+    labels, command = saved_labels(folder, forecast.cases.label), repeatable(command, forecast.seed)
     files: dict[str, str | bytes | None] = {
         f"figures/{name}.{form}": None for name in forecasts.FIGURES for form in ("png", "svg")
     }
-    try:
-        extras = json.loads(Path(folder, _EXTRAS).read_bytes())
-        fitted_by = extras["command"]
-        own = [Section(name, title, [Markup(str(x))]) for name, title, x in extras["sections"]]
-    except (OSError, ValueError, LookupError, TypeError):
-        fitted_by, own = None, []
-        files[_EARLIER_PAGE] = path.read_bytes()
-        files[_EXTRAS] = json.dumps({"command": None, "sections": []})
-    added = [
-        forecasts.section(forecast, labels, fit, command),
-        forecasts.scenario_section(forecast, labels, fit, command),
-    ]
-    svg = Path(folder, "figures", "fit.svg").is_file()
-    files |= page.figure_files([block for x in added for block in x.blocks], svg)
-    for name, make in (("forecast", forecasts.sheets), ("scenarios", forecasts.scenario_sheets)):
-        sheets = list(make(forecast, labels)) if Path(folder, WORKBOOK).is_file() else []
-        files[f"{name}.xlsx"] = workbook(sheets) if sheets else None
-    files[path.name] = fit_page(fit, labels, fitted_by, [*own, *added]).html()
-    return files
+    html = path.read_text("utf-8", errors="replace")
+    for section, sheets in (
+        (forecasts.section(forecast, labels, fit, command), forecasts.sheets),
+        (forecasts.scenario_section(forecast, labels, fit, command), forecasts.scenario_sheets),
+    ):
+        html = page.with_section(html, section)
+        files |= page.figure_files(section.blocks, Path(folder, "figures", "fit.svg").is_file())
+        has_workbook = section.blocks and Path(folder, WORKBOOK).is_file()
+        files[f"{section.name}.xlsx"] = workbook(sheets(forecast, labels)) if has_workbook else None
+    return files | {path.name: html}
 
 
 def check_report(report: str) -> None:

@@ -45,32 +45,37 @@ def plot_forecast(forecast: Forecast, ax: "Axes | None") -> "Axes":
 
 
 def section(
-    forecast: Forecast, labels: Labels, fit: Fit, command: str = "", figure: str = "forecast"
+    forecast: Forecast | None, labels: Labels, fit: Fit, command: str = "", figure: str = "forecast"
 ) -> Section:
     """The fan chart and the weekly totals. `command` is the command line that made them."""
-    labels = labels_of(forecast, labels)
-    blocks: list[Block] = [
-        total_sentence(forecast, labels),
-        *result.capacity_lines(forecast)[:1],
-        fan_chart(forecast, labels, figure, fit),
-        weekly_table(forecast, labels),
-        _capacity_chart(forecast, labels),
-        groups_chart(forecast, labels),
-        _own_warnings(forecast, fit),
-        Bullets(forecast.notes),
-        command and Code(command),
-    ]
-    return Section("forecast", "What comes next", blocks)
+    blocks: list[Block] = []
+    if forecast is not None:
+        labels = labels_of(forecast, labels)
+        blocks = [
+            total_sentence(forecast, labels),
+            *result.capacity_lines(forecast)[:1],
+            fan_chart(forecast, labels, figure, fit),
+            weekly_table(forecast, labels),
+            _capacity_chart(forecast, labels),
+            groups_chart(forecast, labels),
+            _own_warnings(forecast, fit),
+            Bullets(forecast.notes),
+            command and Code(command),
+        ]
+    return Section("forecast", "What comes next", blocks, replaceable=True)
 
 
-def scenario_section(forecast: Forecast, labels: Labels, fit: Fit, command: str = "") -> Section:
+def scenario_section(
+    forecast: Forecast | None, labels: Labels, fit: Fit, command: str = ""
+) -> Section:
     """The comparison of its scenarios, if it has any."""
-    labels, blocks = labels_of(forecast, labels), list[Block]()
-    if forecast.scenarios:
+    blocks: list[Block] = []
+    if forecast is not None and forecast.scenarios:
+        labels = labels_of(forecast, labels)
         lines = result.scenario_lines(forecast, labels.unit) + result.capacity_lines(forecast)
         blocks = [Bullets(lines), _own_warnings(forecast, fit), *comparison(forecast, labels)]
         blocks.append(command and Code(command))
-    return Section("scenarios", "What if", blocks)
+    return Section("scenarios", "What if", blocks, replaceable=True)
 
 
 def _own_warnings(forecast: Forecast, fit: Fit) -> Bullets:

@@ -17,8 +17,9 @@ Files = dict[str, bytes | str]  # contents by their path inside a folder
 
 REPORT = "report.html"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,24}\b")  # is kept on one line
-_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")  # and so is this
+# Flags and dates are marked, or a browser would break a line at their hyphens.
+_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,24}\b")
+_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")
 _PHONE_COLUMNS = 4  # with more, a phone gives each row's first cell a line of its own
 
 
@@ -81,11 +82,15 @@ Block = str | Link | TextTable | Bullets | Tiles | Code | Markup | Chart | None
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what stands under it, if anything does. `name` is for links to it."""
+    """A heading and what stands under it, if anything does. `name` is for links to it.
+
+    One that is `replaceable` keeps its place in the written page, for `with_section`.
+    """
 
     name: str
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[Block] = ()
+    replaceable: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,7 +127,7 @@ class Page:
                 f"<style>\n{style}</style>\n</head>\n<body>\n<main>\n<header>",
                 f'<p class="title">{escaped(self.title)}</p>',
                 f"<h1>{escaped(self.headline)}</h1>",
-                blocks_html(self.opening),
+                _blocks(self.opening),
                 "</header>",
                 *filter(None, map(_section, self.sections)),
                 f"</main>\n<footer>Made with pdedsa {__version__}.</footer>",
@@ -160,18 +165,27 @@ def inline(item: str | Link) -> str:
 
 
 def _section(section: Section) -> str:
-    name, title, blocks = escaped(section.name), escaped(section.title), blocks_html(section.blocks)
-    return blocks and f'<section id="{name}">\n<h2>{title}</h2>\n{blocks}\n</section>'
+    name, title, blocks = escaped(section.name), escaped(section.title), _blocks(section.blocks)
+    body = blocks and f'<section id="{name}">\n<h2>{title}</h2>\n{blocks}\n</section>'
+    return f"<!-- {name} -->{body}<!-- /{name} -->" if section.replaceable else body
 
 
-def blocks_html(blocks: Iterable[Block]) -> str:
+def with_section(page: str, section: Section) -> str:
+    """A written page with this in place of its section of the same name, if it has one.
+
+    All text is escaped, so none can pass for the comments that mark the place.
+    """
+    before, _, rest = page.partition(f"<!-- {section.name} -->")
+    _, end, after = rest.partition(f"<!-- /{section.name} -->")
+    return before + _section(section) + after if end else page
+
+
+def _blocks(blocks: Iterable[Block]) -> str:
     return "\n".join(as_html(block) for block in blocks if block)
 
 
 def as_html(block: Block) -> str:
     match block:
-        case None:
-            return ""
         case Markup():
             return block.html
         case Chart():
@@ -195,8 +209,7 @@ def as_html(block: Block) -> str:
             return f'<dl class="tiles">{"".join(tiles)}</dl>'
         case Code(text):
             return f"<pre><code>{escaped(text)}</code></pre>"
-        case _:
-            return f"<p>{inline(block)}</p>"
+    return f"<p>{inline(block or '')}</p>"
 
 
 def _row(tag: str, cells: Iterable[str | Link], labels: int) -> str:

@@ -6,6 +6,7 @@ import pytest
 
 import pdedsa
 from pdedsa import InputError
+from pdedsa.files import add_files
 from pdedsa.inference.fitted import Sampling
 from pdedsa.report import figures
 from pdedsa.report.folder import fit_files, repeatable, save_fit
@@ -64,7 +65,7 @@ def fit():
 def test_a_forecast_takes_the_place_of_the_last_and_leaves_the_rest_of_the_page(
     fit, tmp_path, command
 ):
-    own = Section("own", "Mine", ["<mine>"])
+    own = Section("own", "Mine", ["<!-- /forecast --><!-- scenarios -->"])
     save_fit(fit, tmp_path, command="pdedsa fit x.csv", title="Ohio", sections=[own], excel=True)
     before = (tmp_path / "report.html").read_text("utf-8")
     (tmp_path / "what.toml").write_text("[[scenario]]\nname = 'masks'\ntransmission = 0.8\n")
@@ -76,19 +77,21 @@ def test_a_forecast_takes_the_place_of_the_last_and_leaves_the_rest_of_the_page(
     assert all(path.exists() for path in added)
     assert command("forecast", tmp_path, "--paths", 50).status == 0
     assert not any(path.exists() for path in added)
-    start, _, rest = (
-        (tmp_path / "report.html").read_text("utf-8").partition('<section id="forecast">')
-    )
-    assert start + rest.partition("</section>\n")[2] == before
+    after = (tmp_path / "report.html").read_text("utf-8")
+    start, found, rest = after.partition('<section id="forecast">')
+    assert found
+    assert start + rest.partition("</section>")[2] == before
 
 
-def test_a_page_whose_command_is_not_recorded_is_kept_beside_the_new_one(fit, tmp_path, command):
-    before = (save_fit(fit, tmp_path, command="pdedsa fit x.csv") / "report.html").read_bytes()
-    (tmp_path / ".pdedsa-page").unlink()
-    for _ in range(2):
-        assert command("forecast", tmp_path, "--paths", 50).status == 0
-        assert (tmp_path / "report-earlier.html").read_bytes() == before
-    assert "What comes next" in (tmp_path / "report.html").read_text("utf-8")
+def test_a_page_of_an_earlier_release_keeps_all_else_that_it_shows(fit, tmp_path, command):
+    page = save_fit(fit, tmp_path, report="none") / "report.html"
+    start, end = "<p>pdedsa fit x.csv</p><!-- forecast -->", "<!-- /forecast --><p>The truth</p>"
+    add_files(tmp_path, {page.name: f"{start}<p>Last week's</p>{end}"})
+    assert command("forecast", tmp_path, "--paths", 50).status == 0
+    html = page.read_text("utf-8")
+    assert html.startswith(f'{start}<section id="forecast">')
+    assert html.endswith(f"</section>{end}")
+    assert "Last week's" not in html
 
 
 def test_the_command_in_the_report_has_a_seed():

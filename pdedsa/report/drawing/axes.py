@@ -23,7 +23,9 @@ _LEAST_KEY, _LEAST_TICK = 160, 40  # points for their words, however small the a
 _AROUND = 0.9  # inches that a panel's legend and x axis take
 _PRINT: dict[Any, Any] = {"font.size": 9.5, "text.color": INK, "pdf.fonttype": 42}
 # Labels are fitted to the axes before they are laid out, so those start with all the room.
-_PRINT |= {"figure.subplot.bottom": 0, "figure.subplot.top": 1, "figure.subplot.hspace": 0}
+_PRINT |= {f"figure.subplot.{x}": 0 for x in ("left", "bottom", "wspace", "hspace")}
+_PRINT |= {"figure.subplot.right": 1, "figure.subplot.top": 1}
+_PRINT |= {"figure.constrained_layout.wspace": 0.06, "figure.constrained_layout.hspace": 0.06}
 
 
 def on_axes(plot: Plot, ax: Axes | None) -> Axes:
