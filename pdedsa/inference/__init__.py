@@ -7,11 +7,4 @@ from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import Fit
 from pdedsa.model.varying import Varying
 
-__all__ = [
-    "Band",
-    "Fit",
-    "Fits",
-    "Likelihood",
-    "Varying",
-    "fit",
-]
+__all__ = ["Band", "Fit", "Fits", "Likelihood", "Varying", "fit"]

@@ -11,11 +11,11 @@ import numpy as np
 from pdedsa.data import Cases, Measurements, Panel, Records
 from pdedsa.data.cases import regular_cases
 from pdedsa.errors import InputError, option, suggestion
-from pdedsa.inference.assembly import Assembly
+from pdedsa.inference.assembly import Assembly, RoughLevel
 from pdedsa.inference.centring import at_the_mode
+from pdedsa.inference.model_kinds import own_priors
 from pdedsa.inference.options import Needs
 from pdedsa.inference.problem import Problem
-from pdedsa.inference.rough_level import RoughLevel
 from pdedsa.limits import MOST_GROUPS, MOST_GROUPS_WITH_CASES, require_few
 from pdedsa.model import Distribution, LogNormal
 from pdedsa.observation import kinds, levels, ties
@@ -63,9 +63,7 @@ def assemble(problem: Problem) -> Assembly:
         for name, x in level.streams.items()
     }
     bare = {name: replace(x, groups=groups.get(name)) for name, x in bare.items()}
-    signals = levels.with_shares(
-        level, ties.tied(bare, model, problem.kind.priors(model)), calendar
-    )
+    signals = levels.with_shares(level, ties.tied(bare, model, own_priors(model)), calendar)
     fitted = []
     for name, each in screened.items():
         said = _plain_share(problem) if is_plain else (levels.share_sentence(name, level),)
@@ -75,7 +73,7 @@ def assemble(problem: Problem) -> Assembly:
         fitted = nearer
         process = problem.kind.process(problem, RoughLevel(fitted, level, calendar, is_plain))
     assembly = Assembly(process, fitted, signals, level, is_plain)
-    return problem.kind.finished(problem, _with_groups(assembly, problem.by_group))
+    return problem.kind.finished(_with_groups(assembly, problem.by_group))
 
 
 def _groups_seen(streams: Streams, problem: Problem) -> dict[str, tuple[int, ...]]:
@@ -125,7 +123,7 @@ def _delay(stream: Stream, is_first: bool, problem: Problem) -> Any:
         return None if stream.kind == "counts" and stream.data is not None else 0
     if is_first and not is_survey(stream) and problem.surveillance.delay is not None:
         return problem.surveillance.delay
-    if stream.stay is not None and stream.stay == problem.kind.infectious_period(problem.model):
+    if stream.stay is not None and stream.stay == problem.kind.infectious_period:
         return problem.model.latent or 0  # it counts the model's infectious people
     return 0 if is_first or is_survey(stream) else None
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.inference.assembly import Assembly
+from pdedsa.inference.mode_search import mode_of, search_from
 from pdedsa.inference.posterior import Posterior
 from pdedsa.model.parameters import Values
 from pdedsa.observation import Signal
@@ -24,7 +25,6 @@ from pdedsa.process.daily.imports import Imports
 from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.parts import Part
 from pdedsa.samplers import Sample
-from pdedsa.samplers.hmc.laplace import Laplace
 from pdedsa.samplers.newton import climb
 from pdedsa.tables.days import after
 
@@ -45,16 +45,15 @@ def at_the_mode(process: Process, screened: list[Screened]) -> list[Screened] | 
         needed.append(signals[0].trend[0])
     if not any(map(_is_uncertain, needed)):
         return None
-    state = _mode(Posterior(process, signals))
+    state = _mode(process, signals)
     return [replace(x, signal=with_own_carry(with_mean_delays(x.signal, state))) for x in screened]
 
 
-def _mode(posterior: Posterior) -> Values:
+def _mode(process: Process, signals: list[Signal]) -> Values:
     """Roughly. It depends on no seed, so a fit and its `Likelihood` find the same."""
-    parameters = posterior.parameters
-    if posterior.process.has_gradient:
-        (search := Laplace(posterior)).find_mode()
-        return parameters.unpack(search.point[None])
+    if process.has_gradient:
+        return mode_of(search_from(process, signals))
+    parameters = (posterior := Posterior(process, signals)).parameters
     scores = generator(0).standard_normal((TRIES, parameters.size)).clip(-3, 3)
     best = np.argsort(-posterior.log_weight(parameters.from_scores(scores)))[:SEARCHES]
     modes = climb(posterior, scores[best], STEPS)

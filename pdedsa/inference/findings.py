@@ -1,14 +1,16 @@
 """What the draws of a process and its signals show: the curves, checks and sentences of a Fit."""
 
-import dataclasses
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import Cases
+from pdedsa.inference.agreement import disagreements, impossible_shares
 from pdedsa.inference.assembly import Assembly
 from pdedsa.inference.bands import Band
+from pdedsa.inference.centring import last_shares, with_mean_delays, with_own_carry
 from pdedsa.inference.fitted import (
     FittedGroups,
     FittedLastDays,
@@ -18,18 +20,21 @@ from pdedsa.inference.fitted import (
     of_kind,
 )
 from pdedsa.inference.outbreak_end import outbreak_end
-from pdedsa.inference.posterior import Posterior
-from pdedsa.inference.projection import completed
+from pdedsa.inference.posterior import Posterior, from_priors
 from pdedsa.inference.result import Fit, FittedSignal
-from pdedsa.inference.summarise import RtSummary, about, bands_of
 from pdedsa.limits import require_memory
 from pdedsa.model.parameters import Values
+from pdedsa.model.quantiles import LEVELS, in_order, of_sorted, quantiles
+from pdedsa.model.quantiles import means as weighted_means
+from pdedsa.notes import Note
 from pdedsa.observation import levels, predictive
 from pdedsa.observation.cases import Screened, outlier_warnings, surprise_warnings
 from pdedsa.observation.signal import KNOWN, REPORTED, TREND
 from pdedsa.parallel import generator
-from pdedsa.process import Calendar, Process, Trajectory
+from pdedsa.process import Calendar, Trajectory
 from pdedsa.process.base import some_rows
+from pdedsa.process.daily.growth import WORKING_RT, growth_rates
+from pdedsa.process.transport import SIZE
 from pdedsa.samplers import Sample
 
 PRIOR_DRAWS = 2000
@@ -37,7 +42,7 @@ BAND_DRAWS = 2000  # the most of ABC's curves that a band is taken from
 TRUST_DRAWS = 50  # that judge which rows are outliers
 SEEN_SHARE = 0.5  # R rests on the prior on days when less of the infections has been reported
 CELL_BYTES = 50  # that a run takes at least, for each draw, group and day
-REPLICATE_STREAM = 1  # of the seed
+REPLICATE_STREAM, PROJECTION_STREAM = 1, 16  # of the seed
 
 
 class _Shown(NamedTuple):
@@ -48,6 +53,42 @@ class _Shown(NamedTuple):
     trajectory: Trajectory
     calendar: Calendar
     rng: np.random.Generator
+
+
+class RtSummary(NamedTuple):
+    """All that a Fit says of R(t). `last` has draws of R and of growth on the very last day."""
+
+    band: Band
+    above_one: Floats
+    growth: Band | None
+    last: Values
+
+    @classmethod
+    def of(cls, dates: Dates, curves: Values, weights: Floats | None = None) -> "RtSummary":
+        """From draws of "rt" and, for growth, of the "generation".
+
+        Where that interval is only a working one, growth and the chance of rising come from its R.
+        """
+        rt, generation = curves["rt"], curves.get("generation")
+        working = curves.get(WORKING_RT, rt)
+        above_one = weighted_means(working > 1, weights)
+        if generation is None:
+            return cls(Band.from_samples(dates, rt, weights), above_one, None, {})
+        if len(generation) == 1 and weights is None:  # growth rises with R: one sort serves both
+            ordered = in_order(working)
+            both = ordered if working is rt else in_order(rt), growth_rates(ordered.T, generation).T
+            band, growth = (Band(dates, x.mean(axis=0), of_sorted(x, LEVELS)) for x in both)
+        else:
+            both = rt, growth_rates(working, generation)
+            band, growth = (Band.from_samples(dates, x, weights) for x in both)
+        last = {"R_last": rt[:, -1].copy()}
+        last["growth_last"] = growth_rates(working[:, -1:], generation)[:, 0]
+        return cls(band, above_one, growth, last)
+
+
+def bands_of(curves: Values, kind: str, dates: Dates, weights: Floats | None) -> dict[str, Band]:
+    """Of each group's or variant's curves of one kind."""
+    return {k: Band.from_samples(dates, x, weights) for k, x in of_kind(curves, kind).items()}
 
 
 def shown_rows(sample: Sample) -> slice | Ints:
@@ -64,14 +105,18 @@ def of_signals(
     seed: int,
     trajectory: Trajectory | None = None,
 ) -> Fit:
-    """For `summarise`. `trajectory` is that of the `shown_rows`, if the sampler has it already."""
+    """`trajectory` is that of the `shown_rows`, if the sampler has it already."""
     process, calendar, first = posterior.process, posterior.calendar, assembly.screened[0]
     whole, rows = posterior.state(sample.values), shown_rows(sample)
     if sample.distances is None:  # for Likelihood
         whole = process.plain_coordinates(sample.values) | whole
     state, named = some_rows(whole, rows), posterior.named(whole)
     weights = None if sample.weights is None else sample.weights[rows]
-    trajectory = trajectory or _run(process, state)
+    if trajectory is None:
+        n, mixing = len(next(iter(state.values()))), process.model.groups
+        cells = n * (len(mixing.names) if mixing else 1) * posterior.work
+        require_memory(CELL_BYTES * cells, f"The curves of {n:,} draws")
+        trajectory = process.run(state)
     shown = _Shown(state, weights, trajectory, calendar, generator(seed, REPLICATE_STREAM))
     curves, days = process.curves(state, trajectory), calendar.dates(0, calendar.days)
     dates = days[calendar.skipped :]
@@ -88,8 +133,8 @@ def of_signals(
             centre = curve
         name = None if screened is first else signal.name
         if not signal.is_share:  # its total's warnings say the same
-            warnings += [about(name, x) for x in doubts]
-        assumptions += [about(name, x) for x in (*signal.assumptions(), *screened.assumptions)]
+            warnings += [_about(name, x) for x in doubts]
+        assumptions += [_about(name, x) for x in (*signal.assumptions(), *screened.assumptions)]
     last_days = _last_days(first, shown)
 
     from_prior, expected = np.zeros(len(dates), bool), None
@@ -106,15 +151,15 @@ def of_signals(
 
     groups = variants = None
     if (flows := process.who_infects_whom(curves)) is not None:
-        groups = FittedGroups(bands_of(of_kind(curves, "infections"), dates, weights), flows)
+        groups = FittedGroups(bands_of(curves, "infections", dates, weights), flows)
     if (takeover := process.takeover) is not None:
-        each = (bands_of(of_kind(curves, kind), dates, weights) for kind in ("share", "rt"))
-        variants = FittedVariants(next(each), next(each), takeover.dates, takeover.counts)
+        shares, rts = (bands_of(curves, kind, dates, weights) for kind in ("share", "rt"))
+        variants = FittedVariants(shares, rts, takeover.dates, takeover.counts)
     marks = [x for part in (*process.parts, *first.signal.parts) for x in part.marks(days).items()]
     assert isinstance(first.signal.data, Cases)
     fit = Fit(
         model=process.model,
-        process=dataclasses.replace(process),  # without its caches
+        process=replace(process),  # without its caches
         cases=first.signal.data,
         signals=signals,
         draws=draws,
@@ -140,18 +185,58 @@ def of_signals(
         warnings=(*warnings, *process.warnings(state, curves)),
         assumptions=tuple(assumptions),
     )
-    return fit if assembly.is_plain else completed(fit, assembly, trajectory, seed)
+    return fit if assembly.is_plain else _with_shares(fit, assembly, trajectory, seed)
 
 
-def _run(process: Process, state: Values) -> Trajectory:
-    draws, groups, calendar = (
-        len(next(iter(state.values()))),
-        process.model.groups,
-        process.calendar,
+def _with_shares(fit: Fit, assembly: Assembly, trajectory: Trajectory, seed: int) -> Fit:
+    """Completes a fit of stated signals: their shares, and the signals that have no data.
+
+    Data say nothing of a projected signal's own unknowns, so those come from their priors.
+    """
+    calendar, rng = assembly.process.calendar, generator(seed, PROJECTION_STREAM)
+    projected = {name: x for name, x in assembly.signals.items() if name not in fit.signals}
+    added = from_priors(projected.values(), len(fit.weights), rng)
+    state = fit.draws | fit.state | added
+    signals, draws, assumptions = {}, dict(fit.draws), list(fit.assumptions)
+    for name, signal in assembly.signals.items():
+        if name in projected:
+            signal = with_own_carry(with_mean_delays(signal, state))
+            means = signal.expected(state, trajectory, calendar)
+            values = signal.draw(state, means, signal.data.origin, rng)
+            band = Band(signal.data.dates, means.mean(axis=0), quantiles(values, LEVELS))
+            signals[name] = FittedSignal(signal, band, np.zeros_like(signal.used))
+            said = (
+                "It has no data, and is projected from what was stated, without any check.",
+                *signal.assumptions(),
+                levels.share_sentence(name, assembly.level),
+            )
+            assumptions += [_about(name, sentence) for sentence in said]
+        else:
+            signals[name] = fit.signals[name]
+        offset = calendar.day_of(signal.data.origin)
+        dates = calendar.dates(max(offset, calendar.skipped), offset + signal.data.days)
+        if (shares := signal.shares(state, dates)) is not None:
+            signals[name] = replace(signals[name], share=Band.from_samples(dates, shares))
+            if f"{signal.prefix}share_step" in draws:
+                draws[f"{signal.prefix}share_last"] = shares[:, -1].copy()
+    signals |= {name: x for name, x in fit.signals.items() if name not in signals}  # groups
+    level, share = assembly.level, fit.reported_share
+    shares = last_shares(next(iter(signals.values())).signal, state)
+    if shares is not None and SIZE not in draws:
+        share = float(np.median(shares)) if level.infections == levels.ALL else None
+    elif shares is not None and fit.population:
+        added[SIZE], draws[SIZE] = state[SIZE], fit.population * shares  # a run needs the first
+    doubts = (*disagreements(signals, level, calendar), *impossible_shares(signals, level))
+    return replace(
+        fit,
+        signals=signals,
+        draws=draws,
+        state=fit.state | added,
+        infection_scale=level.infections,
+        reported_share=share,
+        warnings=(*doubts, *fit.warnings),
+        assumptions=tuple(assumptions),
     )
-    cells = draws * (len(groups.names) if groups else 1) * (calendar.days - calendar.first)
-    require_memory(CELL_BYTES * cells, f"The curves of {draws:,} draws")
-    return process.run(state)
 
 
 def _of_signal(screened: Screened, shown: _Shown) -> tuple[FittedSignal, Floats, list[str]]:
@@ -170,7 +255,7 @@ def _of_signal(screened: Screened, shown: _Shown) -> tuple[FittedSignal, Floats,
     some = slice(None, None, max(len(s) // TRUST_DRAWS, 1))
     trust = signal.noise.trust(signal.observed[used], means[some, used], s[some, None])
     outlying[used] = trust.mean(axis=0) < 0.5
-    kept = signal if outlying[used].all() else dataclasses.replace(signal, used=used & ~outlying)
+    kept = signal if outlying[used].all() else replace(signal, used=used & ~outlying)
     predicted = predictive.predict(kept, means, s, shown.rng)
     band = Band(signal.data.dates, means.mean(axis=0), predicted.quantiles)
     checks = {name: PredictiveCheck(**x) for name, x in predicted.checks.items()}
@@ -221,3 +306,8 @@ def _from_day_0(days: Dates, curves: Floats, weights: Floats | None) -> Band:
     return Band(
         days, np.pad(band.mean, (skipped, 0)), np.pad(band.quantiles, ((0, 0), (skipped, 0)))
     )
+
+
+def _about(signal: str | None, sentence: str) -> str:
+    """A sentence about a further signal begins with its name."""
+    return sentence if signal is None else Note.of(sentence).reworded(f"For {signal}: {sentence}")

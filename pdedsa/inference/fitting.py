@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import time
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
@@ -20,11 +20,11 @@ from pdedsa.inference.checks import general_warnings
 from pdedsa.inference.delay_prior import with_delay_prior
 from pdedsa.inference.distances import Scorer
 from pdedsa.inference.dsa import fit_individuals
+from pdedsa.inference.fitted import Sampling
 from pdedsa.inference.options import taking_options
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
 from pdedsa.inference.stating import problem_of
-from pdedsa.inference.summarise import summarise
 from pdedsa.model import Model
 from pdedsa.model.varying import Varying
 from pdedsa.observation.stream_files import Stated
@@ -93,19 +93,13 @@ def fit(
     1.3
     """
     count_workers(workers)
-    dating: Any = {"start_date": start_date, "week_dates": week_dates}
-    problem = problem_of(cases, model, signals=signals, **dating, **options)
-    running: Any = {
-        "workers": workers,
-        "executor": executor,
-        "checkpoint": checkpoint,
-        "resume": resume,
-    }
+    problem = problem_of(cases, model, signals, start_date, week_dates, **options)
+    where: Any = {"workers": workers, "executor": executor}
     if isinstance(problem, Problem):
-        return fit_problem(problem, seed, **running)
+        return fit_problem(problem, seed, checkpoint=checkpoint, resume=resume, **where)
     from pdedsa.inference.panels.fitting import fit_places
 
-    return fit_places(problem, seed, **running)
+    return fit_places(problem, seed, checkpoint, resume, **where)
 
 
 def fit_problem(problem: Problem, seed: int | None, **running: Any) -> Fit:
@@ -116,7 +110,7 @@ def fit_problem(problem: Problem, seed: int | None, **running: Any) -> Fit:
     problem = with_delay_prior(problem).as_it_stood()
     result = sampled(problem, seed, **running)
     found = (*general_warnings(result), *result.warnings, *result.cases.warnings)
-    return dataclasses.replace(
+    return replace(
         result,
         warnings=tuple(dict.fromkeys(found)),
         assumptions=(*result.assumptions, *problem.assumptions),
@@ -146,7 +140,7 @@ def sampled(problem: Problem, seed: int | None, **running: Any) -> Fit:
         found, sample = fit_individuals(data, problem.model, sampler, seed, people, share)
     elif method.by_distance:
         if method.smooths and isinstance(data, Cases):
-            problem = dataclasses.replace(problem, data=data.smoothed(_PAPER_SMOOTHING))
+            problem = replace(problem, data=data.smoothed(_PAPER_SMOOTHING))
         scorer = Scorer(assemble(problem), method.distance, method.flow)
         sample = method.sampler(**running).sample(scorer, seed)
         found = scorer.findings(sample, seed)
@@ -154,4 +148,16 @@ def sampled(problem: Problem, seed: int | None, **running: Any) -> Fit:
         posterior = (assembly := assemble(problem)).posterior()
         sample = posterior.sampled(method.sampler(posterior.process.has_gradient, **running), seed)
         found = findings.of_signals(*centred(assembly, posterior, sample), sample, seed)
-    return summarise(found, sample, method.name, seed, time.perf_counter() - started)
+    return replace(
+        found,
+        method=method.name,
+        weights=np.empty(0) if sample.weights is None else sample.weights,
+        distances=sample.distances,
+        chains=sample.chains,
+        sampling=Sampling.of(sample.settings, sample.diagnostics),
+        solves=sample.solves,
+        seed=seed,
+        seconds=time.perf_counter() - started,
+        warnings=tuple(dict.fromkeys((*sample.warnings, *found.warnings))),
+        assumptions=(*sample.assumptions, *found.assumptions),
+    )

@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pdedsa.errors import InputError, suggestion
 from pdedsa.inference.distances import Distance
@@ -13,10 +13,8 @@ from pdedsa.samplers.abc import SMC, Rejection
 from pdedsa.samplers.hmc import Hamiltonian
 from pdedsa.samplers.maximum import Maximum
 from pdedsa.samplers.tempered import Tempered
+from pdedsa.solvers.flow import FlowSettings
 from pdedsa.solvers.solving import flow_settings
-
-if TYPE_CHECKING:
-    from pdedsa.solvers.flow import FlowSettings
 
 # A method is the first of its samplers whose needs the problem meets. A sampler's fields are the
 # options and the keywords of a run that it takes.
@@ -31,7 +29,7 @@ class Method:
     name: str = "mcmc"
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of its sampler
     distance: str | Distance = "rmse"
-    flow: "FlowSettings | None" = None
+    flow: FlowSettings | None = None
     smooths: bool = False  # the cases, as the paper did
 
     @classmethod
@@ -57,7 +55,7 @@ class Method:
         kind = next(x for x in own if has_gradient or x.needs != "gradient")
         known = running.keys() & {field.name for field in dataclasses.fields(kind)}
         if running.get("executor") is not None and "executor" not in known:
-            warnings.warn(f"{self.name} runs in this process, not on the executor", stacklevel=7)
+            warnings.warn(f"{self.name} runs in this process, not on the executor", stacklevel=6)
         return kind(**self.settings, **{name: running[name] for name in known})
 
 

@@ -4,20 +4,16 @@ import datetime
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Cases
-from pdedsa.errors import InputError, suggestion
+from pdedsa.errors import InputError, option, suggestion
 from pdedsa.individuals.first_cases import most_at_first
-from pdedsa.inference import refusals
-from pdedsa.inference.assembly import Assembly
-from pdedsa.inference.delay_search import near_the_best_delay
-from pdedsa.inference.jump_search import with_jumps
+from pdedsa.inference.assembly import Assembly, RoughLevel
+from pdedsa.inference.mode_search import searched
 from pdedsa.inference.options import Needs
 from pdedsa.inference.outbreak_counts import as_one_outbreak, is_small
-from pdedsa.inference.posterior import Posterior
-from pdedsa.inference.rough_level import RoughLevel
 from pdedsa.limits import whole_number
 from pdedsa.model import Distribution, Duration, Model
 from pdedsa.model.delays import as_delay
@@ -39,53 +35,37 @@ MOST_INFECTED = 0.995  # of the population
 MOST_SDS = 4  # by which a small outbreak's cases may seem to pass it
 
 
-class ModelKind(Protocol):
-    has: Needs
-    largest_r: float  # beyond which a fitted R is implausible
-
-    def priors(self, model: Any) -> Mapping[str, Distribution]:
-        """Those of the user's own named parameters, which are then the answer."""
-
-    def infectious_period(self, model: Any) -> Duration | None: ...
-    def own_intervals(self, model: Any) -> set[str]:
-        """Which of "generation" and "delay" the model states, so that no preset's replaces it."""
-
-    def settled(self, model: Any, values: Mapping[str, Any]) -> tuple[Any, Surveillance]:
-        """The model, and how its cases are counted, once these options are taken in."""
-
-    def needs_all_days(self, model: Any, data: Any) -> bool: ...
-    def process(self, problem: "Problem", rough: RoughLevel) -> Process: ...
-    def finished(self, problem: "Problem", assembly: Assembly) -> Assembly:
-        """With whatever else the data call for."""
-
-
+@dataclass(frozen=True)
 class VaryingKind:
     """Transmission is fitted day by day. The model holds how its cases are counted."""
 
+    model: Varying
+
     has = Needs.DAILY_R
-    largest_r = 20.0  # beyond that of measles
-    _SHARED = ("population", "reported_share", "completeness", "keep_outliers")
+    largest_r = 20.0  # beyond which a fitted R is implausible: more than that of measles
+    infectious_period = None
 
-    def priors(self, model: Varying) -> Mapping[str, Distribution]:
-        return {}
+    @property
+    def own_intervals(self) -> set[str]:
+        """Which of "generation" and "delay" the model states, so that no preset's replaces it."""
+        return {"generation", "delay"} - self.model.defaults.keys()
 
-    def infectious_period(self, model: Varying) -> None:
-        return None
-
-    def own_intervals(self, model: Varying) -> set[str]:
-        return {name for name in ("generation", "delay") if getattr(model, name) is not None}
-
-    def settled(self, model: Varying, values: Mapping[str, Any]) -> tuple[Varying, Surveillance]:
-        fields = values.keys() & {"generation", "delay", "drop_last", *self._SHARED}
-        model = replace(model, **{name: values[name] for name in fields}) if fields else model
+    def settled(self, values: Mapping[str, Any]) -> tuple[Varying, Surveillance]:
+        """The model, and how its cases are counted, once these options are taken in."""
+        shared = ("population", "reported_share", "completeness", "keep_outliers")
+        stated = {
+            k: values[k] for k in values.keys() & {"generation", "delay", "drop_last", *shared}
+        }
+        model = replace(self.model, **stated) if stated else self.model
         return model, Surveillance(
-            **{name: getattr(model, name) for name in self._SHARED},
+            **{name: getattr(model, name) for name in shared},
             delay=model.assumed_delay,
             drop_last=model.drop_last or values.get("drop_last"),  # a stated 0: they are complete
             overdispersion=model.overdispersion,
         )
 
-    def needs_all_days(self, model: Varying, data: Any) -> bool:
+    def needs_all_days(self, data: Any) -> bool:
+        model = self.model
         if model.immunity or model.vaccination or model.initial_cases:
             return True
         if model.population is None:
@@ -98,59 +78,56 @@ class VaryingKind:
 
     def process(self, problem: "Problem", rough: RoughLevel) -> Process:
         """It counts in reported cases if their share is stated, and else in infections."""
-        share, first, stated = rough.share, rough.first, problem.surveillance_of()
-        anchor, prior = rough.anchor(share), rough.prior(share)
-        if first.kind == "counts":
-            _refuse_too_many(anchor.total, rough.largest(share), stated.population)
-        model = _until(problem.model, rough.calendar)
+        first, stated = rough.first, problem.surveillance_of()
+        if first.kind == "counts" and stated.population is not None:
+            _refuse_too_many(rough, stated.population)
         delay = getattr(first.trend[0], "duration", rough.stream.delay)
         model = replace(
-            model,
-            delay=None if model.delay is None and delay is stated.delay else delay,
-            reported_share=prior or share,
+            _until(self.model, rough.calendar),
+            delay=None if self.model.delay is None and delay is stated.delay else delay,
+            reported_share=rough.share_prior or rough.share,
             completeness=stated.completeness,
             drop_last=stated.drop_last or 0,
         )
         origin, days, _, skipped = rough.calendar
         process = daily_kind(model).of(
-            *(model, origin, days, skipped, rough.lookback(anchor), anchor),
-            imports=rough.imports(anchor, share),
+            *(model, origin, days, skipped, rough.lookback(), rough.anchor),
+            imports=rough.imports(),
             offspring=problem.offspring,
         )
         terms = tuple(x.part(x.stated, process) for x in problem.terms_on("transmission"))
         process = replace(process, terms=terms) if terms else process
-        if prior is None:
+        if rough.share_prior is None:
             return process
         scaling = next(x for x in first.trend if isinstance(x, UncertainShare | Drift))
         return replace(process, case_share=CaseShare(scaling, model.assumed_share))
 
-    def finished(self, problem: "Problem", assembly: Assembly) -> Assembly:
-        return replace(assembly, posterior_of=_searched)
+    def finished(self, assembly: Assembly) -> Assembly:
+        """With whatever else the data call for."""
+        return replace(assembly, posterior_of=searched)
 
 
+@dataclass(frozen=True)
 class StatedKind:
-    """A `Model`: transmission has a stated form, whose numbers have priors."""
+    """Transmission has a stated form, whose numbers have priors."""
+
+    model: Model
 
     has = Needs.NOTHING
     largest_r = math.inf
+    own_intervals = frozenset({"generation"})
 
-    def priors(self, model: Model) -> Mapping[str, Distribution]:
-        return model.priors
+    @property
+    def infectious_period(self) -> Duration | None:
+        return self.model.recovery
 
-    def infectious_period(self, model: Model) -> Duration | None:
-        return model.recovery
-
-    def own_intervals(self, model: Model) -> set[str]:
-        return {"generation"}
-
-    def settled(self, model: Model, values: Mapping[str, Any]) -> tuple[Model, Surveillance]:
-        share, drop_last = values.get("reported_share"), values.get("drop_last")
-        if share is not None and "population" not in values:
+    def settled(self, values: Mapping[str, Any]) -> tuple[Model, Surveillance]:
+        people, share, drop_last = map(values.get, ("population", "reported_share", "drop_last"))
+        if share is not None and people is None:
             raise InputError("The reported share says nothing without the population: give both.")
         if share is not None:
             share = number_or_prior("The reported share", share, POSITIVE_SHARE)
-        people = values.get("population")
-        return model, Surveillance(
+        return self.model, Surveillance(
             delay=as_delay(values.get("delay") or None),
             population=None if people is None else number("population", people, POSITIVE),
             reported_share=share,
@@ -158,45 +135,52 @@ class StatedKind:
             drop_last=None if drop_last is None else whole_number("drop_last", drop_last, 0),
         )
 
-    def needs_all_days(self, model: Model, data: Any) -> bool:
+    def needs_all_days(self, data: Any) -> bool:
         return True
 
     def process(self, problem: "Problem", rough: RoughLevel) -> Process:
-        model, people = _until(problem.model, rough.calendar), problem.surveillance.population
-        share = None if people is None else rough.share
-        anchor = rough.anchor(share)
-        if rough.first.kind == "counts" and rough.first.noise and rough.stream.share is not None:
-            largest = rough.largest(share)
-            _refuse_too_many(anchor.total, largest, people, _spare(model, people, largest))
-        if rough.imports(anchor, share) is not None:
-            refusals.refuse_imports()
-        lookback = rough.lookback(anchor, model.recovery)
+        model, people = _until(self.model, rough.calendar), problem.surveillance.population
+        rough, first = replace(rough, takes_share=people is not None), rough.first
+        if people and first.kind == "counts" and first.noise and rough.stream.share is not None:
+            spare, share = None, rough.largest_share
+            if is_small(model, people):  # all may be infected, and the first cases come on top
+                scatter = math.sqrt(people * (1 - share) / share)
+                spare = most_at_first(model, people) + MOST_SDS * scatter
+            _refuse_too_many(rough, people, spare)
+        if rough.imports() is not None:
+            raise InputError(
+                "A model with priors is a closed population, so it takes no imported cases. Use "
+                f"the varying model, or take every case as local with {option('imported', 'ignore')}."
+            )
+        lookback = rough.lookback(model.recovery)
         process = Transport.of(
-            *(model, rough.calendar.origin, rough.calendar.days, lookback, anchor),
+            *(model, rough.calendar.origin, rough.calendar.days, lookback, rough.anchor),
             instant=not lookback and follows_the_paper(model),
             population=people,
-            share=share or 1.0,
+            share=rough.share or 1.0,
         )
-        return replace(process, counts_cases=share is not None or rough.level.infections != ALL)
+        counts_cases = rough.share is not None or rough.level.infections != ALL
+        return replace(process, counts_cases=counts_cases)
 
-    def finished(self, problem: "Problem", assembly: Assembly) -> Assembly:
-        return as_one_outbreak(assembly, cast(Model, problem.model).start_date is not None)
+    def finished(self, assembly: Assembly) -> Assembly:
+        return as_one_outbreak(assembly, self.model.start_date is not None)
 
 
-_KINDS: dict[type, ModelKind] = {Varying: VaryingKind(), Model: StatedKind()}
+ModelKind = VaryingKind | StatedKind  # each has the same members, which the first describes
 
 
 def kind_of(model: Model | Varying) -> ModelKind:
-    return next(kind for cls, kind in _KINDS.items() if isinstance(model, cls))
+    return VaryingKind(model) if isinstance(model, Varying) else StatedKind(model)
 
 
 def surveillance_in(model: Model | Varying) -> Surveillance:
     """What a model itself states of how its cases are counted."""
-    return kind_of(model).settled(model, {})[1]
+    return kind_of(model).settled({})[1]
 
 
 def own_priors(model: Model | Varying) -> Mapping[str, Distribution]:
-    return kind_of(model).priors(model)
+    """Those of the user's own named parameters, which are then the answer."""
+    return model.priors if isinstance(model, Model) else {}
 
 
 def stated_model(model: Any) -> Model | Varying:
@@ -218,11 +202,6 @@ def stated_model(model: Any) -> Model | Varying:
     return Model.from_toml(model)
 
 
-def _searched(process: Process, signals: Any) -> Posterior:
-    """At the best of a wide delay's modes, and with any jumps that the data call for."""
-    return with_jumps(near_the_best_delay(Posterior(process, signals)))
-
-
 def _until(model: Any, calendar: Calendar) -> Any:
     """With its vaccination as it holds for data that end with the calendar."""
     if model.vaccination is None:
@@ -231,18 +210,8 @@ def _until(model: Any, calendar: Calendar) -> Any:
     return replace(model, vaccination=for_data_until(model.vaccination, last))
 
 
-def _spare(model: Model, people: float | None, share: float) -> float | None:
-    """In a small outbreak all may be infected, and the first cases come on top."""
-    if people is None or not is_small(model, people):
-        return None
-    return most_at_first(model, people) + MOST_SDS * math.sqrt(people * (1 - share) / share)
-
-
-def _refuse_too_many(
-    cases: float, share: float, people: float | None, spare: float | None = None
-) -> None:
-    if people is None:
-        return
+def _refuse_too_many(rough: RoughLevel, people: float, spare: float | None = None) -> None:
+    cases, share = rough.anchor.total, rough.largest_share
     if cases / share > (MOST_INFECTED * people if spare is None else people + spare):
         raise InputError(
             f"The {cases:,.0f} cases mean {cases / share:,.0f} infections, which would exhaust a "

@@ -1,6 +1,6 @@
 """The posterior of a process, given its signals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -154,11 +154,8 @@ class Posterior:
 
     def prior_draws(self, draws: int, seed: int) -> Values:
         """A state drawn from the prior."""
-        state, rng = self.process.prior_draws(draws, seed), generator(seed, PRIOR_STREAM)
-        for signal in self.signals:
-            own = Parameters(signal.blocks())
-            state |= signal.state(own.from_scores(rng.standard_normal((draws, own.size))))
-        return state
+        rng = generator(seed, PRIOR_STREAM)
+        return self.process.prior_draws(draws, seed) | from_priors(self.signals, draws, rng)
 
     @cached_property
     def terms(self) -> list[ObservedRows]:
@@ -199,3 +196,12 @@ class Posterior:
         plain = self.parameters.pack(self.process.plain_coordinates(self.parameters.unpack(points)))
         pairs = zip(self.parameters.names, plain.T, strict=True)
         return {name: x for name, x in pairs if not name.startswith(UNWATCHED)}
+
+
+def from_priors(signals: Iterable[Signal], draws: int, rng: np.random.Generator) -> Values:
+    """The signals' part of a state."""
+    state: Values = {}
+    for signal in signals:
+        own = Parameters(signal.blocks())
+        state |= signal.state(own.from_scores(rng.standard_normal((draws, own.size))))
+    return state

@@ -67,7 +67,7 @@ class Problem:
             first = next(iter(data.values()))
             if not takes_delay(first):  # so the preset's is not cited
                 given.setdefault("delay", first.delay or 0)
-        own = kind_of(model).own_intervals(model) - given.keys()
+        own = kind_of(model).own_intervals - given.keys()
         has_delay = "delay" in given or "delay" in own
         stated = {key: 0 if key in own else given.get(key) for key in ("generation", "delay")}
         intervals, sources = diseases.intervals(given.get("disease"), **stated)
@@ -76,7 +76,7 @@ class Problem:
         if isinstance(data, Records):
             surveillance = Surveillance(**_among(values, "population", "reported_share"))
         else:
-            model, surveillance = kind_of(model).settled(model, values)
+            model, surveillance = kind_of(model).settled(values)
         problem = cls(
             data=data,
             model=model,
@@ -115,7 +115,7 @@ class Problem:
     @property
     def needs_all_days(self) -> bool:
         """Whether a fit of only the last weeks would move day 0, or forget who was infected."""
-        return self.kind.needs_all_days(self.model, self.data)
+        return self.kind.needs_all_days(self.data)
 
     @property
     def has_dates(self) -> bool:

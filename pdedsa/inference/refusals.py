@@ -1,4 +1,4 @@
-"""The one place that refuses what can't be combined in a fit."""
+"""Refuses the options, models and methods that can't be combined in a fit."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -98,14 +98,6 @@ def refuse_pairs(problem: "Problem") -> None:
                     raise InputError(
                         f"{spelt(term.name)} is for counts. Let this one's share drift."
                     )
-
-
-def refuse_imports() -> None:
-    """For a model of a closed population whose cases include imported ones."""
-    raise InputError(
-        "A model with priors is a closed population, so it takes no imported cases. Use the "
-        f"varying model, or take every case as local with {option('imported', 'ignore')}."
-    )
 
 
 def refuse_checkpoint(problem: "Problem", checkpoint: object, resume: bool) -> None:

@@ -413,7 +413,7 @@ class Fit(Saved):
 
     def to_arviz(self) -> Any:
         """The draws by chain, as ArviZ's `InferenceData`. It needs the "arviz" extra."""
-        from pdedsa.inference.export import to_arviz
+        from pdedsa.inference.paths import to_arviz
 
         return to_arviz(self)
 

@@ -20,7 +20,6 @@ from pdedsa.tables.text import listed, quoted
 def problem_of(
     cases: Any,
     model: Any = "varying",
-    *,
     signals: Any = None,
     start_date: Any = None,
     week_dates: str | None = None,

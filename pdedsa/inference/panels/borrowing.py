@@ -1,6 +1,6 @@
 """Small places borrow strength for R(t) from the pool: the fit of all places' counts added up.
 
-On weekly knots up to the last day that the data speak of, the pool's log R is taken as one more
+On weekly knots up to the latest day for which R can be estimated, the pool's log R is one more
 view of a place's own: pool = place + deviation. The deviation is a Gaussian process of one of a
 few kinds, from "follows the pool closely" to "unrelated", each with or without a recent break.
 How common each kind is is learned from the places (empirical Bayes, by EM), and each place's own
@@ -8,13 +8,20 @@ draws decide which kinds suit it. So a place that clearly differs is left nearly
 so is one that moves against the pool.
 """
 
+import collections
+import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
+from pdedsa.data import Cases, Panel
+from pdedsa.data.cases import is_dated_by_end, regular_cases
+from pdedsa.data.panel import aligned, spanned
+from pdedsa.data.series import amended
 
+LEAST_KNOWN = 0.7  # of the usual sum: a date on which less is known is unknown
 WEEKS = 26  # the most knots
 FEWEST_WEEKS = 3
 SPREADS = (0.025, 0.05, 0.1, 0.2, 0.4, 1.0)  # the sd of a place's log R about the pool's
@@ -32,16 +39,62 @@ _JITTER = 1e-6
 _LEAST_R = 1e-3
 
 
+def alike(parts: dict[str, Cases]) -> list[str]:
+    """The most places whose rows can be added: those with the same days in each row."""
+    kinds = {name: _kind(cases) for name, cases in parts.items()}
+    commonest = collections.Counter(filter(None, kinds.values())).most_common(1)
+    return [name for name, kind in kinds.items() if commonest and kind == commonest[0][0]]
+
+
+def pooled(panel: Panel, names: Sequence[str]) -> Cases:
+    """The sum of series that are `alike`. A place's unknown count is filled by its usual share."""
+    parts = [panel[name] for name in names]
+    if all(cases.reports is not None for cases in parts):
+        return replace(panel, parts=names).summed()
+    dates = spanned(parts)
+    counts = aligned([(cases.dates, cases.counts) for cases in parts], dates)
+    imports = [(cases.dates, cases.imported) for cases in parts if cases.imported is not None]
+    imported = np.nansum(aligned(imports, dates), axis=0)
+    known, counts = ~np.isnan(counts), np.nan_to_num(counts)
+    # A place's share is of the sum on the dates when it is known, so a late start is no jump.
+    shares, sums = np.full(len(parts), 1 / len(parts)), counts.sum(axis=0)
+    for _ in range(1 if known.all() else 20):
+        whole = sums / np.maximum(shares @ known, 1e-12)
+        shares = counts.sum(axis=1) / np.maximum(known @ whole, 1e-12)
+        shares /= max(shares.sum(), 1e-12)
+    covered, first = shares @ known, min(parts, key=lambda cases: cases.origin)
+    total = regular_cases(
+        dates[0],
+        np.where(covered >= LEAST_KNOWN, np.round(sums / np.maximum(covered, 1e-12)), np.nan),
+        spacing=first.spacing,
+        dated_by_end=is_dated_by_end(first),
+        label=first.label,
+        imported=imported if imported.any() else None,
+    )
+    as_of = max(filter(None, (cases.as_of for cases in parts)), default=None)
+    return amended(total, as_of=as_of, cut_off=panel.cut_off)
+
+
+def _kind(cases: Cases) -> tuple[int, int, datetime.timedelta] | None:
+    if not np.array_equal(cases.ends, cases.spacing * np.arange(1, len(cases) + 1)):
+        return None
+    return (
+        cases.spacing,
+        cases.origin.toordinal() % cases.spacing,
+        cases.dates[0].item() - cases.origin,
+    )
+
+
 @dataclass(frozen=True)
 class RecentR:
-    """Draws of R, shape (draws, days), with the last date that the data speak of."""
+    """Draws of R, shape (draws, days), with the latest date for which it can be estimated."""
 
     dates: Dates
     rt: Floats
     until: np.datetime64
 
     def knots(self, pool: "RecentR") -> Dates:
-        """Dates a week apart that the data of both speak of."""
+        """Dates a week apart on which R can be estimated for both."""
         last = min(self.until, pool.until)
         knots = last - np.arange(WEEKS)[::-1].astype("timedelta64[W]")
         return knots[knots >= max(self.dates[0], pool.dates[0])]

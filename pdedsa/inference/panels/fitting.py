@@ -16,18 +16,19 @@ from pdedsa.data import Cases, Panel
 from pdedsa.data.many import OnDemand, map_places, place_generator
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
+from pdedsa.inference.findings import RtSummary, bands_of
+from pdedsa.inference.fitted import RtShift
 from pdedsa.inference.fitting import fit_problem
-from pdedsa.inference.panels.borrowing import Pool, RecentR
+from pdedsa.inference.panels.borrowing import Pool, RecentR, alike, pooled
 from pdedsa.inference.panels.fits import Fits
-from pdedsa.inference.panels.pool import alike, pooled
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
-from pdedsa.inference.shifted import with_rt_shift
 from pdedsa.limits import whole_number
 from pdedsa.notes import Note
 from pdedsa.parallel import Checkpoint, fingerprint, resolve_seed
 from pdedsa.process import Trajectory
+from pdedsa.process.daily.any_interval import moved
 
 FIT_SECONDS = 0.3  # for one place, roughly
 FEWEST_TO_BORROW = 4  # places
@@ -40,20 +41,15 @@ _LIKELY, _SWAYED = 0.85, 0.3  # a chance of rising, and a change in it that is w
 
 
 def fit_places(
-    places: PlaceProblems,
-    seed: int | None,
-    *,
-    checkpoint: PathLike | None = None,
-    resume: bool = False,
-    **running: Any,
+    places: PlaceProblems, seed: int | None, checkpoint: PathLike | None, resume: bool, **where: Any
 ) -> Fits:
-    """`fit` for a panel. `running` are its `workers` and `executor`."""
+    """`fit` for a panel. `where` are its `workers` and `executor`."""
     if resume and checkpoint is None:
         raise InputError("resume needs a checkpoint to go on from")
     fitting = PanelFitting.of(places, resolve_seed(seed, checkpoint, resume))
     kept = None if checkpoint is None else fitting.checkpoint(checkpoint, resume)
-    fits = fitting.on_demand(checkpoint=kept, **running)
-    made = dict(_Fitter(fits.__getitem__).each(fits, "Places", checkpoint=kept, **running))
+    fits = fitting.on_demand(checkpoint=kept, **where)
+    made = dict(_Fitter(fits.__getitem__).each(fits, "Places", checkpoint=kept, **where))
     if kept:
         kept.clear()
     return Fits.of(fits, made)
@@ -171,17 +167,17 @@ class PanelFitting:
             f"whose R a place's typically strays by {self.pool.spread:.0%}. From its own counts "
             f"alone, R now would be {own.median:.2f} ({own.lower:.2f} to {own.upper:.2f})."
         )
-        moved = with_rt_shift(alone, run, *shift, sentence)
-        before, after = alone.now.chance_rising, moved.now.chance_rising
+        fit = _shifted(alone, run, RtShift(shift[0].astype(np.float32), shift[1]), sentence)
+        before, after = alone.now.chance_rising, fit.now.chance_rising
         if max(before, 1 - before) < _LIKELY or abs(before - after) < _SWAYED:
-            return moved
+            return fit
         doubt = Note(
             f"This place's own counts suggest a {'rise' if before > 0.5 else 'fall'} now, and the "
             "other places' do not. Its R lies between the two. If it may differ from them, as in "
             f"a local outbreak, fit it alone ({option('borrow', False)}).",
             "recent",
         )
-        return replace(moved, warnings=(*moved.warnings, doubt))
+        return replace(fit, warnings=(*fit.warnings, doubt))
 
 
 @dataclass(frozen=True)
@@ -210,6 +206,22 @@ class _Fitter:
         from pdedsa.store import from_files
 
         return from_files(files)
+
+
+def _shifted(fit: Fit, run: Trajectory, shift: RtShift, why: str) -> Fit:
+    """The fit, with log R moved in the `run` of its draws."""
+    curves, dates = moved(Replay(fit).curves(run), shift.logs), fit.rt.dates
+    rt = RtSummary.of(dates, curves)
+    return replace(
+        fit,
+        rt=rt.band,
+        rt_above_one=rt.above_one,
+        rt_shift=shift,
+        growth=rt.growth,
+        draws=fit.draws | rt.last,
+        variants=fit.variants and fit.variants._replace(rt=bands_of(curves, "rt", dates, None)),
+        assumptions=(*fit.assumptions, why),
+    )
 
 
 def _recent(fit: Fit, run: Trajectory) -> RecentR:
