@@ -13,8 +13,7 @@ import pytest
 import pdedsa
 from pdedsa import InputError, Panel
 from pdedsa.data import as_cases
-from pdedsa.inference.panels import pool
-from pdedsa.inference.panels.borrowing import Pool, RecentR
+from pdedsa.inference.panels.borrowing import Pool, RecentR, alike, pooled
 
 DAYS, RATE = 49, 0.04
 DATES = pd.date_range("2024-01-01", periods=DAYS)
@@ -164,8 +163,8 @@ def test_a_place_that_starts_late_or_misses_a_day_makes_no_jump_in_the_pool():
     series["weekly"] = dataclasses.replace(
         series["a"], starts=7 * np.arange(20), ends=7 * np.arange(1, 21), spacing=7
     )
-    assert pool.alike(series) == ["a", "b", "c"]
-    np.testing.assert_allclose(pool.pooled(Panel(series), "abc").counts, 10 * curve)
+    assert alike(series) == ["a", "b", "c"]
+    np.testing.assert_allclose(pooled(Panel(series), "abc").counts, 10 * curve)
 
 
 def gaussian_place(truth, sd, rng):
