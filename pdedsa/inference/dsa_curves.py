@@ -35,7 +35,7 @@ def of_records(
     rng: np.random.Generator,
     expected: tuple[Floats, Floats] | None = None,
 ) -> Fit:
-    """For `summarise`: the fit of the `named` draws, with the curves of some `draws`.
+    """The fit of the `named` draws, with the curves of some `draws`.
 
     Those are of the infections from day 0 on, or of another event if that is better known.
     `expected` are each day's share of those events, and R(t), where they are not the equations'.

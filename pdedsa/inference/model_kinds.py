@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 FEW_INFECTED = 0.02  # of a population: they leave the share at risk nearly as it was
 MOST_INFECTED = 0.995  # of the population
 MOST_SDS = 4  # by which a small outbreak's cases may seem to pass it
+_INTERVALS = {"generation", "delay"}
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,12 @@ class VaryingKind:
     @property
     def own_intervals(self) -> set[str]:
         """Which of "generation" and "delay" the model states, so that no preset's replaces it."""
-        return {"generation", "delay"} - self.model.defaults.keys()
+        return _INTERVALS - self.model.defaults.keys()
 
     def settled(self, values: Mapping[str, Any]) -> tuple[Varying, Surveillance]:
         """The model, and how its cases are counted, once these options are taken in."""
         shared = ("population", "reported_share", "completeness", "keep_outliers")
-        stated = {
-            k: values[k] for k in values.keys() & {"generation", "delay", "drop_last", *shared}
-        }
+        stated = {k: x for k, x in values.items() if k in (*shared, *_INTERVALS, "drop_last")}
         model = replace(self.model, **stated) if stated else self.model
         return model, Surveillance(
             **{name: getattr(model, name) for name in shared},
@@ -150,7 +149,8 @@ class StatedKind:
         if rough.imports() is not None:
             raise InputError(
                 "A model with priors is a closed population, so it takes no imported cases. Use "
-                f"the varying model, or take every case as local with {option('imported', 'ignore')}."
+                "the varying model, or take every case as local with "
+                f"{option('imported', 'ignore')}."
             )
         lookback = rough.lookback(model.recovery)
         process = Transport.of(

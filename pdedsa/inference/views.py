@@ -21,8 +21,9 @@ def settings(fit: Fit) -> dict[str, Any]:
         delay = next(iter(fit.signals.values())).signal.delay
         found = {"delay_weights": delay.tolist()} | process.settings()
         found |= {"reported_share": fit.reported_share, "infections": fit.infection_scale}
-        found["incomplete_days"] = fit.last_days.incomplete
+        found |= {"incomplete_days": fit.last_days.incomplete, "holidays": []}
         if fit.model.transmission_varies:
+            found["changes"] = []
             found["generation_weights"] = process.generation_weights(fit.state).tolist()
     found |= {f"{kind}s": dates.astype(str).tolist() for kind, dates in fit.marks.items()}
     return found | fit.sampling.settings | _given({"call": fit.call})

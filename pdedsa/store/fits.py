@@ -1,35 +1,41 @@
-"""The two files of a saved fit: an archive of all that it holds, and a summary to read."""
+"""A saved fit is an archive of all that it holds, and a summary to read. Places have one each."""
 
-from __future__ import annotations
-
+import contextlib
 import dataclasses
+import datetime
+import functools
+import gzip
 import hashlib
 import io
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pdedsa._version import __version__
+from pdedsa.data import Panel
+from pdedsa.data.many import OnDemand
 from pdedsa.errors import InputError
+from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import METHODS, Fit, estimates
 from pdedsa.store.codec import Decoder, Encoder
 from pdedsa.store.upgrade import upgraded
 
-if TYPE_CHECKING:
-    from pdedsa.inference.panels.fits import Fits
-
 FORMAT_VERSION = 4
-SUMMARY, ARCHIVE = "summary.json", "fit.npz"
+SUMMARY, ARCHIVE, SERIES = "summary.json", "fit.npz", "series.json.gz"
 
 
 def saved_files(fit: Fit, more_summary: Mapping[str, Any]) -> dict[str, bytes | str]:
     """The two files that `load` reads. The same fit gives the same archive, however long it ran."""
-    archive = _archive(fit)
+    encoder, buffer = Encoder(), io.BytesIO()
+    text = json.dumps(encoder.encode(fit), default=lambda value: value.tolist())
+    arrays: dict[str, Any] = encoder.arrays
+    np.savez(buffer, description=np.frombuffer(text.encode(), np.uint8), **arrays)
+    archive = buffer.getvalue()
     summary = {
         "format_version": FORMAT_VERSION,
         "pdedsa_version": __version__,
@@ -39,14 +45,21 @@ def saved_files(fit: Fit, more_summary: Mapping[str, Any]) -> dict[str, bytes | 
         "seconds": fit.seconds,
         "rmse": fit.rmse,
         "warnings": fit.warnings,
-        "now": _now(fit),
-        "parameters": {name: row._asdict() for name, row in estimates(fit).items()},
+        "now": {name: x for name, x in fit.now._asdict().items() if x is not None},
+        "parameters": estimates(fit),
         "assumptions": fit.assumptions,
         "diagnostics": fit.diagnostics,
         **more_summary,
         "archive_sha256": hashlib.sha256(archive).hexdigest(),
     }
     return {SUMMARY: json.dumps(_plain(summary), indent=2) + "\n", ARCHIVE: archive}
+
+
+def series_file(panel: Panel) -> dict[str, bytes]:
+    """Every place's whole series, from which a forecast learns without opening the fits."""
+    import orjson
+
+    return {SERIES: gzip.compress(orjson.dumps(panel.to_dict()), compresslevel=1, mtime=0)}
 
 
 def load(folder: str | os.PathLike[str]) -> Fit | Fits:
@@ -65,9 +78,8 @@ def load(folder: str | os.PathLike[str]) -> Fit | Fits:
     place = Path(folder)
     summary = _read_summary(place)
     if "regions" in summary:
-        from pdedsa.store.places import load_places
-
-        return load_places(place, summary)
+        with _reading(f"the fits in {place} are"):
+            return _places(place, summary)
     return _opened(place, summary, _read(place, ARCHIVE))
 
 
@@ -76,26 +88,15 @@ def from_files(files: Mapping[str, bytes]) -> Fit:
     return _opened(Path("memory"), json.loads(files[SUMMARY]), files[ARCHIVE])
 
 
-def _now(fit: Fit) -> dict[str, Any]:
-    now = fit.now
-    found = now._asdict() | {"date": str(now.date), "R": now.R._asdict()}
-    found["growth"] = now.growth and now.growth._asdict()
-    return {name: x for name, x in found.items() if x is not None}
-
-
-def _archive(fit: Fit) -> bytes:
-    encoder, buffer = Encoder(), io.BytesIO()
-    text = json.dumps(encoder.encode(fit), default=lambda value: value.tolist())
-    arrays: dict[str, Any] = {"description": np.frombuffer(text.encode(), np.uint8)}
-    arrays |= encoder.arrays
-    np.savez(buffer, **arrays)
-    return buffer.getvalue()
+def folder_of(fits: Fits, name: str) -> Path:
+    """Where a place of a loaded `Fits` is saved."""
+    return fits._folders[name]
 
 
 def _opened(place: Path, summary: dict[str, Any], archive: bytes) -> Fit:
     if hashlib.sha256(archive).hexdigest() != summary.get("archive_sha256"):
         raise _damaged(place, f"{ARCHIVE} is not the file that was saved with {SUMMARY}")
-    try:
+    with _reading(f"the fit in {place} is"):
         with np.load(io.BytesIO(archive), allow_pickle=False) as stored:
             arrays = {name: stored[name] for name in stored.files}
         described = json.loads(arrays.pop("description").tobytes())
@@ -105,8 +106,38 @@ def _opened(place: Path, summary: dict[str, Any], archive: bytes) -> Fit:
             fit = Decoder(arrays).decode(described)
         _check(fit)
         return dataclasses.replace(fit, seconds=float(summary["seconds"]))
-    except Exception as error:  # whatever a reader of zip, npy or JSON makes of bad bytes
-        raise _damaged(place, f"{type(error).__name__}: {error}") from None
+
+
+def _places(folder: Path, summary: Mapping[str, Any]) -> Fits:
+    folders = {}
+    for name, row in summary["regions"].items():
+        if Path(own := row["folder"]).name != own or own in ("", ".."):
+            raise ValueError(f"{own!r} can't be a place's folder")
+        folders[name] = folder.absolute() / own
+    fits = OnDemand(folders, functools.partial(_place, folders))
+    if (folder / SERIES).exists() or "notes" in summary:
+        series = Panel.from_dict(json.loads(gzip.decompress((folder / SERIES).read_bytes())))
+    else:  # as the first release saved it
+        series = Panel({name: fit.cases for name, fit in fits.items()}, by=summary["by"])
+    return Fits(
+        fits,
+        series.by,
+        {name: str(why) for name, why in summary["failed"].items()},
+        series.total,
+        series.parts,
+        series.names,
+        notes=tuple(map(str, summary.get("notes", ()))),
+        series=series,
+        _folders=folders,
+        seed=int(summary["seed"]),
+        populations={name: float(x) for name, x in summary.get("populations", {}).items()},
+    )
+
+
+def _place(folders: Mapping[str, Path], name: str) -> Fit:
+    if not isinstance(fit := load(folders[name]), Fit):
+        raise InputError(f"{folders[name]} holds no single fit")
+    return fit
 
 
 def _check(fit: Fit) -> None:
@@ -136,21 +167,21 @@ def _read_summary(place: Path) -> dict[str, Any]:
         summary = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise _damaged(place, f"{SUMMARY} is not JSON: {error}") from None
-    version = summary.get("format_version") if isinstance(summary, dict) else None
+    if not isinstance(summary, dict):
+        raise _damaged(place, f"{SUMMARY} has no valid format_version")
+    version = summary.get("format_version")
     if type(version) is int and version > FORMAT_VERSION:
         raise InputError(
             f"the fit in {place} has format version {version}, which is newer than the "
             f"version {FORMAT_VERSION} that pdedsa {__version__} reads: upgrade pdedsa"
         )
-    if isinstance(summary, dict) and (
-        "forecasts" in summary or not summary.keys() & {"parameters", "regions"}
-    ):
+    if "forecasts" in summary or not summary.keys() & {"parameters", "regions"}:
         raise InputError(
             f"{place} holds no single fit or panel: give a folder that `pdedsa fit` wrote"
         )
     if type(version) is not int or version < 1:
         raise _damaged(place, f"{SUMMARY} has no valid format_version")
-    return dict(summary)
+    return summary
 
 
 def _read(place: Path, name: str) -> bytes:
@@ -162,6 +193,14 @@ def _read(place: Path, name: str) -> bytes:
         raise InputError(f"can't read {place / name}: {error.strerror}") from None
 
 
+@contextlib.contextmanager
+def _reading(what_is: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # whatever a reader of zip, npy or JSON makes of bad bytes
+        raise InputError(f"{what_is} damaged ({type(error).__name__}: {error})") from None
+
+
 def _damaged(place: Path, cause: str) -> InputError:
     return InputError(f"the fit in {place} is damaged ({cause})")
 
@@ -170,6 +209,10 @@ def _plain(value: Any) -> Any:
     """`value` in the types of strict JSON, where a number that is not finite is null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
