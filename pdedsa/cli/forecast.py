@@ -29,8 +29,7 @@ from pdedsa.report.forecasts import total_sentence
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.panels.fits import add_forecasts
 from pdedsa.report.panels.rows import Ahead
-from pdedsa.store import load
-from pdedsa.store.places import folder_of
+from pdedsa.store import folder_of, load
 from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:

@@ -24,8 +24,7 @@ from pdedsa.report.panels.previous import ByPlace
 from pdedsa.report.panels.rows import Ahead, PlaceRow
 from pdedsa.report.style import PLAIN, Style
 from pdedsa.report.workbook import WORKBOOK, workbook
-from pdedsa.store import FORMAT_VERSION
-from pdedsa.store.places import series_file
+from pdedsa.store import FORMAT_VERSION, series_file
 
 PATHS = 500  # of the forecast that the pages show
 
