@@ -28,7 +28,8 @@ MOST_ROWS = 10_000_000
 SAMPLE_ROWS = 200
 BLOCK_ROWS = 250  # few enough that the garbage collector never has many lists to visit
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+SEPARATORS = "\t;,| "
+_GUESSED = {"cp1252": "Windows-1252", "utf_16_le": "UTF-16", "utf_16_be": "UTF-16"}
 _END = "\uffff"  # an added last line, which only an unclosed quote can swallow
 _COMPRESSED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
@@ -150,10 +151,10 @@ def _text(data: bytes, stated: str | None) -> Source:
     else:
         separator = max(SEPARATORS, key=lambda candidate: _fitness(head, candidate))
     blocks = _records(itertools.chain(head, lines, ["\n", _END]), separator)
-    if stated is not None or encoding != "cp1252":
+    if stated is not None or encoding not in _GUESSED:
         return Source(blocks, separator)
     doubt = (
-        "The text was read as Windows-1252 (if names look garbled: "
+        f"The text was read as {_GUESSED[encoding]} (if names look garbled: "
         f"{option('encoding', 'utf-8')}, cp1250, cp1251, cp932 or the like)."
     )
     return Source(blocks, separator, (doubt,), doubt=doubt)

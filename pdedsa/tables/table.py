@@ -163,7 +163,8 @@ def parse_table(path: TableLike, sheet: str | None, encoding: str | None) -> Tab
     header_line = int(lines[max(header.row, 0)])
     kept = _data_rows(codes, texts, header)
     if not kept.any():
-        raise InputError(f"there are no rows of data below the header on line {header_line}")
+        fault = f"there are no rows of data below the header on line {header_line}"
+        raise InputError(f"{fault}. {source.doubt}" if source.doubt else fault)
     notes = list(source.notes)
     if header.row < 0:
         notes.append("The table has no header.")

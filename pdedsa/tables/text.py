@@ -1,5 +1,6 @@
 """The text of files, cells and names: decoding it, tidying it, comparing it and quoting it."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -30,8 +31,16 @@ def decoded(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     """A file's text and its encoding: Unicode or Windows-1252, unless one is given."""
     import charset_normalizer
 
-    allowed = list(ENCODINGS) if encoding is None else [str(encoding)]
-    match = charset_normalizer.from_bytes(data, cp_isolation=allowed, threshold=1).best()
+    # The library's names: "utf-8" may have a mark, and "utf-16" without one has a byte order.
+    stated = [str(encoding).lower().removesuffix("-sig") + order for order in ("", "-le", "-be")]
+    match = charset_normalizer.from_bytes(
+        data,
+        cp_isolation=list(ENCODINGS) if encoding is None else stated,
+        threshold=math.inf,  # a table is no prose, and many accents don't make it any less text
+        steps=1,
+        chunk_size=128,  # all bytes must decode, but only the head is judged: rows repeat names
+        preemptive_behaviour=False,  # nor is a cell like "coding: cp1252" a declaration
+    ).best()
     if match is None:
         raise InputError(f"this is not {encoding or 'Unicode or Windows-1252'} text")
     return str(match), match.encoding

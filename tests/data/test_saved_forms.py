@@ -53,6 +53,7 @@ FORMS = {
     "byte-order mark": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.encode("utf-16"),
     "utf-16 without a mark": TEXT.encode("utf-16-be"),
+    "utf-32": TEXT.encode("utf-32"),
     "windows-1252": TEXT.encode("cp1252"),
     "gzip": gzip.compress(TEXT.encode("utf-16")),
     "windows line ends": "\r\n".join(CLEAN),
@@ -145,6 +146,36 @@ def test_dates_that_a_foreign_spreadsheet_half_converted(saved):
     cases = read_cases(saved([HEADER, *map("{},{}".format, spelt, COUNTS)]))
     assert_same(cases)
     assert "swapped" in " ".join(cases.notes)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "place"),
+    [
+        *(("cp1252", place) for place in ("ÁÉÍ", "Côte-d’Or €")),
+        *((name, "Łódź") for name in ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(("utf-8", place) for place in ("JÄRVENPÄÄ", "Köln coding: cp1252")),
+    ],
+)
+def test_a_table_that_is_unlike_prose_keeps_its_names(saved, encoding, place):
+    text = "\n".join(lines("date,cases,région", count="{}," + place))
+    assert_same(read_cases(saved(text.encode(encoding)), by="région")[place])
+
+
+@pytest.mark.parametrize(
+    ("written", "stated"),
+    [("utf-8-sig", "utf-8-sig"), ("utf-8", "UTF-8-SIG"), ("utf-16-le", "utf-16")],
+)
+def test_a_stated_encoding_may_have_a_mark_or_not(saved, written, stated):
+    cases = read_cases(saved(TEXT.encode(written)), encoding=stated)
+    assert_same(cases)
+    assert cases.label == "Fälle"
+
+
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_text_in_no_known_encoding_is_refused_with_the_option(saved, end):
+    text = "\n".join(lines("date,cases,area", count="{},Thüringen")) + end
+    with pytest.raises(InputError, match="--encoding"):
+        read_cases(saved(text.encode("cp850")))
 
 
 def test_zip_archive(saved):
