@@ -5,7 +5,7 @@ import collections
 import dataclasses
 import shlex
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pdedsa.data import Cases, Panel, read_cases
@@ -26,7 +26,6 @@ _HEADINGS = {  # in the help, each above this key and those that follow it
     "date_column": "reading CASES (none is needed where the file is plain)",
     "as_of": "when the cases were reported",
     "date_format": "how CASES is written",
-    "by": "many places or groups",
 }
 MOST_WARNINGS = 10  # of a panel's series are printed
 
@@ -38,18 +37,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CASES",
         help="a CSV, TSV, .xlsx or Parquet file, compressed or not, or a folder of dated snapshots",
     )
-    _add_flags(parser, [name for name in _KEYS if name not in _FOR_PANELS])
+    for name in _KEYS:
+        if name in _HEADINGS:
+            group = parser.add_argument_group(_HEADINGS[name])
+        if name not in _FOR_PANELS:
+            add_flags(group, name)
 
 
 def add_panel_arguments(parser: argparse.ArgumentParser) -> None:
     """Add --by and --by-columns."""
-    _add_flags(parser, _FOR_PANELS)
+    add_flags(parser.add_argument_group("many places or groups"), *_FOR_PANELS)
 
 
-def _add_flags(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+def add_flags(group: argparse._ArgumentGroup, *names: str) -> None:
+    """Add the flags of these reading keys."""
     for name in names:
-        if name in _HEADINGS:
-            group = parser.add_argument_group(_HEADINGS[name])
         flag = {key: value for key, value in _KEYS[name].items() if value is not None}
         is_switch = flag.keys() == {"help"}
         action = _ACTIONS.get(name, argparse.BooleanOptionalAction if is_switch else "store")
@@ -85,24 +87,24 @@ def conditions(given: list[str] | None) -> dict[str, list[str]] | None:
 def read(args: argparse.Namespace) -> Cases:
     """Read CASES, and say on standard error what was understood."""
     cases: Cases = _read(args)
-    _say("note", *cases.notes)
-    _say("warning", *cases.warnings)
+    say("note", *cases.notes)
+    say("warning", *cases.warnings)
     return cases
 
 
 def read_panel(args: argparse.Namespace) -> Panel:
     """Read CASES by --by or --by-columns, and say what was understood. Failures are not said."""
     panel: Panel = _read(args, by=args.by, by_columns=getattr(args, "by_columns", False))
-    _say("note", *panel.notes)
+    say("note", *panel.notes)
     places = collections.defaultdict(list)
     for name, cases in panel.items():
         for warning in cases.warnings:
             places[warning].append(name)
     for warning, names in sorted(places.items(), key=lambda x: -len(x[1]))[:MOST_WARNINGS]:
         which = "" if len(names) == len(panel) else f"{quoted_list(names, 4)}: "
-        _say("warning", which + warning)
+        say("warning", which + warning)
     if len(places) > MOST_WARNINGS:
-        _say("warning", f"There are {len(places) - MOST_WARNINGS:,} more on single series.")
+        say("warning", f"There are {len(places) - MOST_WARNINGS:,} more on single series.")
     return panel
 
 
@@ -125,6 +127,7 @@ def _flags(keywords: Mapping[str, Any]) -> Iterator[str]:
             yield from [f"{flag}={text}"] if text.startswith("-") else [flag, text]
 
 
-def _say(kind: str, *sentences: str) -> None:
+def say(kind: str, *sentences: str) -> None:
+    """Print each on standard error, as a "note" or a "warning"."""
     for sentence in sentences:
         print(f"{kind}: {sentence}", file=sys.stderr)

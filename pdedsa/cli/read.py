@@ -1,7 +1,6 @@
 """`pdedsa read`: print a file of cases as it is understood."""
 
 import argparse
-import sys
 
 from pdedsa.cli import _reading
 from pdedsa.cli._terminal import print_table
@@ -24,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
         return
     panel = _reading.read_panel(args)
     for name, why in panel.failures.items():
-        print(f"warning: {name!r} can't be read: {for_terminal(why)}", file=sys.stderr)
+        _reading.say("warning", f"{name!r} can't be read: {for_terminal(why)}")
     rows = ((name, *row) for name, cases in panel.items() for row in _rows(cases))
     print_table(csv_text(["location", *_header(next(iter(panel.values())))], rows))
 
