@@ -1,4 +1,4 @@
-"""A series of case counts."""
+"""A series of case counts, and the rule for negative ones."""
 
 import dataclasses
 import datetime as dt
@@ -11,7 +11,6 @@ import numpy as np
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import gaps
 from pdedsa.data.case_notes import with_notes
-from pdedsa.data.corrections import spread_corrections
 from pdedsa.data.reports import Reports
 from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError
@@ -19,6 +18,8 @@ from pdedsa.notes import Note
 from pdedsa.tables.days import MOST_DAYS, after, as_date
 
 LARGEST_COUNT = 1e12
+FEWEST_ROWS = 28  # a correction is spread over at least this many rows,
+LARGEST_SHARE = 0.1  # and over more until it takes no more than this share of their cases
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,8 +81,6 @@ class Cases(Series):
         for name, kind in (("_marks", "i8"), ("_reported", "f8")):
             if fields[name] is not None:
                 fields[name] = np.asarray(fields[name], kind).ravel()
-        if any(fields[name] is not None and fields[name].ndim > 1 for name in self._COLUMNS):
-            raise InputError("cases need one date, count, start and end a row")
         for counts in (self.counts, self.imported):
             if counts is not None and np.any((counts < 0) | (counts > LARGEST_COUNT)):
                 raise InputError(f"counts of cases must lie between 0 and {LARGEST_COUNT:g}")
@@ -101,15 +100,15 @@ class Cases(Series):
         """The sum of the known counts."""
         return float(np.nansum(self.counts))
 
-    def _contents(self, span: str) -> str:
-        unknown = int(np.isnan(self.counts).sum())
-        more = [f"{unknown:,} unknown"] if unknown else []
+    def __repr__(self) -> str:
+        said = [f"{len(self):,} {'daily' if self.spacing == 1 else 'weekly'} rows", self._span]
+        if unknown := int(np.isnan(self.counts).sum()):
+            said.append(f"{unknown:,} unknown")
         if self.imported is not None:
-            more.append(f"{self.imported.sum():,.0f} more imported")
+            said.append(f"{self.imported.sum():,.0f} more imported")
         if self.as_of is not None:
-            more.append(f"as of {self.as_of}")
-        rows = f"{len(self):,} {'daily' if self.spacing == 1 else 'weekly'} rows"
-        return f" {self.label!r}: {self.total:,.0f} in {', '.join([rows, span, *more])}"
+            said.append(f"as of {self.as_of}")
+        return f"<Cases {self.label!r}: {self.total:,.0f} in {', '.join(said)}>"
 
     def _cut(self, first: int, stop: int) -> Self:
         if stop - first == len(self) and not self.starts[0]:
@@ -218,8 +217,9 @@ class Cases(Series):
         return gaps.find_gaps(self.counts, marks, self.spacing)
 
     @classmethod
-    def _part_from_dict(cls, saved: Mapping[str, Any]) -> Reports:
-        return Reports.from_dict(saved)
+    def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
+        found = super()._arguments(saved)
+        return {k: Reports.from_dict(x) if isinstance(x, dict) else x for k, x in found.items()}
 
 
 def regular_cases(
@@ -318,3 +318,45 @@ def is_dated_by_end(cases: Cases) -> bool:
 def as_reported(cases: Cases) -> Floats:
     """The counts with their negative corrections, where the file had those."""
     return cases.counts if cases._reported is None else cases._reported[-len(cases) :]
+
+
+def spread_corrections(reported: Floats) -> Floats:
+    """Counts with each negative one set to 0 and taken from the counts before it, in proportion.
+
+    The total is kept, and whole numbers stay whole. What the earlier counts can't cover is taken
+    from the next ones. A correction that only undoes a spike beside it is taken from that spike.
+    """
+    if not np.any(reported < 0):
+        return reported.copy()
+    counts = np.nan_to_num(reported)
+    whole = bool(np.all(counts == np.round(counts)))
+    for row in np.flatnonzero(counts < 0).tolist():
+        owed = -counts[row]
+        counts[row] = 0
+        if (spike := _cancelled_spike(counts, row, owed)) is not None:
+            counts[spike] -= owed
+            continue
+        backwards = counts[: row + 1][::-1]
+        reach = int(np.searchsorted(np.cumsum(backwards), owed / LARGEST_SHARE)) + 1
+        payers = backwards[: max(reach, FEWEST_ROWS + 1)]
+        held = payers.sum()
+        if held > owed:
+            shares = np.cumsum(payers) * (owed / held)
+            payers -= np.diff(np.round(shares) if whole else shares, prepend=0)
+            np.maximum(payers, 0, out=payers)
+        else:
+            payers[:] = 0
+            later = counts[row + 1 :]
+            paid = np.minimum(np.cumsum(np.maximum(later, 0)), owed - held)
+            later -= np.diff(paid, prepend=0)
+    return np.where(np.isnan(reported), np.nan, counts)
+
+
+def _cancelled_spike(counts: Floats, row: int, owed: float) -> int | None:
+    """The neighbour that a correction undoes, as after one wrong value in a running total."""
+    usual = counts[max(row - 8, 0) : max(row - 1, 0)].max(initial=0)
+    if 0 < 2 * usual < owed:
+        for neighbour in (row - 1, row + 1):
+            if neighbour < len(counts) and counts[neighbour] >= owed:
+                return neighbour
+    return None

@@ -1,16 +1,15 @@
 """Dated columns that may act on transmission: mobility, school terms, the season."""
 
 import datetime as dt
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self, Unpack, cast
+from typing import ClassVar, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data import sample_rows
+from pdedsa.data import samples
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, timeline, weeks
@@ -44,6 +43,8 @@ class Covariates(Series):
 
     _COLUMNS: ClassVar[dict[str, str]] = Series._COLUMNS | {"values": "f8"}
     _MAY_BE_UNKNOWN = "values"
+    _HEADINGS = "names"
+    _HAS_EVERY_DAY = True
 
     names: tuple[str, ...]
     dates: Dates
@@ -52,16 +53,8 @@ class Covariates(Series):
     spacing: int = 1
     as_of: dt.date | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        vars(self)["names"] = tuple(self.names)
-        if self.values.shape[1:] != (len(self.names),):
-            raise InputError("covariates need one number for each date and name")
-        if np.any(np.diff(self.dates).astype(int) != 1):
-            raise InputError("the dates of covariates must be consecutive days")
-
-    def _contents(self, span: str) -> str:
-        return f" {quoted_list(self.names)}, {span}"
+    def __repr__(self) -> str:
+        return f"<Covariates {quoted_list(self.names)}, {self._span}>"
 
     def on(self, dates: ArrayLike, needed: tuple[DateLike, DateLike] | None = None) -> Floats:
         """The values on these dates, of shape (dates, names).
@@ -100,7 +93,7 @@ class Covariates(Series):
 
     def _as_it_stood(self, day: dt.date) -> Self:
         if self._read_again:
-            return cast(Self, self._read_again(as_of=day))
+            return self._read_again(as_of=day)
         if not (over := int(np.sum(self.dates <= np.datetime64(day))) // self.spacing):
             raise self._not_begun(day)
         return self._cut(0, over * self.spacing)
@@ -139,20 +132,19 @@ def read_covariates(
     """
     if isinstance(path, Covariates):
         return path
-    build = functools.partial(_covariates, wanted=names_in(columns))
-    return sample_rows.read(read_covariates, path, build, reading, place, columns=columns)
+    return samples.read(read_covariates, _covariates, path, reading, columns=columns, place=place)
 
 
-def _covariates(source: DatedRows, wanted: list[str]) -> Covariates:
+def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -> Covariates:
     if source.cells is not None:
         raise InputError("covariates need a column of dates, and a column for each covariate")
-    keys = source.keys
+    keys, wanted = source.keys, names_in(columns)
     line = timeline.lay_out(source.dates, source.rows, keys, line_list=False, in_order=False)
     by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
-    line = sample_rows.over(source, line)
+    line = samples.over(source, line)
     line = line.only(_last_reported(source, line.rows))
     table, rows = source.table, line.rows
-    columns = [table.column(name) for name in wanted] or [
+    found = [table.column(name) for name in wanted] or [
         column
         for column in table.columns
         if (column.kind == "number" or _is_flag(column) or column.values[-1].endswith("%"))
@@ -160,11 +152,11 @@ def _covariates(source: DatedRows, wanted: list[str]) -> Covariates:
         and not names.says_only(column.name, _CALENDAR | names.IDENTIFIER | names.PLACE)
         and not (column.name.startswith("column ") and column.numbers_rows)
     ]
-    numbers = [_numbers(source, column) for column in columns]
+    numbers = [_numbers(source, column) for column in found]
     values = np.array([column.checked(rows) for column in numbers]).reshape(-1, len(rows))
     varies = [len(np.unique(own[~np.isnan(own)])) > 1 for own in values]
     if wanted and not all(varies):
-        name = quoted(columns[varies.index(False)].name)
+        name = quoted(found[varies.index(False)].name)
         raise InputError(f"the covariate {name} never changes, so its effect can't be told")
     if not any(varies):
         raise InputError(
@@ -208,4 +200,4 @@ def _numbers(source: DatedRows, column: Column) -> NumberColumn:
     if _is_flag(column):
         yes, known = column.test(lambda cell: fold(cell) in YES), ~column.test(is_missing)
         return NumberColumn(column, np.where(known, yes, np.nan), known & False)
-    return sample_rows.amounts(source, column)
+    return samples.amounts(source, column)

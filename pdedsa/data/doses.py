@@ -1,19 +1,34 @@
-"""A series of first vaccine doses by age group."""
+"""First vaccine doses by age group, and reading them from a file."""
 
 import dataclasses
 import datetime as dt
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data import gaps
-from pdedsa.data.corrections import spread_corrections
+from pdedsa.data import gaps, running_totals
+from pdedsa.data.cases import spread_corrections
 from pdedsa.data.series import Series, amended
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, as_command, option
+from pdedsa.tables import ages, count_columns, names, timeline, weeks
 from pdedsa.tables.ages import EVERYONE, AgeGroup, age_label, check_disjoint
-from pdedsa.tables.days import MOST_DAYS, after
+from pdedsa.tables.choices import Choice
+from pdedsa.tables.columns import Column
+from pdedsa.tables.days import MOST_DAYS, DateLike, after
+from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.repeats import rows_to_add
+from pdedsa.tables.table import TableLike
+from pdedsa.tables.text import counted, is_missing, listed, quoted, quoted_list
+from pdedsa.tables.wanted import DatedRows, read_dated, rows_with_dates
+
+_NOT_AGES = "is not an age group like 20-29, 80+ or <5"
+# Each group's counts and rows. The counts are None if each row is one dose.
+_Parts = dict[AgeGroup, tuple[NumberColumn | None, Ints]]
 
 
 class ReportedDoses(NamedTuple):
@@ -49,6 +64,8 @@ class Doses(Series):
     """
 
     _COLUMNS: ClassVar[dict[str, str]] = Series._COLUMNS | {"counts": "f8"}
+    _HEADINGS = "groups"
+    _HAS_EVERY_DAY = True
 
     dates: Dates
     groups: tuple[AgeGroup, ...]
@@ -57,21 +74,18 @@ class Doses(Series):
     _reported: ReportedDoses | None = dataclasses.field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        groups = tuple((float(a), np.inf if b is None else float(b)) for a, b in self.groups)
+        groups = [(float(a), np.inf if b is None else float(b)) for a, b in self.groups]
         vars(self)["groups"] = groups
-        if self.counts.shape[1:] != (len(groups),) or np.any(self.counts < 0):
-            raise InputError("doses need a count, not negative, for each day and age group")
-        if np.any(np.diff(self.dates).astype(int) != 1):
-            raise InputError("the dates of doses must be consecutive days")
+        super().__post_init__()
+        if np.any(self.counts < 0):
+            raise InputError("the counts of doses must not be negative")
         if not all(0 <= low < high for low, high in groups):
             raise InputError("an age group of doses must be (low, high), with 0 <= low < high")
-        check_disjoint(list(groups), "doses")
+        check_disjoint(groups, "doses")
 
-    def _contents(self, span: str) -> str:
-        return (
-            f": {self.counts.sum():,.0f} from {span}, for {', '.join(map(age_label, self.groups))}"
-        )
+    def __repr__(self) -> str:
+        groups = ", ".join(map(age_label, self.groups))
+        return f"<Doses: {self.counts.sum():,.0f} from {self._span}, for {groups}>"
 
     def shifted(self, days: int) -> "Doses":
         """The same doses, given `days` later (earlier if negative).
@@ -136,3 +150,171 @@ def _new_doses(values: Floats, spacing: int, cumulative: bool) -> Floats:
     return np.where(
         known, values, np.interp(periods, periods[known], np.maximum(values[known], 0), left=0)
     )
+
+
+def read_doses(
+    path: TableLike,
+    *,
+    date_column: str | None = None,
+    count_column: str | None = None,
+    where: Mapping[str, object] | None = None,
+    cumulative: bool | None = None,
+    date_format: str | None = None,
+    start_date: DateLike | None = None,
+    rows: str | None = None,
+    week_dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Doses:
+    """Read daily or weekly first doses: a column for each age group, a column of ages, or a total.
+
+    The formats and the keywords are those of `read_cases`. Weekly doses are spread over their
+    days and unknown days are filled in, as the result's `notes` say.
+
+    Returns:
+        The doses given on each day, by age group.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "doses.csv")
+    ...     _ = path.write_text("date,<65,65+\\n2021-03-01,10,40\\n2021-03-02,20,30")
+    ...     read_doses(path)
+    <Doses: 100 from 2021-03-01 to 2021-03-02, for 0-64, 65+>
+    """
+    keys = ReadingKeys(**{name: value for name, value in locals().items() if name != "path"})
+    with as_command(False):  # the command's flags are for the cases, so advice names keywords
+        return read_dated(path, keys, _doses, "read_doses")
+
+
+def _by_columns(source: DatedRows, notes: list[str]) -> _Parts:
+    """The parts of a table that has a column for each age group."""
+    if source.cells is not None or source.keys.count_column is not None:
+        return {}
+    columns = [column for column in source.table.columns if column is not source.dates.column]
+    groups = _groups([column.name for column in columns], notes)
+    if not any(groups):
+        return {}
+    place, titled = f"line {source.table.header_line}", dict(zip(columns, groups, strict=True))
+    check_disjoint([group for group in groups if group], place)
+    unused = [x.name for x, group in titled.items() if not group and x.kind == "number"]
+    for name in unused:
+        if len(name) < 10 and re.search(r"\d", name) and re.search("[-+–<>]", name):
+            raise InputError(f"{place}: {quoted(name)} {_NOT_AGES}")
+    notes.append(source.describe("doses from a column for each age group"))
+    if unused:
+        notes.append(f"Not used: {quoted_list(unused)}.")
+    return {group: (source.numbers(x), source.rows) for x, group in titled.items() if group}
+
+
+def _by_rows(source: DatedRows, notes: list[str]) -> _Parts:
+    """The parts of a table that has one column of doses, and perhaps one of age groups."""
+    table, counts = source.table, source.cells
+    column = next(filter(_holds_ages, table.columns), None)
+    if counts is None and source.keys.rows != "count":
+        candidates = [x for x in count_columns.count_candidates(source) if x is not column]
+        counts, _, said = count_columns.choose_counts(source, candidates, names.DOSES)
+        notes += said
+    used = f"doses from {quoted(counts.column.name)}" if counts else "each row is one dose"
+    notes.append(source.describe(used))
+    labels = [] if column is None else column.present(source.rows)
+    if not any(groups := _groups(labels, notes)) or column is None:
+        return {EVERYONE: (counts, source.rows)}
+    parts: _Parts = {}
+    for label, group in zip(labels, groups, strict=True):
+        alike = {x for x, other in zip(labels, groups, strict=True) if other == group}
+        if group is not None:
+            parts[group] = counts, source.rows[column.test(alike.__contains__)[source.rows]]
+        elif is_missing(label) or not re.search(r"\d", label):
+            notes.append(f"Left out the rows in which {quoted(column.name)} is {quoted(label)}.")
+        else:
+            column.refuse(source.rows, column.test(label.__eq__)[source.rows], _NOT_AGES)
+    check_disjoint(list(parts), f"the column {quoted(column.name)}")
+    return parts
+
+
+def _holds_ages(column: Column) -> bool:
+    if len(column.values) > 130 or names.says(column.name, names.DOSES | names.DATE):
+        return False
+    if column.kind != "text" and not names.says(column.name, names.AGE - {"group"}):
+        return False
+    return 2 * sum(map(bool, ages.recover_age_groups(column.values))) >= len(column.values)
+
+
+def _groups(labels: list[str], notes: list[str]) -> list[AgeGroup | None]:
+    groups = ages.recover_age_groups(labels)
+    notes += [
+        f"A spreadsheet turned the age group {age_label(group)} into the date {quoted(label)}."
+        for label, group in zip(labels, groups, strict=True)
+        if group and ages.find_age_group(label) is None
+    ]
+    return groups
+
+
+def _doses(source: DatedRows) -> Doses:
+    notes = [*source.notes, *source.dates.warnings]
+    parts = dict(sorted((_by_columns(source, notes) or _by_rows(source, notes)).items()))
+    dates, tallied = source.dates, source.keys.rows == "count"
+    columns = list(dict.fromkeys(counts for counts, _ in parts.values() if counts))
+    rows = np.unique(np.concatenate([own for _, own in parts.values()]))
+    rows, said = rows_with_dates(dates, rows, columns)
+    line = timeline.lay_out(dates, rows, source.keys, line_list=tallied)
+    notes += [*(note for counts in columns for note in counts.notes), *said, *line.notes]
+    notes += line.warnings
+    table = np.zeros((line.length, len(parts)))
+    for k, (counts, own) in enumerate(parts.values()):
+        part = line.only(own)
+        if counts is None:
+            table[:, k] = np.bincount(part.slots, minlength=line.length)
+        else:
+            added = rows_to_add(source, part, counts)
+            part = part.only(added.rows)
+            notes += added.notes
+            table[:, k] = part.sums(counts.values[part.rows])
+    cumulative = not tallied and _is_cumulative(source.keys, table, columns[0].column.name, notes)
+    by_end, said = weeks.dated_by_end(line, dates, cumulative, source.keys)
+    notes += said
+    if unknown := int(np.isnan(table).any(axis=1).sum()):
+        notes.append(
+            f"{counted(unknown, 'date')} without a count: filled from the catch-up, or else from "
+            "the dates on both sides. Before a group's first count there are no doses."
+        )
+    reported = ReportedDoses(table, line.spacing, cumulative)
+    if np.any(reported.new() < 0):
+        notes.append("Negative corrections were taken from the doses around them.")
+    if not (daily := reported.daily()).any():
+        raise InputError("all counts are zero: there are no doses to read")
+    days = after(line.first, np.arange(len(daily)) - (6 if by_end else 0))
+    if line.spacing == 7:
+        notes.append("Each week's doses are spread evenly over its days.")
+    notes.append(
+        f"{counted(daily.sum(), 'dose')} from {days[0]} to {days[-1]}, for "
+        f"{listed(map(age_label, parts), 20)}."
+    )
+    kept = source.screen(columns[0] if columns else None)(dict.fromkeys(notes))
+    return amended(Doses(days, tuple(parts), daily, kept), _reported=reported)
+
+
+def _is_cumulative(keys: ReadingKeys, table: Floats, name: str, notes: list[str]) -> bool:
+    total = np.nansum(table[~np.isnan(table).all(axis=1)], axis=1)
+    steps = np.diff(total)
+    rising = running_totals.looks_cumulative(total)
+    # New doses may rise steadily for a while, but not by steps that themselves go up and down.
+    evident = rising and len(steps) >= 14 and np.mean(steps[1:] < 0.9 * steps[:-1]) > 0.1
+    is_open = keys.cumulative is None and not names.says(name, names.NEW)
+    cumulative = running_totals.is_cumulative(total, name, bool(evident and is_open), keys)
+    if cumulative:
+        notes.append("The doses are a running total, and were turned into new doses.")
+    elif rising and is_open and running_totals.is_likely_cumulative(total):
+        raise Choice(
+            "the doses hardly ever fall. If they are a running total, put 'cumulative' in the "
+            f"names of their columns or give {option('cumulative', True)}; if not, 'new' or "
+            + option("cumulative", False),
+            {"cumulative": True},
+        )
+    elif rising and is_open:
+        notes.append(
+            "The doses hardly ever fall, as in a campaign that grows, and were read as new doses. "
+            "If they are a running total, put 'cumulative' in the names of their columns."
+        )
+    return cumulative

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Dates
-from pdedsa.data.series import restoring
+from pdedsa.data.series import PlainData
 from pdedsa.errors import InputError, option
 from pdedsa.tables import frames, names
 from pdedsa.tables.days import DateLike, as_date, as_day
@@ -30,7 +30,7 @@ HolidaysLike: TypeAlias = "Holidays | TableLike | Iterable[DateLike]"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Holidays:
+class Holidays(PlainData):
     """Days on which reporting is unlike that weekday's. `read_holidays` makes one.
 
     Attributes:
@@ -47,7 +47,7 @@ class Holidays:
 
     def __post_init__(self) -> None:
         if self.dates is not None:
-            object.__setattr__(self, "dates", np.unique(np.asarray(self.dates, "datetime64[D]")))
+            vars(self)["dates"] = np.unique(np.asarray(self.dates, "datetime64[D]"))
 
     def __repr__(self) -> str:
         own = "" if self.dates is None else f": {len(self.dates):,} dates"
@@ -78,17 +78,6 @@ class Holidays:
     def known_on(self, date: DateLike) -> "Holidays":
         """The same holidays, since a calendar is known ahead."""
         return self
-
-    def to_dict(self) -> dict[str, Any]:
-        """The name and any own dates as text, as JSON can hold them."""
-        dates = None if self.dates is None else self.dates.astype(str).tolist()
-        return {"name": self.name, "dates": dates}
-
-    @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "Holidays":
-        """The holidays that `to_dict` gave as `saved`."""
-        with restoring("holidays"):
-            return cls(str(saved["name"]), saved["dates"])
 
 
 def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Holidays:
@@ -137,14 +126,11 @@ def _known_code(code: str) -> str:
     """The code as the package spells it."""
     import holidays
 
-    countries = {
-        country: module for module, (_, country, *_) in holidays.registry.COUNTRIES.items()
-    }
     match = _CODE.fullmatch(code)
     try:
         calendar = holidays.country_holidays(match[1].upper() if match else "")
     except NotImplementedError:
-        by_name = {module.replace("_", " "): country for country, module in countries.items()}
+        by_name = {name.replace("_", " "): x[1] for name, x in holidays.registry.COUNTRIES.items()}
         near = difflib.get_close_matches(code.casefold(), by_name, n=1)
         hint = f" Did you mean {by_name[near[0]]} ({near[0].title()})?" if near else ""
         raise InputError(

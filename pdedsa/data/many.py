@@ -30,13 +30,7 @@ class AllFailed(InputError):
 class Many(Mapping[str, T]):
     """A mapping from the names of places, or of any other split, to a value for each.
 
-    Attributes:
-        by: what the names are, such as the column that held them.
-        failures: for each name that has no value, the reason. These are not among the keys.
-        total: the name whose counts are the sum of the others, as a country's; or None.
-        parts: the keys that are no sum of others. With the failures, they add up to `total`.
-        names: the keys and the failures, in order.
-        notes: sentences that hold for all.
+    `Panel` describes the attributes.
     """
 
     _what: ClassVar[str] = "result"  # what each place has, in messages
@@ -53,10 +47,9 @@ class Many(Mapping[str, T]):
 
     def __post_init__(self) -> None:
         parts = self.parts or [name for name in self if name != self.total]
-        names = dict.fromkeys((*self.names, *self, *self.failures))
-        object.__setattr__(self, "failures", dict(self.failures))
-        object.__setattr__(self, "parts", tuple(name for name in parts if name in self))
-        object.__setattr__(self, "names", tuple(names))
+        vars(self)["failures"] = dict(self.failures)
+        vars(self)["parts"] = tuple(name for name in parts if name in self)
+        vars(self)["names"] = tuple(dict.fromkeys((*self.names, *self, *self.failures)))
 
     @classmethod
     def of(cls, like: "Many[Any]", outcomes: Outcomes[T], **more: Any) -> Self:

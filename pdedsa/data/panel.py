@@ -11,23 +11,17 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data.case_notes import with_notes
-from pdedsa.data.cases import (
-    Cases,
-    as_reported,
-    is_dated_by_end,
-    regular_cases,
-    reported_cases,
-)
+from pdedsa.data.cases import Cases, as_reported, is_dated_by_end, regular_cases, reported_cases
 from pdedsa.data.many import Many
-from pdedsa.data.reports import Reports
-from pdedsa.data.series import amended, restoring
+from pdedsa.data.reports import Reports, joined
+from pdedsa.data.series import PlainData, amended
 from pdedsa.errors import InputError
 from pdedsa.tables.days import DateLike, after
 from pdedsa.tables.privacy import reason
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Panel(Many[Cases]):
+class Panel(Many[Cases], PlainData):
     """A mapping from names to their `Cases`. `read_cases(path, by=)` makes one from a file.
 
     Attributes:
@@ -52,8 +46,7 @@ class Panel(Many[Cases]):
         series = dict(self._values)
         if not series or not all(isinstance(cases, Cases) for cases in series.values()):
             raise InputError("a panel maps one name or more to what read_cases returns")
-        object.__setattr__(self, "_values", series)
-        object.__setattr__(self, "total", self.total if self.total in series else None)
+        vars(self).update(_values=series, total=self.total if self.total in series else None)
         super().__post_init__()
 
     def __repr__(self) -> str:
@@ -140,21 +133,15 @@ class Panel(Many[Cases]):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the panel as plain lists, numbers and text, as JSON can hold them."""
-        return {
-            "series": {name: cases.to_dict() for name, cases in self.items()},
-            "by": self.by,
-            "failures": {name: str(why) for name, why in self.failures.items()},
-            "total": self.total,
-            **{name: list(getattr(self, name)) for name in ("parts", "names", "notes")},
-        }
+        saved = super().to_dict()
+        del saved["values"]
+        saved["failures"] = {name: str(why) for name, why in self.failures.items()}
+        return {"series": {name: cases.to_dict() for name, cases in self.items()}} | saved
 
     @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "Panel":
-        """The panel that `to_dict` gave as `saved`."""
-        with restoring("series"):
-            series = {name: Cases.from_dict(cases) for name, cases in saved["series"].items()}
-            layout = {name: saved[name] for name in ("by", "failures", "total", "parts", "names")}
-            return cls(series, **layout, notes=tuple(saved["notes"]))
+    def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
+        series = {name: Cases.from_dict(cases) for name, cases in saved["series"].items()}
+        return super()._arguments(saved) | {"_values": series}
 
 
 def spanned(parts: Sequence[Cases]) -> Dates:
@@ -175,10 +162,4 @@ def aligned(series: Sequence[tuple[Dates, Floats]], dates: Dates | None = None) 
 
 def _joined(some: list[Reports | None]) -> Reports | None:
     every = [reports for reports in some if reports is not None]
-    if len(every) < len(some):
-        return None
-    cells: dict[str, Any] = {
-        name: np.concatenate([getattr(reports, name) for reports in every])
-        for name in ("dates", "reported", "counts")
-    }
-    return dataclasses.replace(every[0], **cells, as_of=max(reports.as_of for reports in every))
+    return joined(every) if len(every) == len(some) else None

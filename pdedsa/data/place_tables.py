@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pdedsa.data.covariates import read_covariates
-from pdedsa.data.dose_files import read_doses
+from pdedsa.data.doses import read_doses
 from pdedsa.data.panel import Panel
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError

@@ -90,7 +90,13 @@ class Records:
         if width:
             self.notes += (WHOLE_DAYS,)
         times = {name: _ranges(name, arrays.get(name), n, width) for name in EVENTS}
-        self.days, self._has_end = self._last_day(days, times), days is not None
+        self._has_end = days is not None
+        if days is None:
+            last = max(x[np.isfinite(x)].max(initial=1) for x in times.values())
+            days = min(math.ceil(last), MOST_DAYS)
+        elif not isinstance(days, int | float | np.number) or not 0 < days <= MOST_DAYS:
+            raise InputError(f"days must be above 0 and at most {MOST_DAYS:,}, not {days!r}")
+        self.days = float(days)
         self.infected, self.recovered, self.vaccinated = times.values()
         never, blank = np.isnan(self.infected[:, 0]), np.isnan(self.recovered[:, 0])
         if blank_recovery == "unknown":
@@ -119,7 +125,7 @@ class Records:
         since = f" from {self.start_date}" if self.start_date else ""
         return (
             f"<Records of {self.counts.sum():,.0f} people over {self.days:g} days{since}: "
-            f"{self.counts[self._known_infected()].sum():,.0f} infected, "
+            f"{self.counts[known_infected(self)].sum():,.0f} infected, "
             f"{self.counts[np.isfinite(self.recovered[:, 1])].sum():,.0f} recovered, "
             f"{self.counts[np.isfinite(self.vaccinated[:, 1])].sum():,.0f} vaccinated>"
         )
@@ -140,16 +146,13 @@ class Records:
         if not max(first, 0) < last:
             raise InputError(f"no days of the records lie between day {first:g} and day {last:g}")
         low, high = self.infected.T
-        listed = self._known_infected()
         earliest = np.maximum(low, self.infected_within[:, 0])
         latest = np.minimum(np.minimum(high, self.recovered[:, 1]), self.days)
         for cut in (first, last):
             self._refuse(
-                listed & (earliest < cut) & (cut < latest),
-                lambda k, cut=cut: (  # type: ignore[misc]
-                    f"the infection may lie on either side of day {cut:g}, so the records can't "
-                    "be cut there"
-                ),
+                known_infected(self) & (earliest < cut) & (cut < latest),
+                f"the infection may lie on either side of day {cut:g}, so the records can't be cut "
+                "there",
             )
         keep = (earliest >= first) & (self.infected_within[:, 0] < last)
         keep &= self.recovered_within[:, 0] < last
@@ -180,41 +183,6 @@ class Records:
         cut_records.notes, cut_records._has_end = self.notes, self._has_end or end is not None
         return cut_records
 
-    def _known_infected(self) -> Bools:
-        """The rows of people who were certainly infected by the end."""
-        ended = np.isfinite(self.infected[:, 1]) | np.isfinite(self.recovered[:, 1])
-        if self.sample == "everyone":
-            return ended
-        no_word = np.isinf(self.infected[:, 0]) & np.isinf(self.recovered[:, 0])
-        dose_alone = no_word & np.isfinite(self.vaccinated[:, 1])
-        return ended | ((self.infected[:, 0] < self.days) & ~dose_alone)
-
-    def _refuse(self, bad: Bools, why: Callable[[int], str]) -> None:
-        """Raise for the first bad row, with its line."""
-        rows = np.flatnonzero(bad)
-        if not len(rows):
-            return
-        k = int(rows[0])
-        place = f"record {k} (counting from 0)"
-        if self._origin:
-            place = f"{self._origin[0]}, line {self._origin[1][k]}"
-        more = f" ({len(rows) - 1:,} more like it)" if len(rows) > 1 else ""
-        raise InputError(f"{place}: {why(k)}{more}")
-
-    def _say(self, low: float, high: float) -> str:
-        """A range of times in words."""
-
-        def day(t: float) -> str:
-            if self.start_date and t == round(t) and abs(t) <= MOST_DAYS:
-                return str(after(np.datetime64(self.start_date), int(t)))
-            return f"day {t:.6g}"
-
-        if low == high or (high == low + 1 and low == np.floor(low)):
-            return day(low) if np.isfinite(low) else str(low)
-        if np.isinf(low):
-            return "unknown" if np.isinf(high) else f"before {day(high)}"
-        return f"not before {day(low)}" if np.isinf(high) else f"{day(low)} to {day(high)}"
-
     def _time(self, value: float | DateLike, what: str, end_of_day: int) -> float:
         if isinstance(value, int | float | np.number):
             return float(value)
@@ -222,68 +190,51 @@ class Records:
             raise InputError(f"{what} must be a number of days, as the records have no dates")
         return float((as_date(value, what) - self.start_date).days + end_of_day)
 
-    def _last_day(self, days: float | None, times: dict[str, Floats]) -> float:
-        if days is None:
-            known = np.concatenate([x[np.isfinite(x)] for x in times.values()])
-            return float(min(max(math.ceil(known.max(initial=0)), 1), MOST_DAYS))
-        if not isinstance(days, int | float | np.number) or not 0 < days <= MOST_DAYS:
-            raise InputError(f"days must be above 0 and at most {MOST_DAYS:,}, not {days!r}")
-        return float(days)
-
     def _reaches_before_day_0(self) -> bool:
-        low, high = self.infected[self._known_infected()].T
+        low, high = self.infected[known_infected(self)].T
         dated = np.isfinite(low)
         all_unseen = len(low) > 0 and not dated.any()
         return bool(np.any(low[dated] < 0) or np.any(high[~dated] <= 0) or all_unseen)
 
+    def _refuse(self, bad: Bools, why: str, *ranges: Floats) -> None:
+        """Each {} in `why` is for the bad row's range, of one of the `ranges`."""
+        refuse_rows(self, bad, lambda k: why.format(*(describe_times(self, *x[k]) for x in ranges)))
+
     def _check(self) -> None:
-        self._refuse(
+        refuse_rows(
+            self,
             ~((self.counts >= 0) & (self.counts <= 1e12)),
             lambda k: f"a count of people must lie between 0 and 1e12, not {self.counts[k]:g}",
         )
-        for name in EVENTS:
-            self._check_window(EVENTS[name], getattr(self, name))
-        self._refuse(
-            np.isfinite(self.recovered[:, 1]) & (self.recovered[:, 1] <= self.infected[:, 0]),
-            lambda k: (
-                f"recovery ({self._say(*self.recovered[k])}) must come after infection "
-                f"({self._say(*self.infected[k])}), not before it"
-            ),
-        )
-        for name in ("infected", "recovered"):
-            self._check_seen(EVENTS[name], getattr(self, name), getattr(self, f"{name}_within"))
+        for name, event in EVENTS.items():
+            self._check_window(event, getattr(self, name))
+        too_soon = np.isfinite(self.recovered[:, 1]) & (self.recovered[:, 1] <= self.infected[:, 0])
+        why = "recovery ({}) must come after infection ({}), not before it"
+        self._refuse(too_soon, why, self.recovered, self.infected)
+        self._check_seen("infection", self.infected, self.infected_within)
+        self._check_seen("recovery", self.recovered, self.recovered_within)
 
     def _check_window(self, event: str, ranges: Floats) -> None:
         low, high = ranges.T
-        self._refuse(
-            (low > high) | (low == np.inf) | (high == -np.inf),
-            lambda k: f"the {event} can't lie between {low[k]:g} and {high[k]:g}",
-        )
+        bad = (low > high) | (low == np.inf) | (high == -np.inf)
+        why = f"the {event} can't lie between"
+        refuse_rows(self, bad, lambda k: f"{why} {low[k]:g} and {high[k]:g}")
         first = -MOST_DAYS if event == "infection" else 0
         early = (high < first) | ((high == first) & (low < high))
         late = np.where(np.isinf(high), low, high) > self.days
-        window = self._say(0, 0), self._say(*[math.ceil(self.days) - 1] * 2)
-        end = f"the end of {window[1]}" if self.start_date else f"day {self.days:g}"
-        self._refuse(
-            early | late,
-            lambda k: (
-                f"the {event} ({self._say(low[k], high[k])}) is outside the window of "
-                f"observation, from {window[0]} to {end}"
-            ),
-        )
+        start, last = (describe_times(self, day, day) for day in (0, math.ceil(self.days) - 1))
+        end = f"the end of {last}" if self.start_date else f"day {self.days:g}"
+        window = f"the window of observation, from {start} to {end}"
+        self._refuse(early | late, f"the {event} ({{}}) is outside {window}", ranges)
 
     def _check_seen(self, event: str, ranges: Floats, within: Floats) -> None:
         low = np.maximum(ranges[:, 0], within[:, 0])
         high = np.minimum(ranges[:, 1], within[:, 1])
         empty = (low > high) | ((low == high) & (ranges[:, 0] < ranges[:, 1]))
         empty |= within[:, 0] >= np.minimum(within[:, 1], self.days + 1e-9)
-        self._refuse(
-            empty & (self._known_infected() | (self.sample == "everyone")),
-            lambda k: (
-                f"the {event} ({self._say(*ranges[k])}) is outside the window in which this "
-                f"person could be listed ({self._say(*within[k])})"
-            ),
-        )
+        empty &= known_infected(self) | (self.sample == "everyone")
+        why = "({}) is outside the window in which this person could be listed ({})"
+        self._refuse(empty, f"the {event} {why}", ranges, within)
 
     def _look_for_blanks(self, unexplained: Bools) -> None:
         """Recoveries that were never written down look like very long infections."""
@@ -311,7 +262,13 @@ class Records:
 
 def known_infected(records: Records) -> Bools:
     """The rows of people who were certainly infected by the end."""
-    return records._known_infected()
+    infected, recovered = records.infected, records.recovered
+    ended = np.isfinite(infected[:, 1]) | np.isfinite(recovered[:, 1])
+    if records.sample == "everyone":
+        return ended
+    no_word = np.isinf(infected[:, 0]) & np.isinf(recovered[:, 0])
+    dose_alone = no_word & np.isfinite(records.vaccinated[:, 1])
+    return ended | ((infected[:, 0] < records.days) & ~dose_alone)
 
 
 def has_stated_end(records: Records) -> bool:
@@ -321,12 +278,28 @@ def has_stated_end(records: Records) -> bool:
 
 def refuse_rows(records: Records, bad: Bools, why: Callable[[int], str]) -> None:
     """If any row is `bad`, raise for the first, with its line and the reason `why(row)`."""
-    records._refuse(bad, why)
+    if not len(rows := np.flatnonzero(bad).tolist()):
+        return
+    place = f"record {rows[0]} (counting from 0)"
+    if records._origin:
+        place = f"{records._origin[0]}, line {records._origin[1][rows[0]]}"
+    more = f" ({len(rows) - 1:,} more like it)" if len(rows) > 1 else ""
+    raise InputError(f"{place}: {why(rows[0])}{more}")
 
 
 def describe_times(records: Records, low: float, high: float) -> str:
     """A range of times in words, by date where the records have dates."""
-    return records._say(low, high)
+
+    def day(t: float) -> str:
+        if records.start_date and t == round(t) and abs(t) <= MOST_DAYS:
+            return str(after(np.datetime64(records.start_date), int(t)))
+        return f"day {t:.6g}"
+
+    if low == high or (high == low + 1 and low == np.floor(low)):
+        return day(low) if np.isfinite(low) else str(low)
+    if np.isinf(low):
+        return "unknown" if np.isinf(high) else f"before {day(high)}"
+    return f"not before {day(low)}" if np.isinf(high) else f"{day(low)} to {day(high)}"
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:

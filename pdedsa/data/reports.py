@@ -1,7 +1,7 @@
 """When each case became known: a reporting triangle, kept as its filled cells."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data.series import restoring
+from pdedsa.data.series import PlainData
 from pdedsa.errors import InputError
 from pdedsa.tables.days import DateLike, as_day
 
+_CELLS = ("dates", "reported", "counts")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reports:
+class Reports(PlainData):
     """New reports, by the date of the row that they belong to and the date they became known.
 
     Cells may be given in any order, and repeated cells add up, so a line list can be given person
@@ -70,11 +72,10 @@ class Reports:
         seen = reported <= as_of
         if not seen.all():
             dates, reported, counts = dates[seen], reported[seen], counts[seen]
-        cells = _merged(dates, reported, counts)
-        for name, values in zip(("dates", "reported", "counts"), cells, strict=True):
+        for name, values in zip(_CELLS, _merged(dates, reported, counts), strict=True):
             values.flags.writeable = False
-            object.__setattr__(self, name, values)
-        object.__setattr__(self, "as_of", as_of)
+            vars(self)[name] = values
+        vars(self)["as_of"] = as_of
 
     @classmethod
     def from_versions(
@@ -179,19 +180,18 @@ class Reports:
         }
 
     @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "Reports":
-        """The reports that `to_dict` wrote."""
-        with restoring("reports"):
-            as_of, longest = as_day(saved["as_of"], "as_of"), saved["longest"]
-            return cls(
-                as_of - np.array(saved["dates"], "timedelta64[D]"),
-                as_of - np.array(saved["reported"], "timedelta64[D]"),
-                saved["counts"],
-                as_of,
-                int(saved["spacing"]),
-                bool(saved["snapshots"]),
-                None if longest is None else int(longest),
-            )
+    def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
+        as_of = as_day(saved["as_of"], "as_of")
+        days = {name: as_of - np.array(saved[name], "m8[D]") for name in ("dates", "reported")}
+        longest = None if saved["longest"] is None else int(saved["longest"])
+        kind = {"spacing": int(saved["spacing"]), "snapshots": bool(saved["snapshots"])}
+        return days | kind | {"counts": saved["counts"], "as_of": as_of, "longest": longest}
+
+
+def joined(some: Sequence[Reports]) -> Reports:
+    """The cells of all, as of the latest."""
+    cells: dict[str, Any] = {x: np.concatenate([getattr(r, x) for r in some]) for x in _CELLS}
+    return dataclasses.replace(some[0], **cells, as_of=max(reports.as_of for reports in some))
 
 
 def _merged(dates: Dates, reported: Dates, counts: Floats) -> tuple[Dates, Dates, Floats]:

@@ -1,14 +1,29 @@
-"""What measurements and variants share: dated rows, of which only the known ones are kept."""
+"""What measurements and variants share, and the steps of reading them and covariates."""
 
+import dataclasses
 import datetime as dt
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from pdedsa._typing import Dates, Ints
-from pdedsa.data.series import Series
+from pdedsa._typing import Dates, Floats, Ints
+from pdedsa.data.series import S, Series, amended
+from pdedsa.errors import InputError, option
+from pdedsa.tables import count_columns, names, timeline, weeks
+from pdedsa.tables.columns import Column
 from pdedsa.tables.days import after, as_date
+from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.numbers import NumberColumn, parse_numbers
+from pdedsa.tables.repeats import increments, rows_to_add
+from pdedsa.tables.table import TableLike
+from pdedsa.tables.timeline import Timeline
+from pdedsa.tables.wanted import DatedRows, read_dated
+
+LARGEST_AMOUNT = 1e30
+AnySamples = TypeVar("AnySamples", bound="Samples")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,14 +75,197 @@ class Samples(Series):
         if not kept.any():
             raise self._not_begun(day)
         known = every._only(kept, as_of=day, cut_off=day, notes=(), warnings=())
-        return known if self._versions is None else latest_versions(known)
+        return known if self._versions is None else known._latest_versions()
+
+    def _latest_versions(self) -> Self:
+        """Of each date's rows, which are in order of report, those of the last report."""
+        assert self.reported is not None
+        last = np.searchsorted(self.dates, self.dates, side="right") - 1
+        return self._only(self.reported == self.reported[last], _versions=self)
+
+    def _tally(self) -> str:
+        """How much the rows hold, for the last of the notes."""
+        raise NotImplementedError
+
+    @classmethod
+    def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
+        found = super()._arguments(saved)
+        return {k: cls.from_dict(x) if isinstance(x, dict) else x for k, x in found.items()}
 
 
-AnySamples = TypeVar("AnySamples", bound=Samples)
+def read(
+    reader: Callable[..., S],
+    build: Callable[..., S],
+    path: TableLike,
+    reading: Mapping[str, Any],
+    **own: Any,
+) -> S:
+    """`build(rows, **own)`, of the rows that are wanted and were known on `as_of`.
+
+    `reader` is the public function that is at work, and `own` are its arguments but `reading`.
+    """
+    own = {name: value for name, value in own.items() if value is not None}
+    arguments = "".join(f", {name}={value!r}" for name, value in own.items())
+    place = own.pop("place", None)
+
+    def of_table(source: DatedRows) -> S:
+        _ = source.are_vintages  # which refuses them without report dates
+        keys, known = source.keys, source.known()
+        days = source.dates.checked(known.rows)
+        if not (wanted := keys.in_window(days)).any():
+            raise InputError(
+                f"no rows lie between {keys.start or 'the start'} and {keys.end or 'the end'}: "
+                f"the dates run from {np.nanmin(days)} to {np.nanmax(days)}"
+            )
+        series = build(known.only(known.rows[wanted]), **own)
+        # Which columns there are can depend on the day, so such a series keeps its table.
+        again = functools.partial(reader, source.file, **own, **keys.given())
+        return amended(series, _read_again=again) if series._HEADINGS else series
+
+    return read_dated(path, ReadingKeys.of(reading), of_table, reader.__name__, arguments, place)
 
 
-def latest_versions(versions: AnySamples) -> AnySamples:
-    """Of each date's rows, which are in order of report, those of the last report."""
-    assert versions.reported is not None
-    last = np.searchsorted(versions.dates, versions.dates, side="right") - 1
-    return versions._only(versions.reported == versions.reported[last], _versions=versions)
+def not_negative(numbers: NumberColumn, rows: Ints) -> Floats:
+    """The numbers of all rows, once those of `rows` are checked."""
+    numbers.column.refuse(rows, numbers.checked(rows) < 0, "is negative")
+    return numbers.values
+
+
+def amounts(source: DatedRows, column: Column, whole: bool = False) -> NumberColumn:
+    """A column of numbers that are not counts. A percent sign is passed over.
+
+    Among numbers that are usually `whole`, 1,234 may be thousands.
+    """
+    bare = dataclasses.replace(column, values=[cell.rstrip("% ") for cell in column.values])
+    numbers = parse_numbers(
+        bare,
+        separator=source.table.separator,
+        decimal=source.keys.decimal,
+        counts=whole,
+        largest=LARGEST_AMOUNT,
+    )
+    return dataclasses.replace(numbers, column=column)
+
+
+def lay_out(source: DatedRows, *, of_periods: bool, line_list: bool = False) -> Timeline:
+    """The rows on a grid. Unless they are `of_periods`, each is of one day, however far apart."""
+    distinct = np.unique(source.dates.days[source.rows])
+    is_sparse = len(distinct) > 1 and np.median(np.diff(distinct).astype(int)) > 13
+    loose = line_list or is_sparse or not of_periods
+    line = timeline.lay_out(source.dates, source.rows, source.keys, line_list=loose, in_order=False)
+    if of_periods or line.spacing == 1:
+        return line
+    first = after(line.first, 3 * source.dates.weeks)  # a named week is measured in its middle
+    return dataclasses.replace(
+        line, first=first, spacing=1, length=7 * line.length - 6, slots=7 * line.slots
+    )
+
+
+def over(source: DatedRows, line: Timeline) -> Timeline:
+    """Without a week that had begun on `as_of`, but was neither over nor reported."""
+    if source.keys.drawn is None or source.reported is not None:
+        return line
+    by_end, _ = weeks.dated_by_end(line, source.dates, False, source.keys)
+    done = after(line.dates, 0 if by_end else line.spacing - 1) <= source.keys.drawn
+    if not done.any():
+        raise InputError(f"no week was over on {option('as_of', source.keys.drawn)}")
+    return dataclasses.replace(line.only(line.rows[done[line.slots]]), length=int(done.sum()))
+
+
+def reported_days(source: DatedRows, line: Timeline) -> Ints:
+    """Each row's day of report as a number, or 0 without a column for that."""
+    if source.reported is None:
+        return np.zeros(len(line.rows), np.int64)
+    days = source.reported.checked(line.rows)
+    if np.any(wrong := ~(line.dates[line.slots] - days < np.timedelta64(line.spacing, "D"))):
+        row = line.rows[wrong.argmax()]
+        fault = f"must be a date, and not one before the row's own, {source.dates.days[row]}"
+        raise source.reported.column.refusal(row, fault)
+    return days.view(np.int64)
+
+
+def added_up(
+    source: DatedRows,
+    line: Timeline,
+    counts: NumberColumn | None,
+    values: Floats,
+    notes: list[str],
+    kinds: Ints | None = None,
+) -> tuple[Ints, Ints, Floats]:
+    """The period, day of report and whole counts of each version of each period.
+
+    `values` has a row for each of the timeline's. Rows of different `kinds` are no repeats, and
+    the rows of a line list, which has no `counts`, never are.
+    """
+    days, slots, vintages = reported_days(source, line), line.slots, source.are_vintages
+    cells = slots * (np.ptp(days) + 1) + days - days.min()
+    if counts is not None:
+        kinds = np.zeros_like(slots) if kinds is None else kinds
+        added = rows_to_add(source, line, counts, kinds * (cells.max() + 1) + cells, vintages)
+        notes += added.notes
+        kept = np.isin(line.rows, added.rows)
+        days, slots, cells, values = days[kept], slots[kept], cells[kept], values[kept]
+        if vintages:
+            keys = (added.series * (kinds.max() + 1) + kinds[kept]) * line.length + slots
+            values = np.column_stack([increments(keys, days, column) for column in values.T])
+    _, first, version = np.unique(cells, return_index=True, return_inverse=True)
+    sums = np.column_stack([np.bincount(version, column) for column in np.nan_to_num(values).T])
+    slots, days = slots[first], days[first]
+    if source.reported is not None and not (vintages and counts is None):
+        running = np.cumsum(sums, axis=0)
+        opening = np.searchsorted(slots, slots)
+        sums = running - running[opening] + sums[opening]
+    return slots, days, sums.astype(float)
+
+
+def dated(
+    cls: type[AnySamples],
+    source: DatedRows,
+    line: Timeline,
+    slots: Ints,
+    days: Ints,
+    fields: dict[str, Any],
+    are_versions: bool,
+) -> AnySamples:
+    """Rows of these periods and days of report, as known on `as_of` or on the last such day.
+
+    If they `are_versions`, a period's later rows replace its earlier ones.
+    """
+    keys, reported = source.keys, None if source.reported is None else days.astype("datetime64[D]")
+    by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
+    found = cls(
+        dates=line.dates[slots],
+        spacing=line.spacing,
+        dated_by_end=by_end,
+        reported=reported,
+        _wait=_wait(source, line),
+        **fields,
+    )
+    if reported is not None:
+        found = found._latest_versions() if are_versions else found
+        found = found.known_on(reported.max() if keys.drawn is None else keys.drawn)
+    elif keys.drawn is not None:
+        found = found.known_on(keys.drawn)
+    # Variants may be listed with a row a sequence, so only columns of numbers make it a table.
+    numbers = count_columns.count_candidates(source)
+    is_list = keys.rows == "count" or not numbers
+    screen = source.screen(None if is_list else parse_numbers(numbers[0], counts=False))
+    notes = screen([*source.notes, *fields["notes"], *line.notes, *said])
+    return amended(
+        found,
+        cut_off=None if keys.drawn is None else found.as_of,
+        notes=(*notes, f"{found._tally()}, from {found._span}."),
+        warnings=screen([*source.dates.warnings, *line.warnings]),
+    )
+
+
+def _wait(source: DatedRows, line: Timeline) -> int:
+    """A week's value that is put on one day is known only once the week is over."""
+    if line.spacing == 7 or source.dates.weeks:
+        return 3 * (line.spacing == 1)
+    is_named = names.says(source.dates.column.name, names.WEEK) or source.keys.week_dates
+    if not is_named or np.any(line.slots % 7):
+        return 0
+    weekly = dataclasses.replace(line, spacing=7)
+    by_end, _ = weeks.dated_by_end(weekly, source.dates, False, source.keys)
+    return 0 if by_end else 6

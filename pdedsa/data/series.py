@@ -1,11 +1,9 @@
 """What all dated series share: their checks, cutting them by date, and saving them."""
 
-import contextlib
 import copy
 import dataclasses
 import datetime as dt
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -23,25 +21,58 @@ class NoValues(InputError):
     """Nothing is wrong with the data, but they hold no value for the dates or the place wanted."""
 
 
-class Series:
+class PlainData:
+    """The base of a dataclass whose fields can be saved as JSON."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything in it as plain lists, numbers and text, as JSON can hold them.
+
+        >>> from pdedsa.data import as_cases
+        >>> as_cases([4, float("nan"), 6]).to_dict()["counts"]
+        [4.0, None, 6.0]
+        """
+        names = (field.name for field in dataclasses.fields(self) if field.init)
+        return {name.lstrip("_"): _plain(getattr(self, name)) for name in names}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        """What `to_dict` gave as `saved`.
+
+        >>> from pdedsa.data import Cases, as_cases
+        >>> Cases.from_dict(as_cases([4, 7, 6]).to_dict()).total
+        17.0
+        """
+        try:
+            return cls(**cls._arguments(saved))
+        except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise InputError(f"damaged record of {cls.__name__.lower()}: {error}") from None
+
+    @classmethod
+    def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
+        """For the constructor."""
+        names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(cls)}
+        found = {name: x for key, x in saved.items() if (name := names.get(key.lstrip("_")))}
+        for name in found.keys() & {"notes", "warnings"}:
+            found[name] = tuple(map(Note.of, found[name]))
+        if first := saved.get("first_date", saved.get("first")):  # stands for consecutive days
+            days = len(found.get("counts") or found["values"])
+            found["dates"] = after(as_day(first, "the first date"), np.arange(days))
+        return found
+
+
+class Series(PlainData):
     """Rows in order of date: the base of cases, measurements, variants, covariates and doses.
 
     A subclass is a frozen dataclass. It lists its arrays in `_COLUMNS`, checks what is its own in
-    `__post_init__`, and writes `_contents` and `_as_it_stood`.
-
-    Attributes:
-        dates: each row's date, `datetime64[D]`.
-        spacing: 1 for daily data and 7 for weekly ones.
-        notes: sentences on what was understood and repaired.
-        warnings: sentences on what may be wrong with the data.
-        as_of: the day on which the data were drawn, or None if it is not known.
-        cut_off: that day if it was stated, by `as_of` or `known_on`. A fit then sees nothing later
-            in any of its other tables.
+    `__post_init__`, and writes `__repr__` and `_as_it_stood`. `Cases` describes the attributes.
     """
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
     _COLUMNS: ClassVar[dict[str, str]] = {"dates": "M8[D]"}  # with one entry a row, and its type
     _MAY_BE_UNKNOWN: ClassVar[str | None] = None  # the one among them that may hold NaN
+    _HEADINGS: ClassVar[str | None] = None  # if the numbers are a table, what names its columns
+    _HAS_EVERY_DAY: ClassVar[bool] = False
 
     dates: Dates
     spacing: int = 1
@@ -50,36 +81,41 @@ class Series:
     as_of: dt.date | None = None
     cut_off: dt.date | None = None
     # Reads the table again, given `as_of`. Then nothing later has a say in the reader's choices.
-    _read_again: Callable[..., Any] | None = None
+    _read_again: Callable[..., Self] | None = None
 
     def __post_init__(self) -> None:
-        what = type(self).__name__.lower()
+        what, fields = type(self).__name__.lower(), vars(self)
+        across: tuple[int, ...] = ()
+        if self._HEADINGS:
+            fields[self._HEADINGS] = tuple(fields[self._HEADINGS])
+            across = (len(fields[self._HEADINGS]),)
         for name, kind in self._COLUMNS.items():
-            if (given := getattr(self, name)) is None:
+            if fields[name] is None:
                 continue
-            values = vars(self)[name] = np.array(given, kind)
+            values = fields[name] = np.array(fields[name], kind)
             values.flags.writeable = False
-            if not values.ndim or not values.size or len(values) != len(self.dates):
-                raise InputError(f"{what} need some rows, and one of the {name} for each")
+            shape = (self.dates.size, *(across if kind == "f8" else ()))
+            if not values.size or values.shape != shape:
+                each = f" and each of the {self._HEADINGS}" if len(shape) > 1 else ""
+                raise InputError(f"{what} need some rows, and one of the {name} for each{each}")
             if np.any(np.isinf(values) if name == self._MAY_BE_UNKNOWN else ~np.isfinite(values)):
                 raise InputError(f"the {name} of {what} must be known and finite")
-        if self.dates.ndim != 1 or np.any(self.dates[1:] < self.dates[:-1]):
+        if np.any(self.dates[1:] < self.dates[:-1]):
             raise InputError(f"the rows of {what} must be in order of date")
+        if self._HAS_EVERY_DAY and np.any(np.diff(self.dates).astype(int) != 1):
+            raise InputError(f"the dates of {what} must be consecutive days")
         if self.spacing not in (1, 7):
             raise InputError(f"{what} must be daily or weekly")
         for name in ("as_of", "cut_off"):
             if (day := getattr(self, name)) is not None:
-                vars(self)[name] = as_date(day, name)
+                fields[name] = as_date(day, name)
 
     def __len__(self) -> int:
         return len(self.dates)
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}{self._contents(f'{self.dates[0]} to {self.dates[-1]}')}>"
-
-    def _contents(self, span: str) -> str:
-        """What follows the name of the class in `repr`. `span` is "first date to last"."""
-        raise NotImplementedError
+    @property
+    def _span(self) -> str:
+        return f"{self.dates[0]} to {self.dates[-1]}"
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Self:
         """The rows dated from `start` to `end`, both included, as if the file had ended there.
@@ -97,7 +133,7 @@ class Series:
         if first >= stop:
             raise NoValues(
                 f"no rows lie between {start or 'the start'} and {end or 'the end'}: "
-                f"the dates run from {self.dates[0]} to {self.dates[-1]}"
+                f"the dates run from {self._span}"
             )
         return self._cut(first, stop)
 
@@ -132,57 +168,12 @@ class Series:
         what = type(self).__name__.lower()
         return NoValues(f"no {what} were known on {day}: the dates begin on {self.dates[0]}")
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything in the series as plain lists, numbers and text, as JSON can hold them.
-
-        >>> from pdedsa.data import as_cases
-        >>> as_cases([4, float("nan"), 6]).to_dict()["counts"]
-        [4.0, None, 6.0]
-        """
-        names = (field.name for field in dataclasses.fields(self) if field.init)
-        return {name.lstrip("_"): _plain(getattr(self, name)) for name in names}
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
-        """The series that `to_dict` gave as `saved`.
-
-        >>> from pdedsa.data import Cases, as_cases
-        >>> Cases.from_dict(as_cases([4, 7, 6]).to_dict()).total
-        17.0
-        """
-        with restoring(cls.__name__.lower()):
-            names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(cls)}
-            fields: dict[str, Any] = {}
-            for key, value in saved.items():
-                if key in ("notes", "warnings"):
-                    fields[key] = tuple(map(Note.of, value))
-                elif name := names.get(key.lstrip("_")):
-                    fields[name] = cls._part_from_dict(value) if isinstance(value, dict) else value
-            if first := saved.get("first_date", saved.get("first")):  # stands for consecutive days
-                days = len(fields.get("counts") or fields["values"])
-                fields["dates"] = after(as_day(first, "the first date"), np.arange(days))
-            return cls(**fields)
-
-    @classmethod
-    def _part_from_dict(cls, saved: Mapping[str, Any]) -> Any:
-        """A field that has a `to_dict` of its own."""
-        return cls.from_dict(saved)
-
 
 def amended(series: S, **fields: Any) -> S:
     """A copy with these fields, which are not checked. That is quick, and suits notes and dates."""
     changed = copy.copy(series)
     vars(changed).update(fields)
     return changed
-
-
-@contextlib.contextmanager
-def restoring(what: str) -> Iterator[None]:
-    """Within this, a saved dictionary that makes no sense is refused."""
-    try:
-        yield
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"the saved {what} are damaged: {error}") from None
 
 
 def _plain(value: Any) -> Any:
@@ -193,10 +184,10 @@ def _plain(value: Any) -> Any:
         return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
+    if isinstance(value, PlainData):
+        return value.to_dict()
     if isinstance(value, Note):
         return value.saved()
     if isinstance(value, dt.date):
         return value.isoformat()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value.to_dict() if hasattr(value, "to_dict") else value
+    return None if value == np.inf else value

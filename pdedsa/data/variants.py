@@ -3,17 +3,16 @@
 import contextlib
 import dataclasses
 import datetime as dt
-import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Unpack, cast
+from typing import ClassVar, Unpack
 
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data import sample_rows
+from pdedsa.data import samples
 from pdedsa.data.samples import Samples
-from pdedsa.data.series import amended
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.tables import count_columns, names
 from pdedsa.tables.columns import Column
@@ -47,24 +46,24 @@ class Variants(Samples):
     """
 
     _COLUMNS: ClassVar[dict[str, str]] = Samples._COLUMNS | {"counts": "f8"}
+    _HEADINGS = "names"
 
     names: tuple[str, ...]
     counts: Floats
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        vars(self)["names"] = tuple(self.names)
-        if self.counts.shape[1:] != (len(self.names),) or np.any(self.counts < 0):
-            raise InputError("variants need a count, not negative, for each date and name")
+        if np.any(self.counts < 0):
+            raise InputError("the counts of variants must not be negative")
 
     def _as_it_stood(self, day: dt.date) -> "Variants":
         """With only the variants that had been seen."""
         with contextlib.suppress(InputError):  # as where only one had been seen
             if self._read_again:
-                return cast(Variants, self._read_again(as_of=day))
+                return self._read_again(as_of=day)
         known = super()._as_it_stood(day)
         seen = (known._versions or known).counts.sum(axis=0) > 0
-        titles = tuple(name for name, is_seen in zip(self.names, seen, strict=True) if is_seen)
+        titles = tuple(itertools.compress(self.names, seen))
 
         def only_seen(rows: Variants, versions: Variants | None = None) -> Variants:
             counts = rows.counts[:, seen]
@@ -72,8 +71,11 @@ class Variants(Samples):
 
         return only_seen(known, known._versions and only_seen(known._versions))
 
-    def _contents(self, span: str) -> str:
-        return f" {quoted_list(self.names)}: {self.counts.sum():,.0f} typed, {span}"
+    def __repr__(self) -> str:
+        return f"<Variants {quoted_list(self.names)}: {self.counts.sum():,.0f} typed, {self._span}>"
+
+    def _tally(self) -> str:
+        return f"{counted(self.counts.sum(), 'typed case')} of {quoted_list(self.names, 13)}"
 
 
 def read_variants(
@@ -103,65 +105,37 @@ def read_variants(
     """
     if isinstance(path, Variants):
         return path
-    build = functools.partial(_variants, wanted=names_in(columns))
-    return sample_rows.read(read_variants, path, build, reading, place, columns=columns)
+    return samples.read(read_variants, _variants, path, reading, columns=columns, place=place)
 
 
-def _variants(source: DatedRows, wanted: list[str]) -> Variants:
+def _variants(source: DatedRows, columns: Sequence[str] | None = None) -> Variants:
     notes: list[str] = []
-    label, kinds = _label(source), None
     counts: NumberColumn | None
-    if label is None:
-        titles, counts, values = _by_columns(source, wanted, notes)
+    if (label := _label(source)) is None:
+        titles, counts, values = _by_columns(source, names_in(columns), notes)
     else:
         counts = _amounts(source, label)
         if source.keys.drawn is not None:  # only what was known says which variants are the rarest
-            line = sample_rows.lay_out(source, of_periods=True, line_list=counts is None)
-            source = source.only(sample_rows.over(source, line).rows)
-        source, titles, values = _by_rows(source, label, counts, wanted, notes)
+            line = samples.lay_out(source, of_periods=True, line_list=counts is None)
+            source = source.only(samples.over(source, line).rows)
+        source, titles, values = _by_rows(source, label, counts, names_in(columns), notes)
     if counts is not None and np.mean(np.nan_to_num(values) % 1 > 0) > np.mean(values > 0) / 2:
         raise InputError(_SHARES)
-    line = sample_rows.lay_out(source, of_periods=True, line_list=counts is None)
+    line = samples.lay_out(source, of_periods=True, line_list=counts is None)
     values = values[np.searchsorted(source.rows, line.rows)]
-    if label is not None:
-        kinds = label.codes[line.rows]
-    slots, days, table, said = sample_rows.added_up(source, line, counts, values, kinds)
-    occurs, typed = table.sum(axis=0) > 0, table.sum(axis=1) > 0
+    kinds = None if label is None else label.codes[line.rows]
+    slots, days, table = samples.added_up(source, line, counts, values, notes, kinds)
     row, variant = np.nonzero(np.isnan(values))
-    if label is not None:  # a row has a value only under its own variant
-        row = np.flatnonzero(np.isnan(values).all(axis=1))
-        variant = np.array([_place(label.cell(k), titles) for k in line.rows[row]], np.int64)
     if np.any(unknown := _lack_a_common_one(table, slots, line.slots[row], variant)):
-        typed &= ~unknown
-        said.append(
-            "Left out, since a common variant has no count: "
-            f"{listed(np.unique(line.dates[slots[unknown]]), 4)}."
-        )
-    titles = [title for title, is_there in zip(titles, occurs, strict=True) if is_there]
+        dates = np.unique(line.dates[slots[unknown]])
+        notes.append(f"Left out, since a common variant has no count: {listed(dates, 4)}.")
+    occurs, typed = table.sum(axis=0) > 0, (table.sum(axis=1) > 0) & ~unknown
+    titles = list(itertools.compress(titles, occurs))
     if len(titles) < 2:
         found = f"only {quoted(titles[0])} has" if titles else "none has"
         raise InputError(f"two variants or more are needed, and {found} cases in these rows")
-    variants = sample_rows.samples(
-        Variants,
-        source,
-        line,
-        slots[typed],
-        days[typed],
-        notes + said,
-        are_versions=True,
-        names=tuple(titles),
-        counts=table[typed][:, occurs],
-    )
-    note = (
-        f"{counted(variants.counts.sum(), 'typed case')} of {quoted_list(titles, 13)}, "
-        f"from {variants.dates[0]} to {variants.dates[-1]}."
-    )
-    return amended(variants, notes=(*variants.notes, note))
-
-
-def _place(name: str, titles: list[str]) -> int:
-    """The column of a variant, which is the last if it is pooled."""
-    return next((k for k, title in enumerate(titles) if fold(title) == fold(name)), len(titles) - 1)
+    fields = {"names": titles, "counts": table[typed][:, occurs], "notes": notes}
+    return samples.dated(Variants, source, line, slots[typed], days[typed], fields, True)
 
 
 def _lack_a_common_one(table: Floats, slots: Ints, periods: Ints, variants: Ints) -> Bools:
@@ -219,7 +193,7 @@ def _by_rows(
         notes.append(f"Left out, as no variants: {quoted_list(left)}.")
     if not len(rows):
         raise InputError(f"no row names a variant in {quoted(label.name)}")
-    amounts = np.ones(len(rows)) if counts is None else sample_rows.not_negative(counts, rows)[rows]
+    amounts = np.ones(len(rows)) if counts is None else samples.not_negative(counts, rows)[rows]
     spelling: dict[str, str] = {}
     spelled = [spelling.setdefault(fold(value).rstrip("."), value) for value in label.values]
     sizes = dict.fromkeys(spelled, 0.0)
@@ -240,7 +214,7 @@ def _by_rows(
     titles = list(dict.fromkeys([*titles, other]))
     index = {name: k for k, name in enumerate(titles)}
     own = np.array([index.get(name, index[other]) for name in spelled])[label.codes[rows]]
-    values = np.full((len(rows), len(titles)), np.nan)
+    values = np.zeros((len(rows), len(titles)))
     values[np.arange(len(rows)), own] = amounts
     notes.append(source.describe(f"variants from {quoted(label.name)}"))
     return source.only(rows), titles, values
@@ -263,7 +237,7 @@ def _by_columns(
             f"(there are {quoted_list(table.header, 12)})"
         )
     parts = [source.numbers(column) for column in columns]
-    values = np.array([sample_rows.not_negative(part, source.rows)[source.rows] for part in parts])
+    values = np.array([samples.not_negative(part, source.rows)[source.rows] for part in parts])
     if not wanted and (total := find_sums(values, subsets=False).total) is not None:
         del parts[total], columns[total]
         values = np.delete(values, total, axis=0)

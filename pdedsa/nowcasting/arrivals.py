@@ -1,17 +1,18 @@
 """How reports arrive: the fit of a triangle's positive cells, and draws of those to come.
 
-Counts are negative binomial about the means of hazards.py, with a dispersion for each range of
+Counts are negative binomial about the means of `Hazards`, with a dispersion for each range of
 delays, and the effects have the priors of priors.py. The posterior is Laplace's approximation.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.nowcasting import priors
-from pdedsa.nowcasting.gaussian_effects import cholesky, deviations, inverse
-from pdedsa.nowcasting.hazards import Hazards
+from pdedsa.nowcasting.gaussian_effects import GaussianEffect, cholesky, inverse
 from pdedsa.nowcasting.triangle import Triangle
 
 LEARNING_ROUNDS = range(1, 5)  # the steps after which the variances are updated
@@ -27,6 +28,7 @@ WIDENING = (1.1, 1.65)
 STRAGGLERS = 0.02
 LARGEST_ERROR = 4.0  # of a log level
 USUAL_DISPERSION = 0.05
+LARGEST_LOG = 30.0  # of the odds
 
 
 class Moments(NamedTuple):
@@ -46,7 +48,8 @@ class Arrivals:
         effects = [priors.level(triangle, holidays), *priors.hazard(triangle, holidays)]
         edges = np.cumsum([0, *(effect.size for effect in effects)])
         self.effects = [(x, slice(a, a + x.size)) for x, a in zip(effects, edges, strict=False)]
-        self.hazards = Hazards(triangle, effects[1:], priors.usual_odds(triangle))
+        usual_odds = float(np.log(1.5 / (len(self.seen) - triangle.lag)))
+        self.hazards = Hazards(triangle, effects[1:], usual_odds)
         delays = np.maximum(np.arange(len(self.seen)) - triangle.lag, 0)
         ranges = np.ceil(np.log2(delays + 1)).astype(int)
         self.ranges = np.where(triangle.first, 0, ranges[:, None])
@@ -108,7 +111,7 @@ class Arrivals:
             hazards, means = self._climb(step, means)
             if turn in LEARNING_ROUNDS:
                 self._learn_variances()
-                errors = self.hazards.changes(hazards, deviations(self.factor, PROBES, rng))
+                errors = self.hazards.changes(hazards, self._deviations(PROBES, rng))
                 self._learn_dispersions(means, 1 - weights * np.mean(errors**2, axis=2))
             elif turn >= LEARNING_ROUNDS.stop and step @ slope / 2 < SETTLED * (turn - 3) ** 2:
                 break
@@ -124,6 +127,13 @@ class Arrivals:
                 break
         self.mode = values
         return hazards, means
+
+    def _deviations(self, draws: int, rng: np.random.Generator) -> Floats:
+        """Gaussian draws about the mode, of shape (coefficients, draws)."""
+        from scipy.linalg import solve_triangular
+
+        scores = rng.standard_normal((draws, len(self.factor))).T
+        return solve_triangular(self.factor, scores, lower=True, trans="T", check_finite=False)
 
     def _learn_variances(self) -> None:
         covariance = inverse(self.factor)
@@ -148,7 +158,7 @@ class Arrivals:
 
     def draw(self, draws: int, rng: np.random.Generator, first: int) -> tuple[Moments, Moments]:
         """For the rows from `first` on: the reports expected so far, and those still to come."""
-        errors = deviations(self.factor, -(-draws // 2), rng)
+        errors = self._deviations(-(-draws // 2), rng)
         errors = np.vstack([effect.extended(errors[k], rng) for effect, k in self.effects])
         errors *= np.sqrt((ERROR_TAILS - 2) / rng.chisquare(ERROR_TAILS, len(errors.T)))
         errors = np.hstack([errors, -errors])[:, :draws]
@@ -175,3 +185,94 @@ def _widened(coming: Moments, so_far: Floats) -> Moments:
     errors = np.log(mean / np.median(mean, axis=1, keepdims=True))
     factors = np.exp(power * np.clip(errors, -LARGEST_ERROR, LARGEST_ERROR / 2))
     return Moments(coming.mean * factors, coming.variance * factors**2)
+
+
+class Hazards:
+    """The cells' means, and their slopes, when the log odds of being reported are linear.
+
+    A row has exp(level) cases. At each delay a share h of those left is reported. logit h is
+    `centre` plus the cell's row x of a sparse design times the coefficients. Vectors hold the
+    levels, then those.
+    """
+
+    def __init__(self, triangle: Triangle, effects: list[GaussianEffect], centre: float) -> None:
+        from scipy.sparse import csr_array
+
+        self.possible, self.centre = triangle.possible, centre
+        self.shape = triangle.counts.shape
+        self.rows = self.shape[1]
+        edges = np.cumsum([0, *map(len, effects)])
+        places = np.vstack([effect.places + k for effect, k in zip(effects, edges, strict=False)])
+        weights, (terms, cells) = np.vstack([effect.weights for effect in effects]), places.shape
+        entries = (weights.T.ravel(), places.T.ravel(), terms * np.arange(cells + 1))
+        self.whole = csr_array(entries, shape=(cells, edges[-1]))  # the design
+        fitted = np.concatenate([np.arange(len(effect)) < effect.size for effect in effects])
+        # The design of the past cells alone, on the coefficients that are fitted.
+        self.past = self.whole[:, np.flatnonzero(fitted)]
+        self.past.data *= np.repeat(~triangle.future.ravel(), np.diff(self.past.indptr))
+        self.past.eliminate_zeros()
+        self._transposed = self.past.T
+        self._heights = np.sum(~triangle.future, axis=1)
+        self._cells = np.repeat(np.arange(triangle.counts.size), np.diff(self.past.indptr))
+        self._places = self._cells % self.rows * self.past.shape[1] + self.past.indices
+        self._work = np.zeros((*self.shape, self.past.shape[1]))
+
+    def expected(self, values: Floats) -> tuple[Floats, Floats]:
+        """The hazard and the mean of each cell that is past."""
+        logs = (self.past @ values[self.rows :]).reshape(self.shape) + self.centre
+        odds = np.exp(np.clip(logs, -LARGEST_LOG, LARGEST_LOG)) * self.possible
+        left = np.exp(values[: self.rows]) * np.cumprod(1 / (1 + odds), axis=0)
+        return odds / (1 + odds), np.maximum(left * odds, 1e-12)
+
+    def changes(self, hazards: Floats, steps: Floats) -> Floats:
+        """J @ steps, shape (delays, rows, steps). J holds the slopes of the cells' log means.
+
+        A cell's row of J is 1 for its level, and x(d) − Σ h(j) x(j) over the delays j ≤ d.
+        """
+        odds = (self.past @ steps[self.rows :]).reshape(*self.shape, -1)
+        return steps[: self.rows] + odds - np.cumsum(hazards[..., None] * odds, axis=0)
+
+    def gradient(self, hazards: Floats, slopes: Floats) -> Floats:
+        """Jᵀ @ slopes."""
+        later = np.cumsum(slopes[::-1], axis=0)[::-1]
+        return np.append(later[0], self._transposed @ (slopes - hazards * later).ravel())
+
+    def information(self, hazards: Floats, curvatures: Floats) -> Floats:
+        """Jᵀ diag(curvatures) J.
+
+        Two delays j < d of one row add h(j) u(d) x(d) x(j)ᵀ and its transpose, so a running sum
+        of h x over the delays gives all pairs at once.
+        """
+        rows, past, size = self.rows, self.past, self.past.shape[1]
+        later = np.cumsum(curvatures[::-1], axis=0)[::-1]
+        u = hazards * later - curvatures
+        own = (curvatures * (1 - hazards) + hazards * u) / 2
+        steps, halves, across = (past.data * x.ravel()[self._cells] for x in (hazards, own, -u))
+        running = np.zeros((rows, size))
+        for d, height in enumerate(self._heights):
+            entries = slice(past.indptr[d * rows], past.indptr[(d + 1) * rows])
+            np.multiply(running[:height], u[d, :height, None], out=self._work[d, :height])
+            self._work[d].ravel()[self._places[entries]] += halves[entries]
+            running.ravel()[self._places[entries]] += steps[entries]
+        half = np.zeros((rows + size, rows + size))
+        half[rows:, rows:] = self._transposed @ self._work.reshape(-1, size)
+        half[:rows, rows:] = np.bincount(self._places, across, rows * size).reshape(rows, size)
+        half[np.arange(rows), np.arange(rows)] = later[0] / 2
+        return half + half.T
+
+    def shares(self, coefficients: Floats, first: int) -> Iterator[NDArray[np.float32]]:
+        """Delay by delay, the share of each row from `first` on that is then reported.
+
+        `coefficients` has a column for each draw, and holds those of the future too.
+        """
+        width, rows = self.shape
+        cells = np.arange(width * rows).reshape(self.shape)[:, first:]
+        whole = self.whole[cells.ravel()].astype(np.float32)
+        logs = (whole @ coefficients.astype(np.float32)).reshape(*cells.shape, -1)
+        left = np.ones(logs.shape[1:], np.float32)
+        for odds, possible in zip(logs, self.possible[:, first:, None], strict=True):
+            odds += self.centre
+            np.exp(np.clip(odds, -LARGEST_LOG, LARGEST_LOG, out=odds), out=odds)
+            odds *= possible
+            left /= 1 + odds
+            yield left * odds

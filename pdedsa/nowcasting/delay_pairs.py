@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
-from pdedsa.data.event_times import EventTimes
+from pdedsa.data.record_files import EventTimes
 from pdedsa.errors import InputError, option
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike, as_day

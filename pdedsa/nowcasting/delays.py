@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError, option, suggestion
-from pdedsa.files import write_atomic, write_keeping
+from pdedsa.files import PathLike, write_atomic, write_keeping
 from pdedsa.model import Duration, LogNormal
-from pdedsa.model.durations import FAMILIES, with_parameters
+from pdedsa.model.durations import FAMILIES
 from pdedsa.model.priors import Domain, number
-from pdedsa.nowcasting.delay_growth import growth_in_windows
-from pdedsa.nowcasting.delay_likelihood import DelayLikelihood
 from pdedsa.nowcasting.delay_pairs import Pairs, read_pairs
+from pdedsa.nowcasting.delay_posterior import growth_in_windows, posteriors
 from pdedsa.tables.days import DateLike
 from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.table import TableLike, naming, read_table
@@ -34,11 +32,6 @@ NAMES = ("gamma", "lognormal", "weibull")
 HEADER = ("parameter", "mean", "median", "lower", "upper")
 MARK = "# Made by `pdedsa delay`"
 CHECKSUM = "\n# Checksum, to tell if this file was edited: "
-# The priors' sds, of the log of the mean about the mean seen, and of the log of sd / mean.
-PRIOR_SDS = np.array([1.0, 0.8])
-USUAL_VARIATION = 0.55
-POINTS = 31  # along each side of a grid
-REACH = 4.5  # of a grid, in sds
 DRAWS = 4000
 UNSEEN_SHARE = 0.05  # of the delays; with more beyond nearly all follow-up, the tail is a guess
 FEW_PAIRS = 20
@@ -84,7 +77,7 @@ class DelayEstimate:
 
         return pd.DataFrame(rows(self), columns=list(HEADER)).set_index(HEADER[0])
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write `duration` as TOML. Only an earlier estimate is replaced, unless `overwrite`.
 
         What was there is kept under another name, unless it is an estimate that nobody edited.
@@ -109,7 +102,7 @@ def _is_unedited(path: Path) -> bool:
     return found == _sealed(found.rpartition(CHECKSUM.encode())[0])
 
 
-def check_target(path: str | os.PathLike[str], overwrite: bool) -> None:
+def check_target(path: PathLike, overwrite: bool) -> None:
     """Raise InputError if an estimate can't be saved there."""
     if Path(path).suffix.lower() != ".toml" or os.path.isdir(path):
         raise InputError(f"{path} can't hold the delay: name a file that ends in .toml.")
@@ -194,13 +187,12 @@ def estimate_delay(
     with naming(table):
         source = WantedRows.of(table, ReadingKeys(where=where, date_format=date_format))
         pairs = read_pairs(source, (from_column, to_column), start, as_of, drop_negative)
-    fitted = functools.partial(_families, [family] if family else NAMES, pairs.typical)
+    families = [family] if family else NAMES
     stated = None if growth is None else number(option("growth"), growth, _GROWTH)
-    rates, assumed = growth_in_windows(pairs, stated, lambda x: _overall(fitted(x)))
+    rates, assumed = growth_in_windows(pairs, stated, families)
     notes, parts = [*pairs.notes, *assumed], []
     for rate, share in rates.items():
-        found = fitted(DelayLikelihood(pairs, rate))
-        total = np.logaddexp.reduce([x.evidence for x in found])
+        found, total = posteriors(pairs, rate, families, pairs.typical)
         parts += [(x, share * np.exp(x.evidence - total)) for x in found]
     chances = {name: sum(p for x, p in parts if x.family == name) for name in NAMES}
     best = max(NAMES, key=chances.__getitem__)
@@ -209,7 +201,7 @@ def estimate_delay(
         notes.append(f"The families are weighted by their fit: {said}. The {best} is saved.")
     durations = [x.durations(round(DRAWS * p)) for x, p in parts]
     own = [x.durations(round(DRAWS * p / chances[best])) for x, p in parts if x.family == best]
-    draws: dict[str, Any] = {
+    draws = {
         "mean": np.concatenate([x.mean for x in durations]),
         "sd": np.concatenate([x.sd for x in durations]),
         "median": np.concatenate([x.ppf(0.5) for x in durations]),
@@ -222,62 +214,6 @@ def estimate_delay(
         notes.append(f"The delays seen so far average {seen:.3g} days: longer ones are to come.")
     warnings = _warnings(pairs, durations, draws["mean"])
     return DelayEstimate(best, draws, len(pairs.first), seen, tuple(notes), warnings)
-
-
-class _DelayGrid(NamedTuple):
-    """A grid over the logs of the mean and of sd / mean. Its cells are spanned by `steps`."""
-
-    family: str
-    points: Floats
-    weights: Floats
-    steps: Floats
-    evidence: float
-
-    def durations(self, draws: int) -> Duration:
-        rng = np.random.default_rng(0)
-        cells = np.searchsorted(np.cumsum(self.weights), (np.arange(draws) + 0.5) / max(draws, 1))
-        points = self.points[cells] + rng.uniform(-0.5, 0.5, (draws, 2)) @ self.steps.T
-        return _durations(self.family, rng.permutation(points))
-
-
-def _durations(family: str, points: Floats) -> Duration:
-    mean, sd = np.exp(points[:, 0]), np.exp(points[:, 0] + np.clip(points[:, 1], -5, 2.5))
-    return with_parameters(FAMILIES[family](mean=1, sd=1), {"mean": mean, "sd": sd})
-
-
-def _families(
-    names: Sequence[str], typical: float, likelihood: DelayLikelihood
-) -> list[_DelayGrid]:
-    return [_posterior(likelihood, name, np.log([typical, USUAL_VARIATION])) for name in names]
-
-
-def _overall(found: list[_DelayGrid]) -> tuple[float, Duration]:
-    """The families' evidence together, and the delay that the best of them finds."""
-    best = max(found, key=lambda x: x.evidence)
-    evidence = float(np.logaddexp.reduce([x.evidence for x in found]))
-    return evidence, _durations(best.family, (best.weights @ best.points)[None])
-
-
-def _posterior(likelihood: DelayLikelihood, family: str, prior_centre: Floats) -> _DelayGrid:
-    """Each grid is laid over the posterior that the one before it found, until it fits."""
-    line = np.linspace(-REACH, REACH, POINTS)
-    unit = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-    centre, root = prior_centre, np.diag(PRIOR_SDS) * 0.75
-    for _ in range(12):
-        points, steps = centre + unit @ root.T, root * (line[1] - line[0])
-        logs = likelihood.log_likelihood(_durations(family, points))
-        logs = np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf)
-        logs -= np.sum(((points - prior_centre) / PRIOR_SDS) ** 2, axis=1) / 2
-        total = np.logaddexp.reduce(logs)
-        weights = np.exp(logs - total)
-        mean = weights @ points
-        covariance = (points - mean).T @ (weights[:, None] * (points - mean)) + steps @ steps.T
-        new = 1.2 * np.linalg.cholesky(covariance)
-        moved = np.abs(np.linalg.solve(root, np.c_[mean - centre, new - root]))
-        if moved[:, 0].max() < 0.5 and moved[:, 1:].max() < 0.3:
-            break
-        centre, root = mean, new
-    return _DelayGrid(family, points, weights, steps, total + np.log(np.linalg.det(steps)))
 
 
 def _warnings(pairs: Pairs, durations: list[Duration], means: Floats) -> tuple[str, ...]:

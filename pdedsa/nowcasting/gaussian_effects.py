@@ -3,14 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 PRIOR_WEIGHT = 3.0  # a variance's prior counts as this many observed effects
 JITTER = 1e-6
@@ -23,10 +19,6 @@ class Kernel:
     shape: Floats
     sd: float
     usual: float | None = None
-
-
-def learned(shape: Floats, usual: float) -> Kernel:
-    return Kernel(shape, usual, usual)
 
 
 @dataclass
@@ -92,23 +84,6 @@ class GaussianEffect:
             np.fill_diagonal(own.shape, np.pad(scales, (0, len(self) - self.size), "mean"))
 
 
-def simple(places: Ints, *kernels: Kernel, size: int = 0) -> GaussianEffect:
-    """An effect that gives each cell one coefficient."""
-    return GaussianEffect(places[None], np.ones((1, len(places))), kernels, size)
-
-
-def design(effects: Sequence[GaussianEffect]) -> "csr_array":
-    """The matrix from all of the effects' coefficients, side by side, to the cells."""
-    from scipy.sparse import csr_array
-
-    edges = np.cumsum([0, *map(len, effects)])
-    places = np.vstack([effect.places + k for effect, k in zip(effects, edges, strict=False)])
-    weights = np.vstack([effect.weights for effect in effects])
-    terms, cells = places.shape
-    rows = (weights.T.ravel(), places.T.ravel(), terms * np.arange(cells + 1))
-    return csr_array(rows, shape=(cells, edges[-1]))
-
-
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor of a symmetric positive-definite matrix."""
     from scipy.linalg import cholesky
@@ -124,14 +99,6 @@ def inverse(factor: Floats) -> Floats:
     full = lower + lower.T
     np.fill_diagonal(full, lower.diagonal())
     return full
-
-
-def deviations(factor: Floats, draws: int, rng: np.random.Generator) -> Floats:
-    """Gaussian draws, shape (coefficients, draws), whose precision has this lower factor."""
-    from scipy.linalg import solve_triangular
-
-    scores = rng.standard_normal((draws, len(factor))).T
-    return solve_triangular(factor, scores, lower=True, trans="T", check_finite=False)
 
 
 def decay(points: Floats | Ints, scale: float) -> Floats:

@@ -6,17 +6,18 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.reports import Reports
+from pdedsa.data.reports import Reports, joined
 from pdedsa.data.series import PERIODS
 from pdedsa.notes import Note
 from pdedsa.nowcasting.arrivals import Arrivals, Moments
-from pdedsa.nowcasting.triangle import Triangle, resolve_max_delay
-from pdedsa.nowcasting.undated import imputed, joined
-from pdedsa.nowcasting.withdrawals import withdrawn
+from pdedsa.nowcasting.triangle import LONGEST_DELAY, Triangle, resolve_max_delay
 from pdedsa.parallel.threads import one_thread
 from pdedsa.tables.text import counted
 
 FEW_CASES = 30
+NEAR_DAYS = 7.0  # reports this far apart count 1/e as much for each other's delays
+LOSS_SHAPE = 4.0  # of the gamma factor by which the coming corrections differ from the past ones
+LOSS_MEMORY = {1: 42.0, 7: 13.0}  # rows over which a past correction loses its weight, by spacing
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class LateReports:
         if not np.any(~np.isnat(reports.dates)):
             return None
         max_delay, undated = resolve_max_delay(reports, max_delay), imputed(reports)
-        triangle = Triangle.of(cases, joined(reports, undated), max_delay)
+        every = joined([reports, undated]) if len(undated) else reports
+        triangle = Triangle.of(cases, every, max_delay)
         is_open = triangle.pending.any(axis=0)
         if not (is_open.any() and triangle.shows_delays):
             if is_open.any() and triangle.counts.any():
@@ -65,7 +67,7 @@ class LateReports:
             so_far, coming = Arrivals(triangle, holidays).draw(draws, rng, first)
         finals = np.maximum(triangle.counts.sum(axis=0), 0)
         finals[first:] += np.median(coming.mean, axis=1)
-        losses = withdrawn(triangle, finals, draws, rng)[first:]
+        losses = _withdrawn(triangle, finals, draws, rng)[first:]
         return cls(triangle, undated, triangle.dates[first:], so_far, coming, losses)
 
     @property
@@ -103,3 +105,56 @@ class LateReports:
             )
             found.append(Note(doubt, "recent"))
         return tuple(found)
+
+
+def imputed(reports: Reports) -> Reports:
+    """The undated cases alone, shared out over dates as others reported at about that time were.
+
+    The counts are expected values. There are none if no case has a date.
+    """
+    undated = np.isnat(reports.dates)
+    delays, ages = reports.delays(), reports.ages(reports.reported)
+    known = ~undated & (reports.counts > 0) & (delays <= LONGEST_DELAY)
+    undated &= known.any()
+    if not undated.any():
+        none = reports.dates[:0]
+        return Reports(none, none, np.zeros(0), reports.as_of, reports.spacing)
+    days, day = np.unique(ages[known], return_inverse=True)
+    table = np.zeros((len(days), delays[known].max() + 1))
+    np.add.at(table, (day, delays[known]), reports.counts[known])
+    apart = reports.spacing * np.abs(ages[undated, None] - days)
+    weights = np.exp((apart.min(axis=1, keepdims=True) - apart) / NEAR_DAYS) @ table
+    row_ages = ages[undated, None] + np.arange(table.shape[1])
+    first = reports.dates[0]
+    oldest = reports.ages([first])[0]
+    # Nobody is put before the first known date.
+    weights = (weights + 1e-12) * (row_ages <= np.maximum(oldest, row_ages[:, :1]))
+    counts = weights * (reports.counts[undated] / weights.sum(axis=1))[:, None]
+    dates = first + ((oldest - row_ages) * reports.spacing).astype("timedelta64[D]")
+    reported = np.broadcast_to(reports.reported[undated, None], dates.shape)
+    kept = np.abs(counts) > 1e-9
+    return Reports(dates[kept], reported[kept], counts[kept], reports.as_of, reports.spacing)
+
+
+def _withdrawn(triangle: Triangle, finals: Floats, draws: int, rng: np.random.Generator) -> Floats:
+    """Draws of the cases that each row is expected to lose, shape (rows, draws).
+
+    `finals` are the rows' sizes. At each delay that is still to come, a row loses the share that a
+    past row, chosen at random, lost at that delay. The usual share holds for a row of any size.
+    What lies beyond it was a one-off, and grows only as the root of the size.
+    """
+    taken, pending = np.maximum(-triangle.counts, 0) * triangle.seen, triangle.pending
+    # A count that was published and then taken back whole still had that size for a while.
+    sizes = np.maximum(np.maximum(finals, triangle.counts.cumsum(axis=0).max(axis=0)), 1)
+    losses = np.zeros((len(finals), draws))
+    for delay in np.flatnonzero(taken.any(axis=1) & pending.any(axis=1)):
+        past, future = np.flatnonzero(triangle.seen[delay]), pending[delay]
+        shares = taken[delay, past] / sizes[past]
+        # 1 case lost of 2 says little of 1,000, and last year little of next week.
+        chances = np.sqrt(sizes[past]) * np.exp((past - past[-1]) / LOSS_MEMORY[triangle.spacing])
+        usual = np.quantile(shares, 0.75, weights=sizes[past], method="inverted_cdf")
+        chosen = rng.choice(len(past), (future.sum(), draws), p=chances / chances.sum())
+        smaller = np.sqrt(np.minimum(sizes[past[chosen]] / sizes[future, None], 1))
+        excess = np.maximum(shares[chosen] - usual, 0)
+        losses[future] += finals[future, None] * (shares[chosen] - excess * (1 - smaller))
+    return losses * rng.gamma(LOSS_SHAPE, 1 / LOSS_SHAPE, draws)

@@ -1,4 +1,4 @@
-"""Makes the nowcast of a series, or of each in a panel."""
+"""Makes the nowcast of a series, or of each in a panel, and scores it."""
 
 import functools
 from typing import Any, overload
@@ -12,8 +12,8 @@ from pdedsa.data.reports import Reports
 from pdedsa.data.series import PERIODS
 from pdedsa.errors import InputError, option
 from pdedsa.limits import require_memory, whole_number
-from pdedsa.nowcasting.late_reports import LateReports
-from pdedsa.nowcasting.result import Nowcast, Nowcasts
+from pdedsa.nowcasting.late_reports import LateReports, imputed
+from pdedsa.nowcasting.result import LEVELS, Nowcast, Nowcasts, table_columns
 from pdedsa.nowcasting.triangle import LONGEST_DELAY, reported_late, resolve_max_delay
 from pdedsa.parallel.seeds import generator, resolve_seed
 from pdedsa.tables.days import after
@@ -71,28 +71,20 @@ def nowcast(  # type: ignore[misc]
         raise InputError(f"nowcast takes what read_cases returns, not a {type(cases).__name__}.")
     paths, seed = whole_number(option("paths"), paths, 2), resolve_seed(seed)
     calendar = None if holidays is None else read_holidays(holidays)
+    work = functools.partial(_of_series, cases, max_delay, calendar, paths, seed)
     if isinstance(cases, Cases):
-        return _of_series(cases, max_delay, calendar, paths, seed, generator(seed))
+        return work("")
     if max_delay is not None:
         whole_number(option("max_delay"), max_delay, 1, LONGEST_DELAY)
-    work = functools.partial(_of_place, cases, max_delay, calendar, paths, seed)
     return Nowcasts.of(cases, map_places(work, cases, workers=workers, label="Nowcasts"), seed=seed)
 
 
-def _of_place(
-    panel: Panel, stated: int | None, holidays: Holidays | None, paths: int, seed: int, name: str
-) -> Nowcast:
-    return _of_series(panel[name], stated, holidays, paths, seed, place_generator(seed, name))
-
-
 def _of_series(
-    cases: Cases,
-    stated: int | None,
-    holidays: Holidays | None,
-    paths: int,
-    seed: int,
-    rng: np.random.Generator,
+    data: Cases | Panel, stated: Any, holidays: Holidays | None, paths: int, seed: int, name: str
 ) -> Nowcast:
+    """Of the cases, or of the panel's place with that `name`."""
+    cases = data[name] if isinstance(data, Panel) else data
+    rng = place_generator(seed, name) if isinstance(data, Panel) else generator(seed)
     if (reports := cases.reports) is None:
         raise InputError(
             "A nowcast learns from the dates on which cases were reported, and these counts have "
@@ -157,3 +149,52 @@ def _notes(
             f"{unit if rows == 1 else counted(rows, unit)}, so that comes mainly from the trend."
         )
     return tuple(notes)
+
+
+def score_nowcast(
+    made: Nowcast, later: Cases, sum: int = 1, back: int | None = None
+) -> list[dict[str, Any]]:
+    """A row for each of the nowcast's last dates whose final count is in `later`.
+
+    `later` is the same series with later reports. `sum` is as in `Nowcast.table`, and `back` is
+    how many dates to score: by default, those that could still change. `wis` is the weighted
+    interval score over the table's seven quantiles, `wis_log` that of log(1 + count), and
+    `wis_uncorrected` that of taking the reported count as final.
+    """
+    columns, then, reports = table_columns(made, sum), made.cases.reports, later.reports
+    if reports is None or then is None:
+        return []
+    dates = made.dates
+    # What was late already is in the nowcast if, and only if, it is in its reported counts.
+    finals = reports.totals(dates) - reported_late(reports, dates, made.max_delay)
+    finals += reported_late(then, dates, made.max_delay) + made.reported - made.cases.counts
+    finals = np.maximum(finals, 0) + imputed(reports).totals(dates)
+    finals[reports.ages(dates) < made.max_delay] = np.nan
+    windows = np.lib.stride_tricks.sliding_window_view(finals, int(sum))
+    truth = windows.sum(axis=1)[np.searchsorted(dates, columns["date"]) - (int(sum) - 1)]
+    ages = then.ages(columns["date"])
+    recent = ages < made.max_delay
+    if back is not None:
+        recent = np.arange(len(ages))[::-1] < whole_number("back", back, 1)
+    kept, levels = recent & ~np.isnan(truth), np.array(LEVELS)[:, None]
+    final, reported = truth[kept], columns["reported"][kept]
+    quantiles = np.array([columns[f"q{level}"][kept] for level in LEVELS])
+
+    def wis(misses: Floats) -> Floats:
+        return 2 * np.mean(misses * (levels - (misses < 0)), axis=0)
+
+    scores = {
+        "days_back": ages[kept] * made.cases.spacing,
+        "reported": reported,
+        "truth": final,
+        "median": quantiles[3],
+        "wis": wis(final - quantiles),
+        "wis_log": wis(np.log1p(final) - np.log1p(quantiles)),
+        "wis_uncorrected": np.abs(final - reported),
+        "covered_50": (quantiles[2] <= final) & (final <= quantiles[4]),
+        "covered_95": (quantiles[0] <= final) & (final <= quantiles[6]),
+    }
+    return [
+        {"date": date} | {name: values[k].item() for name, values in scores.items()}
+        for k, date in enumerate(columns["date"][kept])
+    ]

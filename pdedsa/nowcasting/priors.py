@@ -7,16 +7,7 @@ odds. Cells are in the order of a `Triangle`'s tables.
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.nowcasting.gaussian_effects import (
-    GaussianEffect,
-    Kernel,
-    decay,
-    hats,
-    learned,
-    same,
-    simple,
-    summed,
-)
+from pdedsa.nowcasting.gaussian_effects import GaussianEffect, Kernel, decay, hats, same, summed
 from pdedsa.nowcasting.triangle import Triangle
 from pdedsa.tables.days import WEEK
 
@@ -26,6 +17,15 @@ DRIFT_REACH = 0.8  # the range of log(1 + delay) that drifts together
 DRIFT_KNOTS = {1: 7, 7: 2}  # rows between the newest knots of the drift, by spacing
 DELAY_KNOTS = 6
 YOUNG_CASES = 500.0  # until about so many cases, an outbreak's reporting is still being set up
+
+
+def learned(shape: Floats, usual: float) -> Kernel:
+    return Kernel(shape, usual, usual)
+
+
+def simple(places: Ints, *kernels: Kernel, size: int = 0) -> GaussianEffect:
+    """An effect that gives each cell one coefficient."""
+    return GaussianEffect(places[None], np.ones((1, len(places))), kernels, size)
 
 
 def level(triangle: Triangle, holidays: Dates) -> GaussianEffect:
@@ -57,11 +57,6 @@ def hazard(triangle: Triangle, holidays: Dates) -> list[GaussianEffect]:
     if triangle.spacing == 1:
         effects.append(_weekday(_weekdays(dates, off)[day], delay))
     return [*effects, _days(triangle, off, today)]
-
-
-def usual_odds(triangle: Triangle) -> float:
-    """The log odds on which the effects are centred."""
-    return float(np.log(1.5 / (len(triangle.counts) - triangle.lag)))
 
 
 def _days_off(dates: Dates, spacing: int, holidays: Dates) -> Floats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases
 from pdedsa.data.many import Many
 from pdedsa.errors import InputError, option
+from pdedsa.files import PathLike
 from pdedsa.limits import whole_number
 
 if TYPE_CHECKING:
@@ -25,8 +25,28 @@ LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 Columns = dict[str, np.ndarray]
 
 
+class _NowcastOutput:
+    """What one nowcast and those of a panel both offer."""
+
+    def table(self: Any, sum: int = 1) -> pd.DataFrame:
+        """A frame of `date`, `reported`, `mean` and the quantiles `q0.025` to `q0.975`.
+
+        With `sum`, each line is the total of so many rows, ending at its date. A date is left out
+        if one of its rows is unknown, or lies before the first. A panel's has `location` first.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(stacked(self, lambda each: table_columns(each, sum)))
+
+    def save(self: Any, folder: PathLike, *, overwrite: bool = False, **options: Any) -> Path:
+        """Write the table, a figure and a page. It also takes `sum`, `title`, `unit` and `svg`."""
+        from pdedsa.report.nowcasts import save_nowcast
+
+        return save_nowcast(self, folder, overwrite, **options)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Nowcast:
+class Nowcast(_NowcastOutput):
     """Each row's count as it will stand once `max_delay` has passed. `nowcast` makes one.
 
     Attributes:
@@ -84,33 +104,15 @@ class Nowcast:
         """Joint draws of every row's final count, shape (paths, rows)."""
         return last_sums(self, 1, len(self.reported))
 
-    def table(self, sum: int = 1) -> pd.DataFrame:
-        """A frame of `date`, `reported`, `mean` and the quantiles `q0.025` to `q0.975`.
-
-        With `sum`, each line is the total of so many rows, ending at its date. A date is left out
-        if one of its rows is unknown, or lies before the first.
-        """
-        import pandas as pd
-
-        return pd.DataFrame(table_columns(self, sum))
-
     def plot(self, ax: Axes | None = None, *, sum: int = 1) -> Axes:
         """Draw the last counts, or their sums, with the nowcast's median and intervals."""
         from pdedsa.report.nowcasts import plot_nowcast
 
         return plot_nowcast(self, ax, sum)
 
-    def save(
-        self, folder: str | os.PathLike[str], *, overwrite: bool = False, **options: Any
-    ) -> Path:
-        """Write the table, a figure and a page. It also takes `sum`, `title`, `unit` and `svg`."""
-        from pdedsa.report.nowcasts import save_nowcast
-
-        return save_nowcast(self, folder, overwrite, **options)
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Nowcasts(Many[Nowcast]):
+class Nowcasts(Many[Nowcast], _NowcastOutput):
     """A mapping from a panel's names to their nowcasts. `seed` repeats them all."""
 
     _what = "nowcast"
@@ -119,20 +121,6 @@ class Nowcasts(Many[Nowcast]):
 
     def __repr__(self) -> str:
         return f"<Nowcasts of {len(self):,} series, {len(self.failures):,} failed>"
-
-    def table(self, sum: int = 1) -> pd.DataFrame:
-        """As `Nowcast.table`, for all, with a first column `location`."""
-        import pandas as pd
-
-        return pd.DataFrame(stacked(self, lambda each: table_columns(each, sum)))
-
-    def save(
-        self, folder: str | os.PathLike[str], *, overwrite: bool = False, **options: Any
-    ) -> Path:
-        """As `Nowcast.save`, with one table and one page for all."""
-        from pdedsa.report.nowcasts import save_nowcast
-
-        return save_nowcast(self, folder, overwrite, **options)
 
 
 def reported_sums(made: Nowcast, length: int) -> Floats:

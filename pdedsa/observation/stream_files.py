@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, read_cases, read_measurements
-from pdedsa.data.measurement_files import KIND_OF_KEYWORD
+from pdedsa.data.measurements import KIND_OF_KEYWORD
 from pdedsa.data.series import NoValues
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files

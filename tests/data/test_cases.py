@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pdedsa import Cases, InputError
 from pdedsa.data import as_cases
-from pdedsa.data.corrections import spread_corrections
+from pdedsa.data.cases import spread_corrections
 
 NAN = np.nan
 MONDAY = dt.date(2021, 3, 1)

@@ -6,8 +6,8 @@ from scipy import integrate, stats
 import pdedsa
 from benchmarks.late_reports import day
 from pdedsa.model.diseases import intervals
-from pdedsa.nowcasting.delay_likelihood import DelayLikelihood
 from pdedsa.nowcasting.delay_pairs import Pairs
+from pdedsa.nowcasting.delay_posterior import DelayLikelihood
 
 
 def outbreak(rng, people, rate=0.1, days=60):

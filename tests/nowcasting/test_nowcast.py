@@ -12,8 +12,8 @@ from benchmarks import late_reports
 from benchmarks.late_reports import daily_gamma, day, late, line_list, read_triangle, triangle_frame
 from pdedsa.data.reports import Reports
 from pdedsa.nowcasting import priors, score_nowcast
+from pdedsa.nowcasting.arrivals import Hazards
 from pdedsa.nowcasting.completeness import as_shown
-from pdedsa.nowcasting.hazards import Hazards
 from pdedsa.nowcasting.triangle import Triangle
 
 HEADER = "date,reported,mean,q0.025,q0.1,q0.25,q0.5,q0.75,q0.9,q0.975"
