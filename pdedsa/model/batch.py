@@ -11,6 +11,7 @@ import numpy as np
 from pdedsa._typing import Bools, Floats
 from pdedsa.errors import InputError
 from pdedsa.model import derived
+from pdedsa.model.durations import is_compatible
 from pdedsa.model.model import Model, has_real_vaccine
 from pdedsa.model.priors import Domain
 from pdedsa.tables.text import listed
@@ -71,22 +72,19 @@ class Batch:
     def quantity(self, name: str) -> Floats:
         """Each draw's value of a parameter, or of "R0", "recovery.mean", "contact.q0.9" etc."""
         derived.check_name(self._model, name)
-        return self._column(name)
-
-    def _column(self, name: str) -> Floats:
         values = self._values[name] if name in self._values else self._bound._quantity(name)
         return np.full(self._size, values, dtype=float)
 
     def table(self) -> dict[str, Floats]:
         """The parameters that were drawn, then R0 and the mean and sd of each duration."""
         model, names = self._model, [*self._values]
-        if model.contact is not None and model.contact._is_compatible:
+        if is_compatible(model.contact):
             names.insert(int("contact.shape" in names), "contact.scale")
         names.append("R0")
         for part in derived.DURATIONS:
             if getattr(model, part) is not None:
                 names += [f"{part}.mean", f"{part}.sd"]
-        return {name: self._column(name) for name in dict.fromkeys(names)}
+        return {name: self.quantity(name) for name in dict.fromkeys(names)}
 
 
 def _columns(model: Model, values: Mapping[str, Any]) -> tuple[dict[str, Floats], int]:
@@ -118,17 +116,15 @@ def checked_batch(model: Model, values: Mapping[str, Any]) -> Batch:
         if not (good := domain.holds(column)).all():
             row = int(np.argmin(good))
             raise InputError(f"{name} must be {domain.words}, not {column[row]} (draw {row}).")
-    if any(name.startswith("transmission.days") for name in columns):
-        days = np.broadcast_arrays(*model._bind(columns).transmission.days)
-        if (np.diff(days, axis=0) < 0).any():
-            raise InputError("transmission.days must increase in every draw.")
+    if not np.all(_days_increase(model, columns)):
+        raise InputError("transmission.days must increase in every draw.")
     return Batch(model, columns, size)
 
 
 def meets_constraints(model: Model, values: dict[str, Floats], size: int) -> Bools:
     """Which draws meet every constraint."""
     passed = np.ones(size, dtype=bool)
-    if model._inequalities:
+    if model.constraints:
         bound = model._bind(values)
         for inequality in model._inequalities:
             passed &= inequality.holds(bound._quantity)
@@ -190,8 +186,12 @@ def is_valid(model: Model, values: Mapping[str, Floats]) -> Bools:
     valid = np.ones(np.broadcast_shapes(*map(np.shape, values.values())), dtype=bool)
     for name, domain in domains(model).items():
         valid &= domain.holds(values[name])
-    if any(name.startswith("transmission.days") for name in model.priors):
-        own = {name: values[name] for name in model.priors if name.startswith("transmission.")}
-        days = np.broadcast_arrays(*model._bind(own).transmission.days)
-        valid &= np.all(np.diff(days, axis=0) >= 0, axis=0)
-    return valid
+    return valid & _days_increase(model, values)
+
+
+def _days_increase(model: Model, values: Mapping[str, Floats]) -> Any:
+    days = {name: values[name] for name in model.priors if name.startswith("transmission.days")}
+    if not days:
+        return True
+    each = np.broadcast_arrays(*model._with(days).transmission.days)
+    return np.all(np.diff(each, axis=0) >= 0, axis=0)

@@ -4,14 +4,14 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
-from pdedsa.model.parts.base import FilePath, is_list
+from pdedsa.model.parts.base import FilePath, is_list, people_by_group
 from pdedsa.model.priors import NOT_NEGATIVE, number
 from pdedsa.model.tables import CellRow, as_number, read_rows
 from pdedsa.tables.ages import AgeGroup, age_label, check_disjoint, recover_age_groups
@@ -61,10 +61,7 @@ def matched(
 def _people(given: Any, name: str) -> dict[str, float]:
     if isinstance(given, str | os.PathLike):
         return read_population(given)
-    pairs = tuple(given.items()) if hasattr(given, "items") else given
-    if not (isinstance(pairs, tuple) and pairs and all(isinstance(x, tuple) for x in pairs)):
-        raise InputError(f'{name} must be like {{"young": 9e6, "old": 3e6}}, or a file.')
-    return {str(k): number(f"{name} of {quoted(str(k))}", x, NOT_NEGATIVE) for k, x in pairs}
+    return dict(people_by_group(name, given, '{"young": 9e6, "old": 3e6}, or a file'))
 
 
 def read_population(path: FilePath) -> dict[str, float]:
@@ -221,7 +218,7 @@ def _ages(names: list[str], place: str) -> list[AgeGroup]:
     return bands
 
 
-def people_within(bands: Sequence[AgeGroup], census: dict[str, float], place: str) -> Floats:
+def people_within(bands: Sequence[AgeGroup], census: Mapping[str, float], place: str) -> Floats:
     """The census regrouped. Its groups are flat; an open one thins out evenly to the age of 100."""
     ages, people = np.array(bands, dtype=float), np.zeros(len(bands))
     for (low, high), count in zip(_ages(list(census), place), census.values(), strict=True):

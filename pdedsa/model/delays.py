@@ -19,10 +19,10 @@ from pdedsa.model.durations import (
 )
 from pdedsa.model.empirical import Empirical
 from pdedsa.model.priors import refused_as
+from pdedsa.model.quadrature import unit_gauss
 
 KEPT_MASS = 0.999
 LONGEST_DAYS = 365
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def as_delay(delay: Any) -> Duration | None:
@@ -59,9 +59,10 @@ def censored_weights(cdf: Any, longest: int) -> Floats:
     The first event's time of day is uniform, so at most k days pass with chance ∫ F over
     [k, k + 1]. `cdf` maps ages (m,) to (..., m), and the result is (..., longest + 1).
     """
-    ages = np.arange(longest + 1)[:, None] + (_NODES + 1) / 2
+    nodes, shares = unit_gauss(8)
+    ages = np.arange(longest + 1)[:, None] + nodes
     values = cdf(ages.ravel())
-    within = values.reshape(*values.shape[:-1], *ages.shape) @ (_WEIGHTS / 2)
+    within = values.reshape(*values.shape[:-1], *ages.shape) @ shares
     weights = np.maximum(np.diff(within, prepend=0.0), 0)
     return weights / weights.sum(axis=-1, keepdims=True)
 

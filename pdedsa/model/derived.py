@@ -8,8 +8,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
-from pdedsa.lanes.special import chebyshev, gammaln
-from pdedsa.model.durations import Duration, Gamma, Tabulated, Weibull
+from pdedsa.lanes.special import chebyshev
+from pdedsa.model.durations import Duration, Tabulated, Weibull, is_compatible
 from pdedsa.model.parts import InitialInfected, infected_density
 from pdedsa.model.quadrature import AgeDensity, graded, panel_edges
 
@@ -55,24 +55,17 @@ def depends_on(model: "Model", name: str) -> set[str]:
         return {name}
     part = name.partition(".")[0]
     parts = {"contact", "recovery"} if name == "R0" and model.contact else {part} & set(DURATIONS)
-    if "contact" in parts and model.contact._is_compatible:
+    if "contact" in parts and is_compatible(model.contact):
         parts.add("initial_infected")
     return {prior for prior in model.priors if prior.partition(".")[0] in parts}
 
 
 def basic_reproduction(contact: Duration, recovery: Duration) -> Any:
     """R0 = ∫β G ds, which is the mean over infectious periods of the cumulative contact hazard."""
-    if isinstance(contact, Weibull):  # a moment of the infectious period
-        k = contact.shape
-        if not isinstance(recovery, Tabulated):
-            shape, scale = recovery._standard
-            if isinstance(recovery, Weibull):
-                log_moment = gammaln(1 + k / shape)
-            elif isinstance(recovery, Gamma):
-                log_moment = gammaln(shape + k) - gammaln(shape)
-            else:
-                log_moment = (k * shape) ** 2 / 2
-            return np.exp(k * np.log(scale / contact.scale) + log_moment)
+    if isinstance(contact, Weibull) and not isinstance(recovery, Tabulated):
+        # The hazard is a power of age, so this is a moment of the infectious period.
+        k, (shape, scale) = contact.shape, recovery._standard
+        return np.exp(k * np.log(scale / contact.scale) + recovery._log_moment(shape, k))
     # With u = -log G it is ∫ Λ(s(u)) e^(-u) du, summed on a double-exponential grid.
     x = np.arange(-3.3, 5.5, 0.08)
     u = np.exp(x - np.exp(-x))

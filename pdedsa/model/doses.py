@@ -6,8 +6,10 @@ that are not negative. Neighbouring groups are then blended over age.
 """
 
 import datetime
+import functools
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,10 @@ from pdedsa._typing import Floats
 from pdedsa.data import Doses
 from pdedsa.errors import InputError
 from pdedsa.model.contacts import people_within
-from pdedsa.model.paper import YEAR
-from pdedsa.model.shapes import ramp
+from pdedsa.model.paper import YEAR, ramp
+from pdedsa.model.parts import InitialSusceptible
 from pdedsa.tables.ages import AgeGroup, age_label
-from pdedsa.tables.days import as_date
+from pdedsa.tables.days import DateLike, as_day
 
 KNOT_DAYS = 7  # a week between knots averages out the weekday pattern
 FIRST_KNOTS = (0, 1, 3)  # days after the first dose: a campaign may start at full speed
@@ -31,6 +33,7 @@ BLEND_YEARS = 1.0  # a group's hazard gives way to the next one's within this of
 _BLOCK = 16_384  # points evaluated at a time, so that the temporaries stay in cache
 
 
+@dataclass(unsafe_hash=True)
 class DoseUptake:
     """λ(t, s), with time t since `start_date` and age s both in days. Arguments broadcast.
 
@@ -47,21 +50,18 @@ class DoseUptake:
         notes: sentences on what was assumed.
     """
 
-    def __init__(
-        self,
-        doses: Doses,
-        counts: Mapping[str, float],
-        start_date: datetime.date | str,
-        days_after_file: int = 0,
-    ) -> None:
-        self.doses, self.start_date = doses, as_date(start_date, "start_date")
-        self.days_after_file = days_after_file
-        self.counts = {str(group): float(people) for group, people in counts.items()}
+    doses: Doses
+    counts: Mapping[str, float] = field(hash=False)
+    start_date: DateLike
+    days_after_file: int = 0
+
+    def __post_init__(self) -> None:
+        doses, days_after_file = self.doses, self.days_after_file
         order = sorted(range(len(doses.groups)), key=doses.groups.__getitem__)
         self.groups = tuple(doses.groups[k] for k in order)
-        self.people = _people(self.groups, self.counts)
+        self.people = people_within(self.groups, self.counts, "the census")
         given = doses.counts[:, order].cumsum(axis=0)
-        self.first_day = int((doses.dates[0] - np.datetime64(self.start_date)).astype(int))
+        self.first_day = int((doses.dates[0] - as_day(self.start_date, "start_date")).astype(int))
         self.observed_days = self.first_day + np.arange(1.0, len(given) + 1)
         shares = _shares(given, self.people, self.groups)
         self.observed = -np.log1p(-np.minimum(shares, HIGHEST_SHARE))
@@ -124,14 +124,12 @@ class DoseUptake:
         return np.maximum(values, 0)
 
     def _notes(self, shares: Floats) -> tuple[str, ...]:
-        notes = []
-        if self.first_day < 0:
-            earlier = shares[min(-self.first_day, len(shares)) - 1] @ self.people
-            if earlier:
-                notes.append(
-                    f"The {earlier:,.0f} people vaccinated before {self.start_date} are vaccinated "
-                    "at day 0, each for as long as the doses say."
-                )
+        notes, last = [], min(-self.first_day, len(shares)) - 1  # the last row before day 0
+        if last >= 0 and (earlier := shares[last] @ self.people):
+            notes.append(
+                f"The {earlier:,.0f} people vaccinated before {self.start_date} are vaccinated "
+                "at day 0, each for as long as the doses say."
+            )
         notes += [
             f"The doses for {age_label(group)} reach {share:.0%} of the census: those beyond "
             f"{HIGHEST_SHARE:.0%} are left out."
@@ -140,23 +138,19 @@ class DoseUptake:
         ]
         return tuple(notes)
 
-    def _key(self) -> tuple[Any, ...]:
-        return self.doses, tuple(sorted(self.counts.items())), self.start_date, self._end
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, DoseUptake) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-    def __repr__(self) -> str:
-        return f"<DoseUptake from {self.doses!r}, day 0 on {self.start_date}>"
-
-
-def _people(groups: tuple[AgeGroup, ...], counts: dict[str, float]) -> Floats:
-    if not counts or not all(0 <= people < math.inf for people in counts.values()):
-        raise InputError("the census needs counts of people that are finite and not negative")
-    return people_within(groups, counts, "the census")
+@functools.lru_cache(maxsize=8)
+def dose_uptake(
+    doses: Doses,
+    people: InitialSusceptible | None,
+    start_date: datetime.date | None,
+    days_after_file: int | None,
+) -> DoseUptake:
+    if people is None or people.counts is None:
+        raise InputError("A file of doses needs initial_susceptible.counts as its denominators.")
+    if start_date is None:
+        raise InputError("A file of doses needs the model's start_date, to place its dates.")
+    return DoseUptake(doses, dict(people.counts), start_date, days_after_file or 0)
 
 
 def _shares(given: Floats, people: Floats, groups: tuple[AgeGroup, ...]) -> Floats:

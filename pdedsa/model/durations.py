@@ -25,7 +25,6 @@ from pdedsa.model.priors import (
     number_or_prior,
 )
 
-COMPATIBLE = "compatible"
 # About one duration in 10^12 lasts beyond `_longest`: so many normal deviates, and its log.
 _FAR_DEVIATES, _FAR_LOG = 7.0, -27.6
 _MEANLOG = Domain("the log of a median, from -50 to 50", -50.0, 50.0)
@@ -84,11 +83,7 @@ class Duration(Distribution):
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Duration)
-            and type(other) is type(self)
-            and other._given == self._given
-        )
+        return type(other) is type(self) and other._given == self._given
 
     def __hash__(self) -> int:
         return hash((self._family, *self._given.items()))
@@ -99,19 +94,14 @@ class Duration(Distribution):
 
     def _with(self, values: Mapping[str, Any]) -> Self:
         """A copy with some parameters replaced, unchecked."""
+        if not values:
+            return self
         other = object.__new__(type(self))
-        other.__dict__.update(self.__dict__)
-        for cached in ("_standard", "_mean"):
-            other.__dict__.pop(cached, None)
         other.__dict__["_given"] = {**self._given, **values}
         return other
 
-    @property
-    def _is_compatible(self) -> bool:
-        return isinstance(self._given.get("scale"), str)
-
     def _as_prior(self) -> Distribution:
-        if not all(isinstance(value, float) for value in self._given.values()):
+        if not is_fixed(self):
             raise InputError(f"A prior's own parameters must be plain numbers: {self}.")
         return self
 
@@ -130,11 +120,15 @@ class Duration(Distribution):
     def _from_moments(self, mean: Any, sd: Any) -> tuple[Any, Any]:
         raise NotImplementedError
 
-    def _unit_mean(self, shape: Any) -> Any:
+    def _log_moment(self, shape: Any, power: Any) -> Any:
+        """log E[X^power], at a scale of 1."""
         raise NotImplementedError
 
+    def _unit_mean(self, shape: Any) -> Any:
+        return np.exp(self._log_moment(shape, 1))
+
     def _variation(self, shape: Any) -> Any:
-        raise NotImplementedError
+        return np.sqrt(np.expm1(self._log_moment(shape, 2) - 2 * self._log_moment(shape, 1)))
 
     @property
     def shape(self) -> float:
@@ -200,7 +194,7 @@ def checked_parameters(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]
     """A duration's parameters by name. A refusal names one after the `prefix`."""
     return {
         key: x
-        if key == "scale" and isinstance(x, str) and x == COMPATIBLE
+        if key == "scale" and isinstance(x, str) and x == "compatible"
         else number_or_prior(prefix + key, x, _domain(key))
         for key, x in values.items()
     }
@@ -221,17 +215,14 @@ def implied_moments(duration: Duration) -> tuple[str, str] | None:
     None where the mean was stated, or does not follow from the duration's own numbers and priors.
     """
     given = duration._given
-    if not given or "mean" in given:
-        return None
-    if not all(isinstance(x, float | Distribution) for x in given.values()):
+    is_known = all(isinstance(x, float | Distribution) for x in given.values())
+    if not given or "mean" in given or not is_known:
         return None
     priors = {k: x.ppf(_PRIOR_QUANTILES) for k, x in given.items() if isinstance(x, Distribution)}
     grid = duration._with(dict(zip(priors, np.meshgrid(*priors.values()), strict=True)))
 
     def words(values: Any) -> str:
-        if not priors:
-            return three_digits(values)
-        ends = np.quantile(values, [0.025, 0.975], method="inverted_cdf")
+        ends = np.quantile(values, [0.025, 0.975], method="inverted_cdf") if priors else [values]
         return " to ".join(map(three_digits, ends))
 
     with np.errstate(all="ignore"):
@@ -266,11 +257,8 @@ class Weibull(Duration):
             x = x * (target / value) ** (1 / slope)
         return 1 / x, mean / self._unit_mean(1 / x)
 
-    def _unit_mean(self, shape: Any) -> Any:
-        return np.exp(gammaln(1 + 1 / shape))
-
-    def _variation(self, shape: Any) -> Any:
-        return np.sqrt(np.expm1(gammaln(1 + 2 / shape) - 2 * gammaln(1 + 1 / shape)))
+    def _log_moment(self, shape: Any, power: Any) -> Any:
+        return gammaln(1 + power / shape)
 
     @of_ages
     def hazard(self, s: Floats) -> Floats:
@@ -332,6 +320,9 @@ class Gamma(Duration):
 
     def _from_moments(self, mean: Any, sd: Any) -> tuple[Any, Any]:
         return (mean / sd) ** 2, sd * sd / mean
+
+    def _log_moment(self, shape: Any, power: Any) -> Any:
+        return gammaln(shape + power) - gammaln(shape)
 
     def _unit_mean(self, shape: Any) -> Any:
         return shape
@@ -426,11 +417,8 @@ class LogNormal(Duration):
         variance = np.log1p((sd / mean) ** 2)
         return np.sqrt(variance), mean * np.exp(-variance / 2)
 
-    def _unit_mean(self, shape: Any) -> Any:
-        return np.exp(shape * shape / 2)
-
-    def _variation(self, shape: Any) -> Any:
-        return np.sqrt(np.expm1(shape * shape))
+    def _log_moment(self, shape: Any, power: Any) -> Any:
+        return (power * shape) ** 2 / 2
 
     @property
     def _longest(self) -> Any:
@@ -476,12 +464,9 @@ class ScipyDuration(ScipyDistribution, Tabulated):
 
     _family = "scipy"
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
-
     def __init__(self, frozen: Any) -> None:
         super().__init__(frozen)
-        self._given = {}
+        self.__dict__["_given"] = {}
         if self.support[0] < 0:
             raise InputError(f"A duration can't be negative, but {self} can.")
 
@@ -534,11 +519,6 @@ def parameters_of(duration: Duration) -> dict[str, Any]:
     return dict(duration._given)
 
 
-def parameter_names(family: type[Duration]) -> list[str]:
-    """Every name by which one of a family's parameters may be stated."""
-    return [name for form in family._FORMS for name in form]
-
-
 def with_parameters(duration: Duration, values: Mapping[str, Any]) -> Duration:
     """An unchecked copy with numbers or arrays in place of some parameters."""
     return duration._with(values)
@@ -556,4 +536,4 @@ def is_fixed(duration: Duration) -> bool:
 
 def is_compatible(duration: Duration | None) -> bool:
     """Whether its scale is "compatible", and so follows from the initial infected."""
-    return duration is not None and duration._is_compatible
+    return duration is not None and isinstance(duration._given.get("scale"), str)

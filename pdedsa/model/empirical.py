@@ -13,6 +13,8 @@ from pdedsa.errors import InputError
 from pdedsa.model.durations import Tabulated, of_ages
 from pdedsa.model.parts.base import FilePath, is_list
 from pdedsa.model.priors import NOT_NEGATIVE, number
+from pdedsa.model.tables import as_number, read_rows
+from pdedsa.tables.table import naming
 
 LONGEST_DAYS = 3650
 SLACK = 0.1  # by which probabilities may miss a sum of 1, through rounding or a cut tail
@@ -61,9 +63,6 @@ class Empirical(Tabulated):
     @classmethod
     def read(cls, path: FilePath) -> "Empirical":
         """The table in a file with the columns `day,probability`. Days left out have no chance."""
-        from pdedsa.model.tables import as_number, read_rows
-        from pdedsa.tables.table import naming
-
         with naming(path):
             rows = read_rows(path)
             header = rows.pop(0).cells if as_number(rows[0].cells[-1]) is None else []

@@ -26,6 +26,20 @@ def growth_horizon(model: Model) -> Any:
     return np.ceil(np.minimum((model.generation or model.recovery)._longest, OLDEST_INFECTION))
 
 
+def oldest_age(model: Model) -> Any:
+    """The age of infection at which f_I ends, in each draw."""
+    initial = model.initial_infected
+    if initial.profile == "growth":
+        return growth_horizon(model)
+    oldest = initial.length if initial.profile == "uniform" else infected_density(initial).oldest
+    period = model.recovery or model.generation
+    if period.support[1] < math.inf and np.max(oldest) > period.support[1]:
+        raise InputError(
+            f"initial_infected has ages beyond the longest infectious period of {period}."
+        )
+    return oldest
+
+
 class Equations:
     """β, γ, α, λ, c, f_I and f_S of a model without priors, or of a batch. Units are days.
 
@@ -138,15 +152,9 @@ class Equations:
     @cached_property
     def _growth_edges(self) -> Floats:
         horizon = float(growth_horizon(self.model))
-        ends = [
-            x
-            for d in (self.model.contact, self.model.generation, self.model.recovery)
-            if d
-            for x in d.support
-        ]
-        return graded(
-            panel_edges([0, *sorted(x for x in ends if x < horizon), horizon], horizon / 256)
-        )
+        durations = (self.model.contact or self.model.generation, self.infectious_period)
+        ends = sorted(x for each in durations for x in each.support if x < horizon)
+        return graded(panel_edges([0, *ends, horizon], horizon / 256))
 
     @cached_property
     def growth_rate(self) -> float:

@@ -18,10 +18,8 @@ from pdedsa.model.durations import (
     LogNormal,
     as_duration,
     checked_parameters,
-    parameter_names,
 )
 from pdedsa.model.empirical import Empirical
-from pdedsa.model.model import EARLIER_DOSES, Model
 from pdedsa.model.parts import ByGroup, Function, Statement, Transmission
 from pdedsa.model.parts.base import FieldKind
 from pdedsa.model.priors import (
@@ -39,18 +37,10 @@ from pdedsa.tables.text import decoded
 LARGEST_FILE = 1 << 20
 _INTERVALS = {"uniform": Uniform, "loguniform": LogUniform}
 _PRIORS = (*_INTERVALS, "normal", *FAMILIES)
-_PARAMETERS = parameter_names(LogNormal)  # which has those of every family
-_COUNTS_EARLIER = "counts_earlier_doses"  # in a saved fit
+_PARAMETERS = sum(LogNormal._FORMS, ())  # which has those of every family
 _PEOPLE = ("initial_susceptible.counts", "groups.population")  # kept as pairs, and filed by name
 _TABLES = (*_PEOPLE, "groups.contacts", "groups.census")  # each may be a file
 S = TypeVar("S", bound=Statement)
-
-
-def read(path: str | os.PathLike[str]) -> Model:
-    """The model in a TOML file. A path inside it is relative to the file."""
-    table = read_toml(path, "model file")
-    with refused_as(path):
-        return from_dict(table, Path(path).parent)
 
 
 def read_toml(path: str | os.PathLike[str], what: str) -> dict[str, Any]:
@@ -64,29 +54,10 @@ def read_toml(path: str | os.PathLike[str], what: str) -> dict[str, Any]:
     if len(raw) > LARGEST_FILE:
         raise InputError(f"{path} is too large for a {what} (over 1 MB).")
     try:
-        return tomllib.loads(_decode(raw))
+        text = decoded(raw)[0].replace("\N{NO-BREAK SPACE}", " ")
+        return tomllib.loads("\n".join(text.splitlines()))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-
-
-def _decode(raw: bytes) -> str:
-    text = raw.decode() if raw.isascii() else decoded(raw)[0]
-    return "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
-
-
-def from_dict(table: Any, folder: Path | None = None) -> Model:
-    """A model from the tables of a model file in `folder`, or from what `to_dict` gave."""
-    counts_earlier_doses = folder is not None or _COUNTS_EARLIER in table
-    if folder is None and counts_earlier_doses:
-        table = {name: value for name, value in table.items() if name != _COUNTS_EARLIER}
-    model = read_statement(Model, table, folder)
-    if counts_earlier_doses or EARLIER_DOSES not in model.extensions:
-        return model
-    # A fit of format 1 started with nobody vaccinated, as a hazard that is a function still does.
-    hazard = Function(model._uptake, "vaccination.uptake", NOT_NEGATIVE)
-    return dataclasses.replace(
-        model, vaccination=dataclasses.replace(model.vaccination, uptake=hazard)
-    )
 
 
 def check_keys(table: Any, place: str, known: Iterable[str]) -> None:
@@ -121,14 +92,14 @@ def read_duration(table: Any, name: str, folder: Path | None = None) -> Duration
 def _family(family: str, numbers: dict[str, Any], name: str) -> Duration:
     if family != "lognormal" and numbers.keys() & {"meanlog", "sdlog"}:
         raise InputError(f'{name} is {family}, but meanlog and sdlog need the family "lognormal".')
-    check_keys(numbers, f"{name}, which is {family}", parameter_names(FAMILIES[family]))
+    check_keys(numbers, f"{name}, which is {family}", sum(FAMILIES[family]._FORMS, ()))
     checked_parameters(f"{name}.", numbers)
     with refused_as(name):
         return FAMILIES[family](**numbers)
 
 
 def read_statement(statement: type[S], table: Any, folder: Path | None = None) -> S:
-    """A model or a part, from its table."""
+    """A model or a part, from its table in a model file in `folder`, or from `to_dict`'s."""
     prefix, arguments = statement._PREFIX, inspect.signature(statement).parameters
     place = f"[{prefix[:-1]}]" if prefix else "the model"
     check_keys(table, place, arguments)
@@ -143,10 +114,12 @@ def read_statement(statement: type[S], table: Any, folder: Path | None = None) -
 
 
 def _read_field(value: Any, name: str, kind: FieldKind, folder: Path | None) -> Any:
-    if kind.is_duration and value != 0:  # a delay may be 0
+    if kind.is_duration and (name, value) != ("delay", 0):
         return read_duration(value, name, folder)
     if kind.part:
         return read_statement(kind.part, value, folder)
+    if name in ("constraints", "start_date"):
+        return value
     if name in _TABLES:
         return _beside(value, name, folder, "a table") if isinstance(value, str) else value
 
@@ -192,6 +165,9 @@ def read_value(value: Any, name: str) -> Any:
         return Function(None, name, NOT_NEGATIVE)
     if list(value) == ["doses"] and name.startswith("vaccination.uptake"):
         return Doses.from_dict(value["doses"])
+    if list(value) == ["splines"] and name == "vaccination.uptake":
+        doses, *others = value["splines"]
+        return DoseUptake(read_value(doses, name), *others)
     check_keys(value, f"the prior of {name}", _PRIORS)
     if len(value) != 1:
         raise InputError(f"{name} takes one prior, such as {{ uniform = [1, 2] }}.")
@@ -223,12 +199,9 @@ def _scipy(table: dict[str, Any], name: str) -> Any:
         raise InputError(f"{name}: these are not arguments of {table['scipy']}.") from None
 
 
-def to_dict(model: Model) -> dict[str, Any]:
-    """The model as JSON-able tables. A Python function is kept by name alone."""
-    table = write_statement(model, defaults=True)
-    if EARLIER_DOSES in model.extensions:
-        table[_COUNTS_EARLIER] = True
-    return table
+def to_dict(model: Statement) -> dict[str, Any]:
+    """A Model or a Varying as JSON-able tables. A Python function is kept by name alone."""
+    return _write_statement(model, model._kinds())
 
 
 def write_duration(duration: Duration) -> dict[str, Any]:
@@ -239,14 +212,14 @@ def write_duration(duration: Duration) -> dict[str, Any]:
     return {"family": duration._family} | {k: write_value(x) for k, x in duration._given.items()}
 
 
-def write_statement(statement: Statement, defaults: bool = False) -> dict[str, Any]:
-    """A model's or a part's table. With `defaults`, also the keywords that were left at theirs."""
-    table, stated = {}, statement._stated()
-    for name, kind in statement._kinds().items():
-        if (value := getattr(statement, name)) is None or not (defaults or name in stated):
+def _write_statement(statement: Statement, names: Iterable[str]) -> dict[str, Any]:
+    table = {}
+    for name in names:
+        value, kind = getattr(statement, name), statement._kinds()[name]
+        if value is None:
             continue
         if kind.part:
-            table[name] = write_statement(value)
+            table[name] = _write_statement(value, value._stated())
         elif kind.is_duration and value != 0:
             table[name] = write_duration(value)
         else:
@@ -260,7 +233,8 @@ def write_value(value: Any) -> Any:
     if isinstance(value, ByGroup):
         return dataclasses.replace(value, values=tuple(map(write_value, value.values))).plain()
     if isinstance(value, Function) and isinstance(value.function, DoseUptake):
-        return write_value(value.function.doses)
+        stated = dataclasses.fields(DoseUptake)
+        return {"splines": [write_value(getattr(value.function, x.name)) for x in stated]}
     if isinstance(value, Function):
         return {"python": repr(value)}
     if isinstance(value, datetime.date):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import datetime
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,9 @@ from numpy.typing import ArrayLike
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
 from pdedsa.errors import InputError
-from pdedsa.model import derived, paper
+from pdedsa.model import derived, files, paper
 from pdedsa.model.constraints import Inequality, parse
+from pdedsa.model.doses import dose_uptake
 from pdedsa.model.durations import Duration, is_compatible
 from pdedsa.model.parts import (
     Groups,
@@ -34,23 +35,13 @@ from pdedsa.model.parts.base import Statement, check_groups
 from pdedsa.model.parts.immunity import reaches_anyone
 from pdedsa.model.priors import POSITIVE, Distribution, NumberOrPrior, Omitted, refused_as
 from pdedsa.model.quadrature import AgeDensity
-from pdedsa.model.unvaccinated import depends_on_age, dose_uptake
+from pdedsa.model.unvaccinated import depends_on_age
+from pdedsa.tables.days import as_date
 
 if TYPE_CHECKING:
     from pdedsa.model.batch import Batch
 
 EARLIER_DOSES = "doses before day 0"
-
-
-def _date(name: str, value: Any) -> datetime.date:
-    if isinstance(value, datetime.datetime):
-        return value.date()
-    if isinstance(value, datetime.date):
-        return value
-    with contextlib.suppress(ValueError):
-        if isinstance(value, str | np.datetime64):
-            return datetime.datetime.fromisoformat(str(value)).date()
-    raise InputError(f"{name} must be a date such as 2020-11-15, not {value!r}.")
 
 
 def _constraints(_name: str, value: Any) -> tuple[str, ...]:
@@ -97,7 +88,7 @@ class Model(Statement):
     immunity: Immunity | Omitted = takes.part(Immunity)
     groups: Groups | Omitted = takes.part(Groups)
     constraints: Sequence[str] = takes.value(_constraints, ())
-    start_date: datetime.date | Omitted = takes.value(_date)
+    start_date: datetime.date | Omitted = takes.value(lambda name, x: as_date(x, name))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -129,17 +120,15 @@ class Model(Statement):
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Model:
-        """The model that a TOML file states."""
-        from pdedsa.model import files
-
-        return files.read(path)
+        """The model that a TOML file states. A path inside it is relative to the file."""
+        table = files.read_toml(path, "model file")
+        with refused_as(path):
+            return files.read_statement(Model, table, Path(path).parent)
 
     @classmethod
     def paper(cls) -> Model:
         """The model of the published Ohio study, with its priors and constraints."""
-        from pdedsa.model import files
-
-        return files.from_dict(paper.STUDY)
+        return files.read_statement(Model, paper.STUDY)
 
     @property
     def priors(self) -> Mapping[str, Distribution]:
@@ -222,7 +211,7 @@ class Model(Statement):
         """An unchecked copy with numbers or arrays for priors, and a number for "compatible"."""
         bound = self._with({**values, "constraints": ()})
         contact, initial = bound.contact, bound.initial_infected
-        if contact is not None and contact._is_compatible:
+        if is_compatible(contact):
             unbound = (contact._given.get("shape"), initial.length)
             if not any(isinstance(x, Distribution) for x in unbound):
                 scale = derived.compatible_scale(contact, initial, self._contact_shapes)

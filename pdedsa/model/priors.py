@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,11 +116,12 @@ def is_scipy(value: Any) -> bool:
 class _Interval(Distribution):
     low: float
     high: float
+    _ENDS: ClassVar[Domain]
 
-    def _check(self, domain: Domain) -> None:
+    def __post_init__(self) -> None:
         name = type(self).__name__
         for end in ("low", "high"):
-            value = number(f"The {end} end of a {name} prior", getattr(self, end), domain)
+            value = number(f"The {end} end of a {name} prior", getattr(self, end), self._ENDS)
             object.__setattr__(self, end, value)
         if not 0 < self.high - self.low < math.inf:
             raise InputError(f"A {name} prior needs low < high, not {self.low} and {self.high}.")
@@ -138,8 +139,7 @@ class Uniform(_Interval):
     array([1.5, 2. ])
     """
 
-    def __post_init__(self) -> None:
-        self._check(REAL)
+    _ENDS = REAL
 
     def ppf(self, q: ArrayLike) -> Floats:
         return self.low + np.asarray(q) * (self.high - self.low)
@@ -160,8 +160,7 @@ class LogUniform(_Interval):
     array([0.25, 0.5 ])
     """
 
-    def __post_init__(self) -> None:
-        self._check(POSITIVE)
+    _ENDS = POSITIVE
 
     @property
     def _span(self) -> float:
@@ -171,9 +170,8 @@ class LogUniform(_Interval):
         return np.clip(np.exp(math.log(self.low) + np.asarray(q) * self._span), *self.support)
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return (
-            np.log(np.clip(np.asarray(x), self.low, self.high)) - math.log(self.low)
-        ) / self._span
+        inside = np.clip(np.asarray(x), self.low, self.high)
+        return (np.log(inside) - math.log(self.low)) / self._span
 
     def logpdf(self, x: ArrayLike) -> Floats:
         inside = np.clip(np.asarray(x), self.low, self.high)
@@ -248,15 +246,18 @@ class Truncated(Distribution):
 class ScipyDistribution(Distribution):
     """A frozen scipy.stats distribution, with its arguments by name."""
 
+    frozen: Any
+    name: str
+    arguments: dict[str, float]
+
     def __init__(self, frozen: Any) -> None:
-        self.frozen = frozen
-        self.name: str = frozen.dist.name
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        given = {**dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
-        self.arguments = {
-            key: number(f"scipy.stats.{self.name}'s {key}", value, _EXTENDED)
-            for key, value in given.items()
-        }
+        name, arguments = frozen.dist.name, {}
+        for key, x in (dict(zip(names, frozen.args, strict=False)) | frozen.kwds).items():
+            is_infinite = isinstance(x, numbers.Real) and abs(x) == math.inf  # a truncnorm's end
+            place = f"scipy.stats.{name}'s {key}"
+            arguments[key] = float(x) if is_infinite else number(place, x, REAL)
+        self.__dict__.update(frozen=frozen, name=name, arguments=arguments)
         if np.isnan(frozen.support()).any():
             raise InputError(f"{self} has arguments that SciPy does not allow.")
 
@@ -272,7 +273,7 @@ class ScipyDistribution(Distribution):
         return type(getattr(scipy.stats, self.name, None)) is type(self.frozen.dist)
 
     def __eq__(self, other: object) -> bool:
-        if type(other) is not type(self) or not isinstance(other, ScipyDistribution):
+        if type(other) is not type(self):
             return False
         same = (self.name, self.arguments) == (other.name, other.arguments)
         return self.frozen is other.frozen or (same and self.is_standard and other.is_standard)
@@ -294,11 +295,3 @@ class ScipyDistribution(Distribution):
     def logpdf(self, x: ArrayLike) -> Floats:
         with np.errstate(divide="ignore"):
             return self.frozen.logpdf(x)
-
-
-class _Extended(Domain):
-    def holds(self, x: Any) -> Bools:
-        return ~np.isnan(x)
-
-
-_EXTENDED = _Extended("one number", -math.inf)  # truncnorm, for one, takes infinite ends

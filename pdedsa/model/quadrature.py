@@ -60,9 +60,7 @@ class AgeDensity:
         return ages[masses > 0], masses[masses > 0]
 
     @classmethod
-    def of_function(
-        cls, shape: Callable[[Floats], Floats], limit: float, name: str, *, ends: bool
-    ) -> "AgeDensity":
+    def of_function(cls, shape: Any, limit: float, name: str, *, ends: bool) -> "AgeDensity":
         """Finds where a user's function jumps or bends, and where it ends if `ends` is false."""
         probe = np.linspace(0, limit, 16385)
         values = shape(probe)

@@ -1,8 +1,6 @@
 """U(t): the share that vaccination alone would leave unvaccinated. No epidemic enters it."""
 
-import datetime
 import functools
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,35 +8,16 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pdedsa._typing import Floats
-from pdedsa.data import Doses
-from pdedsa.errors import InputError
 from pdedsa.model.paper import YEAR
-from pdedsa.model.parts import InitialSusceptible
 from pdedsa.model.quadrature import AgeDensity, panel_edges, unit_gauss
 
 if TYPE_CHECKING:
-    from pdedsa.model.doses import DoseUptake
     from pdedsa.model.model import Model
 
 Uptake = Callable[[Any, Any], Floats]
 ORDER = 6  # Gauss nodes in each panel of time
+FEWEST_LEFT = 1e-9  # of the unvaccinated, below which their mean hazard is rounding
 MOST_POINTS = 4e7  # of time and age, beyond which a table is not refined further
-
-
-@functools.lru_cache(maxsize=8)
-def dose_uptake(
-    doses: Doses,
-    people: InitialSusceptible | None,
-    start_date: datetime.date | None,
-    days_after_file: int | None,
-) -> "DoseUptake":
-    from pdedsa.model.doses import DoseUptake
-
-    if people is None or people.counts is None:
-        raise InputError("A file of doses needs initial_susceptible.counts as its denominators.")
-    if start_date is None:
-        raise InputError("A file of doses needs the model's start_date, to place its dates.")
-    return DoseUptake(doses, dict(people.counts), start_date, days_after_file or 0)
 
 
 @functools.lru_cache(maxsize=32)
@@ -48,57 +27,59 @@ def depends_on_age(uptake: Uptake, days: int = 1000) -> bool:
 
 
 class Unvaccinated:
-    """U(t) = ∫ f_S(a) exp(-∫₀ᵗ λ(x, a + x) dx) da, for 0 <= t <= days.
+    """U(t) = ∫ f_S(a) exp(-∫₀ᵗ λ(x, a + x) dx) da of a model without groups, up to `days`."""
 
-    `error` estimates its error, and that of -U′ relative to its peak. It is under rtol / 4 unless
-    the uptake is too rough.
-    """
-
-    def __init__(self, model: "Model", days: float, rtol: float) -> None:
+    def __init__(self, model: "Model", days: int, rtol: float) -> None:
         self._uptake, self._table, self.error = model._uptake, None, 0.0
         if callable(self._uptake):
             by_age = model.initial_susceptible or isinstance(model.vaccination.uptake, str)
-            density = model._susceptible if by_age else None
-            self._table, self.error = refined(self._uptake, density, math.ceil(days), rtol / 4)
+            self._table = coverage(self._uptake, model._susceptible if by_age else None, days, rtol)
+            self.error = self._table.error
 
     def vaccinated(self, t: Any) -> Floats:
-        """1 - U(t), accurate however small it is."""
-        if self._table is None:
-            return -np.expm1(-self._uptake * np.asarray(t))
-        return self._table.evaluate(self._table.totals, t)
+        return self._table.vaccinated(t) if self._table else -np.expm1(-self._uptake * t)
 
     def rate(self, t: Any) -> Floats:
-        """-U′(t). Where uptake jumps, the value after the jump."""
-        if self._table is None:
-            return self._uptake * np.exp(-self._uptake * np.asarray(t))
-        return self._table.evaluate(self._table.rates, t)
+        return self._table.rate(t) if self._table else self._uptake * np.exp(-self._uptake * t)
 
 
-class _LegendreTable(NamedTuple):
-    """-U′ and 1 - U as a Legendre series on each of `per_day` panels a day."""
+class Coverage(NamedTuple):
+    """1 - U and -U′ as a Legendre series on each of `per_day` panels a day."""
 
     per_day: int
     rates: Floats
     totals: Floats
+    error: float = 0.0  # of both, relative to their peaks
 
-    def evaluate(self, series: Floats, t: Any) -> Floats:
+    def vaccinated(self, t: Any) -> Floats:
+        """1 - U(t), accurate however small it is."""
+        return np.where(np.greater(t, 0), self._evaluate(self.totals, t), 0)
+
+    def rate(self, t: Any) -> Floats:
+        """-U′(t). Where uptake jumps, the value after the jump."""
+        return self._evaluate(self.rates, t)
+
+    def __call__(self, t: Any) -> Floats:
+        """The mean hazard among those who are not yet vaccinated."""
+        return self.rate(t) / np.maximum(1 - self.vaccinated(t), FEWEST_LEFT)
+
+    def _evaluate(self, series: Floats, t: Any) -> Floats:
         position = np.asarray(t, dtype=float) * self.per_day
         panel = np.clip(position.astype(int), 0, series.shape[1] - 1)
         values = legendre.legval(2 * (position - panel) - 1, series[:, panel], tensor=False)
-        return np.where(position > 0 if series is self.totals else True, np.maximum(values, 0), 0)
+        return np.maximum(values, 0)
 
 
 @functools.lru_cache(maxsize=16)
-def refined(
-    uptake: Uptake, density: AgeDensity | None, days: int, tolerance: float
-) -> tuple[_LegendreTable, float]:
-    """Halves the panels of time, and then those of age, until that changes little."""
+def coverage(uptake: Uptake, density: AgeDensity | None, days: int, rtol: float) -> Coverage:
+    """Among people who grow older. The error is under rtol / 4, unless the uptake is too rough.
+
+    It halves the panels of time, and then those of age, until that changes little.
+    """
     times = np.arange(0, days + 0.1, 0.25)
 
-    def distance(a: _LegendreTable, b: _LegendreTable) -> float:
-        pairs = [
-            (a.evaluate(x, times), b.evaluate(y, times)) for x, y in zip(a[1:], b[1:], strict=True)
-        ]
+    def distance(a: Coverage, b: Coverage) -> float:
+        pairs = (a.rate(times), b.rate(times)), (a.vaccinated(times), b.vaccinated(times))
         return max(float(np.abs(x - y).max() / (y.max() or 1)) for x, y in pairs)
 
     def cohorts(width: float) -> tuple[Floats, Floats]:
@@ -115,7 +96,7 @@ def refined(
     while True:
         finer = _tabulate(uptake, *cohorts(width), days, 2 * per_day)
         time_error = 2 * distance(table, finer)
-        if time_error <= tolerance / 2 or not affordable(4 * per_day, width / 2):
+        if time_error <= rtol / 8 or not affordable(4 * per_day, width / 2):
             break
         table, per_day = finer, 2 * per_day
     age_error = 0.0
@@ -123,14 +104,12 @@ def refined(
         width /= 2
         coarser, table = table, _tabulate(uptake, *cohorts(width), days, per_day)
         age_error = distance(coarser, table)
-        if age_error <= tolerance / 2 or not affordable(per_day, width / 2):
+        if age_error <= rtol / 8 or not affordable(per_day, width / 2):
             break
-    return table, time_error + age_error
+    return table._replace(error=time_error + age_error)
 
 
-def _tabulate(
-    uptake: Uptake, ages: Floats, masses: Floats, days: int, per_day: int
-) -> _LegendreTable:
+def _tabulate(uptake: Uptake, ages: Floats, masses: Floats, days: int, per_day: int) -> Coverage:
     """Follows each cohort along its characteristic."""
     nodes, weights = unit_gauss(ORDER)
     h = 1 / per_day
@@ -150,4 +129,4 @@ def _tabulate(
         before = ends[-1]
     totals = to_integral @ rates.T
     totals[0, 1:] += (h * rates @ weights).cumsum()[:-1]
-    return _LegendreTable(per_day, to_series @ rates.T, totals)
+    return Coverage(per_day, to_series @ rates.T, totals)

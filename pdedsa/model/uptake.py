@@ -2,24 +2,23 @@
 
 import datetime
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
+from pdedsa.data.doses import of_all_ages
 from pdedsa.errors import InputError
 from pdedsa.model import paper
 from pdedsa.model.contacts import age_bands, people_within
-from pdedsa.model.doses import DoseUptake
+from pdedsa.model.doses import DoseUptake, dose_uptake
 from pdedsa.model.parts import ByGroup, Groups, InitialSusceptible, Vaccination, each_group
 from pdedsa.model.parts.transmission import product, transmission_joints
-from pdedsa.model.quadrature import AgeDensity, joints_of
-from pdedsa.model.unvaccinated import depends_on_age, dose_uptake, refined
-from pdedsa.tables.ages import EVERYONE, age_label
-
-FEWEST_LEFT = 1e-9  # of the unvaccinated, below which their mean hazard is rounding
+from pdedsa.model.quadrature import joints_of
+from pdedsa.model.unvaccinated import Coverage, coverage, depends_on_age
+from pdedsa.tables.ages import age_label
 
 
 class Uptake:
@@ -45,35 +44,33 @@ class Uptake:
     ) -> None:
         self._vaccination, self._days = vaccination, days
         self._names = names = groups.names if groups else ()
-        own = [dict([pair]) for pair in groups.population] if groups else [{}]
         stated = each_group("vaccination.uptake", vaccination.uptake, names)
         is_plain = all(isinstance(x, float | np.ndarray) for x in stated)
-        by_age = bool(names and not is_plain and age_bands(names))
-        if by_age:  # in the usual spelling, since a single age may stand for a band
-            labels = map(age_label, age_bands(names) or ())
-            own = [{label: sum(x.values())} for label, x in zip(labels, own, strict=True)]
-        everyone = {label: size for each in own for label, size in each.items()}
+        bands = age_bands(names) if names and not is_plain else None
+        # In the usual spelling, since a single age may stand for a band.
+        labels = map(age_label, bands) if bands else names
+        pairs = [*zip(labels, groups.sizes.tolist(), strict=True)] if groups else []
+        everyone, own = dict(pairs), [dict([pair]) for pair in pairs] or [{}]
         self._each: list[Any] = []
-        self._files: list[DoseUptake] = []
+        files: list[DoseUptake] = []
         dosed = functools.partial(_Dosed, start_date, vaccination.days_after_file)
         for uptake, group in zip(stated, own, strict=True):
             if isinstance(uptake, Doses):
                 if isinstance(vaccination.uptake, ByGroup):
-                    uptake = dosed(_total(uptake), _ageless(group))
-                elif by_age:
+                    uptake = dosed(of_all_ages(uptake), _ageless(group))
+                elif bands:
                     uptake = dosed(uptake, InitialSusceptible(everyone), group)
                 elif names and people is None:
-                    uptake = dosed(_total(uptake), _ageless(everyone))
+                    uptake = dosed(of_all_ages(uptake), _ageless(everyone))
                 else:
                     uptake = dosed(uptake, people)
-                    if people and not names and _as_in_the_paper(vaccination, uptake):
-                        self._files = [uptake.splines]
-                        uptake = _Aged(uptake.splines, people._density, days, rtol)
+                files.append(uptake.splines)
+                if people and not names and _as_in_the_paper(vaccination, uptake):
+                    uptake = coverage(uptake.splines, people._density, days, rtol)
             elif isinstance(uptake, str) or callable(uptake):
-                ages = InitialSusceptible(group) if by_age else people
+                ages = InitialSusceptible(group) if bands else people
                 uptake = _of_time(uptake, ages, days, rtol)
             self._each.append(uptake)
-        files = self._files + [x.splines for x in self._each if isinstance(x, _Dosed)]
         self.first_day = min([0, *(splines.first_day for splines in files)])
         self.error = max(getattr(x, "error", 0.0) for x in self._each)
         self.notes = tuple(dict.fromkeys(note for splines in files for note in splines.notes))
@@ -101,7 +98,7 @@ class Uptake:
         booster, joints = self._vaccination.booster, list[Any]()
         further = each_group("", booster.uptake, self._names) if booster else ()
         for uptake in (*self._each, *further):
-            if callable(uptake) and not isinstance(uptake, _Dosed | _Aged):
+            if callable(uptake) and not isinstance(uptake, _Dosed | Coverage):
                 joints += joints_of(uptake, self._days)
         for pace in self._vaccination._paces:
             joints += transmission_joints(pace, self._days)
@@ -124,10 +121,6 @@ def _as_in_the_paper(vaccination: Vaccination, dosed: "_Dosed") -> bool:
     return vaccination.mode == "paper" and not dosed.left(0.0) < 1 - 1e-15
 
 
-def _total(doses: Doses) -> Doses:
-    return Doses(doses.dates, (EVERYONE,), doses.counts.sum(axis=1, keepdims=True))
-
-
 def _ageless(people: dict[str, float]) -> InitialSusceptible:
     return InitialSusceptible({"0+": sum(people.values())})
 
@@ -141,7 +134,7 @@ class _Dosed:
         days_after_file: int | None,
         doses: Doses,
         people: InitialSusceptible | None,
-        among: dict[str, float] | None = None,
+        among: Mapping[str, float] | None = None,
     ) -> None:
         self.splines: DoseUptake = dose_uptake(doses, people, start_date, days_after_file)
         among = among or self.splines.counts
@@ -158,20 +151,10 @@ class _Dosed:
         return self.rate(t) / np.maximum(self.left(t), 1e-300)
 
 
-class _Aged:
-    """A function of time and age, among people who grow older."""
-
-    def __init__(self, uptake: Any, ages: AgeDensity, days: int, rtol: float) -> None:
-        self._table, self.error = refined(uptake, ages, days, rtol / 4)
-
-    def __call__(self, t: Any) -> Floats:
-        left = 1 - self._table.evaluate(self._table.totals, t)
-        return self._table.evaluate(self._table.rates, t) / np.maximum(left, FEWEST_LEFT)
-
-
 def _of_time(uptake: Any, people: InitialSusceptible | None, days: int, rtol: float) -> Any:
     if isinstance(uptake, str):
-        return _Aged(paper.uptake, people._density if people else paper.susceptible(), days, rtol)
+        ages = people._density if people else paper.susceptible()
+        return coverage(paper.uptake, ages, days, rtol)
     if not depends_on_age(uptake, days):
         return _at_any_age(uptake)
     if people is None:
@@ -179,7 +162,7 @@ def _of_time(uptake: Any, people: InitialSusceptible | None, days: int, rtol: fl
             "vaccination.uptake depends on age, so the model needs initial_susceptible, or groups "
             "that are age bands."
         )
-    return _Aged(uptake, people._density, days, rtol)
+    return coverage(uptake, people._density, days, rtol)
 
 
 @functools.lru_cache(maxsize=32)

@@ -190,12 +190,10 @@ class Varying(Statement):
 
 def model_to_dict(model: Model | Varying) -> dict[str, Any]:
     """Either kind of model in the types of JSON."""
-    if isinstance(model, Model):
-        return {"model": files.to_dict(model)}
-    return {"varying": files.write_statement(model, defaults=True)}
+    return {"model" if isinstance(model, Model) else "varying": files.to_dict(model)}
 
 
 def model_from_dict(saved: dict[str, Any]) -> Model | Varying:
     if "varying" in saved:
         return files.read_statement(Varying, saved["varying"])
-    return files.from_dict(saved["model"])
+    return files.read_statement(Model, saved["model"])

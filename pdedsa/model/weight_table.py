@@ -1,6 +1,7 @@
 """A duration by whole days, for any value of its uncertain parameters."""
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,6 @@ class WeightTable:
             if self.error < TOLERANCE:
                 break
         self.central = self._interpolated(np.zeros((1, len(self.priors))))[0]
-        self.central_mean = float(self.central @ np.arange(self.longest + 1))
 
     def block(self, name: str, label: str) -> Block:
         labels = tuple(f"{label}.{parameter}" for parameter in self.priors)
@@ -103,12 +103,12 @@ class WeightTable:
         logs = [prior.logpdf(x) for prior, x in zip(self.priors.values(), shown.T, strict=True)]
         return np.column_stack(logs) - ScorePrior().logpdf(self.coordinates(shown))
 
-    def warnings(self) -> list[str]:
+    def warnings(self, name: str) -> list[str]:
         if self.error <= 10 * TOLERANCE:
             return []
         return [
-            f"{self.name}'s priors are too wide for its weights to be tabulated well: they are "
-            f"off by up to {self.error:.0%}. Narrow the priors."
+            f"{name}'s priors are too wide for its weights to be tabulated well: they "
+            f"are off by up to {self.error:.0%}. Narrow the priors."
         ]
 
     def _parameters(self, x: Floats) -> dict[str, Floats]:
@@ -121,10 +121,7 @@ class WeightTable:
         return self.duration._with({k: v[:, None] for k, v in self._parameters(x).items()})
 
     def _grid(self, side: Floats) -> Floats:
-        if not self.priors:
-            return np.empty((1, 0))
-        mesh = np.meshgrid(*[side] * len(self.priors), indexing="ij")
-        return np.stack([axis.ravel() for axis in mesh], axis=1)
+        return np.array([*itertools.product(side, repeat=len(self.priors))])
 
     def _exact(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):

@@ -97,7 +97,7 @@ class UncertainDelay(Delay):
         return named
 
     def warnings(self, state: Mapping[str, Floats]) -> list[str]:
-        return [x.replace("delay", self.label) for x in self.table.warnings()]
+        return self.table.warnings(f"The {self.label}")
 
 
 @dataclass(frozen=True, eq=False)

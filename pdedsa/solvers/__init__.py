@@ -1,7 +1,6 @@
 """Model in, solution out."""
 
-from pdedsa.solvers.routing import curves
 from pdedsa.solvers.solution import Solution
-from pdedsa.solvers.solving import solve
+from pdedsa.solvers.solving import curves, solve
 
 __all__ = ["Solution", "curves", "solve"]

@@ -1,6 +1,6 @@
 """What either solver returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,16 +17,30 @@ from pdedsa.model.priors import Domain, number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pdedsa.solvers.flow.residuals import Residuals
-
 CURVES = ("incidence", "vaccinations", "S", "V", "I", "R", "force", "infections", "susceptibility")
+
+
+class SolvedCurves(NamedTuple):
+    """Curves by name, each (draws, times). A draw that no step could solve is NaN."""
+
+    columns: dict[str, Floats]
+    error: Floats  # each draw's estimate, relative to the curves' peaks; may be infinite
+    steps: Ints
+    hopeless: Bools  # given up, because it can't fit the target: its curves mean nothing
+    flops: float = 0.0
+    by_group: Mapping[str, Floats] = {}  # per head of each group: (groups, draws, times)
+
+
+def solved_columns(wanted: Sequence[str]) -> tuple[str, ...]:
+    """The curves to solve for. "reproduction" follows from the susceptibility."""
+    return tuple(dict.fromkeys("susceptibility" if x == "reproduction" else x for x in wanted))
 
 
 def reproduction(model: Model | Batch, t: Any, susceptibility: Floats) -> Floats:
     """R(t) at the times t, from the susceptibility then. With groups, t must be whole days."""
     equations = Equations(model)
     if equations.model.groups is not None:  # it takes each group's susceptibility
-        from pdedsa.solvers.general import general_curves
+        from pdedsa.solvers.general.curves import general_curves
 
         solved = general_curves(model, max(int(t[-1]), 1), 1e-4, ["reproduction"])
         return solved.columns["reproduction"][:, t].reshape(susceptibility.shape)
@@ -39,6 +53,34 @@ class Density(NamedTuple):
 
     ages: Floats
     values: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Residuals:
+    """What would be 0 in an exact solution, at each day and in the shape of the solution's curves.
+
+    The corrected scheme enforces both boundary conditions, so only its `mass` says anything.
+
+    Attributes:
+        incidence: y_I(t, 0) − Υ (∫y_S + ∫(1 − α) y_V), times the length of y_I's domain.
+        vaccinations: y_V(t, 0) − ∫λ y_S, times the length of y_V's domain.
+        relative_incidence, relative_vaccinations: the same differences, over the larger of their
+            two terms.
+        mass: S + V + I + R − (1 + ρ).
+    """
+
+    incidence: Floats
+    vaccinations: Floats
+    relative_incidence: Floats
+    relative_vaccinations: Floats
+    mass: Floats
+
+    def __repr__(self) -> str:
+        largest = (
+            f"{name} {np.fmax.reduce(np.abs(getattr(self, name)), axis=None, initial=0):.1e}"
+            for name in ("incidence", "vaccinations", "mass")
+        )
+        return f"<Residuals, at their largest: {', '.join(largest)}>"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -74,25 +116,20 @@ class Solution:
     vaccinations: Floats
     S: Floats
     V: Floats
-    I: Floats | None
-    R: Floats | None
+    I: Floats | None = None
+    R: Floats | None = None
     force: Floats
     infections: Floats
     susceptibility: Floats
     error: float | Floats
     converged: bool | Bools
     steps: int | Ints
-    residuals: "Residuals | None" = None
+    residuals: Residuals | None = None
     E: Floats | None = None
     by_group: "dict[str, Solution]" = field(default_factory=dict)
     _reproduction: Callable[[], Floats] | None = None
     # (compartment, t, ages or None) -> (ages, values)
-    _density: Callable[[str, float, Floats | None], tuple[Floats, Floats]] = field(kw_only=True)
-
-    def __post_init__(self) -> None:
-        model = model_of(self.model)
-        if model.recovery is None:
-            self.__dict__.update(I=None, R=None)
+    _density: Callable[[str, float, Floats | None], tuple[Floats, Floats]]
 
     @property
     def day(self) -> Ints:
@@ -140,3 +177,19 @@ class Solution:
             f"{start}incidence peaks at {self.incidence.max():.4g} on day "
             f"{self.incidence.argmax()}, {size}, error {self.error:.0e}>"
         )
+
+
+def solution_of(source: Model | Batch, found: SolvedCurves, rtol: float, **more: Any) -> Solution:
+    """With the fields that the curves give, and `more`. A model's has no axis of draws."""
+    model, rows = model_of(source), slice(None) if isinstance(source, Batch) else 0
+    each = {"error": found.error, "steps": found.steps, "converged": found.error <= rtol}
+    more |= each if isinstance(source, Batch) else {name: x.item() for name, x in each.items()}
+
+    def curves(columns: Mapping[str, Floats], at: Any) -> dict[str, Any]:
+        return {k: x[at] for k, x in columns.items() if model.recovery or k not in ("I", "R")}
+
+    by_group = {
+        group: Solution(model=source, **more, **curves(found.by_group, (k, rows)))
+        for k, group in enumerate(model.groups.names if model.groups else ())
+    }
+    return Solution(model=source, **more, **curves(found.columns, rows), by_group=by_group)

@@ -1,7 +1,8 @@
-"""The one door to both solvers."""
+"""The doors to the solvers: `solve` for users, and `curves` for fits."""
 
 import functools
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from pdedsa.limits import whole_number
 from pdedsa.model import Batch, Model
 from pdedsa.model.batch import model_of
 from pdedsa.model.priors import Domain, number
-from pdedsa.solvers.renewal import curves
+from pdedsa.solvers import renewal
 from pdedsa.solvers.renewal.densities import density
-from pdedsa.solvers.solution import CURVES, Solution
+from pdedsa.solvers.solution import CURVES, Solution, SolvedCurves, solution_of
 
 if TYPE_CHECKING:
     from pdedsa.solvers.flow import FlowSettings
@@ -22,6 +23,10 @@ SOLVERS = ("renewal", "flow")
 DEFAULT_RTOL = 1e-6
 RTOL = Domain("a number from 1e-12 to 0.1", 1e-12, 0.1)
 MOST_DAYS = 100_000
+_CAUSES = (
+    "The usual causes are a huge R0, a duration that is very short or has a shape below 1, "
+    "initial ages far beyond the infectious period, and a function that jumps between whole days."
+)
 
 
 def solve(
@@ -95,63 +100,59 @@ def flow_settings(
     return None
 
 
+def curves(
+    source: Model | Batch,
+    days: int,
+    rtol: float,
+    columns: Sequence[str] = ("incidence",),
+    per_day: int = 1,
+    *,
+    totals: bool = False,
+    **shortcuts: Any,
+) -> SolvedCurves:
+    """As `renewal.curves`, for any model. With groups, the curves are the whole population's.
+
+    A model with extensions takes none of the `shortcuts` that `target` and `single` allow.
+    """
+    if not model_of(source).extensions:
+        return renewal.curves(source, days, rtol, columns, per_day, totals=totals, **shortcuts)
+    from pdedsa.solvers.general.curves import general_curves
+
+    wanted = ["infections" if totals and name == "incidence" else name for name in columns]
+    found = general_curves(source, days, rtol, wanted, per_day)
+    if totals:
+        found.columns["incidence"] = np.maximum(np.diff(found.columns["infections"], prepend=0), 0)
+    return found
+
+
 def _renewal(source: Model | Batch, days: int, rtol: float) -> Solution:
     model = model_of(source)
-    rows: Any = slice(None) if isinstance(source, Batch) else 0
     fields: dict[str, Any] = {"_density": functools.partial(density, source, rtol)}
-    found: Any
     if model.extensions:
-        from pdedsa.solvers.general import general_curves, general_reproduction
+        from pdedsa.solvers.general.curves import general_curves, general_reproduction
 
         names = [name for name in CURVES if model.recovery or name not in ("I", "R")]
-        found = general_curves(
-            source, days, rtol, names + ["E"] * bool(model.latent), by_group=True
-        )
+        names += ["E"] if model.latent else []
+        found = general_curves(source, days, rtol, names, by_group=True)
         at_risk = found.by_group["susceptibility"]
-        reproduction = functools.partial(general_reproduction, source, at_risk)
-        fields |= {"I": None, "R": None, "_reproduction": reproduction}
+        fields["_reproduction"] = functools.partial(general_reproduction, source, at_risk)
     else:
-        found = curves(source, days, rtol, CURVES)
+        found = renewal.curves(source, days, rtol, CURVES)
+    if not (found.error <= rtol).all():
+        warnings.warn(_shortfall(source, found, rtol), AccuracyWarning, stacklevel=3)
+    return solution_of(source, found, rtol, solver="renewal", **fields)
+
+
+def _shortfall(source: Model | Batch, found: SolvedCurves, rtol: float) -> str:
+    """The warning for draws that miss the tolerance. A model that has no solution is refused."""
+    worst, lost = found.error.max(), np.isnan(found.columns["S"][:, 0]).sum()
+    size = f"about {worst:.0e}" if worst < 1 else "unknown, and may be large"
     if isinstance(source, Batch):
-        fields |= {"error": found.error, "steps": found.steps}
-        if not (found.error <= rtol).all():
-            _warn_of_batch(found.error, np.isnan(found.columns["S"][:, 0]), rtol)
-    else:
-        fields |= {"error": found.error.item(), "steps": found.steps.item()}
-        if not fields["error"] <= rtol:
-            if np.isnan(found.columns["S"][0, 0]):
-                raise InputError(f"No time step is short enough to solve this model. {_CAUSES}")
-            _warn(f"The solution did not meet rtol = {rtol:g}: {_size(fields['error'])}.")
-    fields |= {"model": source, "solver": "renewal", "converged": fields["error"] <= rtol}
-    by_group = {
-        group: Solution(**fields | {name: x[k, rows] for name, x in found.by_group.items()})
-        for k, group in enumerate(model.groups.names if model.groups else ())
-    }
-    whole = {name: x[rows] for name, x in found.columns.items()}
-    return Solution(**fields | whole, by_group=by_group)
-
-
-_CAUSES = (
-    "The usual causes are a huge R0, a duration that is very short or has a shape below 1, "
-    "initial ages far beyond the infectious period, and a function that jumps between whole days."
-)
-
-
-def _warn_of_batch(error: np.ndarray, lost: np.ndarray, rtol: float) -> None:
-    missed = ~(error <= rtol)
-    unsolved = f" {lost.sum():,} could not be solved at all, and are NaN." if lost.any() else ""
-    _warn(
-        f"{missed.sum():,} of {len(error):,} draws did not meet rtol = {rtol:g} (see "
-        f"Solution.converged); at worst {_size(error.max())}.{unsolved}",
-        depth=5,
-    )
-
-
-def _size(error: float) -> str:
-    return (
-        f"the error is about {error:.0e}" if error < 1 else "the error is unknown, and may be large"
-    )
-
-
-def _warn(message: str, depth: int = 4) -> None:
-    warnings.warn(f"{message} {_CAUSES}", AccuracyWarning, stacklevel=depth)
+        unsolved = f" {lost:,} could not be solved at all, and are NaN." if lost else ""
+        return (
+            f"{np.sum(~(found.error <= rtol)):,} of {len(source):,} draws did not meet rtol = "
+            f"{rtol:g} (see Solution.converged); at worst the error is {size}.{unsolved} {_CAUSES}"
+        )
+    if lost:
+        raise InputError(f"No time step is short enough to solve this model. {_CAUSES}")
+    return f"The solution did not meet rtol = {rtol:g}: the error is {size}. {_CAUSES}"

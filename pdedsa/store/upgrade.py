@@ -30,6 +30,8 @@ from pdedsa.inference.fitted import (
 )
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit, FittedSignal
+from pdedsa.model import Equations
+from pdedsa.model.model import EARLIER_DOSES
 from pdedsa.model.varying import OVERDISPERSION_PRIOR, model_from_dict
 from pdedsa.notes import Note
 from pdedsa.observation import Signal, weekdays
@@ -65,7 +67,7 @@ class _Archive:
     def __init__(self, described: dict[str, Any], arrays: Arrays) -> None:
         self.described, self.arrays = described, arrays
         self.settings, self.diagnostics = described["settings"], described["diagnostics"]
-        self.model = model_from_dict(described["model"])
+        self.model = _model(described["model"])
         self.cases = Cases.from_dict(described["cases"])
         self.draws, self.series = self._arrays("draws"), self._arrays("series")
         names = (key.rsplit("/", 1)[0] for key in self._arrays("bands"))
@@ -240,6 +242,16 @@ class _Archive:
             return {"array": name}
 
         return Decoder(arrays).decode(json.loads(json.dumps(saved), object_hook=present))
+
+
+def _model(saved: dict[str, Any]) -> Any:
+    """Format 1 starts with nobody vaccinated, as a hazard that is a function does."""
+    counts_earlier_doses = saved.get("model", {}).pop("counts_earlier_doses", False)
+    model: Any = model_from_dict(saved)
+    if counts_earlier_doses or "model" not in saved or EARLIER_DOSES not in model.extensions:
+        return model
+    campaign = replace(model.vaccination, uptake=Equations(model).stated_uptake)
+    return replace(model, vaccination=campaign)
 
 
 def _state_earlier_defaults(described: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from benchmarks.common import after
 from pdedsa import Doses, Gamma, Groups, Immunity, InputError, Model, Vaccination, solve
 from pdedsa.model import files
 from pdedsa.ohio.published import CENSUS
+from pdedsa.store import upgrade
 
 PEOPLE = {"0-19": 3e6, "20-64": 6e6, "65+": 2e6}
 CONTACTS = [[9, 4, 0.5], [2, 8, 1], [0.75, 3, 3]]
@@ -163,7 +164,7 @@ def test_a_file_with_every_part_is_saved_and_read_again(tmp_path):
         *("R0", "latent.mean", "vaccination.uptake[old]", "vaccination.waning.mean"),
         "groups.susceptibility[0]",
     ]
-    assert files.from_dict(json.loads(json.dumps(files.to_dict(model)))) == model
+    assert files.read_statement(Model, json.loads(json.dumps(files.to_dict(model)))) == model
     assert "end of the latent period" in model.notes[0]
     start = {k: x.V[0] for k, x in solve(model.sample(1, seed=1)[0], 2).by_group.items()}
     assert start == pytest.approx({"young": 0.3, "adult": 0.3 + 0.6 * 0.02, "old": 0.3}, rel=0.01)
@@ -224,8 +225,11 @@ def test_a_model_saved_without_earlier_doses_replays_without_them():
         vaccination=Vaccination(Doses(dates, [(0, np.inf)], [[1e4]] * 40), 0.5, mode="paper"),
     )
     saved = files.to_dict(model)
-    assert solve(files.from_dict(saved), 5).S[0] == pytest.approx(0.8, abs=1e-3)
-    del saved["counts_earlier_doses"]
-    old = files.from_dict(saved)
-    assert solve(old, 8).S[[0, 8]] == pytest.approx([1, 0.9], abs=1e-3)
-    assert files.to_dict(old) == saved
+    counted = upgrade._model({"model": saved | {"counts_earlier_doses": True}})
+    assert counted == files.read_statement(Model, saved) == model
+    assert solve(counted, 5).S[0] == pytest.approx(0.8, abs=1e-3)
+    old = upgrade._model({"model": saved})
+    again = files.read_statement(Model, json.loads(json.dumps(files.to_dict(old))))
+    for each in (old, again):
+        assert solve(each, 8).S[[0, 8]] == pytest.approx([1, 0.9], abs=1e-3)
+    assert files.to_dict(again) == files.to_dict(old)

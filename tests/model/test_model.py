@@ -131,7 +131,8 @@ def test_models_survive_json_and_pickle():
         constraints=["R0 < 4"],
         start_date="2021-03-01",
     )
-    assert files.from_dict(json.loads(json.dumps(files.to_dict(model), allow_nan=False))) == model
+    saved = json.dumps(files.to_dict(model), allow_nan=False)
+    assert files.read_statement(Model, json.loads(saved)) == model
     assert len(model.sample(5, seed=1)) == 5
     assert pickle.loads(pickle.dumps(model)) == model
 
@@ -148,6 +149,8 @@ def test_models_survive_json_and_pickle():
         ("rho = 0.0005", "rho = { unifrom = [0, 1] }", "Did you mean 'uniform'"),
         ("rho = 0.0005", 'rho = 0.1\nconstraints = ["exit() < 1"]', "no quantity 'exit"),
         ("rho = 0.0005", 'rho = 0.1\nconstraints = ["R0 < 1"]', "break its constraint"),
+        ("rho = 0.0005", "rho = 0.1\nlatent = 0", r"\[latent\] must be a table with keys"),
+        ("rho = 0.0005", "rho = 0.1\nstart_date = { day = 1 }", "start_date must be a date"),
         ("shape = 3", "shape = inf", r"contact\.shape must be a positive"),
         ("shape = 3", "shap = 3", r"'shap' in \[contact\]. Did you mean 'shape'"),
         ("shape = 3", "mean = 3", "shape and scale, or mean and sd"),

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model.durations import Duration
-from pdedsa.model.priors import Distribution, Domain, Parameter
+from pdedsa.model.priors import NOT_NEGATIVE, Distribution, Domain, Parameter, number
+from pdedsa.tables.text import quoted
 
 OfDays = Callable[[Floats], ArrayLike]  # a function of an array of times or ages
 FilePath = str | os.PathLike[str]
@@ -64,9 +65,19 @@ def as_function(value: Any, name: str, domain: Domain) -> Function:
     return value if isinstance(value, Function) else Function(value, name, domain)
 
 
-def check_choice(name: str, value: Any, known: tuple[str, ...]) -> None:
+def check_choice(name: str, value: Any, known: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{name} can't be {value!r}. {suggestion(value, known)}")
+    return value
+
+
+def people_by_group(name: str, given: Any, example: str) -> list[tuple[str, float]]:
+    """From a mapping, or from the pairs that a part keeps."""
+    pairs = tuple(given.items()) if hasattr(given, "items") else given
+    lengths = {isinstance(x, tuple) and len(x) for x in pairs} if isinstance(pairs, tuple) else {}
+    if lengths != {2}:
+        raise InputError(f"{name} must be like {example}.")
+    return [(str(k), number(f"{name} of {quoted(str(k))}", x, NOT_NEGATIVE)) for k, x in pairs]
 
 
 def is_list(value: Any) -> bool:

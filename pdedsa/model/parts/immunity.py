@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import Doses
+from pdedsa.data import Doses, read_doses
 from pdedsa.errors import InputError
 from pdedsa.limits import whole_number
 from pdedsa.model.durations import Duration
+from pdedsa.model.paper import ramp, ramp_joints
 from pdedsa.model.parts import takes
 from pdedsa.model.parts.base import (
     ByGroup,
@@ -36,7 +37,6 @@ from pdedsa.model.priors import (
     number_or_prior,
 )
 from pdedsa.model.quadrature import joints_of
-from pdedsa.model.shapes import ramp, ramp_joints
 from pdedsa.tables.days import MOST_DAYS
 
 MODES = ("paper", "leaky", "all_or_nothing")
@@ -76,8 +76,6 @@ def _uptake(name: str, value: Any) -> Any:
     if isinstance(value, Doses) or (isinstance(value, str) and value == "paper"):
         return value
     if isinstance(value, str | os.PathLike):
-        from pdedsa.data import read_doses
-
         return read_doses(value)
     if callable(value):
         return as_function(value, name, NOT_NEGATIVE)
@@ -117,17 +115,18 @@ class Vaccination(Statement):
     efficacy: NumberOrPrior | Function = takes.parameter(SHARE, function=True)
     ramp_days: NumberOrPrior = takes.parameter(NOT_NEGATIVE, 14.0)
     _: KW_ONLY
-    mode: str | Omitted = None  # so that a repr and a saved fit always name it
+    mode: str | Omitted = None  # and not the default's name, so that a repr and a saved fit give it
     waning: Duration | None = takes.duration()
     initial: NumberOrPrior | ByGroup = takes.parameter(SHARE, 0.0, by_group=True)
     booster: Booster | None = takes.part(Booster)
     days_after_file: int | None = takes.value(partial(whole_number, high=MOST_DAYS))
     _PREFIX = "vaccination."
+    _paces = tuple[Transmission, ...]()  # see paced_vaccination
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._store(mode="all_or_nothing" if self.mode is None else self.mode)
-        check_choice("vaccination.mode", self.mode, MODES)
+        mode = "all_or_nothing" if self.mode is None else self.mode
+        self._store(mode=check_choice("vaccination.mode", mode, MODES))
         borrows = self.initial != 0 or (self.booster and self.booster.efficacy is None)
         if callable(self.efficacy) and borrows:
             raise InputError(
@@ -136,18 +135,10 @@ class Vaccination(Statement):
                 "with ramp_days and waning."
             )
 
-    @property
-    def _paces(self) -> tuple[Transmission, ...]:
-        return ()
-
 
 @dataclass(frozen=True, repr=False)
 class _Paced(Vaccination):
-    paces: tuple[Transmission, ...] = ()
-
-    @property
-    def _paces(self) -> tuple[Transmission, ...]:
-        return self.paces
+    _paces: tuple[Transmission, ...] = ()
 
 
 def paced_vaccination(own: Vaccination, pace: Transmission) -> Vaccination:
@@ -155,7 +146,7 @@ def paced_vaccination(own: Vaccination, pace: Transmission) -> Vaccination:
 
     The factor is stated as one on transmission is, so it may hold for some groups alone.
     """
-    return _Paced(**{**own._stated(), "paces": (*own._paces, pace)})
+    return _Paced(**{**own._stated(), "_paces": (*own._paces, pace)})
 
 
 def reaches_anyone(vaccination: Vaccination) -> bool:

@@ -1,7 +1,6 @@
 """The ages of the people at day 0."""
 
 import functools
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,13 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from pdedsa.data import parse_age_group
 from pdedsa.errors import InputError
 from pdedsa.model import paper
 from pdedsa.model.parts import takes
-from pdedsa.model.parts.base import Function, OfDays, Statement, as_function, check_choice
-from pdedsa.model.priors import NOT_NEGATIVE, Domain, Omitted, Parameter, number
+from pdedsa.model.parts.base import (
+    Check,
+    OfDays,
+    Statement,
+    as_function,
+    check_choice,
+    people_by_group,
+)
+from pdedsa.model.priors import NOT_NEGATIVE, Domain, NumberOrPrior, Omitted, number
 from pdedsa.model.quadrature import AgeDensity
+from pdedsa.tables.ages import check_disjoint, parse_age_group
 
 OLDEST_INFECTION = 1000.0  # days
 OLDEST_LIFE = 130 * paper.YEAR
@@ -26,7 +32,18 @@ INFECTION_AGE = Domain(
 Census = tuple[tuple[str, float], ...]  # (age group, people), youngest first
 
 
-@dataclass(frozen=True, init=False)
+def _profile(*known: str) -> Check:
+    """The check of a profile: one of these names, or a function of age."""
+
+    def check(name: str, value: Any) -> Any:
+        if callable(value):
+            return as_function(value, name.removesuffix(".profile"), NOT_NEGATIVE)
+        return check_choice(name, value, known)
+
+    return check
+
+
+@dataclass(frozen=True)
 class InitialInfected(Statement):
     """How long the people infected at day 0 have been infected.
 
@@ -43,22 +60,18 @@ class InitialInfected(Statement):
     array([0.0025, 0.0025, 0.    ])
     """
 
-    profile: str | Function
-    length: float | Omitted = takes.parameter(INFECTION_AGE, None)
+    profile: str | OfDays = takes.value(_profile("growth", "uniform", "paper"), "growth")
+    length: NumberOrPrior = takes.parameter(INFECTION_AGE, None)
     _PREFIX = "initial_infected."
 
-    def __init__(self, profile: str | OfDays = "growth", length: Parameter | None = None) -> None:
-        self._store(profile=profile, length=length)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         name = "initial_infected.length"
         if callable(self.profile):
-            self._store(profile=as_function(self.profile, "initial_infected", NOT_NEGATIVE))
             if self.length is not None:
-                self._store(length=number(name, self.length, INFECTION_AGE))
-            return
-        check_choice("initial_infected.profile", self.profile, ("growth", "uniform", "paper"))
-        if (self.profile == "uniform") != (self.length is not None):
+                number(name, self.length, INFECTION_AGE)  # and not a prior
+        elif (self.profile == "uniform") != (self.length is not None):
             raise InputError(f'{name} is needed with the profile "uniform", and with no other.')
-        self.__post_init__()
 
     @staticmethod
     def _stands_for(value: Any) -> str:
@@ -80,7 +93,15 @@ def _infected_density(profile: Any, length: float) -> AgeDensity:
     return AgeDensity.of_function(profile, limit, "initial_infected", ends=bool(length))
 
 
-@dataclass(frozen=True, init=False)
+def _census(name: str, counts: Any) -> Census:
+    people = people_by_group(name, counts, '{"0-59": 9e6, "60+": 3e6}')
+    check_disjoint([parse_age_group(group) for group, _ in people], name)
+    if not any(count for _, count in people):
+        raise InputError(f"{name} must add up to a positive, finite number.")
+    return tuple(sorted(people, key=lambda pair: parse_age_group(pair[0])))
+
+
+@dataclass(frozen=True)
 class InitialSusceptible(Statement):
     """The ages of the people susceptible at day 0. It matters only when uptake depends on age.
 
@@ -92,22 +113,14 @@ class InitialSusceptible(Statement):
     (('0-59', 9000000.0), ('60+', 2700000.0))
     """
 
-    counts: Census | None
-    profile: str | Function | None
+    counts: Census | Omitted = takes.value(_census)
+    profile: str | OfDays | None = takes.value(_profile("paper"))
     _PREFIX = "initial_susceptible."
 
-    def __init__(
-        self,
-        counts: Mapping[str, float] | Census | None = None,
-        profile: str | OfDays | None = None,
-    ) -> None:
-        if (counts is None) == (profile is None):
+    def __post_init__(self) -> None:
+        if (self.counts is None) == (self.profile is None):
             raise InputError("initial_susceptible takes either counts or a profile.")
-        if callable(profile):
-            profile = as_function(profile, "initial_susceptible", NOT_NEGATIVE)
-        elif profile is not None:
-            check_choice("initial_susceptible.profile", profile, ("paper",))
-        self._store(counts=None if counts is None else _census(counts), profile=profile)
+        super().__post_init__()
 
     @staticmethod
     def _stands_for(value: Any) -> str:
@@ -116,25 +129,6 @@ class InitialSusceptible(Statement):
     @property
     def _density(self) -> AgeDensity:
         return _susceptible_density(self)
-
-
-def _census(counts: Any) -> Census:
-    pairs = tuple(counts.items()) if hasattr(counts, "items") else counts
-    if not (isinstance(pairs, tuple) and all(isinstance(x, tuple) and len(x) == 2 for x in pairs)):
-        raise InputError('initial_susceptible.counts must be like {"0-59": 9e6, "60+": 3e6}.')
-    census = sorted(
-        (
-            (str(group), number(f"The count of ages {group}", people, NOT_NEGATIVE))
-            for group, people in pairs
-        ),
-        key=lambda pair: parse_age_group(pair[0]),
-    )
-    for (younger, _), (older, _) in itertools.pairwise(census):
-        if parse_age_group(younger)[1] > parse_age_group(older)[0]:
-            raise InputError(f"The age groups {younger!r} and {older!r} overlap.")
-    if not 0 < sum(people for _, people in census) < math.inf:
-        raise InputError("initial_susceptible.counts must add up to a positive, finite number.")
-    return tuple(census)
 
 
 @functools.lru_cache(maxsize=32)

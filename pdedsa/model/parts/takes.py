@@ -8,7 +8,7 @@ import functools
 from typing import Any
 
 from pdedsa.errors import InputError
-from pdedsa.model.durations import Duration, as_duration
+from pdedsa.model.durations import Duration, as_duration, is_compatible
 from pdedsa.model.parts.base import Check, FieldKind, Statement, as_function, one_or_each
 from pdedsa.model.priors import Domain, number_or_prior
 
@@ -60,6 +60,6 @@ def value(check: Check, default: Any = None) -> Any:
 
 def _duration(name: str, value: Any) -> Duration:
     found = as_duration(value, name)
-    if found._is_compatible and name != "contact":
+    if is_compatible(found) and name != "contact":
         raise InputError(f'Only contact.scale can be "compatible", not {name}.scale.')
     return found

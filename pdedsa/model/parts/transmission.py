@@ -45,6 +45,7 @@ class Transmission(Statement):
     groups: tuple[str, ...] | None
     function: Function | None
     _PREFIX = "transmission."
+    _scales = tuple["Transmission", ...]()  # see scaled_transmission
 
     def __init__(
         self,
@@ -103,12 +104,13 @@ class Transmission(Statement):
         """Whether it is log-linear throughout, and the same for all contacts."""
         days = [day for day in self.days if isinstance(day, float)]
         zeros = any(isinstance(value, float) and value == 0 for value in self.values)
-        return not (self.steps or self.function or self.groups or zeros or len({*days}) < len(days))
+        rough = self.steps or self.function or self.groups or zeros or len({*days}) < len(days)
+        return not rough and all(each._is_smooth for each in self._scales)
 
     @property
     def _factors(self) -> tuple["Transmission", ...]:
         """Those whose `_own` factors multiply to this one."""
-        return (self,)
+        return (self, *self._scales)
 
     def _own(self, t: Any) -> Floats:
         """At a jump, the value after it."""
@@ -199,20 +201,12 @@ def transmission_factor(transmission: Transmission | None, t: Any) -> Floats:
 
 @dataclass(frozen=True, repr=False)
 class _Scaled(Transmission):
-    scales: tuple[Transmission, ...] = ()
-
-    @property
-    def _is_smooth(self) -> bool:
-        return super()._is_smooth and all(each._is_smooth for each in self.scales)
-
-    @property
-    def _factors(self) -> tuple[Transmission, ...]:
-        return (self, *self.scales)
+    _scales: tuple[Transmission, ...] = ()
 
 
 def scaled_transmission(own: Transmission | None, scale: Transmission) -> Transmission:
     """A model's own c(t), priors and all, times a fixed one such as a scenario's."""
     if own is None:
         return scale
-    scales = (*own._factors[1:], *scale._factors)
+    scales = (*own._scales, *scale._factors)
     return _Scaled(own.days, own.values, own.groups, own.function, scales, steps=own.steps)

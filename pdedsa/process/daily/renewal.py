@@ -362,7 +362,7 @@ class Daily(Process):
         interval = float(self.generation_weights(state) @ np.arange(len(self.interval)))
         share = self.model.assumed_share / np.exp(np.median(state.get("log_share_ratio", 0.0)))
         return [
-            *self.generation.warnings(),
+            *self.generation.warnings("The generation interval"),
             *statements.warnings(self, interval, share, curves["infections"]),
             *(sentence for part in self.parts for sentence in part.warnings(state)),
         ]

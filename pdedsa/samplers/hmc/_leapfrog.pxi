@@ -1,8 +1,8 @@
-# Hamiltonian Monte Carlo, one chain to a lane, in the coordinates of laplace.Transport.
+# Hamiltonian Monte Carlo, one chain to a lane, in the coordinates of a ChangeOfVariables.
 
 
 cdef class Chains(Memory):
-    """A graph's density pulled back through a Transport, and leapfrog steps on it.
+    """A graph's density pulled back through a ChangeOfVariables, and leapfrog steps on it.
 
     z holds the modes' coordinates, and then the scales.
     """

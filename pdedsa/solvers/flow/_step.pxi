@@ -38,7 +38,7 @@ cdef void _between_rows(
 
 
 cdef class Stepper:
-    """The tables of a problem (see problem.Problem), and room for LEVELS time levels."""
+    """The tables of a problem (see problem.FlowTables), and room for LEVELS time levels."""
 
     cdef const double[:, ::1] uptake, uptake_slope
     cdef const double[::1] efficacy, efficacy_slope, contact, contact_slope, recovery

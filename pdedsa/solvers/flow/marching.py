@@ -8,7 +8,6 @@ from pdedsa import lanes
 from pdedsa._typing import Floats
 from pdedsa.model import Equations
 from pdedsa.solvers.flow.problem import FlowTables, Unsolvable, discretise
-from pdedsa.solvers.flow.residuals import residual_columns
 from pdedsa.solvers.flow.settings import FIRST_STEP, MOST_FORCED_STEPS, SMALLEST_STEP, FlowSettings
 
 NODE_STEPS_AT_ONCE = 2_500_000  # a fraction of a second, so that Ctrl-C is heard
@@ -23,8 +22,16 @@ def run(equations: Equations, days: int, settings: FlowSettings) -> dict[str, Fl
     columns = {name: values[times == np.floor(times)] for name, values in recorded.items()}
     # Known exactly, where a trapezoid sum would smear a jump at age 0 over half a cell.
     columns["V"][0], columns["I"][0] = 0.0, equations.rho
-    residuals = residual_columns(columns, problem.lengths, equations.rho)
-    return columns | {f"residuals.{name}": values for name, values in residuals.items()}
+    columns["residuals.mass"] = sum((columns[x] for x in "SVI"), columns["R"]) - (1 + equations.rho)
+    for name, integral, length in (
+        ("vaccinations", columns["uptake"], problem.lengths[1]),
+        ("incidence", columns["force"] * columns["susceptibility"], problem.lengths[2]),
+    ):
+        miss = columns[name] - integral
+        size = np.maximum(np.abs(columns[name]), np.abs(integral))
+        columns[f"residuals.{name}"] = miss * length
+        columns[f"residuals.relative_{name}"] = miss / np.where(size > 0, size, 1)
+    return columns
 
 
 def density(

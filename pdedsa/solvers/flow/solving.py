@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,16 @@ from pdedsa.model import Batch, Equations, Model
 from pdedsa.model.batch import bound, model_of, require_plain
 from pdedsa.solvers import renewal
 from pdedsa.solvers.flow import marching
-from pdedsa.solvers.flow.residuals import Residuals
 from pdedsa.solvers.flow.settings import FlowSettings
-from pdedsa.solvers.solution import CURVES, Solution, reproduction
+from pdedsa.solvers.solution import (
+    CURVES,
+    Residuals,
+    Solution,
+    SolvedCurves,
+    reproduction,
+    solution_of,
+    solved_columns,
+)
 
 DRIFT = (
     "The published scheme drifts: it holds the boundary conditions only through their derivatives, "
@@ -47,7 +53,7 @@ def flow_curves(
         8.0 * (days + 1) * (len(models) * len(columns) + 40),
         f"{len(models):,} draws of {days:,} days",
     )
-    names = {"susceptibility" if name == "reproduction" else name for name in columns}
+    names = solved_columns(columns)
     found = {name: np.full((len(models), days + 1), np.nan) for name in names}
     reasons: list[str | None] = [None] * len(models)
     for row, model in enumerate(models):
@@ -79,22 +85,13 @@ def solve_flow(source: Model | Batch, days: int, settings: FlowSettings) -> Solu
     for sentence in _warnings(error, failures, settings, subject):
         warnings.warn(sentence, AccuracyWarning, stacklevel=3)
 
-    rows = slice(None) if isinstance(source, Batch) else 0
     steps = np.nan_to_num(found["steps"][:, -1]).astype(np.int64)
-    numbers: dict[str, Any] = {
-        "error": error,
-        "converged": error <= TOLERATED_ERROR,
-        "steps": steps,
-    }
-    if not isinstance(source, Batch):
-        numbers = {name: x.item() for name, x in numbers.items()}
-    numbers |= {name: found[name][rows] for name in CURVES}
-    return Solution(
-        model=source,
-        solver="flow",
-        **numbers,
-        residuals=Residuals(*(found[f"residuals.{name}"][rows] for name in _RESIDUALS)),
-        _density=functools.partial(_density, source, days, settings),
+    solved = SolvedCurves({x: found[x] for x in CURVES}, error, steps, np.zeros(len(error), bool))
+    rows = slice(None) if isinstance(source, Batch) else 0
+    residuals = Residuals(*(found[f"residuals.{name}"][rows] for name in _RESIDUALS))
+    density = functools.partial(_density, source, days, settings)
+    return solution_of(
+        source, solved, TOLERATED_ERROR, solver="flow", residuals=residuals, _density=density
     )
 
 

@@ -5,7 +5,3 @@ Time is cut into cells, and every flow is a polynomial on each, known at the cel
 know where it jumps or bends. So p nodes give order 2p at the cells' ends, a step in transmission
 between two cells is exact, and a kernel's roughness costs little.
 """
-
-from pdedsa.solvers.general.curves import general_curves, general_reproduction
-
-__all__ = ["general_curves", "general_reproduction"]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from pdedsa.model import Batch, Model
 from pdedsa.model.batch import bound
 from pdedsa.solvers.general.cells import Cells
 from pdedsa.solvers.general.problem import STATES, GeneralEquations
+from pdedsa.solvers.solution import SolvedCurves, solved_columns
 
 SAFETY = 2.0  # the error of the finer of two solutions is under this times their difference
 # A curve that should be 0 is rounding, so it counts as this share of the infectiousness at its peak
@@ -23,15 +23,6 @@ MOST_PER_DAY = 1024
 NUMBERS_AT_ONCE = 20_000  # draws times cells, so that the tables stay small
 
 
-class GroupCurves(NamedTuple):
-    """A draw that no cells could solve is NaN."""
-
-    columns: dict[str, Floats]  # the whole population's, each (draws, times)
-    by_group: dict[str, Floats]  # per head of each group, (groups, draws, times); if asked for
-    error: Floats
-    steps: Ints
-
-
 def general_curves(
     source: Model | Batch,
     days: int,
@@ -40,20 +31,21 @@ def general_curves(
     per_day: int = 1,
     *,
     by_group: bool = False,
-) -> GroupCurves:
+) -> SolvedCurves:
     """Solve to `rtol` in the given columns of every group. Nothing is warned of."""
     model, count = (source.model, len(source)) if isinstance(source, Batch) else (source, 1)
     sizes = model.groups.sizes if model.groups else np.ones(1)
-    names = tuple(dict.fromkeys("susceptibility" if x == "reproduction" else x for x in columns))
+    names = solved_columns(columns)
     times, kept = days * per_day + 1, len(sizes) * by_group
     numbers = len(columns) * count * (1 + kept) + 20 * len(STATES) * len(sizes)
     require_memory(8.0 * times * numbers, f"{count:,} draws of {days:,} days")
     whole, groups = np.empty((len(names), count, times)), np.empty((len(names), kept, count, times))
-    found = GroupCurves(
+    found = SolvedCurves(
         dict(zip(names, whole, strict=True)),
-        dict(zip(names, groups, strict=True)) if by_group else {},
-        np.empty(count),
-        np.empty(count, dtype=np.intp),
+        error=np.empty(count),
+        steps=np.empty(count, dtype=np.intp),
+        hopeless=np.zeros(count, dtype=bool),
+        by_group=dict(zip(names, groups, strict=True)),
     )
     if "reproduction" in columns:
         found.columns["reproduction"] = np.empty((count, times))
@@ -76,9 +68,8 @@ def general_curves(
 
 def general_reproduction(source: Model | Batch, susceptibility: Floats) -> Floats:
     """R(t) on each day, from each group's susceptibility: (groups, draws, days + 1)."""
-    found = GeneralEquations(source, susceptibility.shape[2] - 1, 1e-3, 1).reproduction(
-        susceptibility
-    )
+    days = susceptibility.shape[2] - 1
+    found = GeneralEquations(source, days, 1e-3, 1).reproduction(susceptibility)
     return found if isinstance(source, Batch) else found[0]
 
 

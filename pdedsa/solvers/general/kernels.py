@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError
 from pdedsa.model import Duration, Empirical, Equations, LogNormal
 from pdedsa.model.durations import Tabulated
-from pdedsa.model.equations import growth_horizon
+from pdedsa.model.equations import oldest_age
 from pdedsa.model.parts import infected_density
 from pdedsa.model.quadrature import joints_of
 from pdedsa.solvers.general.cells import GRADING, Cells
@@ -73,18 +72,10 @@ class Infectiousness:
     def __init__(self, equations: Equations, cells: Cells, days: int, log_tail: float) -> None:
         self._equations, self._cells = equations, cells
         model, period = equations.model, equations.infectious_period
-        initial = model.initial_infected
-        self._oldest: Any = initial.length
-        if initial.profile == "growth":
-            self._oldest = growth_horizon(model)
+        self._oldest = oldest_age(model)
+        if model.initial_infected.profile == "growth":
             level: Any = log_tail + math.log(1e-12)
         else:
-            if initial.profile != "uniform":
-                self._oldest = infected_density(initial).oldest
-            if np.max(self._oldest) > period.support[1]:
-                raise InputError(
-                    f"initial_infected has ages beyond the longest infectious period of {period}."
-                )
             level = log_tail + np.maximum(period.log_survival(self._oldest), -650)
         oldest = float(np.max(self._oldest))
         self._count, most = cells.count(oldest), oldest + days + 1
@@ -115,9 +106,8 @@ class Infectiousness:
                 joints = list(infected_density(initial).joints)
             period = self._equations.infectious_period
             ages = float(np.max(self._oldest))
-            onsets = cells.values(
-                duration_moments(cells, self._onsets, ages, period, joints=joints)
-            )
+            moments = duration_moments(cells, self._onsets, ages, period, joints=joints)
+            onsets = cells.values(moments)
         return (onsets * cells.spans)[:, ::-1, ::-1], growth
 
     def _onsets(self, ages: Floats) -> Floats:
@@ -134,9 +124,8 @@ class Infectiousness:
         within = ages < horizon
 
         def masses(moments: Floats) -> Floats:
-            return (cells.values(moments[:, :count]) * cells.spans).reshape(
-                len(moments), -1
-            ) * within
+            at_nodes = cells.values(moments[:, :count]) * cells.spans
+            return at_nodes.reshape(len(moments), -1) * within
 
         terms = masses(self.kernel) * np.where(scale > 0, scale, 1)
         r = np.zeros((len(terms), 1))
@@ -152,7 +141,6 @@ class Infectiousness:
         r = np.where(r == 0, 1e-100, r)
         exponents = -r * np.minimum(ages, horizon)
         beyond = np.exp(self._equations.log_survival(horizon)) * np.expm1(-r * horizon)
-        mass = (
-            (masses(self.period) * np.expm1(exponents)).sum(axis=1, keepdims=True) + beyond
-        ) / -r
+        ended = (masses(self.period) * np.expm1(exponents)).sum(axis=1, keepdims=True)
+        mass = (ended + beyond) / -r
         return (np.exp(exponents) * within / mass).reshape(len(mass), count, -1), r

@@ -10,8 +10,7 @@ import numpy as np
 from pdedsa import lanes
 from pdedsa._typing import Floats
 from pdedsa.model import Batch, Equations, Model
-from pdedsa.model.parts import each_group
-from pdedsa.model.parts.immunity import MODES
+from pdedsa.model.parts import MODES, each_group
 from pdedsa.model.parts.transmission import contact_kinds, product, transmission_joints
 from pdedsa.model.uptake import Uptake
 from pdedsa.solvers.general.cells import MOST_NODES, Cells, restrictions, rule
@@ -56,15 +55,9 @@ class GeneralEquations:
         self._strength = np.reshape(1.0 if model.contact else model.R0, (-1, 1))
         self._tail = TAIL_SHARE * rtol / max(days / 100, 1)
         self._uptake, self.error = None, 0.0
-        if model.vaccination is not None:
-            self._uptake = Uptake(
-                model.vaccination,
-                model.groups,
-                model.initial_susceptible,
-                model.start_date,
-                days,
-                rtol,
-            )
+        if campaign := model.vaccination:
+            people = model.initial_susceptible
+            self._uptake = Uptake(campaign, model.groups, people, model.start_date, days, rtol)
             self.error = self._uptake.error
         self._made: tuple[int, bool] | None = None
         self._times = np.arange(days * per_day + 1)[None] / per_day
@@ -141,9 +134,8 @@ class GeneralEquations:
         log_tail = LULL_TAIL if waning or fades or model.transmission else math.log(self._tail)
         tables = self._people(cells)
         infectious = Infectiousness(self._equations, cells, days, log_tail)
-        start = self._radius(
-            tables["S"][..., None] + tables["exposed"][..., None], np.zeros((1, 1))
-        )
+        at_risk = tables["S"] + tables["exposed"]
+        start = self._radius(at_risk[..., None], np.zeros((1, 1)))
         seeds, self._growth = infectious.seeds(self._strength * start)
         rho = np.reshape(model.rho, (1, -1))
         tables |= {

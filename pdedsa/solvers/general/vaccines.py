@@ -40,24 +40,25 @@ class Vaccine:
         self._leaks = vaccination.mode != "all_or_nothing"
         count, efficacy = cells.count(days), full_efficacy(vaccination)
         self._effect = self._first_dose()
+
+        def hazards(doses: Function) -> Floats:
+            return cells.values(cells.moments(_distinct(doses), count, uptake.joints))
+
         self.tables = {
-            "uptake": cells.values(
-                cells.moments(_distinct(uptake.first_doses), count, uptake.joints)
-            ),
+            "uptake": hazards(uptake.first_doses),
             "efficacy": np.reshape(efficacy, (1, -1)),
             "effect": cells.between(self._effect)[None],
             "initial": initial,
         }
         lasting = cells.moments(np.ones_like, 2)
         if self._waning is not None:
-            lasting = self._lasting(self._oldest)
+            lasting = self._until_spent(self._survival)  # the moments of W
             self.tables |= self._waning_tables(lasting, days)
         if (booster := vaccination.booster) is not None:
-            hazard = cells.moments(_distinct(uptake.further_doses), count, uptake.joints)
             own = efficacy if booster.efficacy is None else booster.efficacy
             effect = lasting if self._leaks else cells.moments(np.ones_like, 2)
             self.tables |= {
-                "booster_uptake": cells.values(hazard),
+                "booster_uptake": hazards(uptake.further_doses),
                 "booster_efficacy": np.reshape(own, (1, -1)),
                 "booster_effect": cells.between(effect)[None],
             }
@@ -69,11 +70,11 @@ class Vaccine:
     def _survival(self, s: Floats) -> Any:
         return np.exp(self._waning.log_survival(s)) if self._waning else 1.0
 
-    def _lasting(self, most: float) -> Floats:
-        """The moments of W, until it is spent."""
+    def _until_spent(self, function: Function, joints: Any = ()) -> Floats:
+        """The moments of a function that wanes with the protection."""
         assert self._waning is not None
-        days = reach(self._waning, self._log_tail, most) + 2
-        return duration_moments(self._cells, self._survival, days, self._waning)
+        days = reach(self._waning, self._log_tail, self._oldest) + 2
+        return duration_moments(self._cells, function, days, self._waning, joints=joints)
 
     def _first_dose(self) -> Floats:
         """The moments of α over efficacy, until it is constant. Only a leaky one includes W."""
@@ -83,14 +84,7 @@ class Vaccine:
             days = min(np.ceil(np.max(vaccination.ramp_days)) + 1, days)
         joints = onset_joints(vaccination, self._oldest)
         if self._leaks and self._waning is not None:
-            days = reach(self._waning, self._log_tail, self._oldest) + 2
-            return duration_moments(
-                cells,
-                lambda s: onset(vaccination, s) * self._survival(s),
-                days,
-                self._waning,
-                joints=joints,
-            )
+            return self._until_spent(lambda s: onset(vaccination, s) * self._survival(s), joints)
         moments = cells.moments(lambda s: onset(vaccination, s), cells.count(days) + 2, joints)
         if not self._leaks and (np.diff(moments[..., 0]) < -1e-12).any():
             raise InputError(

@@ -57,7 +57,7 @@ def solve(
 ):
     """Solve each row of `parameters`, and return the floating-point operations that it took.
 
-    problem: a curves.Problem.
+    problem: a curves.RenewalSettings.
     grids: gives the tables for (steps a day, the rows in hand if `by_draw`).
     ladder: the steps a day to try, in order.
     curves: (columns, draws, times), NaN for a draw that no step could solve.

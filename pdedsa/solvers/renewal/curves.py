@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa import lanes
-from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.errors import InputError
+from pdedsa._typing import Floats, Ints
 from pdedsa.limits import require_memory
 from pdedsa.model import Batch, Duration, Model
 from pdedsa.model.batch import bound
 from pdedsa.model.durations import Tabulated, family_of
-from pdedsa.model.equations import growth_horizon
-from pdedsa.model.parts import full_efficacy, infected_density
+from pdedsa.model.equations import oldest_age
+from pdedsa.model.parts import full_efficacy
+from pdedsa.model.unvaccinated import Unvaccinated
 from pdedsa.solvers.renewal.grid import Grids
-from pdedsa.solvers.solution import CURVES, reproduction
+from pdedsa.solvers.solution import CURVES, SolvedCurves, reproduction, solved_columns
 
 # "exposure" is H = ∫Υ. "growth" is the rate r of the growth profile, the same at every time.
 COLUMNS = (*CURVES, "exposure", "growth")
@@ -41,25 +41,7 @@ class RenewalSettings(NamedTuple):
     rtol: float
     tail: float
     least_reach: float
-    totals: bool = False
-
-
-class SolvedCurves(NamedTuple):
-    """Curves by name, each (draws, times). A draw that no step could solve is NaN."""
-
-    columns: dict[str, Floats]
-    error: Floats  # each draw's estimate, relative to the curves' peaks; may be infinite
-    steps: Ints
-    hopeless: Bools  # given up, because it can't fit the target: its curves mean nothing
-    flops: float
-
-
-class _KernelOutput(NamedTuple):
-    values: Floats
-    error: Floats  # -1 for the hopeless
-    steps: Ints
-    flops: float
-    shared_error: float  # of the tables, in every draw
+    totals: bool
 
 
 def curves(
@@ -88,12 +70,11 @@ def curves(
     names, indices = _columns(tuple(columns))
     times = days * per_day + 1
     require_memory(8.0 * len(names) * times * (count + 400), f"{count:,} draws of {days:,} days")
-    problem = _problem(model, days, per_day, rtol, needs_growth="growth" in names)
-    problem = problem._replace(totals=totals)
+    problem = _problem(model, days, per_day, rtol, totals, needs_growth="growth" in names)
     parameters = _parameters(model, problem, count)
     ladder = _ladder(days, per_day, rtol, count <= FEW)
 
-    def run(kernel: str, source: Model | Batch, parameters: Floats, ladder: Ints) -> _KernelOutput:
+    def run(kernel: str, source: Model | Batch, parameters: Floats, ladder: Ints) -> Any:
         seeded = not (problem.growing or problem.memoryless)
         grids = Grids(source, days, per_day, rtol, parameters[:, -1], seeded)
         values = np.empty((len(names), len(parameters), times))
@@ -102,20 +83,20 @@ def curves(
             tuple(problem), parameters, grids, grids.by_draw, ladder, indices, values, error,
             steps, target, limit,
         )  # fmt: skip
-        return _KernelOutput(values, error, steps, flops, grids.error)
+        return values, error, steps, flops
 
     if single and isinstance(source, Batch) and count > FEW and _suits_single(problem, names):
-        values, error, steps, flops, shared = run(SINGLE, source, parameters, ladder[:SINGLE_STEPS])
+        values, error, steps, flops = run(SINGLE, source, parameters, ladder[:SINGLE_STEPS])
         if len(again := np.flatnonzero(error > rtol)):
             redone = run(DOUBLE, source[again], parameters[again], ladder)
-            values[:, again], error[again] = redone.values, redone.error
-            steps[again] += redone.steps
-            flops += redone.flops
+            values[:, again], error[again], more_steps, more_flops = redone
+            steps[again] += more_steps
+            flops += more_flops
     else:
-        values, error, steps, flops, shared = run(DOUBLE, source, parameters, ladder)
+        values, error, steps, flops = run(DOUBLE, source, parameters, ladder)
     hopeless = error < 0
-    if shared:
-        error += shared
+    if model.vaccination is not None:
+        error += Unvaccinated(model, days, rtol).error
     found = dict(zip(names, values, strict=True))
     if "reproduction" in columns:
         t = np.arange(times) / per_day
@@ -135,7 +116,7 @@ def _suits_single(problem: RenewalSettings, names: tuple[str, ...]) -> bool:
 
 @functools.lru_cache(maxsize=32)
 def _columns(wanted: tuple[str, ...]) -> tuple[tuple[str, ...], np.ndarray]:
-    names = tuple(dict.fromkeys("susceptibility" if x == "reproduction" else x for x in wanted))
+    names = solved_columns(wanted)
     return names, np.array([COLUMNS.index(name) for name in names], dtype=np.intp)
 
 
@@ -149,7 +130,7 @@ def _ladder(days: int, per_day: int, rtol: float, few: bool) -> np.ndarray:
 
 
 def _problem(
-    model: Model, days: int, per_day: int, rtol: float, needs_growth: bool
+    model: Model, days: int, per_day: int, rtol: float, totals: bool, needs_growth: bool
 ) -> RenewalSettings:
     spread, period = model.contact or model.generation, model.recovery or model.generation
     kinds = _KINDS[family_of(spread)], _KINDS[family_of(period)]
@@ -158,29 +139,17 @@ def _problem(
     tail = TAIL_SHARE * rtol / max(days / 100, 1)
     if model.transmission is not None:
         # In a lull, the kernel's tail may be all that carries the epidemic to its next wave.
-        low, high = (pick(map(at, model.transmission.values)) for pick, at in _EXTREMES)
+        factors = model.transmission.values
+        low, high = min(map(np.min, factors)), max(map(np.max, factors))
         tail = max(tail * (low / high) ** 4 / max(high, 1), 1e-40)
     least_reach = 0.0
     if _KINDS["scipy"] in kinds:  # its kernel may have several modes
         longest = (model.generation or model.recovery).inverse_log_survival(math.log(tail))
         least_reach = min(float(np.max(longest)), 1e9)
-        if not growing and period.support[1] < np.max(_oldest(model)):
-            raise InputError(
-                f"initial_infected has ages beyond the longest infectious period of {period}."
-            )
+    by_generation = model.contact is None
     return RenewalSettings(
-        *kinds, model.contact is None, growing, memoryless, days, per_day, rtol, tail, least_reach
+        *kinds, by_generation, growing, memoryless, days, per_day, rtol, tail, least_reach, totals
     )
-
-
-_EXTREMES = ((min, np.min), (max, np.max))
-
-
-def _oldest(model: Model) -> Any:
-    initial = model.initial_infected
-    if initial.profile == "growth":
-        return growth_horizon(model)
-    return initial.length if initial.profile == "uniform" else infected_density(initial).oldest
 
 
 def _shape_and_scale(duration: Duration) -> tuple[Any, Any]:
@@ -195,8 +164,8 @@ def _parameters(model: Model, problem: RenewalSettings, count: int) -> Floats:
         *_shape_and_scale(model.recovery or model.generation),
         model.R0 if problem.by_generation else 1.0,
         model.rho,
-        0.0 if model.vaccination is None else full_efficacy(model.vaccination),
-        0.0 if problem.memoryless else _oldest(model),
+        full_efficacy(model.vaccination),
+        0.0 if problem.memoryless else oldest_age(model),
     )
     if count == 1 and all(isinstance(x, float) for x in columns):
         return np.array([columns])

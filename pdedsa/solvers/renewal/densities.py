@@ -7,8 +7,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Batch, Equations, Model
+from pdedsa.model.paper import ramp_joints
 from pdedsa.model.quadrature import gauss, panel_edges, unit_gauss
-from pdedsa.model.shapes import ramp_joints
 from pdedsa.model.unvaccinated import Unvaccinated
 from pdedsa.solvers.renewal.curves import curves
 
@@ -49,13 +49,11 @@ class _Interpolant:
 
     def __init__(self, model: Model, days: int, rtol: float) -> None:
         self.days, self.rtol = days, rtol
-        self._curves = curves(
-            model, days, rtol, ("incidence", "force", "exposure"), PER_DAY
-        ).columns
+        self._solved = curves(model, days, rtol, ("incidence", "force", "exposure"), PER_DAY)
         self._change = Equations(model).transmission
 
     def __call__(self, name: str, t: Any) -> Floats:
-        values = self._curves[name][0]
+        values = self._solved.columns[name][0]
         smoother = self._change if name != "exposure" else np.ones_like
         values = values / smoother(np.arange(len(values)) / PER_DAY)
         x = np.asarray(t) * PER_DAY

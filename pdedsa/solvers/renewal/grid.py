@@ -22,7 +22,7 @@ from pdedsa.model.parts import (
     onset,
     transmission_factor,
 )
-from pdedsa.model.quadrature import AgeDensity, gauss, panel_edges
+from pdedsa.model.quadrature import AgeDensity, gauss, panel_edges, unit_gauss
 from pdedsa.model.unvaccinated import Unvaccinated
 
 LOG_ZERO = -1e300
@@ -57,7 +57,6 @@ class Grids:
         self._drawn = [*filter(_shapes_a_table, source.values)] if isinstance(source, Batch) else []
         self.by_draw = bool(self._drawn)
         self._only_change = all(name.startswith("transmission") for name in self._drawn)
-        self.error = 0.0 if model.vaccination is None else Unvaccinated(model, days, rtol).error
         self._shared: dict[int, dict[str, Floats]] = {}
         self._kept = self._shared
         durations = (model.contact, model.generation, model.recovery)
@@ -71,9 +70,8 @@ class Grids:
             return _EMPTY
         model = self.model
         if rows is not None and isinstance(self.source, Batch):
-            model = bind(
-                model, {name: self.source.values[name][rows, None] for name in self._drawn}
-            )
+            drawn = self.source.values
+            model = bind(model, {name: drawn[name][rows, None] for name in self._drawn})
         if not self._only_change:
             return tuple(Grid(**self._change(model, m), **self._others(model, m)))
         store = self._kept if m * self.days <= MOST_KEPT_STEPS else self._shared
@@ -97,11 +95,10 @@ class Grids:
             tables["dosed"], tables["dose_rate"] = share.vaccinated(t), share.rate(t[::every])
             tables["onset"], tables["onset_mean"] = _onset(model.vaccination, m, self.days)
         initial = model.initial_infected
-        if self.seeded:
-            uniform = initial.profile == "uniform"
-            tables["start"] = (
-                _flat(initial.length, m) if uniform else _start(infected_density(initial), m)
-            )
+        if self.seeded and initial.profile == "uniform":
+            tables["start"] = _flat(initial.length, m)
+        elif self.seeded:
+            tables["start"] = _start(infected_density(initial), m)
         spread, period = model.contact or model.generation, model.recovery or model.generation
         if self._tabulates:
             ages = np.arange(math.ceil((np.max(self.oldest) + self.days) * m) + 9) / m
@@ -148,7 +145,7 @@ def _between_nodes(change: Transmission, at_nodes: Floats, m: int) -> Floats | N
     days, cells, between = (
         np.broadcast_to(x, (len(c), x.shape[1])) for x in (days, cells, between)
     )
-    nodes, weights = (x[0] for x in gauss([0, 1], 4))
+    nodes, weights = unit_gauss(4)
     for k in np.flatnonzero(between.any(axis=0)):
         cell, kink = cells[:, k, None], days[:, k, None]
         left = np.clip(cell, 0, c.shape[1] - 2).astype(int)
@@ -157,11 +154,8 @@ def _between_nodes(change: Transmission, at_nodes: Floats, m: int) -> Floats | N
         is_last = cells[:, k + 1, None] > cell if k + 1 < days.shape[1] else True
         for low, high in ((previous, kink), (kink, np.where(is_last, cell + 1, kink))):
             x = low - cell + (high - low) * nodes
-            missed = (
-                transmission_factor(change, (cell + x) / m)
-                - (1 - x) * c[rows, left]
-                - x * c[rows, left + 1]
-            )
+            exact = transmission_factor(change, (cell + x) / m)
+            missed = exact - (1 - x) * c[rows, left] - x * c[rows, left + 1]
             missed *= weights * (high - low) * between[:, k, None]
             for end, share in ((left, 1 - x), (left + 1, x)):
                 halved = np.where((end == 0) | (end == c.shape[1] - 1), 2, 1)
@@ -175,16 +169,17 @@ def _onset(vaccination: Vaccination, m: int, days: int) -> tuple[Floats, Floats]
     nodes, weights = gauss(ages, 3)
     inside = onset(vaccination, nodes.ravel())
     mean = inside.reshape(*inside.shape[:-1], -1, 3) @ (weights[0] * m)
-    at = onset(vaccination, ages[:-1])
-    if callable(vaccination.efficacy):  # at a jump, the trapezoid rule wants the middle
-        at = (
-            onset(vaccination, np.maximum(ages[:-1] - 1e-10, 0))
-            + onset(vaccination, ages[:-1] + 1e-10)
-        ) / 2
-        changing = np.flatnonzero(np.maximum(abs(at - at[-1]), abs(mean - at[-1])) > 1e-14)
-        end = max(changing.max(initial=0) + 2, 2)
-        at, mean = at[:end], mean[:end]
-    return at, mean
+    if not callable(vaccination.efficacy):
+        return onset(vaccination, ages[:-1]), mean
+    at = _across_jumps(vaccination.efficacy, ages[:-1])
+    changing = np.flatnonzero(np.maximum(abs(at - at[-1]), abs(mean - at[-1])) > 1e-14)
+    end = changing.max(initial=0) + 2
+    return at[:end], mean[:end]
+
+
+def _across_jumps(function: Any, ages: Floats) -> Floats:
+    """At a jump, the trapezoid rule wants the mean of the two sides."""
+    return (function(np.maximum(ages - 1e-10, 0)) + function(ages + 1e-10)) / 2
 
 
 def _flat(length: Any, m: int) -> Floats:
@@ -225,7 +220,7 @@ def _start(density: AgeDensity, m: int) -> Floats:
 
 
 def _log_rate(duration: Tabulated, ages: Floats, as_hazard: bool) -> Floats:
-    """The log of its hazard or density. At a jump, that of the mean of the two sides."""
+    """The log of its hazard or density."""
 
     def rate(s: Floats) -> Floats:
         return duration.hazard(s) if as_hazard else np.exp(duration.logpdf(s))
@@ -234,7 +229,7 @@ def _log_rate(duration: Tabulated, ages: Floats, as_hazard: bool) -> Floats:
         raise InputError(
             f"contact can't be {duration}: its hazard is infinite at {duration.support[1]:g} days."
         )
-    values = (rate(np.maximum(ages - 1e-10, 0)) + rate(ages + 1e-10)) / 2
+    values = _across_jumps(rate, ages)
     values[0] = rate(ages[:1])[0]
     with np.errstate(divide="ignore"):
         return np.maximum(np.log(np.where(np.isfinite(values), values, 0)), LOG_ZERO)
