@@ -79,6 +79,7 @@ class ExtendedSimulator:
         if uptake.first_day < 0:
             self._earlier = each(lambda s: uptake.earlier_doses(-s), -uptake.first_day)
         joints, efficacy = onset_joints(campaign, oldest), full_efficacy(campaign)
+        boosted = booster.efficacy if booster else None
         return {
             "mode": MODES.index(campaign.mode),
             "efficacy": efficacy,
@@ -86,9 +87,7 @@ class ExtendedSimulator:
             "protection": _clock(campaign.waning, oldest),
             "uptakes": each(uptake.first_doses, days),
             "boosters": each(uptake.further_doses, days) if booster else None,
-            "booster_efficacy": efficacy
-            if not booster or booster.efficacy is None
-            else booster.efficacy,
+            "booster_efficacy": efficacy if boosted is None else boosted,
         }
 
     def run(self, seed: int, run: int) -> Outbreak:
@@ -129,12 +128,12 @@ class ExtendedSimulator:
             times[~(times < end)] = np.nan
         group = np.searchsorted(self._starts, person, side="right") - 1
         return Outbreak(
-            infected=infected,
-            recovered=recovered,
-            vaccinated=vaccinated,
-            immune=immune,
-            days=days,
-            seed=seed,
+            infected,
+            recovered,
+            vaccinated,
+            immune,
+            days,
+            seed,
             infectious=infectious if model.latent else None,
             waned=waned if wanes else None,
             person=person.astype(np.int64) if wanes else None,

@@ -51,24 +51,24 @@ def ways_to_begin(
     return ways
 
 
-def weighed(ways: Sequence[Way], log_likelihood: Callable[[Offspring], Floats]) -> Floats:
-    """The log chance of each way and the rows so far, (ways, draws, rows)."""
-    logs = [log_likelihood(x).cumsum(axis=1) + prior[:, None] for x, prior in ways]
-    return np.nan_to_num(logs, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+class Beginnings:
+    """The evidence for each of the `ways`, from a function that gives that of (draws, rows)."""
 
+    def __init__(self, ways: Sequence[Way], log_likelihood: Callable[[Offspring], Floats]) -> None:
+        self._windows = [offspring.window for offspring, _ in ways]
+        so_far = [log_likelihood(x).cumsum(axis=1) + prior[:, None] for x, prior in ways]
+        self._logs = np.nan_to_num(so_far, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
-def either_way(logs: Floats) -> Floats:
-    """From `weighed`, the log-likelihood of each row given those before it."""
-    with np.errstate(invalid="ignore"):
-        rows = np.diff(np.logaddexp.reduce(logs), prepend=0)
-    return np.where(np.isfinite(rows), rows, -np.inf)
+    def log_likelihood(self) -> Floats:
+        """Of each row given those before it, however the outbreak began."""
+        with np.errstate(invalid="ignore"):
+            rows = np.diff(np.logaddexp.reduce(self._logs), prepend=0)
+        return np.where(np.isfinite(rows), rows, -np.inf)
 
-
-def drawn_windows(ways: Sequence[Way], logs: Floats, rng: np.random.Generator) -> Floats:
-    """One for each draw, by the evidence in `weighed`. It is empty where they are not listed."""
-    chosen = np.argmax(logs[..., -1] + rng.gumbel(size=logs.shape[:2]), axis=0)
-    windows = np.array([np.broadcast_to(x.window, (len(chosen), 2)) for x, _ in ways])
-    return windows[chosen, np.arange(len(chosen))]
+    def windows(self, rng: np.random.Generator) -> Floats:
+        """One for each draw, by the evidence. It is empty where the cases are not listed."""
+        chosen = np.argmax(self._logs[..., -1] + rng.gumbel(size=self._logs.shape[:2]), axis=0)
+        return np.choose(chosen[:, None], self._windows)
 
 
 def listing_said(windows: Floats) -> str:

@@ -13,8 +13,8 @@ from pdedsa.individuals import clocks
 from pdedsa.individuals.background import Background, DayGrid
 from pdedsa.individuals.likelihood import LogProbability, UsedRecords, settled
 from pdedsa.individuals.natural_history import NaturalHistory
-from pdedsa.individuals.outbreak import Outbreak, observed
-from pdedsa.individuals.probabilities import Cohort, Probabilities, Ranges
+from pdedsa.individuals.outbreak import Outbreak
+from pdedsa.individuals.probabilities import Cohort, Probabilities
 from pdedsa.individuals.quadrature import cover
 from pdedsa.individuals.simulation import BYTES_A_PERSON
 from pdedsa.limits import require_memory, whole_number
@@ -88,18 +88,14 @@ class Law:
         start, end = self._time("start", start), self._time("end", end)
         if end < start:
             raise InputError(f"end ({end:g}) is before start ({start:g}).")
-        inf = np.inf
         held = [self._curve("S", start), self._vaccinated(0, start, start)]
-        held += [self._infectious(-inf, start, start), 0]
+        held += [self._infectious(-np.inf, start, start), 0]
         from_v = self._breakthrough(start, end)
         joint = np.zeros((4, 4))
         joint[0, :2] = self._curve("S", end), self._vaccinated(start, end, end)
         joint[1, 1] = self._vaccinated(0, start, end)
-        joint[:3, 2] = (
-            self._infectious(start, end, end) - from_v,
-            from_v,
-            self._infectious(-inf, start, end),
-        )
+        from_s = self._infectious(start, end, end) - from_v
+        joint[:3, 2] = from_s, from_v, self._infectious(-np.inf, start, end)
         matrix = np.eye(4)
         for row, mass in enumerate(held):
             if mass > 0:
@@ -126,8 +122,8 @@ class Law:
         """The log of the chance of the records: -inf if the model rules one out."""
         if not isinstance(records, Records) or records.days > self._days:
             raise InputError(f"This law takes Records of at most {self._days} days.")
-        reading = UsedRecords(records, settled(self._model, records))
-        return float(LogProbability(reading, self._grid)(self._background)[0])
+        used = UsedRecords(records, settled(self._model, records))
+        return float(LogProbability(used, self._grid)(self._background)[0])
 
     def sample(self, people: int, *, seed: int | None = None) -> Outbreak:
         """Independent histories of so many people."""
@@ -146,14 +142,12 @@ class Law:
             if history.efficacy is not None:
                 open_to_it &= t < immune[who]
                 k = np.flatnonzero(open_to_it & (vaccinated[who] < t))
-                blocked[k] = rng.random(len(k)) < history.efficacy.rate_at(
-                    t[k] - vaccinated[who[k]]
-                )
+                efficacy = history.efficacy.rate_at(t[k] - vaccinated[who[k]])
+                blocked[k] = rng.random(len(k)) < efficacy
             infected[who[open_to_it & ~blocked]] = t[open_to_it & ~blocked]
             who, spent = who[blocked], spent[blocked]
         recovered[:n] = infected[:n] + history.recovery.age_at(rng.standard_exponential(n))
-        recovers = self._model.recovery is not None
-        return observed(self._days, seed, recovers, infected, recovered, vaccinated, immune)
+        return history.observed(seed, infected, recovered, vaccinated, immune)
 
     @cached_property
     def _tables(self) -> tuple[NaturalHistory, clocks.Clock]:
@@ -180,13 +174,11 @@ class Law:
     def _susceptible(self, t: float, young: float, old: float) -> float:
         if young == 0 and old == np.inf:
             return float(self._curve("S", t))
-        if self._model.initial_susceptible is None and not (
-            self._model.vaccination and isinstance(self._model.vaccination.uptake, str)
-        ):
+        model = self._model
+        is_preset = model.vaccination and isinstance(model.vaccination.uptake, str)
+        if model.initial_susceptible is None and not is_preset:
             raise InputError("Ages in S need a model with initial_susceptible.")
-        joints = np.unique(
-            np.clip(Equations(self._model).initial_susceptible.joints + t, young, old)
-        )
+        joints = np.unique(np.clip(Equations(model).initial_susceptible.joints + t, young, old))
         if len(joints) < 2:
             return 0.0
         ages, weights = (x.ravel() for x in gauss(panel_edges(joints, LIFE_PANEL), 4))
@@ -202,18 +194,18 @@ class Law:
         if not self._background.vaccinates or last <= max(first, 0):
             return 0.0
         x, mass = self._doses(first, last)
-        return float(
-            mass @ Cohort(x, np.full(len(x), t), self._grid).staying(self._background)[:, 0]
-        )
+        return float(mass @ self._staying(x, t))
+
+    def _staying(self, x: Floats, t: float) -> Floats:
+        return Cohort(x, np.full(len(x), t), self._grid).staying(self._background)[:, 0]
 
     def _breakthrough(self, start: float, end: float) -> float:
         """The mass in V at `start` and in I at `end`."""
         if not self._background.vaccinates or start == 0:
             return 0.0
         x, mass = self._doses(0, start)
-        since, until = np.full(len(x), start), np.full(len(x), end)
-        mass = mass * Cohort(x, since, self._grid).staying(self._background)[:, 0]
-        cohort = Cohort(x, until, self._grid, since)
+        mass = mass * self._staying(x, start)
+        cohort = Cohort(x, np.full(len(x), end), self._grid, np.full(len(x), start))
         lasting = np.exp(self._model.recovery.log_survival(end - cohort.times))
         return float(mass @ (cohort.infections(self._background)[..., 0] * lasting).sum(axis=1))
 
@@ -223,7 +215,7 @@ class Law:
             raise InputError("The states I and R need a model with recovery.")
         if last <= first:
             return 0.0
-        ranges = Ranges(*np.array([[(first, last)], [(t, np.inf)], [UNKNOWN]], dtype=float))
+        ranges = np.array([[(first, last), (t, np.inf), UNKNOWN]], dtype=float)
         return float(Probabilities(ranges, self._grid)(self._background)[0, 0])
 
 

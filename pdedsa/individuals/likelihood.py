@@ -8,13 +8,18 @@ from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data.records import UNKNOWN, Records, describe_times, known_infected, refuse_rows
 from pdedsa.errors import InputError, option
 from pdedsa.individuals.background import Background, DayGrid, in_chunks, vaccinates
-from pdedsa.individuals.probabilities import Probabilities, Ranges
+from pdedsa.individuals.probabilities import (
+    INFECTED,
+    LOWER,
+    RECOVERED,
+    UPPER,
+    VACCINATED,
+    Probabilities,
+)
 from pdedsa.individuals.quadrature import Nodes, condense, distinct, join, totals
 from pdedsa.model import Batch, Model
 from pdedsa.model.batch import require_plain
 
-LOWER, UPPER = 0, 1
-INFECTED, RECOVERED, VACCINATED = range(3)
 NO_SPREAD = "If a first case infected nobody, list that case on day 0."
 
 
@@ -37,27 +42,21 @@ class UsedRecords:
         rows: their numbers in the records.
         observed, listed: shape (rows, 3, 2): the ranges of the three times that were seen, and the
             ranges within which the person would have been listed at all.
+        stated: the same of the times as the records give them.
         infected: which of the rows are of people known to be infected.
     """
 
     def __init__(self, records: Records, model: Model) -> None:
         days, infected = records.days, known_infected(records)
-        observed = np.stack([records.infected, records.recovered, records.vaccinated], axis=1)
-        listed = np.stack(
-            [
-                records.infected_within,
-                records.recovered_within,
-                np.broadcast_to(UNKNOWN, (len(records), 2)),
-            ],
-            axis=1,
-        )
+        stated = np.stack([records.infected, records.recovered, records.vaccinated], axis=1)
+        observed, any_dose = stated.copy(), np.broadcast_to(UNKNOWN, (len(records), 2))
+        listed = np.stack([records.infected_within, records.recovered_within, any_dose], axis=1)
         if not vaccinates(model):
             observed[:, VACCINATED] = UNKNOWN
         if model.recovery is None:
-            if (
-                np.isfinite(records.recovered_within).any()
-                or np.isinf(records.infected[np.isfinite(records.recovered[:, UPPER]), UPPER]).any()
-            ):
+            recovered = stated[np.isfinite(records.recovered[:, UPPER])]
+            is_undated = np.isinf(recovered[:, INFECTED, UPPER])
+            if is_undated.any() or np.isfinite(records.recovered_within).any():
                 raise InputError(
                     "these people are known by their recovery, so the model needs [recovery]"
                 )
@@ -75,9 +74,7 @@ class UsedRecords:
 
         only_infected = np.isfinite(listed[:, RECOVERED]).any(axis=1)
         only_infected |= records.sample != "everyone"
-        listed[only_infected, INFECTED, UPPER] = np.minimum(
-            listed[only_infected, INFECTED, UPPER], days
-        )
+        listed[only_infected & (listed[:, INFECTED, UPPER] > days), INFECTED, UPPER] = days
         infection[infected, UPPER] = np.minimum(infection[infected, UPPER], days)
         if records.sample != "everyone":
             listed[dose_alone] = UNKNOWN, UNKNOWN, (0, days)
@@ -90,8 +87,20 @@ class UsedRecords:
                 f"none of the {len(records):,} records is of an infected person. {NO_SPREAD}"
             )
         self.records, self.model, self.rows = records, model, np.flatnonzero(used)
-        self.observed, self.listed = observed[used], listed[used]
+        self.stated, self.observed, self.listed = stated[used], observed[used], listed[used]
         self.counts, self.infected = records.counts[used], infected[used]
+
+    def dated(self) -> tuple[int, Bools]:
+        """The event to show, and the rows that have a time for it from day 0 on."""
+        ended = np.isfinite(self.observed[..., UPPER]) & (self.observed[..., UPPER] > 0)
+        ended[:, INFECTED] |= (self.observed[:, INFECTED] == 0).all(axis=1)
+        ended[:, VACCINATED] &= ~self.infected & (self.records.sample != "everyone")
+        chosen = ended & np.isfinite(self.stated).all(axis=2)
+        if not chosen.any():
+            chosen = ended
+        people = self.counts @ chosen
+        event = int(np.argmax(people >= people.max() / 2))
+        return event, chosen[:, event]
 
     def windows(self, chosen: Bools) -> tuple[Floats, Floats]:
         """The distinct ranges in which these infected people could be listed, and their counts."""
@@ -108,39 +117,33 @@ class LogProbability:
     grows with the number of records.
     """
 
-    def __init__(self, reading: UsedRecords, grid: DayGrid) -> None:
+    def __init__(self, used: UsedRecords, grid: DayGrid) -> None:
         require_plain(
-            reading.model,
+            used.model,
             f"Unless they are one outbreak and {option('population')} is given, the likelihood of "
             "records",
         )
-        self.grid, self._reading = grid, reading
-        observed, counts = reading.observed.copy(), reading.counts
-        (low, high), (soonest, latest), _ = reading.observed.transpose(1, 2, 0)
+        self.grid, self._records = grid, used.records
+        observed, counts = used.observed.copy(), used.counts
+        (low, high), (soonest, latest), _ = used.observed.transpose(1, 2, 0)
 
         # After an exact infection time, the duration is a factor of its own. One of the initial
         # infected is known to have lasted until day 0, so that chance is divided out.
         rows = np.flatnonzero(low == high)
         seeds = rows[low[rows] < 0]
         shortest = np.maximum(np.maximum(soonest[rows], 0) - low[rows], 0)
-        periods, period_counts, k = _durations(
-            shortest, latest[rows] - low[rows], counts[rows], grid
-        )
+        longest = latest[rows] - low[rows]
+        periods, period_counts, k = _durations(shortest, longest, counts[rows], grid)
         ages, age_counts, j = _durations(-low[seeds], -low[seeds] + np.inf, counts[seeds], grid)
         self._shortest, self._longest = np.concatenate([periods, ages]).T[..., None]
         observed[rows, RECOVERED] = UNKNOWN
 
-        seen, seen_counts, seen_rows = _merge(
-            observed, counts, _free_time(observed, reading.records.days), grid.fineness
-        )
-        listed, listed_counts, listed_rows = _merge(
-            reading.listed, counts, np.full(len(counts), -1), grid.fineness
-        )
-        self._chances = Probabilities(
-            Ranges(*np.concatenate([seen, listed]).transpose(1, 0, 2)), grid
-        )
+        free, none = _free_time(observed, used.records.days), np.full(len(counts), -1)
+        seen, seen_counts, seen_rows = _merge(observed, counts, free, grid.fineness)
+        listed, listed_counts, listed_rows = _merge(used.listed, counts, none, grid.fineness)
+        self._chances = Probabilities(np.concatenate([seen, listed]), grid)
         self._weights = np.concatenate([period_counts, -age_counts, seen_counts, -listed_counts])
-        self._example = reading.rows[np.concatenate([rows[k], seeds[j], seen_rows, listed_rows])]
+        self._example = used.rows[np.concatenate([rows[k], seeds[j], seen_rows, listed_rows])]
         self.size = self._chances.size + len(self._shortest)
 
     def __call__(self, background: Background) -> Floats:
@@ -156,7 +159,7 @@ class LogProbability:
             return np.append(np.isfinite(self._terms(background)).any(axis=1), oldest)[:, None]
 
         *possible, oldest = in_chunks(allowed, draws, self.grid, rtol, self.size).max(axis=1)
-        records = self._reading.records
+        records = self._records
         bad = np.zeros(len(records), bool)
         bad[self._example[np.array(possible) == 0]] = True
 
@@ -166,12 +169,11 @@ class LogProbability:
                 for name in ("infected", "recovered", "vaccinated")
                 if np.isfinite(getattr(records, name)[k, UPPER])
             )
-            hint = ""
+            said = f"the model gives this record ({times or 'no events'}) no chance"
             if records.infected[k, UPPER] <= -oldest:
-                hint = (
-                    f"; its initial infected were infected at most {oldest:.4g} days before day 0"
-                )
-            return f"the model gives this record ({times or 'no events'}) no chance{hint}"
+                since = f"at most {oldest:.4g} days before day 0"
+                return f"{said}; its initial infected were infected {since}"
+            return said
 
         refuse_rows(records, bad, why)
 

@@ -7,28 +7,29 @@ from functools import cached_property
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.individuals.dating import by_day, dated
-from pdedsa.individuals.likelihood import INFECTED, LOWER, RECOVERED, UPPER, UsedRecords
-from pdedsa.individuals.moment_filter import Counting, Filtered
+from pdedsa.individuals.likelihood import UsedRecords
+from pdedsa.individuals.moment_filter import Counting, Filtered, whole_people
 from pdedsa.individuals.offspring import STRAY, Ages, Offspring, is_closed
+from pdedsa.individuals.probabilities import INFECTED, LOWER, RECOVERED, UPPER
+from pdedsa.individuals.quadrature import totals
 
 MOST_PEOPLE = 1_000_000
 MOST_PAIRS = 2_000_000  # of a time and an age, in the exact likelihood
 
 
-def can_be_followed(reading: UsedRecords) -> bool:
+def can_be_followed(used: UsedRecords) -> bool:
     """Whether they date an event that anyone infected from day 0 on would be listed by."""
-    records, (event, chosen, _, _) = reading.records, dated(reading)
-    listed = reading.listed[reading.infected]
+    records, (event, chosen) = used.records, used.dated()
+    listed = used.listed[used.infected]
     opens, closes = listed[..., LOWER] <= 0, listed[..., UPPER] >= records.days
     closes[:, RECOVERED] |= np.isinf(listed[:, RECOVERED, UPPER])
     return bool(
-        is_closed(reading.model)
+        is_closed(used.model)
         and event in ((RECOVERED,) if records.sample == "recovered" else (INFECTED, RECOVERED))
         and np.all(opens & closes)
-        and np.all(reading.observed[~reading.infected, INFECTED, LOWER] >= records.days)
+        and np.all(used.observed[~used.infected, INFECTED, LOWER] >= records.days)
         and (chosen.any() or listed.size > 0)
-        and reading.counts[reading.infected].sum() <= MOST_PEOPLE
+        and used.counts[used.infected].sum() <= MOST_PEOPLE
     )
 
 
@@ -42,17 +43,14 @@ class LineList:
         is_exact: whether it is known when each of them was infected, and for how long infectious.
     """
 
-    def __init__(self, reading: UsedRecords) -> None:
-        records, model = reading.records, reading.model
+    def __init__(self, used: UsedRecords) -> None:
+        records, model = used.records, used.model
         self.days, self._end = math.ceil(records.days), records.days
-        rows = np.flatnonzero(reading.infected)
-        rows = np.repeat(
-            rows, np.diff(np.round(reading.counts[rows].cumsum()), prepend=0).astype(int)
-        )
-        self.event = dated(reading)[0]
-        infection, recovery, _ = reading.observed[rows].transpose(1, 0, 2)
-        stated = np.stack([records.infected, records.recovered], 1)[reading.rows[rows]]
-        is_dated, is_seed = np.isfinite(np.abs(stated).sum(axis=2)), infection[:, UPPER] <= 0
+        rows = np.flatnonzero(used.infected)
+        rows = np.repeat(rows, whole_people(used.counts[rows]))
+        self.event = used.dated()[0]
+        infection, recovery, _ = used.observed[rows].transpose(1, 0, 2)
+        is_dated, is_seed = np.isfinite(used.stated[rows]).all(axis=2), infection[:, UPPER] <= 0
         if self.event == INFECTED:
             chosen, (low, high), had = is_dated[:, INFECTED] & ~is_seed, infection.T, ~is_seed
         else:  # the initial infected are among the recovered, whether or not they are marked
@@ -103,9 +101,8 @@ class LineList:
         if self.event == RECOVERED:
             delay = self.ages.by_lag(offspring.period)
             of_seeds = offspring.by_day(offspring.seed_period)
-        counting = Counting(
-            np.arange(self.days), self.counts, delay, shares, np.zeros(1), 0, of_seeds
-        )
+        rows, noise = np.arange(self.days), np.zeros(1)
+        counting = Counting(rows, self.counts, delay, shares, noise, of_seeds=of_seeds)
         return Filtered(offspring, counting, marks)
 
     def log_periods(self, offspring: Offspring) -> Floats | float:
@@ -117,8 +114,7 @@ class LineList:
         within = lasting[:, shortest] - lasting[:, longest]
         # A difference would lose a small mass beside a survival near 1.
         within = np.maximum(within, offspring.period[:, shortest])
-        logs: Floats = np.log(within / lasting[:, lasted] + 1e-300) @ counts
-        return logs
+        return np.log(within / lasting[:, lasted] + 1e-300) @ counts
 
     def log_infections(self, offspring: Offspring) -> Floats:
         """Σ log S(t) λ(t) at the infections, less ∫ S λ dt, where the records are `is_exact`."""
@@ -134,8 +130,7 @@ class LineList:
         others = np.maximum(force[:, some] - table[:, :1] * own[some], 0) * per_day
         rates = exposed[:, some] * (others + STRAY * offspring.kernel.sum(axis=1, keepdims=True))
         seen = np.clip(self._end * per_day - cells, 0, 1)
-        logs: Floats = np.log(rates + 1e-300) @ infected[some] - (exposed * force) @ seen
-        return logs
+        return np.log(rates + 1e-300) @ infected[some] - (exposed * force) @ seen
 
     @cached_property
     def _contacts(self) -> tuple[Floats, Floats, Floats]:
@@ -173,5 +168,18 @@ def _spread(ranges: Floats) -> Floats:
     _, which, counts = np.unique(ranges, axis=0, return_inverse=True, return_counts=True)
     order, places = np.argsort(which, kind="stable"), np.empty(len(ranges))
     places[order] = np.arange(len(ranges)) - (counts.cumsum() - counts)[which[order]]
-    times: Floats = ranges[:, LOWER] + np.ptp(ranges, axis=1) * (places + 0.5) / counts[which]
-    return times
+    return ranges[:, LOWER] + np.ptp(ranges, axis=1) * (places + 0.5) / counts[which]
+
+
+def by_day(low: Floats, high: Floats, counts: Floats, days: int) -> Floats:
+    """People a day, each spread evenly over their range."""
+    low, high = np.clip(low, 0, days - 1e-9), np.clip(high, 0, days)
+    within_a_day = high <= np.floor(low) + 1
+    daily = totals(low[within_a_day].astype(np.int64), counts[within_a_day], days)
+    low, high, rate = low[~within_a_day], high[~within_a_day], counts[~within_a_day]
+    rate = rate / (high - low)
+    for edge, sign in ((low, 1), (high, -1)):  # the rate starts at one edge and stops at the other
+        day = edge.astype(np.int64)
+        steps = np.cumsum(np.bincount(day, rate, days + 1))
+        daily += sign * (steps - np.bincount(day, rate * (edge - day), days + 1))[:days]
+    return np.maximum(np.round(daily, 9), 0)

@@ -84,18 +84,11 @@ class Filtered:
 
         So the total's chance with noise is exchanged for that without it.
         """
-        total, mean, excess, recent, whole = (
-            x.sum(axis=1, keepdims=True)
-            for x in (
-                self._counting.counts[None],
-                means - self._marks,
-                np.maximum(self._variances - self.means, 0),
-                noise[:, self._open :],
-                noise,
-            )
-        )
-        with_less, with_all = (_log_count(total[0], mean, excess + x) for x in (recent, whole))
-        return with_less - with_all
+        total = self._counting.counts.sum(keepdims=True)
+        mean = (means - self._marks).sum(axis=1, keepdims=True)
+        excess = np.maximum(self._variances - self.means, 0).sum(axis=1, keepdims=True)
+        recent, whole = (x.sum(axis=1, keepdims=True) for x in (noise[:, self._open :], noise))
+        return _log_count(total, mean, excess + recent) - _log_count(total, mean, excess + whole)
 
     def courses(self, rng: np.random.Generator) -> Ints:
         """Each day's infections, (draws, days), in whole people.
@@ -106,14 +99,14 @@ class Filtered:
         row_of, counts, delay, shares, *_ = self._counting
         rates, lags = self._rates + LEAST_MEAN, delay.shape[1]
         courses, unseen = np.zeros(rates.shape, np.int64), np.ones(rates.shape)
-        for row, count in enumerate(np.diff(np.round(np.cumsum(counts)), prepend=0)):
+        for row, count in enumerate(whole_people(counts)):
             own = np.flatnonzero(row_of == row)
             days = slice(max(own[0] - lags + 1, 0), own[-1] + 1)
             waits = own[:, None] - np.arange(days.start, days.stop)
             chances = (delay[:, waits.clip(0, lags - 1)] * ((waits >= 0) & (waits < lags))).sum(1)
             unseen[:, days] -= chances * np.minimum(shares[:, row : row + 1], 1)
             if count:
-                courses[:, days] += _spread(int(count), rates[:, days] * chances, rng)
+                courses[:, days] += _spread(count, rates[:, days] * chances, rng)
         missed, known = rates * np.maximum(unseen, 0), courses.sum(axis=1)
         mean = self._uncounted[:, 0] * (missed.sum(axis=1) > 1e-6) + LEAST_MEAN
         variance = np.maximum(self._uncounted[:, 1], LEAST_MEAN)
@@ -126,6 +119,11 @@ class Filtered:
 
     def _each(self, values: Floats) -> Floats:
         return np.ascontiguousarray(np.broadcast_to(values, (self._draws, *values.shape[1:])))
+
+
+def whole_people(counts: Floats) -> Ints:
+    """Counts rounded so that their running total stays nearest."""
+    return np.diff(np.round(np.cumsum(counts)), prepend=0).astype(np.int64)
 
 
 def _log_count(counts: Floats, means: Floats, excess: Floats) -> Floats:

@@ -9,6 +9,7 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError
 from pdedsa.individuals import clocks
 from pdedsa.individuals._outbreak import Clock
+from pdedsa.individuals.outbreak import Outbreak
 from pdedsa.model import Equations
 
 COHORTS = 100  # by age, each with its own daily bound on the uptake
@@ -21,12 +22,12 @@ class NaturalHistory:
 
     def __init__(self, equations: Equations, days: int) -> None:
         self.days, self._period = days, equations.infectious_period
+        self._recovers = equations.model.recovery is not None
         self._infection_ages = clocks.AgeSampler(equations.initial_infected)
         oldest = equations.oldest_infected
         level = float(equations.log_survival(oldest)) - clocks.UNREACHED
-        self.oldest_infectious = float(
-            np.fmin(self._period.inverse_log_survival(level), oldest + days)
-        )
+        longest = self._period.inverse_log_survival(level)
+        self.oldest_infectious = float(np.fmin(longest, oldest + days))
         self.recovery = clocks.of_duration(self._period, days)
         self.efficacy: Clock | None = None
         if equations.vaccinates:
@@ -52,6 +53,18 @@ class NaturalHistory:
         rows = np.flatnonzero(vaccinated < self.days)
         immune[rows] = vaccinated[rows] + self.efficacy.age_at(rng.standard_exponential(len(rows)))
         return vaccinated, immune
+
+    def observed(self, seed: int, infected: Floats, recovered: Floats, *doses: Floats) -> Outbreak:
+        """The outbreak as it is seen by the last day, from arrays that it takes over.
+
+        `doses` are the `vaccinations` of the first people.
+        """
+        recovered[(recovered >= self.days) | (not self._recovers)] = np.nan
+        vaccinated, immune = np.full((2, len(infected)), np.nan)
+        end = np.fmin(infected[: len(doses[0])], self.days)
+        for seen, planned in zip((vaccinated, immune), doses, strict=True):
+            seen[: len(end)] = np.where(planned < end, planned, np.nan)
+        return Outbreak(infected, recovered, vaccinated, immune, self.days, seed, self._recovers)
 
 
 class Contacts(NamedTuple):

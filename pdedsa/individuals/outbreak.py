@@ -69,7 +69,7 @@ class _DailyCounts:
         return plot_compartments(self, ax)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Outbreak(_DailyCounts):
     """The history of every person, with daily counts of shape (days + 1,).
 
@@ -97,12 +97,12 @@ class Outbreak(_DailyCounts):
     immune: Floats
     days: int
     seed: int
+    _recovers: bool
     infectious: Floats | None = None
     waned: Floats | None = None
     person: Ints | None = None
     group: Ints | None = None
     groups: tuple[str, ...] = ()
-    _recovers: bool
 
     @property
     def _latent(self) -> bool:  # type: ignore[override]
@@ -215,15 +215,11 @@ class Ensemble(_DailyCounts):
     @cached_property
     def by_group(self) -> "dict[str, Ensemble]":
         """With groups, the counts within each."""
-        return {
-            name: dataclasses.replace(
-                self,
-                groups=(),
-                _group_counts=self._group_counts[:, g : g + 1],
-                _run=partial(_within, self._run, name),
-            )
-            for g, name in enumerate(self.groups)
-        }
+        return {name: self._of_group(g, name) for g, name in enumerate(self.groups)}
+
+    def _of_group(self, g: int, name: str) -> "Ensemble":
+        counts, run = self._group_counts[:, g : g + 1], partial(_within, self._run, name)
+        return dataclasses.replace(self, groups=(), _group_counts=counts, _run=run)
 
     def __len__(self) -> int:
         return len(self._counts)
@@ -246,27 +242,3 @@ def _within(run: Callable[[int], Outbreak], group: str, k: int) -> Outbreak:
 def daily_counts(outbreak: Outbreak) -> Ints:
     """Shape (groups or 1, COUNTS, days + 1)."""
     return np.stack([each._counts for each in outbreak.by_group.values() or [outbreak]])
-
-
-def observed(
-    days: int, seed: int, recovers: bool, infected: Floats, recovered: Floats, *doses: Floats
-) -> Outbreak:
-    """The outbreak as it is seen by `days`, from arrays that it takes over.
-
-    `doses` are the times of vaccination and immunity that the first people would have had if never
-    infected.
-    """
-    recovered[(recovered >= days) | (not recovers)] = np.nan
-    vaccinated, immune = np.full((2, len(infected)), np.nan)
-    end = np.fmin(infected[: len(doses[0])], days)
-    for seen, planned in zip((vaccinated, immune), doses, strict=True):
-        seen[: len(end)] = np.where(planned < end, planned, np.nan)
-    return Outbreak(
-        infected=infected,
-        recovered=recovered,
-        vaccinated=vaccinated,
-        immune=immune,
-        days=days,
-        seed=seed,
-        _recovers=recovers,
-    )

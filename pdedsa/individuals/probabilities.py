@@ -5,35 +5,22 @@ chance a density in that time. A range that ends at infinity includes "never". T
 fixed when the quadrature is laid out, and it is then evaluated for many draws at once.
 """
 
-from typing import Any, NamedTuple
+import functools
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.individuals.background import Background, DayGrid
-from pdedsa.individuals.quadrature import (
-    ORDER,
-    Nodes,
-    cover,
-    cover_or_point,
-    distinct,
-    gauss,
-    join,
-    ragged,
-    running_integral,
-)
+from pdedsa.individuals.quadrature import ORDER, Nodes, cover, distinct, gauss, join, points, ragged
 
+# Ranges have shape (rows, 3, 2): the earliest and the latest time of each event.
+INFECTED, RECOVERED, VACCINATED = range(3)
+LOWER, UPPER = 0, 1
 COHORT_ORDER, COHORT_PANELS = 8, 3
 MOST_AGE_PANELS = 16
 _DIGITS = 12  # durations that agree to this many decimals are evaluated once
-
-
-class Ranges(NamedTuple):
-    """Each is shape (n, 2): the earliest and the latest time."""
-
-    infected: Floats
-    recovered: Floats
-    vaccinated: Floats
 
 
 class Probabilities:
@@ -42,8 +29,8 @@ class Probabilities:
     A row whose infection may be never must say nothing of recovery.
     """
 
-    def __init__(self, ranges: Ranges, grid: DayGrid) -> None:
-        (low, high), (first_dose, last_dose) = ranges.infected.T, ranges.vaccinated.T
+    def __init__(self, ranges: Floats, grid: DayGrid) -> None:
+        (low, high), _, (first_dose, last_dose) = ranges.transpose(1, 2, 0)
         self.rows, self._grid = len(low), grid
         maybe_never = np.isinf(last_dose)
         unknown = maybe_never & (first_dose <= 0)
@@ -56,12 +43,8 @@ class Probabilities:
         k = np.flatnonzero(~unknown[row] & (first_dose[row] < t))
         doses = self._dose_nodes(ranges, row[k], t[k])
         k = k[doses.row]
-        self._add(
-            row[k],
-            weight[k] * doses.weight,
-            _Breakthrough(doses.at, t[k], grid),
-            _Recovery(ranges, row[k], t[k]),
-        )
+        breakthrough = _Breakthrough(doses.at, t[k], grid)
+        self._add(row[k], weight[k] * doses.weight, breakthrough, _Recovery(ranges, row[k], t[k]))
 
         if len(early := np.flatnonzero((low < 0) & maybe_never)):
             self._terms.append(_Seeds(ranges, early, grid.fineness))
@@ -76,11 +59,7 @@ class Probabilities:
         doses = self._dose_nodes(ranges, row, np.where(maybe_never[row], t, grid.days))
         until = np.maximum(t[doses.row], doses.at)
         self._add(row[doses.row], doses.weight, _Escape(doses.at, until, grid))
-
-    @property
-    def size(self) -> int:
-        """About how many numbers one draw takes."""
-        return self.rows + sum(term.size for term in self._terms)
+        self.size = self.rows + sum(term.size for term in self._terms)  # numbers a draw, roughly
 
     def __call__(self, background: Background) -> Floats:
         total = np.zeros((self.rows, len(background)))
@@ -92,23 +71,22 @@ class Probabilities:
         if len(row):
             self._terms.append(_Product(row, weight, factors, self.rows))
 
-    def _dose_nodes(self, ranges: Ranges, row: Ints, before: Floats) -> Nodes:
-        first, last = ranges.vaccinated[row].T
-        return cover_or_point(
-            np.maximum(first, 0), np.minimum(last, before), first == last, self._grid.fineness
-        )
+    def _dose_nodes(self, ranges: Floats, row: Ints, before: Floats) -> Nodes:
+        first, last = ranges[row, VACCINATED].T
+        low, high = np.maximum(first, 0), np.minimum(last, before)
+        exact = np.flatnonzero((first == last) & (low <= high))
+        return join(cover(low, high, self._grid.fineness), points(exact, low[exact]))
 
 
-def _infection_nodes(ranges: Ranges, grid: DayGrid) -> Nodes:
+def _infection_nodes(ranges: Floats, grid: DayGrid) -> Nodes:
     """Nodes over the infection times from day 0 on, split where the integrand has a kink."""
-    (low, high), (soonest, latest) = ranges.infected.T, ranges.recovered.T
-    first_dose, last_dose = ranges.vaccinated.T
+    (low, high), (soonest, latest), (first_dose, last_dose) = ranges.transpose(1, 2, 0)
     exact = np.flatnonzero((low == high) & (low >= 0))
     end = np.where(np.isinf(high), 0, np.minimum(high, latest))
     start = np.maximum(low, np.where(np.isinf(last_dose), 0, np.maximum(first_dose, 0)))
     start = np.maximum(start, 0)
     return join(
-        Nodes(exact, low[exact], np.ones(len(exact))),
+        points(exact, low[exact]),
         cover(start, np.minimum(end, soonest), grid.fineness, soonest),
         cover(np.maximum(start, soonest), end, grid.fineness, latest),
     )
@@ -140,8 +118,8 @@ class _Curve(_ByDistinctRow):
 class _Recovery(_ByDistinctRow):
     """The chance (or density) of the recovery, given infection at t."""
 
-    def __init__(self, ranges: Ranges, row: Ints, t: Floats) -> None:
-        durations = np.maximum(ranges.recovered[row] - t[:, None], 0)
+    def __init__(self, ranges: Floats, row: Ints, t: Floats) -> None:
+        durations = np.maximum(ranges[row, RECOVERED] - t[:, None], 0)
         rounded = np.where(durations > 1e-4, np.round(durations, _DIGITS), durations)
         self._shortest, self._longest = self._distinct(*rounded.T)
 
@@ -159,7 +137,7 @@ class Cohort:
     def __init__(self, x: Floats, t: Floats, grid: DayGrid, since: Floats | None = None) -> None:
         panels = COHORT_PANELS * grid.fineness
         u, self._weights = gauss(COHORT_ORDER, panels)
-        self._running = running_integral(COHORT_ORDER, panels)
+        self._running = _running_integral(COHORT_ORDER, panels)
         since = x if since is None else since
         length = (t - since)[:, None]
         self.times = since[:, None] + length * u**2
@@ -183,6 +161,16 @@ class Cohort:
         efficacy = background.efficacy(self._ages[:, None])[self._which].reshape(shape)
         infection = (1 - efficacy) * self._read(background.curves["force"]).reshape(shape)
         return (efficacy + infection) * self._stretch, infection * self._stretch
+
+
+@functools.cache
+def _running_integral(order: int, panels: int) -> Floats:
+    """The matrix that takes f at the nodes of `gauss` to its integral from 0 to each node."""
+    x, w = legendre.leggauss(order)
+    basis = np.linalg.inv(legendre.legvander(x, order - 1))
+    inside = legendre.legval(x, legendre.legint(basis, lbnd=-1)).T
+    whole = np.kron(np.tri(panels, k=-1), np.tile(w, (order, 1)))
+    return (np.kron(np.eye(panels), inside) + whole) / (2 * panels)
 
 
 class _Vaccinated(_ByDistinctRow):
@@ -255,13 +243,12 @@ class _Seeds:
     The oldest age differs from draw to draw, so nodes are kept as shares of each row's range.
     """
 
-    def __init__(self, ranges: Ranges, row: Ints, fineness: int) -> None:
+    def __init__(self, ranges: Floats, row: Ints, fineness: int) -> None:
         from scipy.sparse import csr_array
 
-        low, high = ranges.infected[row].T
-        silent = (ranges.recovered[row, 0] <= 0) & np.isinf(ranges.recovered[row, 1])
-        whole = np.isinf(low) & (high >= 0) & silent
-        self._whole = np.isin(np.arange(len(ranges.infected)), row[whole])[:, None]
+        (low, high), (soonest, latest), _ = ranges[row].transpose(1, 2, 0)
+        whole = np.isinf(low) & (high >= 0) & (soonest <= 0) & np.isinf(latest)
+        self._whole = np.isin(np.arange(len(ranges)), row[whole])[:, None]
         row, low, high = row[~whole], low[~whole], np.minimum(high[~whole], 0)
 
         exact = np.flatnonzero(low == high)
@@ -270,15 +257,13 @@ class _Seeds:
         u, w = gauss(ORDER)
         share = ((panel[:, None] + u) / panels[k, None]).ravel()
         spread = Nodes(np.repeat(k, ORDER), share, (w / panels[k, None]).ravel())
-        k, share, weight = join(spread, Nodes(exact, np.zeros(len(exact)), np.ones(len(exact))))
+        k, share, weight = join(spread, points(exact, np.zeros(len(exact))))
 
         first, self._which = distinct(low[k], high[k], share)
         self._share = share[first, None]
         self._youngest, self._oldest = -high[k][first, None], -low[k][first, None]
-        self._soonest, self._latest = np.maximum(ranges.recovered[row[k]], 0).T[..., None]
-        self._sum = csr_array(
-            (weight, (row[k], np.arange(len(k)))), shape=(len(self._whole), len(k))
-        )
+        self._soonest, self._latest = np.maximum(ranges[row[k], RECOVERED], 0).T[..., None]
+        self._sum = csr_array((weight, (row[k], np.arange(len(k)))), shape=(len(ranges), len(k)))
         self.size = 4 * len(k)
 
     def __call__(self, background: Background) -> Floats:
@@ -290,6 +275,5 @@ class _Seeds:
         survived = np.where(mass > 0, background.log_survival(age), 0)[self._which]
         age = age[self._which]
         recovery = background.log_recovery(age + self._soonest, age + self._latest)
-        return background.rho * (
-            self._whole + self._sum @ (mass[self._which] * np.exp(recovery - survived))
-        )
+        chances = mass[self._which] * np.exp(recovery - survived)
+        return background.rho * (self._whole + self._sum @ chances)

@@ -4,10 +4,10 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.limits import require_memory
+from pdedsa.model.quadrature import unit_gauss
 
 ORDER = 4
 GRADED_ORDER = 12
@@ -26,19 +26,8 @@ class Nodes(NamedTuple):
 @functools.cache
 def gauss(order: int, panels: int = 1) -> tuple[Floats, Floats]:
     """Nodes and weights on [0, 1]."""
-    x, w = legendre.leggauss(order)
-    at = (np.arange(panels)[:, None] + (x + 1) / 2) / panels
-    return at.ravel(), np.tile(w / (2 * panels), panels)
-
-
-@functools.cache
-def running_integral(order: int, panels: int) -> Floats:
-    """The matrix that takes f at the nodes of `gauss` to its integral from 0 to each node."""
-    x, w = legendre.leggauss(order)
-    basis = np.linalg.inv(legendre.legvander(x, order - 1))
-    inside = legendre.legval(x, legendre.legint(basis, lbnd=-1)).T
-    whole = np.kron(np.tri(panels, k=-1), np.tile(w, (order, 1)))
-    return (np.kron(np.eye(panels), inside) + whole) / (2 * panels)
+    x, w = unit_gauss(order)
+    return ((np.arange(panels)[:, None] + x) / panels).ravel(), np.tile(w / panels, panels)
 
 
 def ragged(counts: Ints) -> tuple[Ints, Ints]:
@@ -70,10 +59,9 @@ def cover(low: Floats, high: Floats, per_day: int, singular: Floats | None = Non
     return join(*parts)
 
 
-def cover_or_point(low: Floats, high: Floats, exact: np.ndarray, per_day: int) -> Nodes:
-    """As `cover`, but a row that is `exact` gets one node of weight 1, for a density."""
-    rows = np.flatnonzero(exact & (low <= high))
-    return join(cover(low, high, per_day), Nodes(rows, low[rows], np.ones(len(rows))))
+def points(rows: Ints, at: Floats) -> Nodes:
+    """For exact times: one node of weight 1 each, which gives a density."""
+    return Nodes(rows, at, np.ones(len(rows)))
 
 
 def join(*parts: Nodes) -> Nodes:
@@ -130,8 +118,6 @@ class Reader:
     """Reads curves that are never negative, shape (grid, draws), at fixed times."""
 
     def __init__(self, times: Floats, days: int, per_day: int) -> None:
-        from scipy.sparse import csr_array
-
         first, self._which = distinct(times)
         position = np.clip(times[first], 0, days) * per_day
         size = days * per_day + 1
@@ -141,25 +127,20 @@ class Reader:
         for j in stencil:
             for other in np.delete(stencil, j):
                 weights[:, j] *= (position - start - other) / (j - other)
-        self._smooth: Any = csr_array(
-            (
-                weights.ravel(),
-                (start[:, None] + stencil).ravel(),
-                (DEGREE + 1) * np.arange(len(first) + 1),
-            ),
-            shape=(len(first), size),
-        )
+        self._smooth = _banded(weights, start, size)
         left = np.minimum(position.astype(np.int64), size - 2)
         share = position - left
-        self._floor: Any = csr_array(
-            (
-                0.01 * np.column_stack([1 - share, share]).ravel(),
-                (left[:, None] + np.arange(2)).ravel(),
-                2 * np.arange(len(first) + 1),
-            ),
-            shape=(len(first), size),
-        )
+        self._floor = _banded(0.01 * np.column_stack([1 - share, share]), left, size)
 
     def __call__(self, curves: Floats) -> Floats:
         # Beside a jump the polynomial can dip below 0, where the straight line never does.
         return np.maximum(self._smooth @ curves, self._floor @ curves)[self._which]
+
+
+def _banded(weights: Floats, starts: Ints, columns: int) -> Any:
+    """A sparse matrix with each row of `weights` from its own start on."""
+    from scipy.sparse import csr_array
+
+    rows, width = weights.shape
+    places = (starts[:, None] + np.arange(width)).ravel()
+    return csr_array((weights.ravel(), places, width * np.arange(rows + 1)), shape=(rows, columns))

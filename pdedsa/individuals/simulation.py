@@ -11,7 +11,7 @@ from pdedsa.errors import InputError
 from pdedsa.individuals._outbreak import spread
 from pdedsa.individuals.extended import ExtendedSimulator
 from pdedsa.individuals.natural_history import Contacts, NaturalHistory
-from pdedsa.individuals.outbreak import COUNTS, Ensemble, Outbreak, daily_counts, observed
+from pdedsa.individuals.outbreak import COUNTS, Ensemble, Outbreak, daily_counts
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model import Batch, Equations, Model
 from pdedsa.model.batch import bound, model_of
@@ -109,14 +109,9 @@ def simulate(
     size = math.ceil(PEOPLE_A_BLOCK / each)
     blocks = [range(start, min(start + size, runs)) for start in range(0, runs, size)]
     counts = np.empty(shape, np.int64)
+    seconds = SECONDS_A_PERSON * size * max(each, population)
     results = run_blocks(
-        _count,
-        job,
-        blocks,
-        workers=workers,
-        executor=executor,
-        label="Simulating",
-        seconds=SECONDS_A_PERSON * size * max(each, population),
+        _count, job, blocks, workers=workers, executor=executor, label="Simulating", seconds=seconds
     )
     for block, result in zip(blocks, results, strict=True):
         counts[block.start : block.stop] = result
@@ -167,9 +162,8 @@ class Simulator:
     def __init__(self, model: Model, days: int, population: int) -> None:
         equations = Equations(model)
         model = equations.model
-        self._days, self._population = days, population
+        self._population = population
         self._seeds = max(1, math.floor(model.rho * population + 0.5))
-        self._recovers = model.recovery is not None
         self._history = NaturalHistory(equations, days)
         self._contacts = Contacts.of(equations, self._history, population)
         change = model.transmission
@@ -183,7 +177,7 @@ class Simulator:
         doses = history.vaccinations(n, rng)
         spread(
             rng,
-            self._days,
+            history.days,
             *self._contacts,
             history.efficacy,
             self._knots,
@@ -193,4 +187,4 @@ class Simulator:
             recovered,
             n,
         )
-        return observed(self._days, seed, self._recovers, infected, recovered, *doses)
+        return history.observed(seed, infected, recovered, *doses)

@@ -12,14 +12,14 @@ from pdedsa.data.records import Records, has_stated_end
 from pdedsa.errors import InputError, option
 from pdedsa.individuals.background import Background, DayGrid, in_chunks, vaccinates
 from pdedsa.individuals.likelihood import LogProbability, UsedRecords, settled
-from pdedsa.individuals.probabilities import Probabilities, Ranges
+from pdedsa.individuals.probabilities import Probabilities
 from pdedsa.inference.dsa_curves import of_records
 from pdedsa.inference.outbreak_records import SHARE, as_one_outbreak
 from pdedsa.inference.result import Fit
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model import Batch, Model
 from pdedsa.model.descriptions import durations_and_vaccine
-from pdedsa.model.parameters import Block, Parameters, Values
+from pdedsa.model.parameters import Values
 from pdedsa.parallel import generator
 from pdedsa.process.base import some_rows
 from pdedsa.process.transport import SIZE
@@ -36,12 +36,11 @@ FINENESSES = (1, 2, 4)
 class RecordsLikelihood(ModelLikelihood):
     """The log-likelihood of the records for a batch of a model's draws."""
 
-    def __init__(self, reading: UsedRecords, model: Model, fineness: int = 1) -> None:
-        self.model, self.solves = model, 0
-        self.parameters = Parameters(Block(name, prior) for name, prior in model.priors.items())
-        self.grid = DayGrid(math.ceil(reading.records.days), fineness)
-        self.rtol = float(np.clip(0.05 / reading.counts.sum(), 1e-5, 1e-4)) / fineness**4
-        self._likelihood = LogProbability(reading, self.grid)
+    def __init__(self, used: UsedRecords, model: Model, fineness: int = 1) -> None:
+        super().__init__(model)
+        self.grid = DayGrid(math.ceil(used.records.days), fineness)
+        self.rtol = float(np.clip(0.05 / used.counts.sum(), 1e-5, 1e-4)) / fineness**4
+        self._likelihood = LogProbability(used, self.grid)
 
     def __call__(self, batch: Batch) -> Floats:
         self.solves += len(batch)
@@ -52,10 +51,8 @@ class RecordsLikelihood(ModelLikelihood):
 
     def refuse_impossible(self, draws: Batch) -> None:
         """If no draw allows the records, name a record that none of them allows."""
-        screened = draws[:SCREENED_DRAWS]
-        if np.isfinite(self(screened)).any() or np.isfinite(self(draws)).any():
-            return
-        self._likelihood.refuse_impossible(draws, self.rtol)
+        if not any(np.isfinite(self(some)).any() for some in (draws[:SCREENED_DRAWS], draws)):
+            self._likelihood.refuse_impossible(draws, self.rtol)
 
 
 def fit_individuals(
@@ -70,14 +67,14 @@ def fit_individuals(
     draws = whole_number("draws", sampler.draws, 1, 10**8)
     require_memory(400 * draws, f"{draws:,} draws")
     model = settled(model, records)
-    reading, prior = UsedRecords(records, model), model.sample(PRIOR_DRAWS, seed)
-    outbreak = as_one_outbreak(reading, population, reported_share)
-    people, is_known = reading.counts.sum(), outbreak and SIZE not in outbreak.parameters.blocks
+    used, prior = UsedRecords(records, model), model.sample(PRIOR_DRAWS, seed)
+    outbreak = as_one_outbreak(used, population, reported_share)
+    people, is_known = used.counts.sum(), outbreak and SIZE not in outbreak.parameters.blocks
     if people < FEWEST_PEOPLE and not is_known:  # where those who escaped count too
         raise InputError(f"too few records: a fit needs {FEWEST_PEOPLE} people, not {people:g}")
     if outbreak is None:
-        sample, sizes, error = _sample_independent(reading, prior, sampler, seed)
-        said = [*_assumptions(reading, population)]
+        sample, sizes, error = _sample_independent(used, prior, sampler, seed)
+        said = _assumptions(used, population)
     else:
         sampler = dataclasses.replace(sampler, frugal=True) if sampler.method == "mcmc" else sampler
         sample, error = sampler.sample(outbreak, seed), 0.0
@@ -94,7 +91,7 @@ def fit_individuals(
         if not has_stated_end(records):
             sentence, matters = outbreak.if_finished(sample.values, posterior.table()["R0"])
             (doubts if matters else said).append(sentence)
-    found = of_records(reading, posterior.table() | sizes, posterior[rows], rng, own)
+    found = of_records(used, posterior.table() | sizes, posterior[rows], rng, own)
     warnings = [*doubts, *found.warnings, *records.warnings * (model.recovery is not None)]
     if error > NUMERICAL_ERROR:
         warnings.append(
@@ -112,43 +109,35 @@ def fit_individuals(
 
 
 def _sample_independent(
-    reading: UsedRecords, prior: Batch, sampler: Any, seed: int
+    used: UsedRecords, prior: Batch, sampler: Any, seed: int
 ) -> tuple[Sample, Values, float]:
     """With the effective population. The grid is refined until the numerical error is small."""
-    model, solves = reading.model, 0
+    model, solves = used.model, 0
     for fineness in FINENESSES:
-        likelihood = RecordsLikelihood(reading, model, fineness)
+        likelihood = RecordsLikelihood(used, model, fineness)
         likelihood.refuse_impossible(prior)
         sample = sampler.sample(likelihood, seed)
         posterior = model.batch(sample.values)
         some = posterior[:: max(len(posterior) // CHECKED_DRAWS, 1)]
-        finer = RecordsLikelihood(reading, model, 2 * fineness)
-        error = _spread_of_change(likelihood(some), finer(some))
+        finer = RecordsLikelihood(used, model, 2 * fineness)
+        coarse, fine = likelihood(some), finer(some)
+        both = np.isfinite(coarse) & np.isfinite(fine)
+        error = float(np.std(fine[both] - coarse[both])) if both.any() else 0.0
         solves += likelihood.solves + finer.solves
         if error <= NUMERICAL_ERROR:
             break
-    sizes = {}
-    if reading.infected.any():
-        sizes[SIZE] = _effective_population(reading, posterior, likelihood)
-    return dataclasses.replace(sample, solves=solves), sizes, error
-
-
-def _spread_of_change(coarse: Floats, fine: Floats) -> float:
-    both = np.isfinite(coarse) & np.isfinite(fine)
-    return float(np.std(fine[both] - coarse[both])) if both.any() else 0.0
-
-
-def _effective_population(
-    reading: UsedRecords, draws: Batch, likelihood: RecordsLikelihood
-) -> Floats:
-    """K / τ; with truncation, each infected person counts as one over the chance of being seen."""
-    windows, counts = reading.windows(reading.infected)
-    chances = Probabilities(Ranges(*windows.transpose(1, 0, 2)), likelihood.grid)
+    sample = dataclasses.replace(sample, solves=solves)
+    if not used.infected.any():
+        return sample, {}, error
+    windows, counts = used.windows(used.infected)
+    chances = Probabilities(windows, likelihood.grid)
 
     def population(background: Background) -> Floats:
+        """K / τ. With truncation, each case counts as one over the chance of being seen."""
         return counts @ (1 / np.maximum(chances(background), 1e-100))
 
-    return in_chunks(population, draws, likelihood.grid, likelihood.rtol, chances.size)
+    sizes = in_chunks(population, posterior, likelihood.grid, likelihood.rtol, chances.size)
+    return sample, {SIZE: sizes}, error
 
 
 def _unused(records: Records, model: Model, is_outbreak: bool) -> list[str]:
@@ -163,16 +152,16 @@ def _unused(records: Records, model: Model, is_outbreak: bool) -> list[str]:
     return [f"The times of {name} were not used, as {cause}." for name, cause in causes.items()]
 
 
-def _assumptions(reading: UsedRecords, population: float | None) -> tuple[str, ...]:
-    records = reading.records
+def _assumptions(used: UsedRecords, population: float | None) -> list[str]:
+    records = used.records
     among = {
         "infected": "the people infected",
         "recovered": "the people who had recovered",
         "everyone": "everyone, infected or not,",
     }[records.sample]
-    early = np.any(records.infected_within[reading.rows, 0] < 0)
+    early = np.any(records.infected_within[used.rows, 0] < 0)
     said = [
-        f"The {reading.counts.sum():,.0f} people are a random sample of {among} within "
+        f"The {used.counts.sum():,.0f} people are a random sample of {among} within "
         f"{records.days:g} days. People infected before day 0 could{'' if early else ' not'} be "
         "among them.",
         "They are independent of each other, as a few people in a large epidemic are.",
@@ -180,9 +169,9 @@ def _assumptions(reading: UsedRecords, population: float | None) -> tuple[str, .
         "The effective population is the number susceptible at day 0 if the records hold every "
         "infection. If they hold one in ten, it is a tenth of that number.",
     ]
-    if left_out := records.counts.sum() - reading.counts.sum():
+    if left_out := records.counts.sum() - used.counts.sum():
         said.append(
             f"Left out {counted(left_out, 'record')} without an infection in those days. If the "
             f"uninfected were sampled like the others, {option('sample', 'everyone')} uses them."
         )
-    return tuple(said)
+    return said

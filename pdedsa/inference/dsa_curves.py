@@ -9,9 +9,16 @@ from pdedsa._typing import Floats
 from pdedsa.data.cases import regular_cases
 from pdedsa.data.records import EVENTS
 from pdedsa.individuals.background import Background, DayGrid, in_chunks
-from pdedsa.individuals.dating import by_day, dated
-from pdedsa.individuals.likelihood import INFECTED, LOWER, RECOVERED, UPPER, VACCINATED, UsedRecords
-from pdedsa.individuals.probabilities import Probabilities, Ranges
+from pdedsa.individuals.likelihood import UsedRecords
+from pdedsa.individuals.line_list import by_day
+from pdedsa.individuals.probabilities import (
+    INFECTED,
+    LOWER,
+    RECOVERED,
+    UPPER,
+    VACCINATED,
+    Probabilities,
+)
 from pdedsa.inference.bands import Band
 from pdedsa.inference.fitted import FittedRecords, SurvivalCurve
 from pdedsa.inference.result import Fit
@@ -29,7 +36,7 @@ KOLMOGOROV, SMALL_GAP = 1.95, 0.03
 
 
 def of_records(
-    reading: UsedRecords,
+    used: UsedRecords,
     named: Values,
     draws: Batch,
     rng: np.random.Generator,
@@ -40,10 +47,11 @@ def of_records(
     Those are of the infections from day 0 on, or of another event if that is better known.
     `expected` are each day's share of those events, and R(t), where they are not the equations'.
     """
-    model, days = draws.model, math.ceil(reading.records.days)
-    event, chosen, low, high = dated(reading)
-    counts = by_day(low, high, reading.counts[chosen], days)
-    shares, reproduction = expected or _expected(reading, event, chosen, draws, DayGrid(days))
+    model, days = draws.model, math.ceil(used.records.days)
+    event, chosen = used.dated()
+    low, high = np.maximum(used.observed[chosen, event].T, 0)
+    counts = by_day(low, high, used.counts[chosen], days)
+    shares, reproduction = expected or _expected(used, event, chosen, draws, DayGrid(days))
 
     name = list(EVENTS.values())[event]
     first = np.datetime64(model.start_date or UNDATED)
@@ -52,11 +60,11 @@ def of_records(
     fitted = Band.from_samples(cases.dates, rng.binomial(total, shares))
     fitted = Band(cases.dates, counts.sum() * shares.mean(axis=0), fitted.quantiles)
     survival = _survival(np.arange(days + 1.0), _still_to_come(counts), _still_to_come(shares))
-    period = None if model.recovery is None else _periods(reading, draws)
+    period = None if model.recovery is None else _periods(used, draws)
 
     # Within a range of several days, the records don't say where the curve runs.
-    certain = by_day(high - 1e-9, high - 1e-9, reading.counts[chosen], days)
-    possible = by_day(low, low, reading.counts[chosen], days)
+    certain = by_day(high - 1e-9, high - 1e-9, used.counts[chosen], days)
+    possible = by_day(low, low, used.counts[chosen], days)
     middle = survival.median
     gap = np.maximum(middle - _still_to_come(certain), _still_to_come(possible) - middle).max()
     misfit = Note(
@@ -64,10 +72,10 @@ def of_records(
         "which is more than chance explains. Its estimates may mislead.",
         "recent",
     )
-    people, is_dated = float(reading.counts.sum()), model.start_date is not None
+    people, is_dated = float(used.counts.sum()), model.start_date is not None
     return Fit(
         model=model,
-        cases=dataclasses.replace(cases, notes=reading.records.notes),
+        cases=dataclasses.replace(cases, notes=used.records.notes),
         draws=named,
         fitted=fitted,
         rmse=float(np.sqrt(np.mean((fitted.mean - counts) ** 2))),
@@ -80,13 +88,13 @@ def of_records(
 
 
 def _expected(
-    reading: UsedRecords, event: int, chosen: np.ndarray, draws: Batch, grid: DayGrid
+    used: UsedRecords, event: int, chosen: np.ndarray, draws: Batch, grid: DayGrid
 ) -> tuple[Floats, Floats]:
     """Each day's share of the events, and R(t), both of shape (draws, days)."""
     if event == VACCINATED or not chosen.any():
-        windows, weights = reading.listed[np.argmax(chosen)][None], np.ones(1)
+        windows, weights = used.listed[np.argmax(chosen)][None], np.ones(1)
     else:
-        windows, weights = reading.windows(chosen)
+        windows, weights = used.windows(chosen)
         if len(windows) > (most := MOST_WINDOWS[event]):
             shares = (np.arange(most) + 0.5) / most
             windows = windows[np.searchsorted(np.cumsum(weights), shares * weights.sum())]
@@ -94,10 +102,10 @@ def _expected(
     day = np.arange(grid.days)
     ranges = np.repeat(windows[:, None], grid.days, axis=1)
     ranges[..., event, LOWER] = np.maximum(ranges[..., event, LOWER], day)
-    ends = np.minimum(day + 1, reading.records.days)
+    ends = np.minimum(day + 1, used.records.days)
     ranges[..., event, UPPER] = np.minimum(ranges[..., event, UPPER], ends)
     inside = ranges[..., event, LOWER] < ranges[..., event, UPPER]
-    chances = Probabilities(Ranges(*ranges[inside].transpose(1, 0, 2)), grid)
+    chances = Probabilities(ranges[inside], grid)
 
     def both(background: Background) -> Floats:
         daily = np.zeros((*inside.shape, len(background)))
@@ -120,13 +128,12 @@ def _survival(days: Floats, empirical: Floats, fitted: Floats) -> SurvivalCurve:
     return SurvivalCurve(days, empirical, *np.quantile(fitted, [0.025, 0.5, 0.975], axis=0))
 
 
-def _periods(reading: UsedRecords, draws: Batch) -> SurvivalCurve | None:
+def _periods(used: UsedRecords, draws: Batch) -> SurvivalCurve | None:
     """Kaplan and Meier's curve of the infectious period, from the middles of the ranges."""
-    rows = reading.rows
-    infected, recovered = reading.records.infected[rows], reading.records.recovered[rows]
+    infected, recovered = used.stated[:, INFECTED], used.stated[:, RECOVERED]
     usable = np.isfinite(infected).all(axis=1) & (infected[:, LOWER] >= 0)
-    usable &= np.isfinite(recovered[:, LOWER]) & np.isinf(reading.listed[:, RECOVERED]).all(axis=1)
-    infected, recovered, counts = infected[usable], recovered[usable], reading.counts[usable]
+    usable &= np.isfinite(recovered[:, LOWER]) & np.isinf(used.listed[:, RECOVERED]).all(axis=1)
+    infected, recovered, counts = infected[usable], recovered[usable], used.counts[usable]
     ended = np.isfinite(recovered[:, UPPER])
     if not ended.any():
         return None

@@ -132,9 +132,9 @@ class OutbreakPosterior(Posterior):
         self._refuse_a_sample()
         sample = replace(sampler, frugal=True).sample(self, seed)
         rng = generator(seed, COURSE_STREAM)
-        ways, logs, counting = _weighed(self.process, self.signals[0], self.state(sample.values))
-        windows = first_cases.drawn_windows(ways, logs, rng)
-        courses = Filtered(ways[0][0].begun_within(windows), counting).courses(rng)
+        ways, offspring, counting = _begun(self.process, self.signals[0], self.state(sample.values))
+        windows = ways.windows(rng)
+        courses = Filtered(offspring.begun_within(windows), counting).courses(rng)
         own: Any = {COURSE: courses.astype(np.min_scalar_type(-courses.max() - 1)), WINDOW: windows}
         return replace(sample, values=sample.values | own)
 
@@ -155,27 +155,23 @@ class OutbreakPosterior(Posterior):
 
 def log_rows(process: OwnCourse, signal: Signal, state: Values) -> Floats:
     """The log-likelihood of each draw and used row, however the outbreak began."""
-    return first_cases.either_way(_weighed(process, signal, state)[1])
+    return _begun(process, signal, state)[0].log_likelihood()
 
 
-def _weighed(
+def _begun(
     process: OwnCourse, signal: Signal, state: Values
-) -> tuple[list[first_cases.Way], Floats, Counting]:
+) -> tuple[first_cases.Beginnings, Offspring, Counting]:
     """Listed initial cases were infected before the first row with a case, by their least delay."""
     counting = _counting(process, signal, state)
     offspring = process.offspring({name: x for name, x in state.items() if name != WINDOW})
-
-    def log_likelihood(begun: Offspring) -> Floats:
-        return Filtered(begun, counting).log_likelihood()
-
     days, delay = np.flatnonzero(counting.row_of == np.argmax(counting.counts > 0)), signal.delay
     least = 1 / (1 + np.maximum(offspring.seeds * process.share, 1))
     start = days[0] - np.interp(least, delay.cumsum() - delay / 2, np.arange(len(delay)))
     quiet = days[0] - np.argmax(counting.row_of >= 0)
-    ways = first_cases.ways_to_begin(
-        offspring, process.has_several_seeds, start, len(days), delay[quiet:].sum()
-    )
-    return ways, first_cases.weighed(ways, log_likelihood), counting
+    odds = delay[quiet:].sum()
+    ways = first_cases.ways_to_begin(offspring, process.has_several_seeds, start, len(days), odds)
+    found = first_cases.Beginnings(ways, lambda begun: Filtered(begun, counting).log_likelihood())
+    return found, offspring, counting
 
 
 def _counting(process: OwnCourse, signal: Signal, state: Values) -> Counting:

@@ -158,9 +158,8 @@ def _cases(outbreak: SeenCases) -> tuple[np.ndarray, Floats, Floats]:
     # A case is not its own infector.
     force = np.convolve(cases, serial)[lag : lag + len(cases)] - serial[lag] * np.minimum(cases, 1)
     due = np.divide(outbreak.local, force, out=np.zeros(len(cases)), where=force > 1e-9)
-    offspring = np.correlate(np.pad(due, (lag, len(serial) - 1 - lag)), serial) - serial[
-        lag
-    ] * due / np.maximum(cases, 1)
+    offspring = np.correlate(np.pad(due, (lag, len(serial) - 1 - lag)), serial)
+    offspring -= serial[lag] * due / np.maximum(cases, 1)
     days = np.flatnonzero(cases > 0)
     days = days[days >= days[-1] - len(serial) / outbreak.reported_share]
     return len(cases) - 1 - days, cases[days], outbreak.offspring + np.maximum(offspring[days], 0)

@@ -11,11 +11,12 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError, option
 from pdedsa.individuals import first_cases
 from pdedsa.individuals.background import vaccinates
-from pdedsa.individuals.likelihood import INFECTED, NO_SPREAD, UsedRecords
+from pdedsa.individuals.likelihood import NO_SPREAD, UsedRecords
 from pdedsa.individuals.line_list import LineList, can_be_followed
 from pdedsa.individuals.offspring import PRIOR_DRAWS, Offspring, is_closed
+from pdedsa.individuals.probabilities import INFECTED
 from pdedsa.model import LogUniform, Model
-from pdedsa.model.parameters import Block, Parameters, Values
+from pdedsa.model.parameters import Block, Values
 from pdedsa.model.priors import POSITIVE, POSITIVE_SHARE, Distribution, number, number_or_prior
 from pdedsa.model.quantiles import quantiles
 from pdedsa.notes import Note
@@ -48,26 +49,25 @@ class OutbreakLikelihood(ModelLikelihood):
     def __init__(
         self, people: LineList, model: Model, population: float | None, share: Any
     ) -> None:
-        self.people, self.model, self.population, self.share = people, model, population, share
-        blocks = [Block(name, prior) for name, prior in model.priors.items()]
-        if isinstance(share, Distribution):
-            blocks.append(Block(SHARE, share))
+        self.people, self.population, self.share = people, population, share
+        blocks = [Block(SHARE, share)] if isinstance(share, Distribution) else []
         if population is None or share is None:
             sizes = LogUniform(max(people.cases, 1), population or SIZE_PRIOR.support[1])
             blocks.append(Block(SIZE, sizes))
-        self.parameters, self.solves = Parameters(blocks), 0
+        super().__init__(model, *blocks)
         # Without a population they may yet be a sample, whose own periods don't give the force.
         is_whole = share == 1 and (population is not None or model.recovery is None)
         self.is_exact = people.is_exact and is_whole
         self._several = first_cases.allows_several(model, population)
+        is_unmarked = people.seeds is None and people.event == INFECTED
+        self._may_hold_first_cases = is_unmarked and bool(people.counts.any())
 
     def sizes(self, values: Mapping[str, Floats]) -> Floats:
         """The effective population of each draw."""
         if self.population is None or self.share is None:
             return values[SIZE]
-        return np.full(len(next(iter(values.values()))), self.population) * values.get(
-            SHARE, self.share
-        )
+        draws = len(next(iter(values.values())))
+        return np.full(draws, self.population) * values.get(SHARE, self.share)
 
     def log_likelihood(self, values: Mapping[str, Floats]) -> Floats:
         starts = range(0, len(self.sizes(values)), MOST_AT_ONCE)
@@ -79,7 +79,7 @@ class OutbreakLikelihood(ModelLikelihood):
 
     def windows(self, values: Values, rng: np.random.Generator) -> Floats:
         """Of each draw, when the initial cases were infected if the records hold them unmarked."""
-        return first_cases.drawn_windows(*self._weighed(*self._offspring(values)), rng)
+        return self._beginnings(*self._offspring(values)).windows(rng)
 
     def if_finished(self, values: Values, r0: Floats) -> tuple[str, bool]:
         """For records with no stated end: a sentence, and whether it is a warning. Or a refusal."""
@@ -126,9 +126,8 @@ class OutbreakLikelihood(ModelLikelihood):
                 f"{option('reported_share')}."
             )
         else:
-            part = (
-                f"{100 * self.share:.3g}%" if isinstance(self.share, float) else "an unknown share"
-            )
+            is_known = isinstance(self.share, float)
+            part = f"{100 * self.share:.3g}%" if is_known else "an unknown share"
             whose = (
                 f"The records are a random sample of {part} of the infections among "
                 f"{self.population:,.0f} people. If they hold them all, give "
@@ -146,26 +145,13 @@ class OutbreakLikelihood(ModelLikelihood):
 
     def _offspring(self, values: Mapping[str, Floats]) -> tuple[Offspring, Floats]:
         """With the share of the infected that each draw lists."""
-        sizes, seeds = self.sizes(values), self.people.seeds
+        sizes, people = self.sizes(values), self.people
         batch = self.model.batch({name: values[name] for name in self.model.priors})
         population = self.population or sizes / values.get(SHARE, self.share or 1)
-        offspring = Offspring(
-            batch,
-            population,
-            self.people.ages,
-            self.people.days,
-            seeds if self.share == 1 else None,
-        )
-        return offspring, sizes / population
+        seeds = people.seeds if self.share == 1 else None
+        return Offspring(batch, population, people.ages, people.days, seeds), sizes / population
 
-    @property
-    def _may_hold_first_cases(self) -> bool:
-        people = self.people
-        return people.seeds is None and people.event == INFECTED and bool(people.counts.any())
-
-    def _weighed(
-        self, offspring: Offspring, shares: Floats
-    ) -> tuple[list[first_cases.Way], Floats]:
+    def _beginnings(self, offspring: Offspring, shares: Floats) -> first_cases.Beginnings:
         def log_likelihood(begun: Offspring) -> Floats:
             if self.is_exact:
                 return self.people.log_infections(begun)[:, None]
@@ -174,25 +160,25 @@ class OutbreakLikelihood(ModelLikelihood):
         ways, first = [(offspring, np.zeros(1))], np.argmax(self.people.counts > 0)
         if self._may_hold_first_cases:
             ways = first_cases.ways_to_begin(offspring, self._several, first, 1, float(first == 0))
-        return ways, first_cases.weighed(ways, log_likelihood)
+        return first_cases.Beginnings(ways, log_likelihood)
 
     def _log_likelihood(self, values: Mapping[str, Floats]) -> Floats:
         people, (offspring, shares) = self.people, self._offspring(values)
-        logs = first_cases.either_way(self._weighed(offspring, shares)[1])[:, 0]
+        logs = self._beginnings(offspring, shares).log_likelihood()[:, 0]
         if people.seeds is not None:  # their number is Poisson
             expected = np.ravel(offspring.model.rho) * self.sizes(values)
             logs = logs + len(people.seeds) * np.log(expected) - expected
         return logs + people.log_periods(offspring)
 
 
-def as_one_outbreak(reading: UsedRecords, population: Any, share: Any) -> OutbreakLikelihood | None:
+def as_one_outbreak(used: UsedRecords, population: Any, share: Any) -> OutbreakLikelihood | None:
     """None where the people are independent, or where the records don't show the outbreak."""
-    model, records = reading.model, reading.records
+    model, records = used.model, used.records
     share = None if share is None else number_or_prior("The reported share", share, POSITIVE_SHARE)
     population = None if population is None else number("population", population, POSITIVE)
-    if not (is_shown := can_be_followed(reading)) or (population is None and vaccinates(model)):
+    if not (is_shown := can_be_followed(used)) or (population is None and vaccinates(model)):
         if not is_shown and is_closed(model) and population and population <= NEVER_SAMPLED:
-            if not reading.infected.any():
+            if not used.infected.any():
                 raise InputError(f"None of these people was infected. {NO_SPREAD}")
             raise InputError(
                 f"Among {population:,.0f} people the cases infected one another, so the records "
@@ -201,10 +187,10 @@ def as_one_outbreak(reading: UsedRecords, population: Any, share: Any) -> Outbre
                 f"epidemic, leave out {option('population')}."
             )
         return None
-    people = LineList(reading)
+    people = LineList(used)
     seeds = 0 if people.seeds is None else len(people.seeds)
     if records.sample == "everyone":
-        listed = float(reading.counts.sum())
+        listed = float(used.counts.sum())
         population = population or max(listed - seeds, 1) / (_usual(share) or 1)
         share = min(listed / population, 1)
     if population is None:

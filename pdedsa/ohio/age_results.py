@@ -88,7 +88,7 @@ def save_age_study(fit: Fit, runs: dict[str, Floats], folder: PathLike, **option
         f"The intervals leave out the doubt in the assumed efficacy ({ages.EFFICACY:.0%}), "
         f"reported share ({ages.REPORTED_SHARE:.0%}) and contacts. Deaths are not modelled."
     )
-    shown = [introduction, _table(runs), _chart(runs)]
+    shown = introduction, _table(runs), _chart(runs)
     return save_fit(
         fit,
         folder,

@@ -23,13 +23,13 @@ def save_study(study: Study, fit: Fit, folder: PathLike, **options: Any) -> Path
         "Census Bureau."
     )
     table, drawn = TextTable(comparison.HEADER, comparison.as_cells(fit)), charts(study, fit)
-    shown = [introduction, table, comparison.explanation(fit), *drawn]
+    explanation = comparison.explanation(fit)
     figures = {f"figures/{chart.name}.pdf": pdf(chart) for chart in drawn}
     return save_fit(
         fit,
         folder,
         title="COVID-19 in Ohio: the paper's study",
-        sections=[Section("paper", "Beside the paper", shown)],
+        sections=[Section("paper", "Beside the paper", [introduction, table, explanation, *drawn])],
         files={"comparison.csv": comparison.as_csv(fit), **figures},
         summary={"uptake": study.uptake},
         **options,

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from pdedsa.limits import usable_cores, whole_number
 from pdedsa.parallel.checkpoint import Checkpoint
-from pdedsa.parallel.job import AHEAD, Failure, Job, NoWorkers, in_worker, unwrap
+from pdedsa.parallel.job import AHEAD, Failure, Job, NoWorkers, in_worker
 from pdedsa.parallel.progress import Progress
 from pdedsa.parallel.threads import one_thread
 
@@ -64,7 +64,8 @@ def run_blocks(
     rough guess at the time of one block, which settles that when the blocks are too few to time
     one first. With a `checkpoint`, results are dicts of arrays. `label` names the progress bar.
     """
-    job = Job(function, shared, tasks if isinstance(tasks, Sequence) else list(tasks))
+    tasks = tasks if isinstance(tasks, Sequence) else list(tasks)
+    job = Job(functools.partial(function, shared), tasks)
     count = count_workers(workers)
     backend: Backend
     if executor is None:
@@ -100,13 +101,15 @@ def _in_order(
                     if checkpoint and not isinstance(outcome, Failure):
                         checkpoint.save(stage, block, outcome)
             # An error waits for its turn too, so that it is the same for any number of workers.
-            result = (
-                checkpoint.load(stage, turn) if checkpoint and turn in saved else ended.pop(turn)
-            )
+            if checkpoint and turn in saved:
+                ended[turn] = checkpoint.load(stage, turn)
+            result = ended.pop(turn)
             if turn == total - 1:  # the caller need not ask again for the workers to be let go
                 backend.close(True)
                 stack.close()
-            yield unwrap(result)
+            if isinstance(result, Failure):
+                raise result.error()
+            yield result
 
 
 class _Local:
@@ -158,10 +161,9 @@ class _Local:
             return
         from pdedsa.parallel import pool
 
-        if not pool.pays(size, left, seconds):
-            return
         try:
-            self._pool = pool.WorkerPool(self._job, size)
+            if pool.pays(size, left, seconds):
+                self._pool = pool.WorkerPool(self._job, size)
         except NoWorkers as error:
             self._go_on_alone(error)
 

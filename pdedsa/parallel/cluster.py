@@ -5,6 +5,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from pdedsa._version import __version__
@@ -71,14 +72,11 @@ class OnCluster(OnExecutor):
         return self._submit("block", _run_block, self._job, _OpaqueTask(task))
 
     def _submit(self, name: str, *call: Any) -> Any:
-        return self._executor.submit(
-            *call, key=f"pdedsa-{name}-{uuid.uuid4().hex}", **self._options
-        )
+        key = f"pdedsa-{name}-{uuid.uuid4().hex}"
+        return self._executor.submit(*call, key=key, **self._options)
 
     def _result(self, future: Any) -> Any:
         """A block's result stays on its worker, which may die before we have fetched it."""
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
         while True:

@@ -12,21 +12,12 @@ from pdedsa.errors import InputError
 from pdedsa.parallel.job import AHEAD, POLL_SECONDS, Job, attempt, pack
 
 THREADED = (concurrent.futures.ThreadPoolExecutor, multiprocessing.pool.ThreadPool)
+_unpack = functools.lru_cache(maxsize=1)(pickle.loads)
 
 
-def run_packed(job: bytes, task: Any) -> Any:
-    """In a worker: run one block of a pickled (function, shared) pair."""
-    return attempt(_run, job, task)
-
-
-def _run(job: bytes, task: Any) -> Any:
-    function, shared = _unpack(job)
-    return function(shared, task)
-
-
-@functools.lru_cache(maxsize=1)
-def _unpack(job: bytes) -> Any:
-    return pickle.loads(job)
+def run_packed(work: bytes, task: Any) -> Any:
+    """In a worker: run one block of a job's pickled `work`."""
+    return attempt(lambda: _unpack(work)(task))
 
 
 class OnExecutor:
@@ -35,9 +26,9 @@ class OnExecutor:
     def __init__(self, executor: Any, job: Job, workers: int) -> None:
         self._executor, self._tasks = executor, job.tasks
         if isinstance(executor, THREADED):
-            self._call = functools.partial(attempt, job.function, job.shared)
+            self._call = functools.partial(attempt, job.work)
         else:
-            self._call = functools.partial(run_packed, pack((job.function, job.shared)))
+            self._call = functools.partial(run_packed, pack(job.work))
         # Neither an Executor nor a Pool has a public way to tell its size.
         size = getattr(executor, "_max_workers", None) or getattr(executor, "_processes", workers)
         self.window = AHEAD * size

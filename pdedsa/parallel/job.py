@@ -17,14 +17,13 @@ in_worker = contextvars.ContextVar("in_worker", default=False)
 
 
 class Job(NamedTuple):
-    """Block k is `function(shared, tasks[k])`."""
+    """Block k is `work(tasks[k])`."""
 
-    function: Callable[[Any, Any], Any]
-    shared: Any
+    work: Callable[[Any], Any]
     tasks: Sequence[Any]
 
     def run(self, block: int) -> Any:
-        return self.function(self.shared, self.tasks[block])
+        return self.work(self.tasks[block])
 
 
 class NoWorkers(InputError):
@@ -40,9 +39,8 @@ class Failure:
     """An error on its way back from a worker. Pickling alone would drop its traceback."""
 
     pickled: bytes
-    summary: str
+    stand_in: Exception  # as not every exception can be rebuilt from its arguments
     traceback: str
-    bad_input: bool
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
@@ -50,15 +48,16 @@ class Failure:
             pickled = pack(error)
         except Exception:
             pickled = b""
-        bad_input = isinstance(error, InputError)
-        summary = str(error) if bad_input else f"{type(error).__name__}: {error}"
-        return cls(pickled, summary, "".join(traceback.format_exception(error)), bad_input)
+        stand_in: Exception = RuntimeError(f"{type(error).__name__}: {error}")
+        if isinstance(error, InputError):
+            stand_in = InputError(str(error))
+        return cls(pickled, stand_in, "".join(traceback.format_exception(error)))
 
     def error(self) -> Exception:
         try:
             error = pickle.loads(self.pickled)
-        except Exception:  # not every exception can be rebuilt from its arguments
-            error = (InputError if self.bad_input else RuntimeError)(self.summary)
+        except Exception:
+            error = self.stand_in
         error.__cause__ = WorkerTraceback(f"\n{self.traceback}")
         return error
 
@@ -73,13 +72,6 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         return Failure.of(error)
     finally:
         in_worker.reset(token)
-
-
-def unwrap(outcome: Any) -> Any:
-    """In the parent: the result of `attempt`, or its error raised again."""
-    if isinstance(outcome, Failure):
-        raise outcome.error()
-    return outcome
 
 
 def pack(value: object) -> bytes:

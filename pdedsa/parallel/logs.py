@@ -9,21 +9,14 @@ import contextlib
 import logging
 import os
 import threading
-from collections.abc import Iterator
 
-_delivering = threading.RLock()
+# Held across a fork too: one in the middle of a delivery would copy a stream's lock while held.
+delivering = threading.RLock()
 
 
 def deliver(record: logging.LogRecord) -> None:
-    with _delivering:
+    with delivering:
         logging.getLogger(record.name).handle(record)
-
-
-@contextlib.contextmanager
-def paused() -> Iterator[None]:
-    """Holds delivery back. A fork in the middle of it would copy a stream's lock while held."""
-    with _delivering:
-        yield
 
 
 def levels() -> dict[str, int]:
@@ -63,9 +56,6 @@ class ForkCarrier:
         self.handler.acquire()
         self.handler.queue.close()
         self.handler.queue.join_thread()
-
-    def close(self) -> None:
-        self.handler.close()
 
 
 class _Deliverer(logging.Handler):

@@ -5,6 +5,7 @@ through a message leaves no lock held, and the parent simply reads the end of it
 workers of a ProcessPoolExecutor share one, and there such a death hangs the parent.
 """
 
+import ast
 import collections
 import contextlib
 import logging
@@ -17,11 +18,12 @@ import signal
 import sys
 import threading
 import time
+import tokenize
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from pdedsa.parallel import logs, main_guard, worker
+from pdedsa.parallel import logs, worker
 from pdedsa.parallel.job import POLL_SECONDS, Failure, Job, NoWorkers, pack
 
 TRIES = 3  # for each block
@@ -80,7 +82,7 @@ class _Worker:
         self.pipe.close()
         self.stop.close()
         if self.carrier is not None:
-            self.carrier.close()
+            self.carrier.handler.close()
 
 
 class WorkerPool:
@@ -88,8 +90,8 @@ class WorkerPool:
 
     def __init__(self, job: Job, size: int) -> None:
         self._method = start_method()
-        if self._method != "fork" and (obstacle := main_guard.obstacle()):
-            raise NoWorkers(obstacle)
+        if self._method != "fork":
+            _check_main_script()
         self._job = job
         self._packed = None if self._method == "fork" else pack(self._job)
         self._size = min(size, MOST_ON_WINDOWS) if sys.platform == "win32" else size
@@ -203,7 +205,7 @@ class WorkerPool:
                 daemon=True,
             )
             try:
-                with logs.paused(), warnings.catch_warnings():
+                with logs.delivering, warnings.catch_warnings():
                     # Our threads carry logs and are paused, and BLAS stops its own for a fork.
                     warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning)
                     process.start()
@@ -264,3 +266,51 @@ def _ctrl_c_held() -> Iterator[None]:
     finally:
         if pressed:
             signal.raise_signal(signal.SIGINT)
+
+
+def _check_main_script() -> None:
+    """Raises NoWorkers if a new process would run the user's script again.
+
+    Unless it is forked, a worker starts by importing the main script. Only what stands under
+    `if __name__ == "__main__":` is then left out.
+    """
+    main = sys.modules["__main__"]
+    name = getattr(getattr(main, "__spec__", None), "name", "")
+    file = getattr(main, "__file__", None)
+    if file is None or name.rpartition(".")[2] == "__main__":  # these are not imported again
+        return
+    if not os.path.isfile(file):
+        raise NoWorkers(
+            f"Other processes can't read the script {file}. Run it from a file to use them."
+        )
+    line = _line_being_run(file, vars(main))
+    if line is not None and not _is_guarded(file, line):
+        raise NoWorkers(
+            f"To use more cores, put the work of {os.path.basename(file)} (line {line}) under "
+            '`if __name__ == "__main__":`, as each new process would run it again.'
+        )
+
+
+def _line_being_run(file: str, names: dict[str, object]) -> int | None:
+    """The line at the top level of the script that has led here."""
+    frame = sys._current_frames().get(threading.main_thread().ident or 0)
+    line = None
+    while frame is not None:
+        code = frame.f_code
+        if frame.f_globals is names and code.co_name == "<module>" and code.co_filename == file:
+            line = frame.f_lineno
+        frame = frame.f_back
+    return line
+
+
+def _is_guarded(file: str, line: int) -> bool:
+    try:
+        with tokenize.open(file) as source:
+            tree = ast.parse(source.read())
+    except (OSError, SyntaxError, ValueError):  # not plain source, so there is no telling
+        return True
+    return any(
+        node.lineno <= line <= (node.end_lineno or line) and "__name__" in ast.unparse(node.test)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.If)
+    )

@@ -62,7 +62,7 @@ def serve(
             outbox.send(READY, None)
             job = attempt(pickle.loads, pipe.recv())
             if isinstance(job, Failure):
-                outbox.send(UNABLE, job.summary)
+                outbox.send(UNABLE, str(job.stand_in))
                 return
         while True:
             block = pipe.recv()

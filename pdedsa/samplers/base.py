@@ -8,7 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.model import Model
-from pdedsa.model.parameters import Parameters, Values
+from pdedsa.model.parameters import Block, Parameters, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,10 @@ class Target(Protocol):
 class ModelLikelihood:
     """A `Target` that can also be evaluated outside the priors of its model."""
 
-    model: Model
-    parameters: Parameters  # the model's, and any others, which are positive
+    def __init__(self, model: Model, *others: Block) -> None:
+        """The `others` are parameters beside the model's, which are positive."""
+        self.model, self.solves = model, 0
+        self.parameters = Parameters([*map(Block, model.priors, model.priors.values()), *others])
 
     def log_likelihood(self, values: Mapping[str, Floats]) -> Floats:
         raise NotImplementedError
@@ -86,7 +88,9 @@ class Regression(Target, Protocol):
 
     @property
     def terms(self) -> list[ObservedRows]: ...
-    def expect(self, points: Floats, feedback: bool) -> tuple[list[Floats], Floats]: ...
+    def expect(self, points: Floats, feedback: bool) -> tuple[list[Floats], Floats]:
+        """The means of each term's rows, and the drift."""
+
     def log_weight_and_means(self, values: Values) -> tuple[Floats, list[Floats]]:
         """From one solve of each draw. The means are those of each term's rows."""
 
@@ -94,32 +98,25 @@ class Regression(Target, Protocol):
         """The part of `log_weight` that is no likelihood."""
 
 
-class Smooth(Protocol):
-    """A compiled density. Feedback takes a drift from the coordinates `steered`."""
+class Smooth(Regression, Protocol):
+    """A compiled density."""
 
-    parameters: Parameters
     mode: Any  # a `Laplace` and the `ChangeOfVariables` that it found, if it has searched
+    starts_near: bool  # whether `start` is near the mode already
 
     @property
-    def terms(self) -> list[ObservedRows]: ...
-    @property
-    def starts_near(self) -> bool:
-        """Whether `start` is near the mode already."""
+    def steered(self) -> Ints:
+        """The coordinates that feedback takes a drift from."""
 
-    @property
-    def steered(self) -> Ints: ...
     @property
     def curved(self) -> Ints:
-        """Coordinates in which the log means are far from linear."""
+        """Those in which the log means are far from linear."""
 
     @property
     def work(self) -> int:
         """Of one gradient, in days."""
 
     def start(self) -> Floats: ...
-    def expect(self, points: Floats, feedback: bool) -> tuple[list[Floats], Floats]:
-        """The means of each term's rows, and the drift."""
-
     def chains(self, variables: Any, shifted: Any = None) -> Any:
         """`shifted` is a function of buffers, which the point of the `variables` goes through."""
 

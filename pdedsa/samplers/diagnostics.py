@@ -53,9 +53,8 @@ def diagnose(values: Floats) -> tuple[Floats, Floats, Floats]:
     """R-hat, and the bulk and tail sample sizes, of each of (parameters, chains, draws)."""
     half = values.shape[2] // 2
     halves = np.concatenate([values[:, :, :half], values[:, :, -half:]], axis=1)
-    low, middle, high = quantiles(values.reshape(len(values), -1).T, [0.05, 0.5, 0.95])[
-        :, :, None, None
-    ]
+    pooled = values.reshape(len(values), -1).T
+    low, middle, high = quantiles(pooled, [0.05, 0.5, 0.95])[:, :, None, None]
     scores = _normal_scores(halves)
     r_hat = np.maximum(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - middle))))
     tail = np.minimum(_sample_size(halves <= low), _sample_size(halves <= high))

@@ -23,6 +23,7 @@ NEWTON_STEPS = 12
 STEP = 0.2  # of finite differences, in standard errors
 FARTHEST = 1e-9  # the quantile at which an open range is cut
 PRESSING = 0.3  # a slope at the maximum, in standard errors, that shows a limit is holding it
+VAGUE = 0.7  # a standard error, as a share of the spread of the prior
 CHECKED_DRAWS = 200
 # Where the likelihood is normal, 97.5% of draws are within the chi-squared limit.
 MOST_OUTLIERS = 0.15
@@ -38,47 +39,44 @@ class Maximum:
     needs: ClassVar[str] = "likelihood"
 
     def sample(self, target: ModelLikelihood, seed: int) -> Sample:
-        return _maximise(target, generator(seed, 0), self.draws)
+        """Differential evolution finds the peak, and Newton's method its place and curvature."""
+        from scipy.stats import chi2
 
+        space, rng, draws = Space(target), generator(seed, 0), self.draws
+        drawn = dict(target.model.sample(SCOUTS, int(rng.integers(2**63))).values)
+        drawn |= {k: x.ppf(rng.random(SCOUTS)) for k, x in space.priors.items() if k not in drawn}
+        scouts = space.coordinates(drawn)
+        spread = scouts.std(axis=0)
+        point, converged = _evolve(space, scouts, rng)
+        point, top, slope, errors = polish(space, point, spread)
 
-def _maximise(target: ModelLikelihood, rng: np.random.Generator, draws: int) -> Sample:
-    """Differential evolution finds the peak, and Newton's method its place and its curvature."""
-    from scipy.stats import chi2
-
-    space = Space(target)
-    values = dict(target.model.sample(SCOUTS, int(rng.integers(2**63))).values)
-    values |= {k: x.ppf(rng.random(SCOUTS)) for k, x in space.priors.items() if k not in values}
-    scouts = space.coordinates(values)
-    spread = scouts.std(axis=0)
-    point, converged = _evolve(space, scouts, rng)
-    point, top, slope, errors = polish(space, point, spread)
-
-    sample = _normal_draws(space, point, errors, rng, draws)
-    warnings: list[str] = []
-    if not converged:
-        unsettled = "The search for the maximum did not settle. Narrow the priors, or use mcmc."
-        warnings.append(Note(unsettled, "grave"))
-    best = {name: float(x[0]) for name, x in space.values(point[None]).items()}
-    widths = np.linalg.norm(errors, axis=1)
-    shifts = np.abs(np.median(sample, axis=0) - point) / widths
-    if np.linalg.norm(slope) > PRESSING or (draws > CHECKED_DRAWS and shifts.max() > PRESSING):
-        place = ", ".join(f"{name} = {value:.4g}" for name, value in best.items())
-        warnings.append(
-            f"The maximum ({place}) is on or near a limit of the priors or the constraints, so "
-            "the medians differ from it and the intervals are rough. Widen the limit, or use mcmc."
-        )
-    if vague := [name for name, x in zip(space.priors, widths / spread, strict=True) if x > 0.7]:
-        warnings.append(
-            f"The records say little about {', '.join(vague)}: the intervals are rough. Use mcmc."
-        )
-    fall = 2 * (top - space.inside(rng.permutation(sample)[:CHECKED_DRAWS]))
-    if np.mean(fall > chi2.ppf(0.975, len(point))) > MOST_OUTLIERS:
-        warnings.append(
-            "The likelihood is far from normal around its maximum, so these intervals are rough. "
-            "Use mcmc for exact ones."
-        )
-    found = {"maximum": best, "log_likelihood": top, "converged": converged}
-    return Sample(space.values(sample), diagnostics=found, warnings=tuple(warnings))
+        sample = _normal_draws(space, point, errors, rng, draws)
+        warnings: list[str] = []
+        if not converged:
+            unsettled = "The search for the maximum did not settle. Narrow the priors, or use mcmc."
+            warnings.append(Note(unsettled, "grave"))
+        best = {name: float(x[0]) for name, x in space.values(point[None]).items()}
+        widths = np.linalg.norm(errors, axis=1)
+        shift = np.max(np.abs(np.median(sample, axis=0) - point) / widths)
+        if np.linalg.norm(slope) > PRESSING or (draws > CHECKED_DRAWS and shift > PRESSING):
+            place = ", ".join(f"{name} = {value:.4g}" for name, value in best.items())
+            warnings.append(
+                f"The maximum ({place}) is on or near a limit of the priors or the constraints, so "
+                "the medians differ from it and the intervals are rough. Widen the limit, or use "
+                "mcmc."
+            )
+        if vague := ", ".join(itertools.compress(space.priors, widths / spread > VAGUE)):
+            warnings.append(
+                f"The records say little about {vague}: the intervals are rough. Use mcmc."
+            )
+        fall = 2 * (top - space.inside(rng.permutation(sample)[:CHECKED_DRAWS]))
+        if np.mean(fall > chi2.ppf(0.975, len(point))) > MOST_OUTLIERS:
+            warnings.append(
+                "The likelihood is far from normal around its maximum, so these intervals are "
+                "rough. Use mcmc for exact ones."
+            )
+        found = {"maximum": best, "log_likelihood": top, "converged": converged}
+        return Sample(space.values(sample), diagnostics=found, warnings=tuple(warnings))
 
 
 class Space:
@@ -154,11 +152,8 @@ def polish(space: Space, point: Floats, spread: Floats) -> tuple[Floats, float, 
     spread of the priors bounds the error in a direction that the likelihood leaves flat.
     """
     d = len(point)
-    errors, unit, pairs = (
-        np.diag(spread / 100),
-        np.eye(d),
-        list(itertools.combinations(range(d), 2)),
-    )
+    errors, unit = np.diag(spread / 100), np.eye(d)
+    pairs = list(itertools.combinations(range(d), 2))
     moves = STEP * np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)])
     top, slope = float(space.inside(point[None])[0]), np.zeros(d)
     for _ in range(NEWTON_STEPS):

@@ -25,11 +25,6 @@ class Modes(NamedTuple):
     evaluations: int
 
 
-def expected(target: Regression, scores: Floats) -> list[Floats]:
-    """The means of each term's rows."""
-    return target.expect(target.parameters.pack(target.parameters.from_scores(scores)), False)[0]
-
-
 def climb(target: Regression, starts: Floats, steps: int) -> Modes:
     """From each start, by at most so many steps."""
     with np.errstate(all="ignore"):
@@ -66,9 +61,10 @@ class _Search:
 
     def means(self, points: Floats) -> list[Floats]:
         """From (searches, points, parameters) to (searches, points, rows) for each term."""
-        flat = points.reshape(-1, points.shape[2])
+        flat, parameters = points.reshape(-1, points.shape[2]), self.target.parameters
         self.evaluations += len(flat)
-        return [x.reshape(*points.shape[:2], -1) + TINY for x in expected(self.target, flat)]
+        means, _ = self.target.expect(parameters.pack(parameters.from_scores(flat)), False)
+        return [x.reshape(*points.shape[:2], -1) + TINY for x in means]
 
     def log_scale(self, term: int, scores: Floats) -> Floats:
         mean, sd = self.target.parameters.blocks[self.target.terms[term].scale].moments
@@ -105,8 +101,7 @@ class _Search:
     def fit_scale(self, term: int, row: int, means: Floats) -> None:
         """By a parabola through the best of a grid."""
         s, place = self.log_scale(term, SCALES)[:, None], self.scales[term]
-        logs = self.target.terms[term].log_probability(means, s)
-        logs = logs.sum(axis=1) - SCALES**2 / 2
+        logs = self.target.terms[term].log_probability(means, s).sum(axis=1) - SCALES**2 / 2
         k, width = int(np.clip(np.argmax(logs), 1, len(logs) - 2)), SCALES[1] - SCALES[0]
         bend = 2 * logs[k] - logs[k - 1] - logs[k + 1]
         if bend > 0:

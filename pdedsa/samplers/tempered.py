@@ -70,9 +70,8 @@ class Tempered:
             with progress:
                 chains = _tempered(walkers, length, budget)
         scores, convergence, tempered = chains
-        warnings = convergence.warnings(
-            "Fix a parameter that the data can't determine, or narrow it."
-        )
+        advice = "Fix a parameter that the data can't determine, or narrow it."
+        warnings = convergence.warnings(advice)
         if not tempered:
             lost = (
                 "The sampler had not found the bulk of the posterior when half its budget was "
@@ -82,23 +81,15 @@ class Tempered:
         kept *= CHAINS // len(scores)
         chosen = scores[:, np.arange(kept) * scores.shape[1] // kept].reshape(-1, len(names))
         summary = convergence.summary() | {"converged": convergence.good and tempered}
-        values = target.parameters.from_scores(chosen)
-        return Sample(
-            values, len(scores), walkers.evaluations, diagnostics=summary, warnings=warnings
-        )
+        values, solves = target.parameters.from_scores(chosen), walkers.evaluations
+        return Sample(values, len(scores), solves, diagnostics=summary, warnings=warnings)
 
 
 def log_evidence(target: Target, rng: np.random.Generator) -> float:
     """Roughly, the log of the likelihood's mean over the priors and their constraints."""
     walkers = _Walkers(target, rng, Progress("Comparing", MOST_PRIOR_DRAWS), frugal=True)
-    walkers.populate()
     walkers.temper(MOST_PRIOR_DRAWS)
     return walkers.log_evidence
-
-
-def _assess(walkers: "_Walkers", scores: Floats) -> Convergence:
-    names = walkers.target.parameters.names
-    return assess(dict(zip(names, scores.reshape(-1, len(names)).T, strict=True)), len(scores))
 
 
 def _emulated(walkers: "_Walkers", length: int, budget: int) -> Chains | None:
@@ -110,39 +101,31 @@ def _emulated(walkers: "_Walkers", length: int, budget: int) -> Chains | None:
         return None
     length *= CHAINS // emulated.CHAINS
     for scores in emulated.emulated_chains(target, length, walkers.rng, walkers.count):
-        found = scores, _assess(walkers, scores), True
+        found = scores, walkers.assess(scores), True
         if found[1].good or walkers.evaluations > budget:
             break
     return found if found and found[1].r_hat < NEARLY else None
 
 
 def _tempered(walkers: "_Walkers", length: int, max_evaluations: int) -> Chains:
-    rng = walkers.rng
-    walkers.populate()
-    tempered = walkers.temper(max_evaluations // 2)
+    rng, tempered = walkers.rng, walkers.temper(max_evaluations // 2)
     mixture = Mixture.fit(walkers.scores, rng)
     walkers.choose(rng.choice(len(walkers.scores), CHAINS, replace=False))
     if walkers.frugal:
         for thinning in FRUGAL_THINNINGS:
             scores = walkers.leap(mixture, length, thinning)
-            if (convergence := _assess(walkers, scores)).good:
+            if (convergence := walkers.assess(scores)).good:
                 return scores, convergence, tempered
-            mixture = _refit(scores, rng, walkers.population)
-    mixture = _refit(walkers.run(mixture, DRAWS // CHAINS // 2, 1), rng, walkers.population)
+            mixture = walkers.refit(scores)
+    mixture = walkers.refit(walkers.run(mixture, DRAWS // CHAINS // 2, 1))
     thinning = 1
     while True:
         before = walkers.evaluations
         scores = walkers.run(mixture, length, thinning)
-        convergence = _assess(walkers, scores)
+        convergence = walkers.assess(scores)
         if convergence.good or 3 * walkers.evaluations - 2 * before > max_evaluations:
             return scores, convergence, tempered
-        mixture, thinning = _refit(scores, rng, walkers.population), 2 * thinning
-
-
-def _refit(scores: Floats, rng: np.random.Generator, population: Floats) -> Mixture:
-    """The population stays in, so that a mode which the chains have left is still proposed."""
-    points = scores.reshape(-1, scores.shape[2])
-    return Mixture.fit(np.concatenate([rng.permutation(points)[:MOST_FITTED], population]), rng)
+        mixture, thinning = walkers.refit(scores), 2 * thinning
 
 
 class _Walkers:
@@ -154,8 +137,7 @@ class _Walkers:
         self.target, self.rng, self.progress, self.frugal = target, rng, progress, frugal
         self.evaluations, self.power, self.log_evidence = 0, 0.0, 0.0
 
-    def populate(self) -> None:
-        """From the prior."""
+    def _draw_from_prior(self) -> None:
         rng, names, spent = self.rng, self.target.parameters.names, self.evaluations
         count = max(FEWEST_PARTICLES, PARTICLES_A_DIMENSION * len(names))
         self.scores, self.logs = np.empty((0, len(names))), np.empty(0)
@@ -169,7 +151,6 @@ class _Walkers:
             logs = self.evaluate(scores)
             self.scores = np.concatenate([self.scores, scores[logs > -np.inf]])[:count]
             self.logs = np.concatenate([self.logs, logs[logs > -np.inf]])[:count]
-        self.population = self.scores
 
     def count(self, evaluations: int) -> None:
         self.evaluations += evaluations
@@ -179,16 +160,25 @@ class _Walkers:
         self.count(len(scores))
         logs, inside = np.full(len(scores), -np.inf), np.abs(scores).max(axis=1) < FARTHEST_SCORE
         if inside.any():
-            logs[inside] = self.target.log_weight(
-                self.target.parameters.from_scores(scores[inside])
-            )
+            values = self.target.parameters.from_scores(scores[inside])
+            logs[inside] = self.target.log_weight(values)
         return np.where(np.isfinite(logs), logs, -np.inf)
 
     def choose(self, rows: np.ndarray) -> None:
         self.scores, self.logs = self.scores[rows], self.logs[rows]
 
+    def assess(self, chains: Floats) -> Convergence:
+        names = self.target.parameters.names
+        return assess(dict(zip(names, chains.reshape(-1, len(names)).T, strict=True)), len(chains))
+
+    def refit(self, chains: Floats) -> Mixture:
+        """The population stays in, so that a mode which the chains have left is still proposed."""
+        points = self.rng.permutation(chains.reshape(-1, chains.shape[2]))[:MOST_FITTED]
+        return Mixture.fit(np.concatenate([points, self.population]), self.rng)
+
     def temper(self, budget: int) -> bool:
         """Raises the likelihood's power from 0 to 1. Returns whether that fitted in the budget."""
+        self._draw_from_prior()
         n, in_time = len(self.logs), True
         while self.power < 1:
             in_time = self.evaluations < budget
@@ -217,9 +207,8 @@ class _Walkers:
         An accepted proposal counts 1, and an accepted step a quarter.
         """
         n = len(self.scores)
-        offers = np.concatenate(
-            [self.scores + mixture.steps(n, self.rng), mixture.draw(n * proposals, self.rng)]
-        )
+        steps = self.scores + mixture.steps(n, self.rng)
+        offers = np.concatenate([steps, mixture.draw(n * proposals, self.rng)])
         scores = np.concatenate([self.scores, offers])
         logs = np.concatenate([self.logs, self.evaluate(offers)])
         targets = self.power * logs - 0.5 * (scores**2).sum(axis=1)
@@ -229,10 +218,8 @@ class _Walkers:
         for k, chance in enumerate(chances):
             offered, measure = np.arange(n) + (k + 1) * n, weights if k else targets
             accepted = chance < measure[offered] - measure[at]
-            at, moves = (
-                np.where(accepted, offered, at),
-                moves + accepted.mean() * (1 if k else 0.25),
-            )
+            at = np.where(accepted, offered, at)
+            moves += accepted.mean() * (1 if k else 0.25)
         self.scores, self.logs = scores[at], logs[at]
         return moves
 

@@ -8,9 +8,10 @@ from scipy import integrate, stats
 
 import pdedsa
 from pdedsa import Exponential, Gamma, InitialInfected, Law, Model, Records, Uniform, Weibull
+from pdedsa.data.records import EVENTS
 from pdedsa.individuals.background import Background, DayGrid
 from pdedsa.individuals.likelihood import LogProbability, UsedRecords
-from pdedsa.individuals.probabilities import Probabilities, Ranges
+from pdedsa.individuals.probabilities import Probabilities
 from pdedsa.individuals.quadrature import condense
 
 INF = np.inf
@@ -135,10 +136,10 @@ def test_any_ranges_have_the_chance_seen_in_histories(
         if vaccinated[1] == INF:
             vaccinated = (min(vaccinated[0], infected[0]), INF)
     inside = np.ones(len(people), bool)
-    for name, (low, high) in zip(Ranges._fields, (infected, recovered, vaccinated), strict=True):
+    for name, (low, high) in zip(EVENTS, (infected, recovered, vaccinated), strict=True):
         times = getattr(people, name)
         inside &= ~(times <= low) & ((times <= high) | (high == INF))
-    ranges = Ranges(*np.array([[infected], [recovered], [vaccinated]]))
+    ranges = np.array([[infected, recovered, vaccinated]])
     chance = Probabilities(ranges, DayGrid(20))(background)[0, 0] / 1.05
     assert inside.mean() == pytest.approx(chance, abs=4.5 * np.sqrt(chance / len(people)) + 3e-6)
 
@@ -151,7 +152,7 @@ def coarsened(times, step):
 def designs(people):
     """Ways to observe the same people."""
     rows = np.random.default_rng(1).choice(len(people), 60_000, replace=False)
-    infected, recovered, vaccinated = (getattr(people, name)[rows] for name in Ranges._fields)
+    infected, recovered, vaccinated = (getattr(people, name)[rows] for name in EVENTS)
     ill, early = ~np.isnan(infected), {"infected_within": ANY}
 
     def of(keep, *times, **options):

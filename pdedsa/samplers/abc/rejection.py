@@ -10,18 +10,16 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from pdedsa.files import PathLike
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model.priors import Domain, number
 from pdedsa.model.sampling import PriorSampler, sampler
-from pdedsa.parallel import generator, run_blocks
-from pdedsa.samplers.abc.survivors import Survivors, Tally, joined, picked
+from pdedsa.parallel import generator
+from pdedsa.samplers.abc.survivors import ByDistance, RunBlocks, Survivors, Tally, joined, picked
 from pdedsa.samplers.base import Sample
 
 if TYPE_CHECKING:
@@ -43,47 +41,31 @@ class _Stage(NamedTuple):
     seed: int
     start: int
     end: int
+    piece: int  # of a block, that one task takes
     threshold: float
-
-    @property
-    def piece(self) -> int:
-        return self.scorer.block if self.scorer.flow is None else FLOW_TASK
-
-    @property
-    def tasks(self) -> Sequence[int]:
-        return range(self.start, self.end, self.piece)
 
 
 @dataclass(frozen=True)
-class Rejection:
-    """Keeps the share `keep` of `draws` from the priors. See `pdedsa.fit` for the options."""
+class Rejection(ByDistance):
+    """Keeps the share `keep` of `draws` from the priors."""
 
     draws: int = 5000
     keep: float = 0.1
-    workers: int | None = None
-    executor: Any = None
-    checkpoint: PathLike | None = None
-    resume: bool = False
 
     method: ClassVar[str] = "abc"
-    needs: ClassVar[str] = "distance"
 
     def sample(self, scorer: Scorer, seed: int) -> Sample:
         draws, keep = whole_number("draws", self.draws, 1, 10**12), number("keep", self.keep, _KEEP)
         wanted = max(round(keep * draws), 1)
         require_memory(40 * wanted * (len(scorer.model.priors) + 4), f"Keeping {wanted:,} draws")
-        saved = scorer.checkpoint(self.checkpoint, self.resume, seed, "abc", draws, wanted)
-        running = {"workers": self.workers, "executor": self.executor, "checkpoint": saved}
-
-        kept, tally, threshold = _search(scorer, seed, draws, wanted, running, sieve=True)
-        if threshold < math.inf and np.sum(kept["distance"] <= threshold) < wanted:
-            log.info("The pilot's threshold was too tight: repeating the run without one.")
-            kept, tally, _ = _search(scorer, seed, draws, wanted, running, sieve=False)
-        if not (count := len(kept["row"])):
-            raise tally.nothing_solved()
+        with self.running(scorer, seed, "abc", draws, wanted) as run:
+            kept, tally, threshold = _search(scorer, seed, draws, wanted, run, sieve=True)
+            if threshold < math.inf and np.sum(kept["distance"] <= threshold) < wanted:
+                log.info("The pilot's threshold was too tight: repeating the run without one.")
+                kept, tally, _ = _search(scorer, seed, draws, wanted, run, sieve=False)
+            if not (count := len(kept["row"])):
+                raise tally.nothing_solved()
         kept = picked(kept, np.argsort(kept["distance"], kind="stable"))
-        if saved is not None:
-            saved.clear()
         return scorer.sample(
             kept,
             np.full(count, 1 / count),
@@ -100,21 +82,19 @@ class Rejection:
 
 
 def _search(
-    scorer: Scorer, seed: int, draws: int, wanted: int, running: dict[str, Any], *, sieve: bool
+    scorer: Scorer, seed: int, draws: int, wanted: int, run: RunBlocks, *, sieve: bool
 ) -> tuple[Survivors, Tally, float]:
     """The best draws in order of proposal, what went wrong, and the tightest threshold used."""
-    tally, held = Tally(), 0
+    tally, held, piece = Tally(), 0, scorer.block if scorer.flow is None else FLOW_TASK
     parts: list[Survivors] = []
     threshold, start, source = math.inf, 0, sampler(scorer.model)
     for end in sorted({min(end, draws) for end in (*PILOTS, draws)}):
         if sieve and start:
             threshold = min(threshold, _above_the_cut(joined(parts), start, wanted / draws))
-        stage = _Stage(scorer, source, seed, start, end, threshold)
+        stage = _Stage(scorer, source, seed, start, end, piece, threshold)
         label = "Draws" if end == draws or scorer.flow else None
-        seconds = scorer.seconds * min(stage.piece, end - start)
-        for found in run_blocks(
-            _block, stage, stage.tasks, label=label, seconds=seconds, **running
-        ):
+        seconds = scorer.seconds * min(piece, end - start)
+        for found in run(_block, stage, range(start, end, piece), label=label, seconds=seconds):
             parts.append(tally.take(found))
             held += len(found["row"])
             if end == draws and (held > 1.5 * wanted + 50_000 or len(parts) > 4096):

@@ -10,16 +10,15 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.errors import InputError
-from pdedsa.files import PathLike
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.model.batch import meets_constraints
 from pdedsa.model.priors import POSITIVE, number
 from pdedsa.model.quantiles import quantiles
 from pdedsa.model.sampling import sampler
-from pdedsa.parallel import generator, run_blocks
-from pdedsa.samplers.abc.proposal import Proposal
-from pdedsa.samplers.abc.survivors import Survivors, Tally, joined, picked
+from pdedsa.parallel import generator
+from pdedsa.samplers.abc.survivors import ByDistance, RunBlocks, Survivors, Tally, joined, picked
 from pdedsa.samplers.base import Sample
+from pdedsa.samplers.resampling import systematic
 
 if TYPE_CHECKING:
     from pdedsa.inference.distances import Scorer
@@ -27,6 +26,52 @@ if TYPE_CHECKING:
 SURVIVING = 0.25  # the share of a generation that lies within the next threshold
 SOLVES_A_DRAW = 1000  # the default budget
 FEWEST_DRAWS = 50
+CENTRES = 300
+NEIGHBOURS = 12  # for each parameter; they give a centre its own covariance, to follow a ridge
+LOCAL_SPREAD, WIDE_SPREAD = 1.0, 2.0  # times those covariances, and times that of all the draws
+WIDE_SHARE = 0.2  # of proposals; it keeps any one weight from growing large
+
+
+class Proposal:
+    """A Gaussian mixture about the last generation's draws.
+
+    It lives in the unit cube of the priors' quantiles, where the prior is flat, so a draw's
+    importance weight is one over the mixture's density.
+    """
+
+    def __init__(self, points: Floats, weights: Floats, rng: np.random.Generator) -> None:
+        size = points.shape[1]
+        ridge = 1e-14 * np.eye(size)
+        whole = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True)) + ridge
+        centres = points[systematic(weights, CENTRES, rng)]
+        whiten = np.linalg.inv(np.linalg.cholesky(whole))
+        a, b = centres @ whiten.T, points[:20_000] @ whiten.T
+        apart = (b * b).sum(axis=1) - 2 * a @ b.T
+        near = min(max(NEIGHBOURS * size, len(b) // 10), len(b))
+        offsets = points[np.argpartition(apart, near - 1, axis=1)[:, :near]] - centres[:, None]
+        local = offsets.transpose(0, 2, 1) @ offsets / near + 1e-4 * whole
+        wide = np.broadcast_to(WIDE_SPREAD * whole, (CENTRES // 3, size, size))
+        self.centres = np.concatenate([centres, centres[::3]])
+        self.factors = np.linalg.cholesky(np.concatenate([LOCAL_SPREAD * local, wide]))
+        shares = [(1 - WIDE_SHARE) / CENTRES, WIDE_SHARE / len(wide)]
+        self.shares = np.repeat(shares, [CENTRES, len(wide)])
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Points, some of which lie outside the cube."""
+        parts = rng.choice(len(self.shares), count, p=self.shares)
+        steps = rng.standard_normal((count, self.centres.shape[1]))
+        return self.centres[parts] + np.einsum("nij,nj->ni", self.factors[parts], steps)
+
+    def weights(self, points: Floats) -> Floats:
+        """Importance weights against the flat prior. They sum to 1."""
+        inverses = np.linalg.inv(self.factors)
+        heights = np.log(self.shares) + np.log(np.einsum("kii->ki", inverses)).sum(axis=1)
+        density = np.zeros(len(points))
+        heights -= heights.max()
+        for centre, inverse, height in zip(self.centres, inverses, heights, strict=True):
+            z = (points - centre) @ inverse.T
+            density += np.exp(height - 0.5 * np.einsum("ij,ij->i", z, z))
+        return 1 / density / (1 / density).sum()
 
 
 class _Generation(NamedTuple):
@@ -39,19 +84,14 @@ class _Generation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SMC:
-    """`draws` weighted draws within `threshold`. See `pdedsa.fit` for the options."""
+class SMC(ByDistance):
+    """`draws` weighted draws within `threshold`."""
 
     draws: int = 2000
     threshold: float | None = None
     max_solves: int | None = None
-    workers: int | None = None
-    executor: Any = None
-    checkpoint: PathLike | None = None
-    resume: bool = False
 
     method: ClassVar[str] = "smc"
-    needs: ClassVar[str] = "distance"
 
     def sample(self, scorer: Scorer, seed: int) -> Sample:
         draws, threshold = whole_number("draws", self.draws, FEWEST_DRAWS), self.threshold
@@ -59,13 +99,8 @@ class SMC:
         budget = whole_number("max_solves", budget, 2 * draws)
         threshold = None if threshold is None else number("threshold", threshold, POSITIVE)
         require_memory(200 * draws * (len(scorer.model.priors) + 4), f"{draws:,} draws")
-        asked = "smc", draws, threshold, budget
-        saved = scorer.checkpoint(self.checkpoint, self.resume, seed, *asked)
-        running = {"workers": self.workers, "executor": self.executor, "checkpoint": saved}
-        sample = _shrink(_Generations(scorer, draws, budget, running), threshold, seed)
-        if saved is not None:
-            saved.clear()
-        return sample
+        with self.running(scorer, seed, "smc", draws, threshold, budget) as run:
+            return _shrink(_Generations(scorer, draws, budget, run), threshold, seed)
 
 
 def _shrink(search: _Generations, threshold: float | None, seed: int) -> Sample:
@@ -121,8 +156,8 @@ def _shrink(search: _Generations, threshold: float | None, seed: int) -> Sample:
 class _Generations:
     """Fills one generation after another, within one budget."""
 
-    def __init__(self, scorer: Scorer, draws: int, budget: int, running: dict[str, Any]) -> None:
-        self.scorer, self.draws, self.budget, self.running = scorer, draws, budget, running
+    def __init__(self, scorer: Scorer, draws: int, budget: int, run: RunBlocks) -> None:
+        self.scorer, self.draws, self.budget, self.run = scorer, draws, budget, run
         self.solves, self.tally = 0, Tally()
 
     def fill(self, generation: _Generation) -> Survivors | None:
@@ -133,17 +168,12 @@ class _Generations:
             rate = (accepted + 1) / (done * size + 1)
             count = min(math.ceil((self.draws - accepted) / rate / size), 4 * done or self.draws)
             count = min(count, (self.budget - self.solves) // size)
-            if (
-                count < 1
-                or done * size > 100 * self.budget
-                or (self.tally.counts["unsolved"] == self.solves > 0)
-            ):
+            all_failed = self.tally.counts["unsolved"] == self.solves > 0
+            if count < 1 or done * size > 100 * self.budget or all_failed:
                 return None
             label, seconds = f"Generation {generation.number + 1}", self.scorer.seconds * size
             blocks = range(done, done + count)
-            for found in run_blocks(
-                _block, generation, blocks, label=label, seconds=seconds, **self.running
-            ):
+            for found in self.run(_block, generation, blocks, label=label, seconds=seconds):
                 self.solves += int(found.pop("solves")[0])
                 if "row" in found:
                     parts.append(self.tally.take(found))
@@ -161,9 +191,7 @@ def _block(generation: _Generation, block: int) -> Survivors:
     else:
         points = generation.proposal.draw(generation.block, rng)
         points = points[((points > 0) & (points < 1)).all(axis=1)]
-        values = {
-            name: prior.ppf(q) for (name, prior), q in zip(priors.items(), points.T, strict=True)
-        }
+        values = {name: priors[name].ppf(q) for name, q in zip(priors, points.T, strict=True)}
         allowed = meets_constraints(scorer.model, values, len(points))
         points, batch = points[allowed], scorer.batch(np.column_stack([*values.values()])[allowed])
     found = scorer.score(batch, generation.threshold) if len(batch) else {}
@@ -185,17 +213,12 @@ def _noise_level(scorer: Scorer, kept: Survivors) -> float:
     errors = (scorer.observed - curve[0]) / np.sqrt(np.abs(curve[0]) + 1)
     together = np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300), 0, 0.95)
     p = len(scorer.model.priors) + (scorer.process.size is None)
-    # Noise that grows with the counts leaves the distance to the few days about the peak.
-    n = len(errors) * (1 - together) / (1 + together) * _evenness(scorer, curve)
+    n = len(errors) * (1 - together) / (1 + together)
+    if scorer.distance_name not in ("sqrt", "log"):
+        # Noise that grows with the counts leaves the distance to the few days about the peak.
+        squares = (scorer.observed - curve[0]) ** 2
+        n *= min(3 * squares.mean() ** 2 / ((squares**2).mean() + 1e-300), 1.0)
     floor = float(scorer.distance(curve * (1 + 10 * scorer.rtol), curve[0])[0])
     if best["distance"][0] < 0:
         raise InputError("A distance that can be negative needs a threshold.")
     return max(float(best["distance"][0]) * math.sqrt(1 + (p + 2) / max(n - p, 2)), floor)
-
-
-def _evenness(scorer: Scorer, curve: Floats) -> float:
-    """The share of the rows that the distance in effect rests on, from their squared errors."""
-    squares = (scorer.observed - curve[0]) ** 2
-    if scorer.distance_name in ("sqrt", "log"):
-        return 1.0
-    return min(3 * squares.mean() ** 2 / ((squares**2).mean() + 1e-300), 1.0)

@@ -1,16 +1,43 @@
-"""The draws that ABC keeps, and a count of those that went wrong."""
+"""What both kinds of ABC share: where they run, the draws that they keep, and those that failed."""
 
-from collections.abc import Iterable
-from typing import Any
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pdedsa.errors import InputError
+from pdedsa.files import PathLike
+from pdedsa.parallel import run_blocks
 
 # Survivors: arrays with one row a draw.
 Survivors = dict[str, np.ndarray]
 # Tallies, each of one number: draws that no step could solve, and those that missed RTOL.
 TALLIES = ("unsolved", "inexact")
+RunBlocks = Callable[..., Iterator[Survivors]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByDistance:
+    """A sampler whose draws are scored in blocks. See `pdedsa.fit` for the options."""
+
+    workers: int | None = None
+    executor: Any = None
+    checkpoint: PathLike | None = None
+    resume: bool = False
+
+    needs: ClassVar[str] = "distance"
+
+    @contextlib.contextmanager
+    def running(self, scorer: Any, seed: int, *settings: object) -> Iterator[RunBlocks]:
+        """`run_blocks` with these options. The checkpoint is cleared if the run succeeds."""
+        saved = scorer.checkpoint(self.checkpoint, self.resume, seed, *settings)
+        where = {"workers": self.workers, "executor": self.executor, "checkpoint": saved}
+        yield functools.partial(run_blocks, **where)
+        if saved is not None:
+            saved.clear()
 
 
 class Tally:
@@ -31,8 +58,7 @@ class Tally:
         return InputError(f"No draw could be solved and compared with the cases. {cause}")
 
 
-def joined(parts: Iterable[Survivors]) -> Survivors:
-    parts = list(parts)
+def joined(parts: list[Survivors]) -> Survivors:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -6,7 +6,7 @@ dropped as its weight asks (an importance Markov chain: Andral and others, 2024)
 the true posterior, and a poor emulator shows in their diagnostics as repeats.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,8 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.parallel.progress import Progress
 from pdedsa.samplers.base import Regression
-from pdedsa.samplers.emulated.axes import Axes
 from pdedsa.samplers.emulated.emulator import Emulator
-from pdedsa.samplers.emulated.training import TrainingSet
+from pdedsa.samplers.emulated.training import Axes, CountSolves, TrainingSet
 from pdedsa.samplers.newton import Modes, climb
 from pdedsa.samplers.resampling import systematic
 
@@ -44,13 +43,21 @@ class _ChainRound(NamedTuple):
 
 
 def emulated_chains(
-    target: Regression, length: int, rng: np.random.Generator, count: Callable[[int], None]
+    target: Regression, length: int, rng: np.random.Generator, count: CountSolves
 ) -> Iterator[Floats]:
     """Ever better chains of normal scores, each (CHAINS, length, parameters).
 
     They end if the emulator can't follow the posterior or cover its peaks. Solves are `count`ed.
     """
-    if (modes := _modes(target, rng, count)) is None:
+    starts = rng.standard_normal((STARTS, target.parameters.size))
+    logs = target.log_weight(target.parameters.from_scores(starts))
+    count(STARTS)
+    best = np.argsort(-logs)[:SEARCHES]
+    if not np.isfinite(logs[best]).all():
+        return
+    modes = climb(target, starts[best], STEPS)
+    count(modes.evaluations)
+    if not np.isfinite(modes.logs.max()):
         return
     explorer = Explorer(target, modes, rng, count)
     rivals = explorer.axes.points(modes.scores[modes.logs > modes.logs.max() - RIVAL])
@@ -87,33 +94,15 @@ def _resampled(rounds: list[_ChainRound], length: int, rng: np.random.Generator)
     return np.vstack([x[systematic(w, length, rng)] for x, w in zip(points, weights, strict=True)])
 
 
-def _modes(
-    target: Regression, rng: np.random.Generator, count: Callable[[int], None]
-) -> Modes | None:
-    starts = rng.standard_normal((STARTS, target.parameters.size))
-    logs = target.log_weight(target.parameters.from_scores(starts))
-    count(STARTS)
-    best = np.argsort(-logs)[:SEARCHES]
-    if not np.isfinite(logs[best]).all():
-        return None
-    modes = climb(target, starts[best], STEPS)
-    count(modes.evaluations)
-    return modes if np.isfinite(modes.logs.max()) else None
-
-
 class Explorer:
     """Chains, and what their solves have taught. Points are on the `axes`."""
 
     def __init__(
-        self,
-        target: Regression,
-        modes: Modes,
-        rng: np.random.Generator,
-        count: Callable[[int], None],
+        self, target: Regression, modes: Modes, rng: np.random.Generator, count: CountSolves
     ) -> None:
         best = int(np.argmax(modes.logs))
         self.target, self.rng, self.step = target, rng, 0.1
-        self.axes = Axes.of(target.parameters, modes.scores[best])
+        self.axes = Axes(target.parameters, modes.scores[best])
         self.training = TrainingSet(target, self.axes, rng, count)
         self.short = max(SHORT_A_DIMENSION * target.parameters.size, SHORTEST)
         self.typical = self._around(modes.scores[best], modes.curvatures[best])

@@ -10,9 +10,9 @@ from pdedsa._typing import Floats
 from pdedsa.limits import require_memory, whole_number
 from pdedsa.parallel import generator
 from pdedsa.samplers.base import Sample, Smooth
-from pdedsa.samplers.diagnostics import Convergence, assess
+from pdedsa.samplers.diagnostics import assess
 from pdedsa.samplers.hmc.laplace import Laplace
-from pdedsa.samplers.hmc.ridges import ridge_shift
+from pdedsa.samplers.hmc.ridges import RidgeShift
 
 DRAWS = 2000  # also the fewest that convergence is judged on
 MOST_DIVERGENT = 0.01
@@ -45,30 +45,36 @@ class Hamiltonian:
         length, size = max(kept, 20 if self.quick else DRAWS // CHAINS), target.parameters.size
         what = f"{CHAINS * length:,} draws of {target.work:,} days"
         require_memory(120 * CHAINS * length * (target.work + size), what)
-        run = run_chains(target, length, generator(seed, 0), patient=not self.quick)
-        points = run.points[:, np.arange(kept) * length // kept].reshape(-1, size)
-        warnings = run.convergence.warnings("Fit a shorter period, without long runs of zeros.")
-        if run.divergences > MOST_DIVERGENT * run.transitions:
+        chains = _Chains(target, generator(seed, 0))
+        for transitions in WARM_UP:
+            chains.rescale(chains.tune(transitions))
+        budget, thinning = BUDGET * max(CHAINS * length / 2000, 1), FIRST_THINNING
+        while True:  # each round that falls short tunes the next, which is twice as long
+            chains.tune(5 * thinning)
+            before = chains.gradients
+            record = chains.advance(length, thinning)
+            points = np.ascontiguousarray(np.split(record.states, 3, axis=2)[2].transpose(1, 0, 2))
+            if chains.ridges:
+                points += chains.ridges.shift(points)
+            convergence = assess(target.monitored(points.reshape(-1, size)), CHAINS)
+            next_cost = 2 * (chains.gradients - before)
+            if convergence.good or self.quick or chains.gradients + next_cost > budget:
+                break
+            chains.rescale(record)
+            thinning *= 2
+
+        transitions = CHAINS * length * thinning
+        warnings = convergence.warnings("Fit a shorter period, without long runs of zeros.")
+        if record.divergences > MOST_DIVERGENT * transitions:
             warnings += (
-                f"{run.divergences / run.transitions:.0%} of the sampler's moves diverged, so it "
+                f"{record.divergences / transitions:.0%} of the sampler's moves diverged, so it "
                 "may have missed part of the posterior's tails.",
             )
-        work = {"transitions": run.transitions, "divergences": run.divergences}
-        return Sample(
-            target.parameters.unpack(points),
-            CHAINS,
-            run.solves,
-            diagnostics=run.convergence.summary() | work,
-            warnings=warnings,
-        )
-
-
-class ChainRun(NamedTuple):
-    points: Floats  # (chains, draws, coordinates)
-    convergence: Convergence
-    solves: int
-    transitions: int  # after tuning, of all chains
-    divergences: int
+        found = convergence.summary()
+        found |= {"transitions": transitions, "divergences": record.divergences}
+        chosen = points[:, np.arange(kept) * length // kept].reshape(-1, size)
+        values = target.parameters.unpack(chosen)
+        return Sample(values, CHAINS, chains.gradients, diagnostics=found, warnings=warnings)
 
 
 class _Record(NamedTuple):
@@ -77,33 +83,10 @@ class _Record(NamedTuple):
     divergences: int
 
 
-def run_chains(target: Smooth, draws: int, rng: np.random.Generator, patient: bool) -> ChainRun:
-    """`draws` a chain. Each round that falls short tunes the next, which is twice as long."""
-    chains = _Chains(target, rng)
-    for transitions in WARM_UP:
-        chains.rescale(chains.tune(transitions))
-    budget = BUDGET * max(CHAINS * draws / 2000, 1)
-    thinning = FIRST_THINNING
-    while True:
-        chains.tune(5 * thinning)
-        before = chains.gradients
-        record = chains.advance(draws, thinning)
-        points = np.ascontiguousarray(np.split(record.states, 3, axis=2)[2].transpose(1, 0, 2))
-        if chains.ridges:
-            points += chains.ridges.shift(points)
-        convergence = assess(target.monitored(points.reshape(-1, points.shape[2])), CHAINS)
-        next_cost = 2 * (chains.gradients - before)
-        if convergence.good or not patient or chains.gradients + next_cost > budget:
-            solves, transitions = chains.gradients, CHAINS * draws * thinning
-            return ChainRun(points, convergence, solves, transitions, record.divergences)
-        chains.rescale(record)
-        thinning *= 2
-
-
 class _Chains:
     def __init__(self, target: Smooth, rng: np.random.Generator) -> None:
         laplace, variables = target.mode or (search := Laplace(target), search.find_mode())
-        self.ridges = ridge_shift(laplace, variables)
+        self.ridges = RidgeShift(laplace, variables) if len(target.curved) else None
         self.kernel = target.chains(variables, self.ridges and self.ridges.shifted)
         self.rng, self.days, self.gradients = rng, target.work, 0
         self.scale, self.modes = variables.scale, len(variables.offset)

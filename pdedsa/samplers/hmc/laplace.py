@@ -7,7 +7,6 @@ normal, funnels included. It only speeds the sampler up: the result is exact wha
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -24,31 +23,11 @@ Slopes = list[tuple[Floats, Floats]]  # of each term: curvature and slope in its
 
 
 @dataclass(frozen=True)
-class ChangeOfVariables:
-    """A map from z to a point. The scales s come last in z, and pass unchanged.
-
-    Scale h gives its part of the density the weight w_h = references_h / (floors_h + e^2s_h), and
-    the rest has the weight 1. Mode i has the precision P = w · curvatures_i, and the amplitude
-    w · slopes_i / P + z_i / √P. The other coordinates are `offset + basis @ amplitudes`.
-    """
-
-    places: Ints  # in the point, of each of the other coordinates and then of each scale
-    offset: Floats
-    basis: Floats
-    curvatures: Floats  # (scales + 1, modes), as are the slopes
-    slopes: Floats
-    floors: Floats
-    references: Floats
-    centre: Floats  # where z is expected to lie
-    scale: Floats  # and its expected sd
-
-
-@dataclass(frozen=True)
 class Directions:
     """Directions from the present point in which the density's parts are nearly independent."""
 
     basis: Floats
-    curvatures: Floats
+    curvatures: Floats  # (scales + 1, modes), as are the slopes
     slopes: Floats
     floors: Floats
     references: Floats
@@ -58,6 +37,21 @@ class Directions:
         weights = self.references / (self.floors + np.exp(2 * scales))
         precision = weights @ self.curvatures[:-1] + self.curvatures[-1]
         return precision, weights @ self.slopes[:-1] + self.slopes[-1]
+
+
+@dataclass(frozen=True)
+class ChangeOfVariables(Directions):
+    """A map from z to a point. The scales s come last in z, and pass unchanged.
+
+    Scale h gives its part of the density the weight w_h = references_h / (floors_h + e^2s_h), and
+    the rest has the weight 1. Mode i has the precision P = w · curvatures_i, and the amplitude
+    w · slopes_i / P + z_i / √P. The other coordinates are `offset + basis @ amplitudes`.
+    """
+
+    places: Ints  # in the point, of each of the other coordinates and then of each scale
+    offset: Floats
+    centre: Floats  # where z is expected to lie
+    scale: Floats  # and its expected sd
 
 
 class Laplace:
@@ -84,9 +78,8 @@ class Laplace:
         self.whiten = np.linalg.inv(self.spread)
         self.noise = [self.names.index(term.scale) for term in self.terms]
         self.walks = [h for h in range(len(self.names)) if h in self.owner]
-        self.blocks = {
-            h: slice(*np.searchsorted(self.owner, [h, h + 1])) for h in (-1, *self.walks)
-        }
+        parts = (-1, *self.walks)
+        self.blocks = {h: slice(*np.searchsorted(self.owner, [h, h + 1])) for h in parts}
         self.point = target.start()
 
     def find_mode(self) -> ChangeOfVariables:
@@ -165,13 +158,11 @@ class Laplace:
         root = np.linalg.qr(np.nan_to_num(stacked[:, order]), mode="r")
         axes[np.ix_(order, order)] = np.linalg.inv(root)
         curvatures, pulls = np.zeros((2, len(scales) + 1, len(sds)))
-        for h in (-1, *self.walks):  # turn each block so that its own prior is diagonal too
-            own = self.blocks[h]
+        for own in self.blocks.values():  # turn each block so that its own prior is diagonal too
             block = axes[own, own]
             axes[:, own] = axes[:, own] @ np.linalg.eigh(block.T @ block)[1]
         prior, theta = axes / sds[:, None], self._theta(self.point) / sds
-        for h in (-1, *self.walks):
-            own = self.blocks[h]
+        for h, own in self.blocks.items():
             # A walk's scale moves only its own modes. Others would all answer the same pull.
             row = np.where(self.owner == h, h, -1), np.arange(len(sds))
             curvatures[row] += (prior[own] ** 2).sum(axis=0)
@@ -234,9 +225,8 @@ class Laplace:
         slopes, h = self._slopes(), self.names.index(scale)
         modes = self.modes(slopes, last=h)
         weights, pulls = (np.concatenate(each) for each in zip(*slopes, strict=True))
-        shared = (weights[:, None] * moves).T @ np.nan_to_num(
-            np.vstack(self.jacobians) @ modes.basis
-        )
+        along = np.nan_to_num(np.vstack(self.jacobians) @ modes.basis)
+        shared = (weights[:, None] * moves).T @ along
         scales = np.tile(self.point[self.scales], (len(_DEVIATES), 1))
         scales[:, h] = self.moments[h][0] + self.moments[h][1] * _DEVIATES
         precision, slope = modes.at(scales)
@@ -268,7 +258,15 @@ class Laplace:
         return found.reshape(*tried.shape, -1)
 
     def _best_scale(self, modes: Directions, h: int) -> tuple[float, float]:
-        return _peak(partial(self.evidence, modes, h), *self.moments[h])
+        """Its mode and its width, by a parabola through the best of a grid."""
+        mean, sd = self.moments[h]
+        values = self.evidence(modes, h, mean + sd * _DEVIATES) - 0.5 * _DEVIATES**2
+        best = int(np.clip(np.argmax(values), 1, len(values) - 2))
+        left, middle, right = values[best - 1 : best + 2]
+        spacing = _DEVIATES[1] - _DEVIATES[0]
+        bend = max(2 * middle - left - right, spacing**2)
+        place = _DEVIATES[best] + spacing * np.clip((right - left) / (2 * bend), -1, 1)
+        return float(mean + sd * place), float(sd * spacing / np.sqrt(bend))
 
     def _change_of_variables(self, modes: Directions) -> ChangeOfVariables:
         offset, basis = self.point[self.free], modes.basis.copy()
@@ -276,24 +274,9 @@ class Laplace:
         basis[self.steered] += self.drift_slopes @ modes.basis
         widths = [self._best_scale(modes, h)[1] for h in range(len(self.names))]
         return ChangeOfVariables(
-            np.append(self.free, self.scales),
-            offset,
-            basis,
-            modes.curvatures,
-            modes.slopes,
-            modes.floors,
-            modes.references,
+            **(vars(modes) | {"basis": basis}),
+            places=np.append(self.free, self.scales),
+            offset=offset,
             centre=np.append(np.zeros(len(offset)), self.point[self.scales]),
             scale=np.append(np.ones(len(offset)), widths),
         )
-
-
-def _peak(evidence: Callable[[Floats], Floats], mean: float, sd: float) -> tuple[float, float]:
-    """The mode and the width of a normal prior times exp(evidence), from a parabola on a grid."""
-    values = evidence(mean + sd * _DEVIATES) - 0.5 * _DEVIATES**2
-    best = int(np.clip(np.argmax(values), 1, len(values) - 2))
-    left, middle, right = values[best - 1 : best + 2]
-    spacing = _DEVIATES[1] - _DEVIATES[0]
-    bend = max(2 * middle - left - right, spacing**2)
-    place = _DEVIATES[best] + spacing * np.clip((right - left) / (2 * bend), -1, 1)
-    return float(mean + sd * place), float(sd * spacing / np.sqrt(bend))

@@ -6,11 +6,9 @@ along a curve, which no linear change of variables follows. So they are shifted 
 departure from its tangent. The shift depends on the scores alone, so it keeps volumes.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from pdedsa._typing import Floats, Ints
+from pdedsa._typing import Floats
 from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.samplers.hmc.laplace import ChangeOfVariables, Laplace
 
@@ -19,24 +17,34 @@ SPAN, FARTHEST = 6.0, 4.5  # of those points: sds from the mode, and the largest
 NEGLIGIBLE = 1e-5  # a shift that is left out
 
 
-@dataclass(frozen=True)
 class RidgeShift:
     """A point is shifted by `heights` @ features of its `scores`, less the shift at the mode.
 
     Each score z has the features z, and 1 / (1 + exp(slopes · z + offsets)) for each step.
     """
 
-    scores: Ints
-    slopes: Floats  # (scores · STEPS, scores)
-    offsets: Floats
-    heights: Floats  # (coordinates, features)
-    at_mode: Floats
+    def __init__(self, laplace: Laplace, variables: ChangeOfVariables) -> None:
+        """For a search that has found the mode of a target with curved coordinates."""
+        self.scores = scores = laplace.target.curved
+        mode, n = laplace.point[scores], len(scores)
+        sds = np.linalg.norm(variables.basis[np.searchsorted(laplace.free, scores)], axis=1)
+        lows = np.maximum(mode - SPAN * sds, np.minimum(-FARTHEST, mode - sds))
+        highs = np.minimum(mode + SPAN * sds, np.maximum(FARTHEST, mode + sds))
+        steepness = np.repeat(1.5 * (STEPS - 1) / (highs - lows), STEPS)
+        self.slopes = np.repeat(np.eye(n), STEPS, axis=0) * steepness[:, None]
+        self.offsets = -steepness * np.linspace(lows, highs, STEPS, axis=1).ravel()
+        tried = np.linspace(lows, highs, TRIED, axis=1)
+        self.heights = np.zeros((len(laplace.point), n * (1 + STEPS)))  # coordinates by features
+        for k, curve in enumerate(laplace.departures(scores, tried)):
+            z = np.tile(mode, (TRIED, 1))
+            z[:, k], own = tried[k], np.append(k, n + k * STEPS + np.arange(STEPS))
+            features = (self._features(z) - self._features(mode))[:, own]
+            self.heights[:, own] = np.linalg.lstsq(features, curve)[0].T
+        self.heights[np.abs(self.heights) < NEGLIGIBLE] = 0
+        self.at_mode = self.heights @ self._features(mode)
 
     def shift(self, points: Floats) -> Floats:
-        return (
-            _features(points[..., self.scores], self.slopes, self.offsets) @ self.heights.T
-            - self.at_mode
-        )
+        return self._features(points[..., self.scores]) @ self.heights.T - self.at_mode
 
     def shifted(self, point: Buffer) -> Buffer:
         """The same as stages."""
@@ -44,31 +52,6 @@ class RidgeShift:
         steps = ((z.linear(Sparse.of(self.slopes), self.offsets).exp() + 1.0).log() * -1.0).exp()
         return point + z.join(steps).linear(Sparse.of(self.heights), -self.at_mode)
 
-
-def ridge_shift(laplace: Laplace, variables: ChangeOfVariables) -> RidgeShift | None:
-    """For a search that has found its mode. None if the target has no curved coordinate."""
-    scores = laplace.target.curved
-    if not len(scores):
-        return None
-    mode, n = laplace.point[scores], len(scores)
-    sds = np.linalg.norm(variables.basis[np.searchsorted(laplace.free, scores)], axis=1)
-    lows = np.maximum(mode - SPAN * sds, np.minimum(-FARTHEST, mode - sds))
-    highs = np.minimum(mode + SPAN * sds, np.maximum(FARTHEST, mode + sds))
-    steepness = np.repeat(1.5 * (STEPS - 1) / (highs - lows), STEPS)
-    slopes = np.repeat(np.eye(n), STEPS, axis=0) * steepness[:, None]
-    offsets = -steepness * np.linspace(lows, highs, STEPS, axis=1).ravel()
-    tried = np.linspace(lows, highs, TRIED, axis=1)
-    curves = laplace.departures(scores, tried)
-    heights = np.zeros((len(laplace.point), n * (1 + STEPS)))
-    for k in range(n):
-        z = np.tile(mode, (TRIED, 1))
-        z[:, k], own = tried[k], np.append(k, n + k * STEPS + np.arange(STEPS))
-        features = (_features(z, slopes, offsets) - _features(mode, slopes, offsets))[:, own]
-        heights[:, own] = np.linalg.lstsq(features, curves[k])[0].T
-    heights[np.abs(heights) < NEGLIGIBLE] = 0
-    return RidgeShift(scores, slopes, offsets, heights, heights @ _features(mode, slopes, offsets))
-
-
-def _features(z: Floats, slopes: Floats, offsets: Floats) -> Floats:
-    steps = 1 / (1 + np.exp(np.minimum(z @ slopes.T + offsets, 700)))
-    return np.concatenate([z, steps], axis=-1)
+    def _features(self, z: Floats) -> Floats:
+        steps = 1 / (1 + np.exp(np.minimum(z @ self.slopes.T + self.offsets, 700)))
+        return np.concatenate([z, steps], axis=-1)
