@@ -8,19 +8,23 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases, Holidays
-from pdedsa.errors import option
+from pdedsa.errors import InputError, option
 from pdedsa.model import Distribution, Duration, LogNormal
 from pdedsa.model.varying import OVERDISPERSION_PRIOR
 from pdedsa.notes import Note
-from pdedsa.observation import incomplete, screening, weekdays
+from pdedsa.observation import truncation, weekdays
 from pdedsa.observation.noise import OUTLYING, NegativeBinomial
 from pdedsa.observation.signal import IN_PEOPLE, Signal
-from pdedsa.observation.truncation import Truncation
 from pdedsa.process import Anchor
 from pdedsa.process.parts import Part, Stage, Term
-from pdedsa.tables.days import after
+from pdedsa.tables.days import WEEK, after
 from pdedsa.tables.text import counted
 
+FEWEST_ROWS = 3
+ZEROS_KEPT = 14  # days of zeros before the first case that the fit still uses
+SPIKE_FACTOR = 3.0  # times all but one of its neighbours
+NEIGHBOURS = {1: 14, 7: 4}  # rows, by their spacing
+MARGIN = 15.0  # cases; smaller departures may be chance
 FEW_CASES = 50
 MOST_DATES = 4  # listed in one sentence
 SURPRISE = 0.0005  # the predictive chance that makes a recent count suspect
@@ -82,15 +86,16 @@ class Screened:
         return dataclasses.replace(self.signal, used=used)
 
     def anchor(self) -> Anchor:
-        """For a first signal that counts people."""
-        return self.typical_signal.anchor()._replace(rates=self.rates())
-
-    def rates(self) -> Floats:
-        """The final count of each day, as far as the fitted rows tell it. NaN elsewhere."""
-        signal, rates = self.typical_signal, np.full(self.signal.data.days, np.nan)
-        _, rows, days, _ = signal.summing(0, len(rates), signal.used)
-        rates[days] = (signal.observed[signal.used] / np.bincount(rows, self.complete[days]))[rows]
-        return rates
+        """For a first signal of counts that starts at the calendar's origin."""
+        signal = self.typical_signal
+        observed, starts = signal.observed[signal.used], signal.data.starts[signal.used]
+        _, rows, days, _ = signal.summing(0, signal.data.days, signal.used)
+        rates = np.full(signal.data.days, np.nan)  # of the final counts
+        rates[days] = (observed / np.bincount(rows, self.complete[days]))[rows]
+        early = starts < starts.min() + WEEK
+        first_rate = float((observed[early].sum() + 0.5) / early[rows].sum())
+        exposure = np.bincount(days, minlength=len(rates)).astype(float)
+        return Anchor(signal.delay, first_rate, exposure, float(observed.sum()), rates)
 
 
 def cases_signal(
@@ -99,19 +104,31 @@ def cases_signal(
     """`trend` leads from infections to the events that are counted."""
     overdispersion, flexible = stated.overdispersion, stated.is_daily_r
     if overdispersion:
-        last = incomplete.settled(cases, stated.completeness, stated.drop_last, stated.holidays)
+        last = truncation.settled(cases, stated.completeness, stated.drop_last, stated.holidays)
     else:
-        last = incomplete.as_stated(cases, stated.completeness, stated.drop_last)
+        last = truncation.as_stated(cases, stated.completeness, stated.drop_last)
     cases = cases.pooled()
-    rows = screening.choose_rows(cases, last.shares, last.unknown)
-    fall = incomplete.sudden_fall(cases, rows.typical, last) if overdispersion else None
+    known, left_out = ~np.isnan(cases.counts), np.append(0, last.unknown.cumsum())
+    dropped = known & (left_out[cases.ends] > left_out[cases.starts])
+    used = known & ~dropped
+    if used.sum() < FEWEST_ROWS:
+        left = " once the last days are left out" if dropped.any() else ""
+        raise InputError(
+            f"A fit needs {FEWEST_ROWS} counts or more, and there are {used.sum()}{left}."
+        )
+    with_imports = cases.counts if cases.imported is None else cases.counts + cases.imported
+    if not (has_cases := used & (with_imports > 0)).any():
+        raise InputError("Every count is 0, so there is no epidemic to fit.")
+    typical = _without_spikes(cases, used, last.shares)
+    fall = truncation.sudden_fall(cases, typical, last) if overdispersion else None
     doubts = last.warnings or ((fall,) if fall else ())
-    used = screening.from_first_case(cases, rows.used) if flexible else rows.used
+    if flexible:
+        used &= cases.ends > cases.starts[has_cases][0] - ZEROS_KEPT
+        doubts += _few_cases(cases.counts[used].sum())
     if has_weekdays is None:
         has_weekdays = flexible or bool(overdispersion and weekdays.is_evident(cases))
-    days = after(
-        np.datetime64(cases.origin), np.arange(cases.starts[used][0], cases.ends[used][-1])
-    )
+    fitted = np.arange(cases.starts[used][0], cases.ends[used][-1])
+    days = after(np.datetime64(cases.origin), fitted)
 
     def parts(stage: Stage) -> Iterator[Part]:
         return (x.part(x.stated, days, cases.spacing) for x in stated.terms if x.acts_on == stage)
@@ -123,19 +140,34 @@ def cases_signal(
         used,
         trend=(*trend, *parts("share")),
         reporting=(weekdays.Weekdays.of(cases, used, has_weekdays), *parts("reporting")),
-        truncation=Truncation.of(last, cases.origin),
+        truncation=truncation.Truncation.of(last, cases.origin),
         noise=NegativeBinomial(overdispersion, stated.outlying) if overdispersion else None,
     )
     return Screened(
         signal,
-        rows.dropped,
+        dropped,
         np.minimum(last.shares, 1),
         last.incomplete_days,
         fall is not None,
-        (*doubts, *_few_warnings(signal) * flexible),
+        doubts,
         last.assumptions,
-        rows.typical & used,
+        typical & used,
     )
+
+
+def _without_spikes(cases: Cases, used: Bools, complete: Floats) -> Bools:
+    """The `used` rows that are no lone spikes. Rough figures rest on these, and a fit on all."""
+    n, near, typical = int(used.sum()), NEIGHBOURS[cases.spacing], used.copy()
+    if n <= near:
+        return typical
+    counts, total, rows = cases.counts[used], np.append(0, complete.cumsum()), np.arange(n)
+    days = (total[cases.ends] - total[cases.starts])[used]
+    window = np.clip(rows - near // 2, 0, n - near - 1)[:, None] + np.arange(near + 1)
+    rates = np.sort((counts / days)[window[window != rows[:, None]].reshape(n, near)], axis=1)
+    # One neighbour may be a spike too. But near an end a trend leaves few to compare with.
+    spare = (cases.spacing == 1) & (np.minimum(rows, n - 1 - rows) >= near // 2)
+    typical[used] = ~(counts > SPIKE_FACTOR * rates[rows, -1 - spare] * days + MARGIN)
+    return typical
 
 
 def surprise_warnings(signal: Signal, tails: Floats) -> list[str]:
@@ -170,11 +202,9 @@ def outlier_warnings(signal: Signal, outlying: Bools, expected: Floats) -> list[
     ]
 
 
-def _few_warnings(signal: Signal) -> list[str]:
-    if (total := signal.observed[signal.used].sum()) >= FEW_CASES:
-        return []
+def _few_cases(total: float) -> tuple[Note, ...]:
     said = (
         f"With only {counted(total, 'case')}, R(t) leans on the prior, and one person who "
         "infects many can move it."
     )
-    return [Note(said, "recent")]
+    return (Note(said, "recent"),) if total < FEW_CASES else ()

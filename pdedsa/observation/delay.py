@@ -117,9 +117,8 @@ class Stay(Part):
         leaving = _weighted(duration, f"{what} is {describe(duration)}.", "stay")
         stayed = (1 - leaving.extremes.cumsum(axis=1)).cumsum(axis=1)
         days = int((stayed < STAYS_KEPT * stayed[:, -1:]).sum(axis=1).max()) + 1
-        mean = (
-            duration.mean if is_fixed(duration) else leaving.usual @ np.arange(len(leaving.usual))
-        )
+        lags = np.arange(len(leaving.usual))
+        mean = duration.mean if is_fixed(duration) else leaving.usual @ lags
         if not (kept := cls(leaving, days).remaining.sum()) > SHORTEST_STAY:
             raise InputError(f"stay is too short to be seen, as its unit is days: {duration}.")
         return cls(leaving, days, float(mean / kept))
@@ -142,31 +141,17 @@ class Stay(Part):
     def lookback(self) -> int:
         return self.days - 1
 
-    def blocks(self) -> list[Block]:
-        return self.leaving.blocks()
-
-    def values(self, latent: Mapping[str, Buffer]) -> dict[str, Buffer]:
-        return self.leaving.values(latent)
-
-    def inputs(self, state: Mapping[str, Floats]) -> Values:
-        return self.leaving.inputs(state)
-
     def apply(self, daily: Buffer, values: Mapping[str, Buffer], dates: Dates) -> Buffer:
         if not isinstance(self.leaving, UncertainDelay):
             return daily.convolve(self.remaining)
-        weights = self.leaving.weights(values)[: self.days]
-        return daily.convolve(
-            weights.linear(Sparse.of(-self.whole * np.tri(self.days)), self.whole)
-        )
+        leaving = self.leaving.weights(values)[: self.days]
+        remaining = leaving.linear(Sparse.of(-self.whole * np.tri(self.days)), self.whole)
+        return daily.convolve(remaining)
 
-    def named(self, state: Mapping[str, Floats]) -> Values:
-        return self.leaving.named(state)
 
-    def assumptions(self) -> list[str]:
-        return self.leaving.assumptions()
-
-    def warnings(self, state: Mapping[str, Floats]) -> list[str]:
-        return self.leaving.warnings(state)
+def without_stay(part: Part) -> Part:
+    """For a stay, the delay until leaving, which has its unknowns. Any other part as it is."""
+    return part.leaving if isinstance(part, Stay) else part
 
 
 class Scaling(Part):

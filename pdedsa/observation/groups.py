@@ -16,7 +16,7 @@ from pdedsa.lanes.graph import Buffer
 from pdedsa.model import LogNormal
 from pdedsa.model.parameters import Values
 from pdedsa.observation.noise import NegativeBinomial
-from pdedsa.observation.signal import TREND, Signal
+from pdedsa.observation.signal import TREND, Chain, Signal
 from pdedsa.process import Calendar, Trajectory
 from pdedsa.process.parts import Part
 
@@ -89,5 +89,5 @@ class GroupSignal(Signal):
         own = dataclasses.replace(self, later=())
         return own, dataclasses.replace(own, groups=None)
 
-    def _through(self, through: int) -> tuple[tuple[str, Part], ...]:
+    def _through(self, through: int) -> Chain:
         return (*self.source, *(("", part) for part in sum(self.later[: through - TREND], ())))

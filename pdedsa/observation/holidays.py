@@ -11,27 +11,18 @@ from pdedsa.lanes.graph import Buffer, Sparse
 from pdedsa.model.parameters import Block, Values
 from pdedsa.process.effects import Steps, within
 from pdedsa.process.parts import Part
-from pdedsa.process.saveable import saveable
 from pdedsa.tables.days import WEEK, DateLike, after
-from pdedsa.tables.text import counted
 
-# The mean and sd of the prior of each log factor: on a holiday, on the day after one, on the day
-# after that, and on days that lie between two holidays within a week, as after Christmas.
+# The mean and sd of each log factor's prior, and its days. The last are within a week of both
+# holidays, as after Christmas.
 EFFECTS = {
-    "holiday": (-0.3, 0.5),
-    "holiday.day_after": (0.0, 0.4),
-    "holiday.second_day_after": (0.0, 0.2),
-    "holiday.between": (0.0, 0.15),
+    "holiday": (-0.3, 0.5, "A holiday"),
+    "holiday.day_after": (0.0, 0.4, "The day after a holiday"),
+    "holiday.second_day_after": (0.0, 0.2, "The second day after a holiday"),
+    "holiday.between": (0.0, 0.15, "A day between two holidays"),
 }
-MEANINGS = (
-    "A holiday",
-    "The day after a holiday",
-    "The second day after a holiday",
-    "A day between two holidays",
-)
 OWN_SD = 0.3  # of one holiday's log factor about the usual one
 MOST_OWN = 12  # of the latest holidays have a factor of their own
-saveable(Holidays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,28 +46,25 @@ class HolidayEffects(Part):
         gaps = np.arange(len(dates))[:, None] - off
         since = np.where(gaps >= 0, gaps, 99).min(axis=1, initial=99)
         until = np.where(gaps <= 0, -gaps, 99).min(axis=1, initial=99)
-        kinds = np.column_stack(
-            [since == 0, since == 1, since == 2, (since > 0) & (since + until <= WEEK)]
-        )
-        means, sds = np.array([*EFFECTS.values()]).T
+        is_between = (since > 0) & (since + until <= WEEK)
+        kinds = np.column_stack([since == 0, since == 1, since == 2, is_between])
+        means, sds = np.array([(mean, sd) for mean, sd, _ in EFFECTS.values()]).T
         matrix = np.hstack([kinds * sds, OWN_SD * (dates[:, None] == self.own)])
         return daily * values["holiday_score"].linear(Sparse.of(matrix), kinds @ means).exp()
 
     def named(self, state: Mapping[str, Floats]) -> Values:
         pairs = zip(EFFECTS.items(), state["holiday_score"].T, strict=False)
-        return {name: np.exp(mean + sd * scores) for (name, (mean, sd)), scores in pairs}
+        return {name: np.exp(mean + sd * scores) for (name, (mean, sd, _)), scores in pairs}
 
     def meanings(self) -> Mapping[str, str]:
-        return dict(zip(EFFECTS, MEANINGS, strict=True))
+        return {name: words for name, (_, _, words) in EFFECTS.items()}
 
     def marks(self, dates: Dates) -> Mapping[str, Dates]:
         return {"holiday": dates[self.holidays.on(dates)]}
 
     def assumptions(self) -> list[str]:
         last = "" if self.holidays.last is None else f" None is known after {self.holidays.last}."
-        own = f", and the last {counted(len(self.own), 'holiday')} each their own" * (
-            len(self.own) > 1
-        )
+        own = f", and the last {len(self.own)} holidays each their own" if len(self.own) > 1 else ""
         return [
             f"Holidays ({self.holidays.name}) change reporting, and not transmission. They and the "
             f"days after them have fitted factors{own}.{last}"

@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pdedsa._typing import Dates, Floats, Ints
+from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases, Measurements
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import LogNormal
 from pdedsa.observation import weekdays
-from pdedsa.observation.cases import Screened, Surveillance
+from pdedsa.observation.cases import FEWEST_ROWS, Screened, Surveillance
 from pdedsa.observation.delay import Stay
-from pdedsa.observation.measured import Census, Concentration, Measured, Proportion
-from pdedsa.observation.positives import Positives
-from pdedsa.observation.screening import FEWEST_ROWS
+from pdedsa.observation.measured import Census, Concentration, Measured, Positives, Proportion
 from pdedsa.observation.signal import Signal
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
@@ -75,7 +73,7 @@ def as_series(data: Measurements) -> Cases:
 
     Replicates are averaged, and a concentration below its limit is 0. Positives are a share.
     """
-    rows, values = _places(data), data.values
+    values = data.values
     if data.tested is not None:
         means = _sums(data, values) / np.where(_sums(data, 1) > 0, _sums(data, data.tested), np.nan)
     elif data.limit is not None and data.below is not None:
@@ -83,7 +81,7 @@ def as_series(data: Measurements) -> Cases:
         means[(means < _means(data, data.limit)) | (_means(data, data.below) == 1)] = 0
     else:
         means = _means(data, values)
-    starts = data.spacing * np.arange(rows[-1] + 1)
+    starts = data.spacing * np.arange(len(means))
     return Cases(
         after(data.dates[0], starts),
         means,
@@ -114,40 +112,29 @@ def measured_signal(
     if not series.counts[used].any():
         raise InputError("Every value is 0, so there is no epidemic to fit.")
     stay = next((part for part in trend if isinstance(part, Stay)), None)
-    shared: dict[str, Any] = {
-        "prior": noise or NOISE_PRIORS[data.kind],
-        "used": used,
-        "outlying": stated.outlying,
-    }
+    prior, loads, dilution = noise or NOISE_PRIORS[data.kind], series, []
+    if data.flow is not None:
+        usual, flows = float(np.median(data.flow)), _means(data, data.flow)
+        sampled = after(np.datetime64(series.origin), series.starts[known])
+        trend, dilution = (*trend, Unit(1 / usual)), [Dilution(sampled, usual / flows[known])]
+        loads = dataclasses.replace(series, counts=series.counts * (flows / data.flow.max()))
     if has_weekdays is None:
-        has_weekdays = weekdays.is_evident(_without_flow(data, series))
+        has_weekdays = weekdays.is_evident(loads)
     signal = Signal(
         data.label,
         series,
         series.counts,
         used,
         trend=trend,
-        reporting=(weekdays.Weekdays.of(series, used, has_weekdays),),
-        noise=_noise(data, series, stay, shared),
+        reporting=(weekdays.Weekdays.of(series, used, has_weekdays), *dilution),
+        noise=_noise(data, series, stay, prior=prior, used=used, outlying=stated.outlying),
         kind=data.kind,
         sums=False,
         link=link_of(data.kind, stay),
     )
-    if data.flow is not None:
-        usual, flows = float(np.median(data.flow)), _means(data, data.flow)[known]
-        dilution = Dilution(
-            after(np.datetime64(series.origin), series.starts[known]), usual / flows
-        )
-        trend, reporting = (*trend, Unit(1 / usual)), (*signal.reporting, dilution)
-        signal = dataclasses.replace(signal, trend=trend, reporting=reporting)
-    said = f"The values of the last {counted(drop_last, 'day')} were left out."
-    return Screened(
-        signal,
-        known & ~used,
-        np.ones(series.days),
-        drop_last,
-        assumptions=(said,) * bool(drop_last),
-    )
+    left_out = f"The values of the last {counted(drop_last, 'day')} were left out."
+    said = (left_out,) if drop_last else ()
+    return Screened(signal, known & ~used, np.ones(series.days), drop_last, assumptions=said)
 
 
 def link_of(kind: str, stay: Stay | None) -> Part | None:
@@ -165,9 +152,7 @@ def census_noise(series: Cases, stay: Stay, **shared: Any) -> Census:
     return Census(variances=variances, limits=limits, carry=carry, days=series.ends - 1, **shared)
 
 
-def _noise(
-    data: Measurements, series: Cases, stay: Stay | None, shared: dict[str, Any]
-) -> Measured:
+def _noise(data: Measurements, series: Cases, stay: Stay | None, **shared: Any) -> Measured:
     if data.kind == "positives":
         return Positives(tested=_sums(data, data.tested), **shared)
     if data.kind == "occupancy":
@@ -188,24 +173,21 @@ def _replicate_variances(data: Measurements, series: Cases) -> Floats:
     """Of the log of each row's mean. A replicate's is a + b / level, as in counting molecules."""
     from scipy.optimize import nnls
 
-    assert data.limit is not None
-    values, n = np.where(data.below, data.limit / 2, data.values), _sums(data, 1)  # type: ignore[arg-type]
+    assert data.limit is not None and data.below is not None
+    values, n = np.where(data.below, data.limit / 2, data.values), _sums(data, 1)
     repeated = (n > 1) & (series.counts > 0)
     if repeated.sum() < FEWEST_REPLICATED:
         return np.zeros(len(series))
     means, sampled = _means(data, values), n > 0
-    spread = _means(data, (values / means[_places(data)] - 1) ** 2) * n / np.maximum(n - 1, 1)
+    spread = (
+        _means(data, (values / means[data.starts // data.spacing] - 1) ** 2)
+        * n
+        / np.maximum(n - 1, 1)
+    )
     near = np.pad(means[sampled], NEAR_ROWS // 2, "edge")
     means[sampled] = np.convolve(near, np.ones(NEAR_ROWS) / NEAR_ROWS, "valid")
     terms = np.column_stack([np.ones(len(n)), np.nanmedian(means) / means])
     return _filled(terms @ nnls(terms[repeated], spread[repeated])[0] / np.maximum(n, 1))
-
-
-def _without_flow(data: Measurements, series: Cases) -> Cases:
-    if data.flow is None:
-        return series
-    flows = _means(data, data.flow) / data.flow.max()
-    return dataclasses.replace(series, counts=series.counts * flows)
 
 
 def _last_digit(values: Floats) -> float:
@@ -215,14 +197,10 @@ def _last_digit(values: Floats) -> float:
     return next(whole, min(10.0**-MOST_DIGITS, float(values[values > 0].min())))
 
 
-def _places(data: Measurements) -> Ints:
-    return data.starts // data.spacing
-
-
 def _sums(data: Measurements, values: Any) -> Floats:
-    return np.bincount(_places(data), np.broadcast_to(values, len(data)).astype(float)).astype(
-        float
-    )
+    """For each day or week, over its samples."""
+    weights = np.broadcast_to(values, len(data)).astype(float)
+    return np.asarray(np.bincount(data.starts // data.spacing, weights), float)
 
 
 def _means(data: Measurements, values: Any) -> Floats:

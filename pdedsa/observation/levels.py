@@ -7,7 +7,7 @@ share, or be a survey of a known population. Every share that is not stated is t
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,55 +105,39 @@ def with_shares(
         if stream.of is not None:
             before = finish(stream.of)
             signal = dataclasses.replace(signal, source=before.steps, groups=before.groups)
-        rough = None
-        if stream.share is None and signal.used.any():
-            rough = rough_share(signal)
-        parts = _share_parts(stream, signal, rough, name == level.reference, level, calendar)
+        parts: tuple[Part, ...] = ()  # where infections are those that it counts
+        if name != level.reference or level.infections != REPORTED or stream.drifting:
+            parts = _share_parts(signal, stream.share or unstated_share(signal), stream.drifting)
         delay, *later = signal.trend  # a share is dated as the events are
         done[name] = dataclasses.replace(signal, trend=(delay, *parts, *later))
         return done[name]
 
-    def rough_share(signal: Signal) -> float:
+    def unstated_share(signal: Signal) -> float | LogNormal:
+        stream: Any = level.streams[signal.name]
+        if stream.kind == "occupancy" and stream.of is not None:
+            return LogNormal(STAY_SDS[is_fixed(stream.stay)], 1.0) if stream.drifting else 1.0
         own = daily_values(signal, calendar) / gain(signal)
         if signal.name == level.reference:
-            return float(np.nanmean(own)) / ARBITRARY_INFECTIONS
+            rough = float(np.nanmean(own)) / ARBITRARY_INFECTIONS
+            return rough if level.infections == RELATIVE else LogNormal(FREE_SD, rough)
         reference = finish(level.reference)
         infections = daily_values(reference, calendar) / gain(reference)
         both = ~np.isnan(own + infections)
         if own[both].sum() > 0 and infections[both].sum() > 0:
-            return float(own[both].sum() / infections[both].sum())
-        return float(np.nanmean(own) / np.nanmean(infections))
+            return LogNormal(FREE_SD, float(own[both].sum() / infections[both].sum()))
+        return LogNormal(FREE_SD, float(np.nanmean(own) / np.nanmean(infections)))
 
     return {name: finish(name) for name in signals}
 
 
-def _share_parts(
-    stream: Stream,
-    signal: Signal,
-    rough: float | None,
-    is_reference: bool,
-    level: Level,
-    calendar: Calendar,
-) -> tuple[Part, ...]:
-    share = stream.share
-    if is_reference and level.infections == REPORTED and not stream.drifting:
-        return ()  # infections are those that it counts
-    if share is None and stream.kind == "occupancy" and stream.of is not None:
-        fixed = is_fixed(stream.stay)  # type: ignore[arg-type]
-        share = LogNormal(STAY_SDS[fixed], 1.0) if stream.drifting else 1.0
-    elif share is None:
-        assert rough is not None
-        share = (
-            rough if is_reference and level.infections == RELATIVE else LogNormal(FREE_SD, rough)
-        )
+def _share_parts(signal: Signal, share: Any, drifting: bool | None) -> tuple[Part, ...]:
     label = "reported_share" if not signal.prefix and signal.kind == "counts" else "share"
-    assert not isinstance(share, str)
     part = UncertainShare.of(share, label) if isinstance(share, Distribution) else Share(share)
-    if not stream.drifting:
+    if not drifting:
         return (part,)
-    days = signal.data.starts[signal.used], signal.data.ends[signal.used] - 1
-    ends = [days[0][0], days[1][-1]] if signal.used.any() else [signal.data.days - 1] * 2
-    first, last = after(np.datetime64(signal.data.origin, "D"), np.array(ends))
+    data, used = signal.data, signal.used
+    ends = [data.starts[used][0], data.ends[used][-1] - 1] if used.any() else [data.days - 1] * 2
+    first, last = after(np.datetime64(data.origin, "D"), np.array(ends))
     if isinstance(part, Share):
         return (Drift.over(first, last, Normal(math.log(part.share), STATED_SD)),)
     if isinstance(part.law, LogNormal):

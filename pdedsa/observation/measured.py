@@ -1,4 +1,4 @@
-"""Noise that is normal on some scale: of concentrations, proportions and occupied beds."""
+"""The noise of measurements: concentrations, proportions, occupied beds and positive tests."""
 
 import functools
 import math
@@ -13,12 +13,13 @@ from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import LogNormal
 from pdedsa.model.parameters import Values
-from pdedsa.observation.noise import ROUGH_NOISE, Noise
+from pdedsa.observation.noise import LEAST_SCALE, ROUGH_NOISE, Noise
 
 OUTLIER_SPAN = 12.0  # an outlier lies anywhere in so wide a range of logarithms
 TAIL_TERMS = 24
 TINY = 1e-290
 EDGE = 1e-8  # keeps a share from 0 and 1
+LAST_ROWS = 14  # whose median number tested a forecast has
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,15 +35,12 @@ class Measured(Noise):
     def named(self, state: Mapping[str, Floats]) -> Values:
         return {"noise": np.exp(state[self.scale])}
 
-    def log_scale(self, state: Mapping[str, Floats]) -> Floats:
-        return state[self.scale]
-
     def _outliers_and_constant(self, observed: Floats) -> tuple[Floats | None, float]:
         constant = self.log_unit(observed).sum() + len(observed) * math.log1p(-self.outlying)
         return self.log_outlier(observed) if self.outlying else None, float(constant)
 
 
-def sampling_floor(variances: Floats, s: float) -> float:
+def _sampling_floor(variances: Floats, s: float) -> float:
     """The one variance that, beside e^2s, leaves a row as much weight as these do on average."""
     noise = math.exp(2 * s)
     return noise * (1 / max(float(np.mean(noise / (noise + variances))), 1e-9) - 1)
@@ -121,7 +119,7 @@ class Concentration(Measured):
         return trust * bend * unit**2, trust * np.where(below, -hazard, z) * unit
 
     def floor(self, means: Floats, s: float) -> float:
-        return sampling_floor(self.variances[self.used], s)
+        return _sampling_floor(self.variances[self.used], s)
 
     def rough(self, observed: Floats) -> tuple[Floats, Floats]:
         limits = self.limits[self.used]
@@ -229,14 +227,13 @@ class Census(Concentration):
         return np.log1p(observed), 1 / (self.weights * (ROUGH_NOISE**2 + 1 / (observed + 1)))
 
     def replicate(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
-        return self._people(means, s, rng, self.days)
+        return self._people(means, s, rng, self.days, None)
 
-    def draw(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
-        return self._people(means, s, rng, np.arange(means.shape[1]))
-
-    def following(self, last: float, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
-        """As `draw`, with the people on the first of the days known."""
-        return self._people(means, s, rng, np.arange(means.shape[1]), last)
+    def draw(
+        self, means: Floats, s: Floats, rng: np.random.Generator, first: float | None = None
+    ) -> Floats:
+        """`first` are the people on the first of the days, if they are known."""
+        return self._people(means, s, rng, np.arange(means.shape[1]), first)
 
     def residuals(self, values: Floats, means: Floats, s: float) -> Floats:
         """What is new in each row."""
@@ -246,12 +243,7 @@ class Census(Concentration):
         return new
 
     def _people(
-        self,
-        means: Floats,
-        s: Floats,
-        rng: np.random.Generator,
-        days: Ints,
-        first: float | None = None,
+        self, means: Floats, s: Floats, rng: np.random.Generator, days: Ints, first: float | None
     ) -> Floats:
         centres, scores = _log_centre(means), rng.standard_normal(means.shape[::-1])
         sds = np.sqrt(means + (means * np.exp(s)) ** 2) / (means + 1)
@@ -262,6 +254,95 @@ class Census(Concentration):
             scores[k + 1] = carried * scores[k] + math.sqrt(1 - carried**2) * scores[k + 1]
         logs = np.clip(centres + sds * scores.T, 0, 40)
         return np.rint(np.expm1(logs))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Positives(Measured):
+    """Beta-binomial. Rows and their means are shares of `tested`, which is 0 where none was.
+
+    The log odds of a row's true share scatter with an sd near e^s.
+    """
+
+    tested: Floats
+
+    words = (
+        "The positives are beta-binomial: beside the chance in who is tested, the log odds of "
+        "each row have a further noise. The prior of that noise"
+    )
+
+    def stage(self, observed: Floats, means: Buffer, s: Buffer) -> float:
+        tested, (outliers, constant) = self.tested[self.used], self._outliers_and_constant(observed)
+        stages().BetaBinomial(means, s, observed * tested, tested, EDGE, outliers)
+        return constant
+
+    def log_usual(self, observed: Floats, means: Floats, s: Any) -> Floats:
+        from scipy.special import betaln
+
+        tested, (alpha, beta) = self.tested[self.used], _shapes(means, s)
+        yes = observed * tested
+        return betaln(alpha + yes, beta + tested - yes) - betaln(alpha, beta)
+
+    def log_outlier(self, observed: Floats) -> Floats:
+        odds = self.outlying / (1 - self.outlying)
+        return np.log(odds / (self.tested[self.used] + 1)) - self.log_unit(observed)
+
+    def log_unit(self, observed: Floats) -> Floats:
+        from scipy.special import betaln
+
+        tested = self.tested[self.used]
+        return -np.log1p(tested) - betaln(observed * tested + 1, (1 - observed) * tested + 1)
+
+    def slopes(self, observed: Floats, means: Floats, s: float) -> tuple[Floats, Floats]:
+        from scipy.special import digamma
+
+        tested, (alpha, beta) = self.tested[self.used], _shapes(means, s)
+        yes, p = observed * tested, alpha / (alpha + beta)
+        both = digamma(alpha + beta + tested) - digamma(alpha + beta)
+        by_alpha = alpha * (digamma(alpha + yes) - digamma(alpha) - both)
+        by_beta = beta * (digamma(beta + tested - yes) - digamma(beta) - both)
+        curvature = 1 / ((self._variances(p) + math.exp(2 * s)) * (1 - p) ** 2)
+        trust = self._trust(observed, means, s)
+        return trust * curvature, trust * means * (by_alpha / (1 - p) - by_beta / p)
+
+    def floor(self, means: Floats, s: float) -> float:
+        return _sampling_floor(self._variances(np.clip(means, EDGE, 1 - EDGE)), s)
+
+    def rough(self, observed: Floats) -> tuple[Floats, Floats]:
+        tested = self.tested[self.used]
+        yes = observed * tested + 0.3
+        return np.log(yes / (tested + 0.6)), np.where(yes < 1, 0.3, 1) / (ROUGH_NOISE**2 + 1 / yes)
+
+    def replicate(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
+        return _shares(np.where(self.tested > 0, self.tested, self._usual), means, s, rng)
+
+    def draw(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
+        return _shares(self._usual, means, s, rng)
+
+    def residuals(self, values: Floats, means: Floats, s: float) -> Floats:
+        tested = np.maximum(self.tested, 1)
+        shares = ((x * tested + 0.375) / (tested + 0.75) for x in (values, means))
+        seen, expected = (np.arcsin(np.sqrt(x)) for x in shares)
+        usual = means.mean(axis=0)
+        return (seen - expected) / np.sqrt(1 / tested + usual * (1 - usual) * math.exp(2 * s))
+
+    @property
+    def _usual(self) -> float:
+        return float(np.median(self.tested[self.used][-LAST_ROWS:]))
+
+    def _variances(self, p: Floats) -> Floats:
+        """Of the log odds, from the chance in who is tested."""
+        return 1 / (self.tested[self.used] * p * (1 - p))
+
+
+def _shapes(means: Floats, s: Any) -> tuple[Floats, Floats]:
+    p = EDGE + (1 - 2 * EDGE) * np.minimum(means, 1)
+    size = np.exp(-2 * np.maximum(s, LEAST_SCALE + 2))
+    return size / (1 - p), size / p
+
+
+def _shares(tested: Any, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
+    whole = np.maximum(np.rint(tested), 1).astype(np.int64)
+    return rng.binomial(whole, rng.beta(*_shapes(means, s))) / whole
 
 
 def _log_centre(means: Floats) -> Floats:

@@ -38,7 +38,7 @@ class Noise(Part):
 
     def log_scale(self, state: Mapping[str, Floats]) -> Floats:
         """s of each draw."""
-        raise NotImplementedError
+        return state[self.scale]
 
     def stage(self, observed: Floats, means: Buffer, s: Buffer) -> float:
         """Adds the log likelihood to the graph, less the constant that is returned."""
@@ -84,7 +84,7 @@ class Noise(Part):
 
     def floor(self, means: Floats, s: float) -> float:
         """The variance that sampling adds to e^2s in a typical row, on the scale of logs."""
-        return 0.0
+        raise NotImplementedError
 
     def rough(self, observed: Floats) -> tuple[Floats, Floats]:
         """A rough log mean for each row, and its precision. The search for a mode starts there."""
@@ -168,9 +168,8 @@ class NegativeBinomial(Noise):
 
     def floor(self, means: Floats, s: float) -> float:
         noise = np.exp(2 * s)
-        share = np.average(
-            noise * means / (1 + noise * means), weights=np.minimum(means, 1) + 1e-99
-        )
+        weights = np.minimum(means, 1) + 1e-99
+        share = np.average(noise * means / (1 + noise * means), weights=weights)
         return float(noise * (1 / max(share, 1e-9) - 1))
 
     def rough(self, observed: Floats) -> tuple[Floats, Floats]:

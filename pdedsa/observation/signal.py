@@ -2,29 +2,27 @@
 
 import dataclasses
 import datetime
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
-from pdedsa.data import Cases
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed
 from pdedsa.model.parameters import Block, Values
-from pdedsa.observation.delay import UNSAVED, Delay, Scaling, Stay
+from pdedsa.observation.delay import UNSAVED, Delay, Scaling, Stay, without_stay
 from pdedsa.observation.measured import Census
 from pdedsa.observation.noise import LARGEST_MEAN, Noise
-from pdedsa.process import Anchor, Calendar, Trajectory
+from pdedsa.process import Calendar, Trajectory
 from pdedsa.process.parts import Part
-from pdedsa.process.saveable import Saved, saveable
-from pdedsa.tables.days import WEEK
+from pdedsa.process.saveable import Saved
 
 T = TypeVar("T")
+Chain = Sequence[tuple[str, Part]]  # parts in order, each after the prefix of its parameters
 TREND, REPORTED, KNOWN = 1, 2, 3  # how far through a signal's parts a daily series has come
 IN_PEOPLE = ("counts", "occupancy")  # the kinds of signal whose values are whole numbers
 WHOLE = "/"  # begins a name that a `Scope` looks up without its prefix
-saveable(Cases)
 
 
 class Rows(Protocol):
@@ -103,8 +101,9 @@ class Signal(Saved):
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        """Those that are its own."""
-        return (*self.trend, *self.reporting, *self.truncation, *filter(None, [self.noise]))
+        """Those that are its own. A stay's unknowns and sentences are those of its leaving."""
+        trend = map(without_stay, self.trend)
+        return (*trend, *self.reporting, *self.truncation, *filter(None, [self.noise]))
 
     @property
     def steps(self) -> tuple[tuple[str, Part], ...]:
@@ -137,7 +136,8 @@ class Signal(Saved):
         return dataclasses.replace(self, source=source, trend=trend)
 
     def inputs(self, state: Mapping[str, Floats]) -> Values:
-        return {k: x for _, part in self.steps for k, x in part.inputs(state).items()}
+        parts = (without_stay(part) for _, part in self.steps)
+        return {k: x for part in parts for k, x in part.inputs(state).items()}
 
     def own(self, whole: Mapping[str, T]) -> Mapping[str, T]:
         return Scope(whole, self.prefix)
@@ -168,25 +168,12 @@ class Signal(Saved):
         parts, own = self.parts[::-1], self.own(state)
         return {self.prefix + k: x for part in parts for k, x in part.named(own).items()}
 
-    def series(
-        self, values: Mapping[str, Buffer], infections: Buffer, dates: Dates, through: int = KNOWN
-    ) -> Buffer:
-        """Its daily values, which are `lookback` fewer than the infections and their dates."""
-        daily = infections
-        for prefix, part in self._through(through):
-            daily = part.apply(daily, Scope(values, prefix), dates[len(dates) - len(daily) :])
-        return daily
-
     def shares(self, state: Values, dates: Dates) -> Floats | None:
         """Its share of infections on each date, shape (draws, dates), or None if it is known."""
         scalings = [(prefix, part) for prefix, part in self.steps if isinstance(part, Scaling)]
         if all(part.is_known for _, part in scalings):
             return None
-        inputs = Inputs(state)
-        shares = inputs.graph.as_buffer(np.ones(len(dates)))
-        for prefix, part in scalings:
-            shares = part.apply(shares, Scope(inputs, prefix), dates)
-        return inputs.run(shares)[0]
+        return _factors(scalings, state, dates)
 
     def relative_share(self, state: Values, dates: Dates) -> Floats:
         """See `Part.relative_share`."""
@@ -195,13 +182,8 @@ class Signal(Saved):
 
     def reporting_factors(self, state: Values, dates: Dates) -> Floats:
         """What `reporting` does to each count, beyond a weekly pattern: (draws or 1, dates)."""
-        if not (parts := [part for part in self.reporting if not part.evens_out]):
-            return np.ones((1, len(dates)))
-        inputs = Inputs(state)
-        factors = inputs.graph.as_buffer(np.ones(len(dates)))
-        for part in parts:
-            factors = part.apply(factors, self.own(inputs), dates)
-        return inputs.run(factors)[0]
+        steps = [(self.prefix, part) for part in self.reporting if not part.evens_out]
+        return _factors(steps, state, dates) if steps else np.ones((1, len(dates)))
 
     def log_likelihood(self, state: Values, expected: Floats) -> Floats:
         """Of each used row, shape (draws, used), from the `expected` values of all rows."""
@@ -219,17 +201,16 @@ class Signal(Saved):
         People present go on from the last used row, if it is among those days.
         """
         if self.noise is None:
-            whole = self.kind == "counts"
-            return (
-                rng.poisson(np.minimum(expected, LARGEST_MEAN)).astype(float) if whole else expected
-            )
+            if self.kind != "counts":
+                return expected
+            return rng.poisson(np.minimum(expected, LARGEST_MEAN)).astype(float)
         s = self.noise.log_scale(self.own(state))[:, None]
         drawn = self.noise.draw(expected, s, rng)
         if isinstance(self.noise, Census) and self.used.any():
             last = (self.data.origin - first).days + int(self.data.ends[self.used][-1]) - 1
             if 0 <= last < expected.shape[1]:
                 people = float(self.observed[self.used][-1])
-                drawn[:, last:] = self.noise.following(people, expected[:, last:], s, rng)
+                drawn[:, last:] = self.noise.draw(expected[:, last:], s, rng, people)
         return drawn
 
     def means(
@@ -243,7 +224,7 @@ class Signal(Saved):
         total = total[max(early - calendar.first, 0) : offset + stop - calendar.first]
         if early < calendar.first:
             total = total.graph.as_buffer(np.zeros(calendar.first - early)).join(total)
-        daily = self.series(values, total, calendar.dates(early, offset + stop))
+        daily = _applied(self._through(KNOWN), values, total, calendar.dates(early, offset + stop))
         matrix = self.summing(start, stop, self.used)
         is_identity = np.array_equal(matrix.rows, np.arange(len(daily)))
         means = daily if is_identity else daily.linear(matrix)
@@ -257,7 +238,7 @@ class Signal(Saved):
         start: int,
         through: int = KNOWN,
     ) -> Floats:
-        """`series` from the day `start` to the trajectory's end, shape (draws, days)."""
+        """Its daily values from the day `start` to the trajectory's end, shape (draws, days)."""
         inputs, daily = self._replayed(state, trajectory, calendar, start, through)
         return inputs.run(daily)[0]
 
@@ -283,15 +264,6 @@ class Signal(Saved):
         inside = (day >= 0) & (day < stop - start)
         return Sparse((len(starts), stop - start), row[inside], day[inside], entries[inside])
 
-    def anchor(self) -> Anchor:
-        """For a first signal that starts at the calendar's origin."""
-        matrix, observed = self.summing(0, self.data.days, self.used), self.observed[self.used]
-        exposure = np.bincount(matrix.columns, matrix.entries, self.data.days)
-        early = self.data.starts[self.used] < self.data.starts[self.used].min() + WEEK
-        days = np.bincount(matrix.rows, matrix.entries)
-        rate = (observed[early].sum() + 0.5) / days[early].sum()
-        return Anchor(self.delay, float(rate), exposure.astype(float), float(observed.sum()))
-
     def seen_share(self, complete: Floats) -> Floats:
         """Of each day's infections, the share that has reached it by the end of its used rows."""
         last, delay = int(self.data.ends[self.used].max(initial=0)), self.delay
@@ -301,7 +273,7 @@ class Signal(Saved):
     def assumptions(self) -> list[str]:
         return [sentence for part in self.parts for sentence in part.assumptions()]
 
-    def _through(self, through: int) -> tuple[tuple[str, Part], ...]:
+    def _through(self, through: int) -> Chain:
         later = sum((self.reporting, self.truncation)[: through - TREND], ())
         return (*self.steps, *((self.prefix, x) for x in (*later, self.link) if x is not None))
 
@@ -317,4 +289,17 @@ class Signal(Saved):
             total = np.pad(total, ((0, 0), (trajectory.first - early, 0)))
         inputs = Inputs(state | self.inputs(state) | {"infections": total})
         dates = calendar.dates(early, trajectory.stop)
-        return inputs, self.series(inputs, inputs["infections"], dates, through)
+        return inputs, _applied(self._through(through), inputs, inputs["infections"], dates)
+
+
+def _applied(chain: Chain, values: Mapping[str, Buffer], daily: Buffer, dates: Dates) -> Buffer:
+    """It is shorter than `daily` and its `dates` by the parts' lookbacks."""
+    for prefix, part in chain:
+        daily = part.apply(daily, Scope(values, prefix), dates[len(dates) - len(daily) :])
+    return daily
+
+
+def _factors(chain: Chain, state: Values, dates: Dates) -> Floats:
+    inputs = Inputs(state)
+    ones = inputs.graph.as_buffer(np.ones(len(dates)))
+    return inputs.run(_applied(chain, inputs, ones, dates))[0]

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -11,7 +11,7 @@ from pdedsa.errors import InputError, option, suggestion
 from pdedsa.limits import MOST_SIGNALS, require_few, whole_number
 from pdedsa.model import Distribution, Duration, LogNormal, as_duration
 from pdedsa.model.delays import as_delay, gamma_of
-from pdedsa.model.priors import POSITIVE, Domain, number, number_or_prior
+from pdedsa.model.priors import POSITIVE, Domain, number, number_or_prior, refused_as
 from pdedsa.model.varying import as_completeness
 from pdedsa.notes import Note
 from pdedsa.observation.kinds import as_series
@@ -255,19 +255,13 @@ class Streams(Mapping[str, Stream]):
 
 
 def require_few_signals(with_data: int) -> None:
-    advice = (
-        f"Add some of them up. Those of different places are fitted apart, with {option('by')}."
-    )
-    require_few(with_data, MOST_SIGNALS, "signals with data", advice)
+    apart = f"Those of different places are fitted apart, with {option('by')}."
+    require_few(with_data, MOST_SIGNALS, "signals with data", f"Add some of them up. {apart}")
 
 
-@contextmanager
-def about(name: str) -> Iterator[None]:
+def about(name: str) -> AbstractContextManager[None]:
     """Names the signal in any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"The signal {name!r}: {error}") from None
+    return refused_as(f"The signal {name!r}")
 
 
 def _is_projectable(stream: Stream) -> bool:

@@ -6,6 +6,7 @@ and fixed numbers.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,17 +80,17 @@ def tied(
     """
     owners = _owners_in(model, named)
 
-    def tie(signal: Signal, delay: Delay) -> Delay:
+    def tie(name: str, prefix: str, delay: Delay) -> Delay:
         if not isinstance(delay, UncertainDelay):
             return delay
-        words = f"the {delay.label} of {signal.name}"
+        words = f"the {delay.label} of {name}"
         if found := [owner for owner in owners if owner.shares_any(delay.duration)]:
             return _tied_to(delay, words, found)
-        owners.append(_Owner(words, f"{signal.prefix}{delay.label}_score", _priors(delay.duration)))
+        owners.append(_Owner(words, f"{prefix}{delay.label}_score", _priors(delay.duration)))
         return delay
 
     in_turn = sorted(signals.items(), key=lambda pair: not pair[1].used.any())
-    done = {name: x.with_delays(lambda _, delay, x=x: tie(x, delay)) for name, x in in_turn}  # type: ignore[misc]
+    done = {name: x.with_delays(partial(tie, name)) for name, x in in_turn}
     return {name: done[name] for name in signals}
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdedsa._typing import Bools, Dates, Floats, Ints
+from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
 from pdedsa.lanes.graph import Buffer, Sparse
@@ -17,16 +17,14 @@ from pdedsa.process.parts import Part
 from pdedsa.tables.days import WEEK
 
 PRIOR_SD = 0.4  # of the log of a factor
-NAMES = tuple(
-    f"weekday.{day}"
-    for day in ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-)
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+NAMES = tuple(f"weekday.{day}" for day in _DAYS)
 EVIDENT = 4.0  # an F ratio that chance gives about once in a thousand times
 
 
 @dataclass(frozen=True, eq=False)
 class Weekdays(Part):
-    """Seven factors with a mean of 1, Monday first. See `design` for the matrix."""
+    """Seven factors with a mean of 1, Monday first. `matrix` turns normal scores into logs."""
 
     matrix: Floats
 
@@ -34,8 +32,17 @@ class Weekdays(Part):
 
     @classmethod
     def of(cls, cases: Cases, used: Bools, is_fitted: bool) -> "Weekdays":
-        matrix = design(cases, used)
-        return cls(matrix if is_fitted else matrix[:, :0])
+        """Days that are nearly always counted together share a factor, so weekly rows have none."""
+        if not is_fitted:
+            return cls(np.zeros((WEEK, 0)))
+        edges = np.union1d(cases.starts[used], cases.ends[used])
+        splits = np.bincount((cases.origin.weekday() + edges) % WEEK, minlength=WEEK)
+        begins_group = splits > splits.max() / 10
+        groups = int(begins_group.sum())
+        contrasts = np.zeros((groups, groups - 1))  # Helmert's: orthonormal, and each sums to 0
+        for k in range(1, groups):
+            contrasts[: k + 1, k - 1] = np.append(np.ones(k), -k) / math.sqrt(k * (k + 1))
+        return cls(PRIOR_SD * contrasts[np.cumsum(begins_group) - 1])
 
     def blocks(self) -> list[Block]:
         return [Block("weekday_score", size=self.matrix.shape[1])]
@@ -50,7 +57,8 @@ class Weekdays(Part):
     def apply(self, daily: Buffer, values: Mapping[str, Buffer], dates: Dates) -> Buffer:
         if not self.matrix.size:
             return daily
-        return daily * values["weekday"].linear(Sparse.picking(weekday_of(dates), WEEK))
+        weekdays = (dates.astype(np.int64) + 3) % WEEK  # NumPy's day 0 was a Thursday
+        return daily * values["weekday"].linear(Sparse.picking(weekdays, WEEK))
 
     def named(self, state: Mapping[str, Floats]) -> Values:
         return dict(zip(NAMES, state["weekday"].T, strict=True)) if self.matrix.size else {}
@@ -62,26 +70,6 @@ class Weekdays(Part):
         return [f"Each day of the week has a fitted factor, with 95% of its prior from {prior}."]
 
 
-def weekday_of(dates: Dates) -> Ints:
-    """Monday is 0."""
-    return (dates.astype(np.int64) + 3) % WEEK
-
-
-def design(cases: Cases, used: Bools) -> Floats:
-    """From standard normal scores to log factors, shape (7, scores), Monday first.
-
-    Days that are nearly always counted together share a factor, so weekly counts have none.
-    """
-    edges = np.union1d(cases.starts[used], cases.ends[used])
-    splits = np.bincount((cases.origin.weekday() + edges) % WEEK, minlength=WEEK)
-    begins_group = splits > splits.max() / 10
-    groups = int(begins_group.sum())
-    contrasts = np.zeros((groups, groups - 1))  # Helmert's: orthonormal, and each sums to 0
-    for k in range(1, groups):
-        contrasts[: k + 1, k - 1] = np.append(np.ones(k), -k) / math.sqrt(k * (k + 1))
-    return PRIOR_SD * contrasts[np.cumsum(begins_group) - 1]
-
-
 def is_evident(cases: Cases) -> bool:
     """Whether the counts' departures from their weekly mean depend on the weekday."""
     if cases.spacing != 1 or cases.days < 3 * WEEK:
@@ -89,10 +77,8 @@ def is_evident(cases: Cases) -> bool:
     roots = np.sqrt(over_days(cases, cases.counts))
     departures = roots[3:-3] - np.convolve(roots, np.ones(WEEK) / WEEK, "valid")
     known = ~np.isnan(departures)
-    departures, days = (
-        departures[known],
-        ((cases.origin.weekday() + np.arange(3, cases.days - 3)) % WEEK)[known],
-    )
+    days = (cases.origin.weekday() + np.arange(3, cases.days - 3)) % WEEK
+    departures, days = departures[known], days[known]
     if len(days) < 2 * WEEK:
         return False
     means = np.bincount(days, departures, WEEK) / np.maximum(np.bincount(days, None, WEEK), 1)

@@ -111,30 +111,21 @@ class Change:
 
     def steps(self, factor: float, groups: tuple[str, ...]) -> Transmission:
         """A factor on those days, from day 0 on."""
-        start = max(self.start, 0)
-        days, values = (
-            ([start, self.stop], [factor, 1]) if self.stop < math.inf else ([start], [factor])
-        )
-        return Transmission(days, values, steps=True, groups=groups or None)
+        days = [day for day in (max(self.start, 0), self.stop) if day < math.inf]
+        return Transmission(days, [factor, 1][: len(days)], steps=True, groups=groups or None)
 
     def campaign(self, vaccination: Vaccination) -> Vaccination:
         """The same object, if nothing of it changes."""
         if self.efficacy is not None:
             vaccination = dataclasses.replace(vaccination, efficacy=self.efficacy)
-        for groups, factor in [
-            (self.groups, self.vaccination),
-            *(((k,), x) for k, x in self.paces),
-        ]:
+        of_single = (((name,), factor) for name, factor in self.paces)
+        for groups, factor in ((self.groups, self.vaccination), *of_single):
             if factor != 1 and self.stop > 0:
                 vaccination = paced_vaccination(vaccination, self.steps(factor, groups))
         return vaccination
 
     def in_force(self, t: Any) -> Floats:
         return np.asarray((self.start <= t) & (t < self.stop), dtype=float)
-
-    def pace(self, t: Any) -> Floats:
-        """The factor on the hazard of vaccination at the times t."""
-        return 1 + (self.vaccination - 1) * self.in_force(t)
 
 
 UNCHANGED = Change()
@@ -215,11 +206,6 @@ class Process(Saved, ABC):
     def takeover(self) -> "Takeover | None":
         """The term of the variants."""
         return None
-
-    @property
-    def foresees(self) -> bool:
-        """Whether a term moves transmission in the days to come."""
-        return False
 
     @property
     def interval_range(self) -> tuple[float, float] | None:

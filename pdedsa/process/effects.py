@@ -1,5 +1,6 @@
 """Fitted effects of things that are known by date: stated changes, and covariates."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,12 +15,11 @@ from pdedsa.limits import MOST_COVARIATES, require_few
 from pdedsa.model import Normal
 from pdedsa.model.parameters import Block, Values
 from pdedsa.process.parts import Part
-from pdedsa.tables.days import DateLike, after, as_day
+from pdedsa.tables.days import DateLike, as_day
 
 if TYPE_CHECKING:
     from pdedsa.process.daily import Daily
 
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 STEP_SD = 0.7  # of the log of a stated change
 EFFECT_SD = 0.5  # of the change in log transmission that two sds of a covariate make
 
@@ -54,7 +54,8 @@ class Steps(Part):
         return {f"{self.name}.{date}": x for date, x in zip(self.dates, factors.T, strict=True)}
 
     def meanings(self) -> Mapping[str, str]:
-        return {f"{self.name}.{x}": f"The {self.words} on {_in_words(x)}" for x in self.dates}
+        dates = self.dates.tolist()
+        return {f"{self.name}.{x}": f"The {self.words} on {_in_words(x)}" for x in dates}
 
     def marks(self, dates: Dates) -> Mapping[str, Dates]:
         return {self.name: self.dates}
@@ -85,9 +86,8 @@ class Effects(Part):
         needed = calendar.dates(calendar.skipped, seen)
         advice = "Keep only the columns that may act on transmission."
         require_few(len(covariates.names), MOST_COVARIATES, "covariates", advice)
-        dates = after(
-            days[0], np.arange(max(len(days), (covariates.dates[-1] - days[0]).astype(int) + 1))
-        )
+        stop = max(calendar.days, calendar.day_of(covariates.dates[-1].item()) + 1)
+        dates = calendar.dates(calendar.first, stop)
         values = covariates.on(dates, (needed[0], needed[-1]))
         fitted = values[: len(days)]
         for name in np.array(covariates.names)[np.ptp(fitted, axis=0) == 0]:
@@ -118,9 +118,9 @@ class Effects(Part):
         ]
 
 
-def _in_words(date: np.datetime64) -> str:
-    year, month, day = map(int, str(date).split("-"))
-    return f"{day} {MONTHS[month - 1]} {year}"
+def _in_words(date: datetime.date) -> str:
+    _, month, day, _, year = date.ctime().split()  # in English, whatever the locale
+    return f"{day} {month} {year}"
 
 
 def within(given: Sequence[DateLike], days: Dates, name: str) -> Dates:

@@ -17,7 +17,6 @@ from pdedsa.model.batch import is_valid, meets_constraints
 from pdedsa.model.descriptions import durations_and_vaccine
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.parts import scaled_transmission
-from pdedsa.model.priors import POSITIVE, number
 from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Process, Trajectory
 from pdedsa.solvers import curves
 from pdedsa.solvers.solution import reproduction
@@ -55,9 +54,6 @@ class Transport(Process):
     work: Work = field(default_factory=Work, compare=False)
     counts_cases: bool = True  # False where signals count the infections, and `share` is no share
 
-    def with_share(self, share: float) -> Self:
-        return dataclasses.replace(self, share=share, counts_cases=True) if self.size else self
-
     @classmethod
     def of(
         cls,
@@ -80,8 +76,7 @@ class Transport(Process):
                 f"The model's start_date is {model.start_date}, but the cases begin on "
                 f"{origin}. It must be that day, or up to {MOST_LEAD} days before it."
             )
-        people = None if population is None else number("population", population, POSITIVE)
-        return cls(model, Calendar(origin, days, -lead), instant, people, share, anchor)
+        return cls(model, Calendar(origin, days, -lead), instant, population, share, anchor)
 
     @property
     def reported_share(self) -> float | None:
@@ -110,6 +105,9 @@ class Transport(Process):
             blocks.append(Block(SIZE, SIZE_PRIOR if self.is_plain else EXCESS_PRIOR))
         return blocks
 
+    def with_share(self, share: float) -> Self:
+        return dataclasses.replace(self, share=share, counts_cases=True) if self.size else self
+
     def stages(self, latent: dict[str, Buffer], feedback: bool) -> Course:
         graph = next(iter(latent.values())).graph
         return Course({}, [graph.input(self.calendar.days - self.calendar.first)])
@@ -127,20 +125,10 @@ class Transport(Process):
         return logs if self.is_plain or self.size else logs - EXCESS_PRIOR.logpdf(coordinates[SIZE])
 
     def state(self, coordinates: Values) -> Values:
-        solves = not (self.is_plain or self.size)
-        sizes = self._sizes(coordinates, self._unit(coordinates) if solves else None)
-        return self._of_model(coordinates) | {SIZE: sizes}
+        return self._of_model(coordinates) | {SIZE: self._sizes(coordinates)}
 
     def plain_coordinates(self, coordinates: Values) -> Values:
         return coordinates if self.size else coordinates | self.state(coordinates)
-
-    def _matching_sizes(self, unit: Floats) -> Floats:
-        """The n at which the first signal's expected total is about the observed one."""
-        assert self.anchor is not None
-        delay, _, exposure, total, _ = self.anchor
-        exposure = np.pad(exposure, (-self.calendar.first, len(delay) - 1))
-        with np.errstate(divide="ignore", over="ignore"):
-            return total / (unit @ np.correlate(exposure, delay))
 
     def daily(self, columns: Mapping[str, Floats], ahead: int = 0) -> Floats:
         """Each day's infections for n = 1, from the solver's curves."""
@@ -168,27 +156,19 @@ class Transport(Process):
         since = first if since is None else max(since, first)
         shown = np.s_[:, None, since - first : self.calendar.days + ahead - first]
         infections = self.daily(columns, ahead) * (sizes / self.share)[:, None]
-        return Trajectory(
-            since,
-            infections[shown],
-            columns["reproduction"][shown],
-            columns["susceptibility"][shown],
-        )
+        rt, at_risk = columns["reproduction"], columns["susceptibility"]
+        return Trajectory(since, infections[shown], rt[shown], at_risk[shown])
 
     def with_reproduction(self, batch: Batch, columns: Mapping[str, Floats]) -> dict[str, Floats]:
         t = np.arange(self.solved_days() + 1)
         return {**columns, "reproduction": reproduction(batch, t, columns["susceptibility"])}
 
     def curves(self, state: Values, trajectory: Trajectory) -> Values:
-        shown = slice(-trajectory.first, None)
-        return {
-            "rt": trajectory.reproduction[:, 0, shown],
-            "infections": trajectory.infections[:, :, shown].sum(axis=1),
-        }
+        shown = np.s_[:, 0, -trajectory.first :]
+        return {"rt": trajectory.reproduction[shown], "infections": trajectory.infections[shown]}
 
     def named(self, state: Values) -> Values:
-        values = self._of_model(state)
-        table = Batch(self.model, values, len(next(iter(values.values())))).table()
+        table = _batch(self.model, self._of_model(state)).table()
         return table | ({SIZE: state[SIZE]} if SIZE in state else {})
 
     def prior_draws(self, draws: int, seed: int) -> Values:
@@ -215,21 +195,17 @@ class Transport(Process):
         return super().settings() | own
 
     def assumptions(self, state: Values) -> list[str]:
-        size = (
-            "The population was not given. The effective population is the number of people, "
-            "among those whose infection would be reported, that the cases imply."
-        )
         if self.population is not None:
+            reported = f", and {100 * self.share:.3g}% of infections are reported"
+            size = f"{self.population:,.0f} people are susceptible at the start"
+            size += f"{reported}." if self.counts_cases else "."
+        elif self.counts_cases:
             size = (
-                f"{self.population:,.0f} people are susceptible at the start, and "
-                f"{100 * self.share:.3g}% of infections are reported."
+                "The population was not given. The effective population is the number of people, "
+                "among those whose infection would be reported, that the cases imply."
             )
-        if not self.counts_cases:
-            size = (
-                f"{self.population:,.0f} people are susceptible at the start."
-                if self.population
-                else "The population was not given. The effective one is what the signals imply."
-            )
+        else:
+            size = "The population was not given. The effective one is what the signals imply."
         return [
             f"Day 0 of the model is {self.model.start_date}.",
             size,
@@ -267,14 +243,15 @@ class Transport(Process):
         usual = model.vaccination
         if usual and (campaign := change.campaign(usual)) is not usual:
             model = dataclasses.replace(model, vaccination=campaign, constraints=())
-        return Batch(model, values, len(next(iter(values.values()))))
+        return _batch(model, values)
 
     def _unit(self, coordinates: Values) -> Floats:
+        """Each day's infections for n = 1, and NaN for a draw that can't be solved."""
         values, repeats = _distinct(self._of_model(coordinates))
         valid = is_valid(self.model, values)
         unit = np.full((len(valid), self.calendar.days - self.calendar.first), np.nan)
         if valid.any():
-            batch = Batch(self.model, {k: x[valid] for k, x in values.items()}, int(valid.sum()))
+            batch = _batch(self.model, {name: x[valid] for name, x in values.items()})
             solved = curves(batch, self.solved_days(), self.rtol, (self.column,))
             failed = ~(solved.error < WORST_ERROR)
             self.work.solves += len(batch)
@@ -282,24 +259,31 @@ class Transport(Process):
             unit[valid] = np.where(failed[:, None], np.nan, self.daily(solved.columns))
         return unit[repeats]
 
-    def _sizes(self, coordinates: Values, unit: Floats | None) -> Floats:
+    def _sizes(self, coordinates: Values, unit: Floats | None = None) -> Floats:
+        """Each draw's n. `unit` has the infections for n = 1, if they are solved already."""
         if self.size:
             return np.full(len(next(iter(coordinates.values()))), self.size)
-        sizes = coordinates[SIZE]
-        if self.is_plain or unit is None:
-            return np.where(sizes > 0, sizes, np.nan)
-        with np.errstate(over="ignore", invalid="ignore"):
-            sizes = np.exp(sizes) * self._matching_sizes(unit)
+        if self.is_plain:
+            return np.where(coordinates[SIZE] > 0, coordinates[SIZE], np.nan)
+        assert self.anchor is not None
+        delay, _, exposure, total, _ = self.anchor
+        seen = np.correlate(np.pad(exposure, (-self.calendar.first, len(delay) - 1)), delay)
+        unit = self._unit(coordinates) if unit is None else unit
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            sizes = np.exp(coordinates[SIZE]) * (total / (unit @ seen))
         low, high = SIZE_PRIOR.support  # within it, the prior of log n is flat
         return np.where((sizes >= low) & (sizes <= high), sizes, np.nan)
+
+
+def _batch(model: Model, values: Values) -> Batch:
+    return Batch(model, values, len(next(iter(values.values()))))
 
 
 def _distinct(values: Values) -> tuple[Values, Ints]:
     """The draws that differ, and each draw's place among them."""
     rows = np.column_stack([*values.values()])
-    _, first, repeats = np.unique(
-        rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel(), True, True
-    )
+    whole_rows = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, repeats = np.unique(whole_rows, return_index=True, return_inverse=True)
     return {name: x[first] for name, x in values.items()}, repeats
 
 

@@ -8,9 +8,8 @@ from pdedsa import LogNormal, Normal, Uniform
 from pdedsa.lanes.graph import computed, stages
 from pdedsa.model.parameters import Parameters
 from pdedsa.model.priors import SHARE, number_or_prior
-from pdedsa.observation.measured import Census, Concentration, Proportion
+from pdedsa.observation.measured import Census, Concentration, Positives, Proportion
 from pdedsa.observation.noise import NegativeBinomial
-from pdedsa.observation.positives import Positives
 from pdedsa.observation.shares import Drift, UncertainShare
 
 USED = np.array([True, True, False, True, True, True, True])

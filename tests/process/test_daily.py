@@ -15,7 +15,7 @@ from pdedsa.inference.stating import problem_of
 from pdedsa.model.parts import Transmission
 from pdedsa.process import Anchor, Change
 from pdedsa.process.daily import Mixed, daily_kind
-from pdedsa.process.daily.radius import radius
+from pdedsa.process.daily.mixed import radius
 from pdedsa.samplers.hmc.laplace import Laplace
 
 ORIGIN, START, DAYS, R0 = datetime.date(2024, 1, 1), 40, 220, 2.0

@@ -8,6 +8,7 @@ way. Hence R_v = R_w Λ_w / Λ_v, which also holds where growth is not steady.
 
 import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from pdedsa.model.weight_table import generation_weights
 from pdedsa.process.base import Trajectory
 from pdedsa.process.daily.growth import STRETCH, WORKING_RT, growth_rates
 from pdedsa.process.saveable import Saved
+
+if TYPE_CHECKING:
+    from pdedsa.process.daily import Daily
 
 CHOICE = "interval_choice"  # in a state: the row of `weights` that each draw has
 INTERVALS = 48  # evenly spaced in the log of their mean
@@ -54,14 +58,6 @@ class AnyInterval(Saved):
     def choices(draws: int) -> Floats:
         return np.floor(INTERVALS * ((np.arange(draws) * _GOLDEN + 0.5) % 1))
 
-    def assumption(self) -> str:
-        return (
-            "The generation interval, from one infection to the next, was not stated. Growth needs "
-            "none. R, the effects on it and any scenario allow for every mean from "
-            f"{self.shortest:g} to {self.longest:g} days, the range of the presets. An R of "
-            f"{LARGEST_R:g} stands for that or more."
-        )
-
 
 @functools.cache
 def _weights(shortest: float, longest: float) -> Floats:
@@ -73,31 +69,42 @@ def _weights(shortest: float, longest: float) -> Floats:
     return np.array([generation_weights(interval, lags) for interval in intervals])
 
 
-def pressure_ratio(
-    run: Trajectory, imports: Floats | float, working: Floats, own: Floats
-) -> Floats:
-    """Λ_w / Λ_v for the weights `working` and `own`, shape (draws, days of the run).
+class OwnIntervals:
+    """The `weights` of the interval that each draw was dealt, beside the `working` ones.
 
-    Growth was steady before the run. `imports` begin one longest lag of `own` before it.
+    `stretch` is the mean of each draw's own interval over the working one's.
     """
-    infections = run.infections.sum(axis=1)
-    earlier = infections[:, :1] * _steady_past(run.reproduction[:, 0, 0], working, own)[:, :0:-1]
-    infectors = np.hstack([earlier, infections]) + imports + NOBODY
-    values = Inputs({"infectors": infectors, "working": working, "own": own})
-    above, below = values.run(
-        *(values["infectors"].convolve(values[x]) for x in ("working", "own"))
-    )
-    return above[:, -below.shape[1] :] / below
 
+    def __init__(self, process: "Daily", state: Values) -> None:
+        self.process, self.state, self.working = process, state, state["generation"]
+        self.weights = process.possible_intervals[state[CHOICE].astype(np.intp)]
+        self.stretch = self.weights @ np.arange(self.weights.shape[1]) / process.mean_interval
 
-def steady_r(working_r: Floats, working: Floats, own: Floats) -> Floats:
-    """R by each draw's `own` weights, where growth is steady."""
-    return plausible(1 / np.sum(own * _steady_past(working_r, working, own), axis=1), working_r)
+    def pressure_ratio(self, run: Trajectory) -> Floats:
+        """Λ_w / Λ_v, shape (draws, days), in a run from the first day. Growth was steady before."""
+        infections = run.infections.sum(axis=1)
+        earlier = infections[:, :1] * self._steady_past(run.reproduction[:, 0, 0])[:, :0:-1]
+        imported = self.process.imported(infections.shape[1], self.weights.shape[1] - 1)
+        infectors = np.hstack([earlier, infections]) + imported + NOBODY
+        values = Inputs({"infectors": infectors, "working": self.working, "own": self.weights})
+        pressures = (values["infectors"].convolve(values[x]) for x in ("working", "own"))
+        above, below = values.run(*pressures)
+        return above[:, -below.shape[1] :] / below
 
+    def steady_r(self, working_r: Floats) -> Floats:
+        """R by each draw's own interval, where growth is steady."""
+        return plausible(1 / np.sum(self.weights * self._steady_past(working_r), axis=1), working_r)
 
-def _steady_past(working_r: Floats, working: Floats, own: Floats) -> Floats:
-    """The infections at each of `own`'s lags, over today's."""
-    return np.exp(-growth_rates(working_r[:, None], working) * np.arange(own.shape[1]))
+    def stretched(self) -> Values:
+        """The state, with the sizes of the effects on log R as by each draw's own interval."""
+        terms = (term for term in self.process.terms if term is not self.process.takeover)
+        sizes = self.state.keys() & {block.name for term in terms for block in term.blocks()}
+        return self.state | {name: (self.state[name].T * self.stretch).T for name in sizes}
+
+    def _steady_past(self, working_r: Floats) -> Floats:
+        """The infections at each lag, over today's."""
+        growth = growth_rates(working_r[:, None], self.working)
+        return np.exp(-growth * np.arange(self.weights.shape[1]))
 
 
 def plausible(own_r: Floats, working_r: Floats) -> Floats:

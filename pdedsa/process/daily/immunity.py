@@ -8,15 +8,13 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Doses
 from pdedsa.data.doses import of_all_ages
-from pdedsa.errors import InputError
 from pdedsa.model import Distribution, Duration, InitialSusceptible, Vaccination
-from pdedsa.model.descriptions import after_the_file
 from pdedsa.model.parts import each_group, full_efficacy, onset, protection
 from pdedsa.model.uptake import Uptake
 from pdedsa.model.varying import Varying
 from pdedsa.process.base import Calendar, Change
 from pdedsa.process.daily import paper_vaccine
-from pdedsa.process.daily.paper_vaccine import FEWEST_EXPOSED, RTOL
+from pdedsa.process.daily.paper_vaccine import FEWEST_EXPOSED, RTOL, population_for_doses
 
 PARTS = 4  # of a day, at which hazards and protection are averaged
 
@@ -67,17 +65,13 @@ def with_efficacy(varying: Varying, level: float = 0.5) -> Varying:
 
 def at_risk(varying: Varying, calendar: Calendar, ahead: int, change: Change) -> Floats:
     """In one population, on each day of the calendar."""
-    varying = with_efficacy(varying)
-    campaign, (origin, days, first, _) = varying.vaccination, calendar
+    varying, stop = with_efficacy(varying), calendar.days + ahead
+    campaign = varying.vaccination
     if varying.immunity or (campaign and (campaign.mode != "paper" or campaign.initial)):
         return people(varying, calendar, ahead, change).at_risk[0]
-    exposed = paper_vaccine.exposed_share(varying, campaign, origin, first, days + ahead)
-    if (
-        changed := paper_vaccine.changed_campaign(varying, change, origin, days + ahead)
-    ) is not campaign:
-        later = paper_vaccine.exposed_share(varying, changed, origin, first, days + ahead)
-        exposed[calendar.lead :] = later[calendar.lead :]
-    return exposed
+    if campaign is None:
+        return np.ones(stop - calendar.first)
+    return paper_vaccine.at_risk(varying, campaign, calendar, stop, change)
 
 
 def people(varying: Varying, calendar: Calendar, ahead: int, change: Change) -> People:
@@ -100,47 +94,6 @@ def waning_weights(waning: Duration | None, days: int) -> Floats:
     return weights[: np.searchsorted(ended, 1 - 1e-6) + 1]
 
 
-def assumptions(varying: Varying, calendar: Calendar) -> list[str]:
-    said, campaign, immunity = [], varying.vaccination, varying.immunity
-    if immunity is not None and immunity.initial != 0:
-        said.append(
-            f"The share immune on {calendar.origin} is {_shares(varying, immunity.initial)}."
-        )
-    if immunity is not None and immunity.waning is not None:
-        said.append(f"Immunity lasts {immunity.waning.mean:.0f} days from infection, on average.")
-    if campaign is None:
-        return said
-    share, when = "a share, as the given function says,", ""
-    if not callable(campaign.efficacy):
-        when = f" after {campaign.ramp_days:g} days"
-        if isinstance(prior := campaign.efficacy, Distribution):
-            share = "{:.0%} to {:.0%} (95% of the prior)".format(*prior.ppf([0.025, 0.975]))
-        else:
-            share = f"{campaign.efficacy:.0%}"
-    effect = {
-        "all_or_nothing": f"fully protects {share} of those who have it{when}",
-        "leaky": f"blocks {share} of exposures{when}",
-    }.get(
-        campaign.mode,
-        f"blocks {share} of exposures{when}, and in the end all, as in the paper",
-    )
-    lasts = f"for {campaign.waning.mean:.0f} days on average" if campaign.waning else "for good"
-    said.append(f"The vaccine {effect}, {lasts}.")
-    if campaign.initial != 0:
-        said.append(
-            f"The share vaccinated by {calendar.origin} is {_shares(varying, campaign.initial)}."
-        )
-    return said + after_the_file(campaign)
-
-
-def _names(varying: Varying) -> tuple[str, ...]:
-    return varying.groups.names if varying.groups else ()
-
-
-def _shares(varying: Varying, stated: object) -> str:
-    return ", ".join(f"{x:.0%}" for x in each_group("", stated, _names(varying)))
-
-
 def _ratio(part: Floats, whole: Floats) -> Floats:
     return np.clip(np.divide(part, whole, out=np.zeros_like(part), where=whole > 1e-12), 0, 1)
 
@@ -148,7 +101,7 @@ def _ratio(part: Floats, whole: Floats) -> Floats:
 def _people(
     varying: Varying, campaign: Vaccination | None, calendar: Calendar, stop: int
 ) -> People:
-    names, immunity = _names(varying), varying.immunity
+    names, immunity = varying.groups.names if varying.groups else (), varying.immunity
     immune, earlier = (
         np.array(each_group("", x.initial if x else 0.0, names)) for x in (immunity, campaign)
     )
@@ -178,10 +131,8 @@ def _people(
 def _uptake(varying: Varying, campaign: Vaccination, calendar: Calendar, stop: int) -> Uptake:
     ages, doses = varying.initial_susceptible, campaign.uptake
     if isinstance(doses, Doses) and not varying.groups and not (ages and ages.counts):
-        if varying.population is None:
-            raise InputError("Vaccine doses need a population, to turn them into shares of it.")
         campaign = dataclasses.replace(campaign, uptake=of_all_ages(doses))
-        ages = InitialSusceptible({"0+": varying.population})
+        ages = InitialSusceptible({"0+": population_for_doses(varying)})
     return Uptake(campaign, varying.groups, ages, calendar.origin, stop, RTOL)
 
 

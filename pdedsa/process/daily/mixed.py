@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Floats, Ints
 from pdedsa.errors import InputError, suggestion
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import Normal
@@ -23,7 +23,6 @@ from pdedsa.process.base import UNCHANGED, Change, Trajectory
 from pdedsa.process.daily import immunity
 from pdedsa.process.daily.any_interval import AnyInterval
 from pdedsa.process.daily.growth import interval_of, latent_weights
-from pdedsa.process.daily.radius import leading_vector, radius
 from pdedsa.process.daily.renewal import LARGEST_LOG, Daily, Drive
 from pdedsa.tables.days import WEEK
 
@@ -32,6 +31,7 @@ FACTOR_PRIOR = Normal(0, 0.4)  # of its log at the start
 STEP_PRIOR = Normal(math.log(0.04), 0.8)  # of the log sd of its steps
 SHARE_PRIOR = Normal(0, 1)  # of the log of its early share, about what the matrix implies
 SAME_DAY_ERROR, HIGH_R, MOST_ROUNDS = 1e-3, 2.5, 8
+RADIUS_GAP, POWER_ROUNDS = 1e-3, 25  # between the bounds on a radius, relative to it; most rounds
 RECENT_DAYS = 28  # over which who infects whom is told
 
 
@@ -68,7 +68,7 @@ class Mixed(Daily):
     def _steady(self) -> tuple[Floats, Floats]:
         """At the start: infections per head in steady growth, and each group's bearing on R."""
         at_start = self.people.at_risk[:, self.calendar.lead, None] * self.matrix
-        right, left = leading_vector(at_start), leading_vector(at_start.T)
+        right, left = _leading_vector(at_start), _leading_vector(at_start.T)
         return right / (right @ self.sizes / self.sizes.sum()), left * right / (left @ right)
 
     @cached_property
@@ -80,19 +80,18 @@ class Mixed(Daily):
     def _group_knots(self) -> int:
         return max(round((self.calendar.days - self.calendar.skipped) / KNOT_DAYS), 1) + 1
 
+    @property
+    def _risks(self) -> list[str]:
+        """The blocks of the groups' factors."""
+        return [f"log_risk.{k}" for k in range(len(self.names))]
+
     def blocks(self) -> list[Block]:
-        if not self.by_group:
-            return super().blocks()
-        knots, step = self._group_knots, "log_group_step_size"
-        return [
-            *super().blocks(),
-            *(
-                Block(f"log_risk.{k}", FACTOR_PRIOR, knots, "walk", step)
-                for k in range(len(self.names))
-            ),
-            Block("log_early_share", SHARE_PRIOR, len(self.names)),
-            Block("log_group_step_size", STEP_PRIOR, role="scale"),
-        ]
+        blocks, step = super().blocks(), "log_group_step_size"
+        if self.by_group:
+            blocks += [Block(x, FACTOR_PRIOR, self._group_knots, "walk", step) for x in self._risks]
+            blocks.append(Block("log_early_share", SHARE_PRIOR, len(self.names)))
+            blocks.append(Block(step, STEP_PRIOR, role="scale"))
+        return blocks
 
     def _run(self, state: Values, ahead: int, change: Change, since: int | None) -> Trajectory:
         first, lead, count = self.calendar.first, self.calendar.lead, len(self.sizes)
@@ -133,20 +132,16 @@ class Mixed(Daily):
     def who_infects_whom(self, curves: Values) -> Floats | None:
         if not self.names:
             return None
-        recent = np.column_stack(
-            [curves[f"infections.{x}"][:, -RECENT_DAYS:].sum(1) for x in self.names]
-        )
+        each = (curves[f"infections.{name}"][:, -RECENT_DAYS:] for name in self.names)
+        recent = np.column_stack([x.sum(axis=1) for x in each])
         sources = self.matrix * (recent / self.sizes)[:, None, :] + 1e-300
         shares = (recent + 1e-300) / (recent + 1e-300).sum(axis=1, keepdims=True)
-        table = shares[:, :, None] * sources / sources.sum(axis=2, keepdims=True)
-        return table.mean(axis=0)
+        return (shares[:, :, None] * sources / sources.sum(axis=2, keepdims=True)).mean(axis=0)
 
     def named(self, state: Values) -> Values:
         if not self.by_group:
             return super().named(state)
-        logs = np.column_stack(
-            [state[f"log_risk.{k}"].mean(axis=1) for k in range(len(self.names))]
-        )
+        logs = np.column_stack([state[name].mean(axis=1) for name in self._risks])
         factors = np.exp(logs - logs @ self._steady[1][:, None])
         own = {f"relative_risk.{name}": x for name, x in zip(self.names, factors.T, strict=True)}
         return super().named(state) | own
@@ -167,16 +162,14 @@ class Mixed(Daily):
     def _values(self, latent: Mapping[str, Buffer]) -> tuple[dict[str, Buffer], Buffer | None]:
         values, stretch = super()._values(latent)
         if self.by_group:
-            own = ("log_early_share", *(f"log_risk.{k}" for k in range(len(self.names))))
-            values |= {name: latent[name] for name in own}
+            values |= {name: latent[name] for name in ("log_early_share", *self._risks)}
         return values, stretch
 
     def _infections(self, values: Mapping[str, Buffer]) -> tuple[Any, list[Buffer]]:
         days = self.fitted_days
         drive, factors = self._drive(values, np.zeros(days)), self._factors(values, days)
-        mixing = self._mixing(
-            values, drive, factors, self.people, [self.matrix], np.zeros(days, int)
-        )
+        which = np.zeros(days, int)
+        mixing = self._mixing(values, drive, factors, self.people, [self.matrix], which)
         each = (mixing.each[g * days : (g + 1) * days] for g in range(len(self.sizes)))
         return mixing, [x * size for x, size in zip(each, self.sizes, strict=True)]
 
@@ -185,7 +178,7 @@ class Mixed(Daily):
         count, knots = len(self.sizes), self._group_knots
         if not self.by_group:
             return values["level"].graph.as_buffer(np.zeros(count * days))
-        stacked = reduce(lambda a, b: a.join(b), (values[f"log_risk.{k}"] for k in range(count)))
+        stacked = reduce(lambda a, b: a.join(b), (values[name] for name in self._risks))
         centred = stacked.linear(Sparse.of(np.kron(np.eye(count) - self._steady[1], np.eye(knots))))
         places = np.linspace(self.calendar.lead, self.fitted_days - 1, knots)
         hats = np.transpose([np.interp(np.arange(days), places, unit) for unit in np.eye(knots)])
@@ -198,7 +191,7 @@ class Mixed(Daily):
         factors: Buffer,
         people: immunity.People,
         matrices: list[Floats],
-        which: Any,
+        which: Ints,
     ) -> Any:
         count, lead, days, total = len(self.sizes), self.calendar.lead, len(which), self.sizes.sum()
         exposed = self._fitted_exposed[:lead]
@@ -207,13 +200,9 @@ class Mixed(Daily):
         if self.by_group:
             shares = shares * values["log_early_share"].exp()
             shares = shares * (shares.linear(Sparse.of(self.sizes)).log() * -1.0).exp()
-        history = self._renewal(early, exposed).out.linear(
-            Sparse.picking(np.tile(np.arange(lead), count), lead)
-        )
+        history = _tiled(self._renewal(early, exposed).out, count)
         history = history * shares.linear(Sparse.picking(np.repeat(np.arange(count), lead), count))
-        log_c = factors + drive.realised.linear(
-            Sparse.picking(np.tile(np.arange(days), count), days)
-        )
+        log_c = factors + _tiled(drive.realised, count)
         campaign, waning = self.model.vaccination, getattr(self.model.immunity, "waning", None)
         same_day = min(max(HIGH_R * self.interval[0], 1e-9), 0.9)
         return stages().Mixing(
@@ -234,3 +223,37 @@ class Mixed(Daily):
             raise InputError(f"There is no group {name!r}. {suggestion(name, self.names)}")
         chosen = np.isin(self.names, change.groups)
         return np.where(chosen[:, None] | chosen, change.transmission, 1.0)
+
+
+def _tiled(daily: Buffer, times: int) -> Buffer:
+    return daily.linear(Sparse.picking(np.tile(np.arange(len(daily)), times), len(daily)))
+
+
+def _leading_vector(matrix: Floats) -> Floats:
+    """Of a matrix without negative entries. Groups that it can't reach keep a trace."""
+    values, vectors = np.linalg.eig(matrix)
+    vector = np.abs(vectors[:, np.argmax(values.real)])
+    return np.maximum(vector / vector.max(), 1e-6)
+
+
+def radius(matrix: Floats, rows: Floats) -> Floats:
+    """The spectral radius of diag(rows[n, :, t]) @ matrix, shape (draws, days).
+
+    Power iteration starts each day from the last day's vector. The least and the greatest ratio in
+    one round bound the radius (Collatz and Wielandt), and where they stay apart it is solved for.
+    """
+    if len(matrix) == 1:
+        return rows[:, 0] * matrix[0, 0]
+    by_day, found = np.maximum(np.ascontiguousarray(rows.T), 1e-30), np.empty(rows.shape[::2])
+    vector = np.ones(by_day.shape[1:])
+    for day, scaled in enumerate(by_day):
+        for _ in range(POWER_ROUNDS):
+            image = scaled * (matrix @ vector)
+            ratios, total = image / vector, image.sum(axis=0)
+            found[:, day], vector = total / vector.sum(axis=0), image / total + 1e-100
+            if not (apart := np.ptp(ratios, axis=0) > RADIUS_GAP * found[:, day]).any():
+                break
+        else:
+            values = np.linalg.eigvals(scaled.T[apart, :, None] * matrix)
+            found[apart, day] = np.abs(values).max(axis=1)
+    return found

@@ -22,19 +22,10 @@ from pdedsa.model.parameters import Block, Parameters, Values, log_of
 from pdedsa.model.varying import STEP_SIZE_PRIOR, Varying
 from pdedsa.model.weight_table import WeightTable, generation_table
 from pdedsa.parallel import generator
-from pdedsa.process.base import (
-    UNCHANGED,
-    Anchor,
-    Branching,
-    Calendar,
-    Change,
-    Course,
-    Jump,
-    Process,
-    Trajectory,
-)
-from pdedsa.process.daily import any_interval, immunity, knots, statements
-from pdedsa.process.daily.any_interval import CHOICE, NOBODY, AnyInterval
+from pdedsa.process import Anchor, Calendar, Change, Course, Process, Trajectory
+from pdedsa.process.base import UNCHANGED, Branching, Jump
+from pdedsa.process.daily import descriptions, immunity, knots
+from pdedsa.process.daily.any_interval import CHOICE, NOBODY, AnyInterval, OwnIntervals, plausible
 from pdedsa.process.daily.chance import OFFSPRING, Chance
 from pdedsa.process.daily.growth import STRETCH, WORKING_RT, interval_of, latent_weights
 from pdedsa.process.daily.imports import Imports
@@ -149,6 +140,7 @@ class Daily(Process):
 
     @property
     def foresees(self) -> bool:
+        """Whether a term moves transmission in the days to come."""
         return any(not isinstance(term, Steps | Jumps) for term in self.terms)
 
     @property
@@ -224,7 +216,7 @@ class Daily(Process):
         ]
 
     def start(self) -> Values:
-        return {"knots": -np.log(self._exposed()[None, ::WEEK])}
+        return {"knots": -np.log(self._fitted_exposed[None, ::WEEK])}
 
     def stages(self, latent: dict[str, Buffer], feedback: bool) -> Course:
         (values, stretch), basis = self._values(latent), self.basis()
@@ -267,24 +259,24 @@ class Daily(Process):
         if self.intervals is None or not change.is_scenario:
             return self._run(state, ahead, change, since)
         usual = self._run(state, ahead, Change(change.shift), None)
-        own = state | {
-            "generation": self._own_intervals(state),
-            "log_pressure_ratio": np.log(self._pressure_ratio(state, usual)),
-        }
-        before, after = (self._run(own, ahead, x, since) for x in (Change(change.shift), change))
+        own = OwnIntervals(self, state)
+        ratios = np.log(own.pressure_ratio(usual))
+        state = state | {"generation": own.weights, "log_pressure_ratio": ratios}
+        before, after = (self._run(state, ahead, x, since) for x in (Change(change.shift), change))
         factors = (after.infections + NOBODY) / (before.infections + NOBODY)
         infections = usual.infections[:, :, after.first - usual.first :] * factors
         return dataclasses.replace(after, infections=infections)
 
     def _run(self, state: Values, ahead: int, change: Change, since: int | None) -> Trajectory:
         since = self.calendar.first if since is None else max(since, self.calendar.first)
-        exposed, shown = self._exposed(ahead, change), slice(since - self.calendar.first, None)
+        exposed, shown = self._fitted_exposed, slice(since - self.calendar.first, None)
+        if ahead or change is not UNCHANGED:
+            exposed = immunity.at_risk(self.model, self.calendar, ahead, change)
         values, offset = self._inputs(state, ahead, change)
         drive = self._drive(values, np.log(exposed) + offset)
-        renewal, log_c = self._renewal(drive, exposed), drive.log_c
-        infections, logs, left = values.run(
-            renewal.out[shown], log_c[shown], renewal.uninfected[shown]
-        )
+        renewal = self._renewal(drive, exposed)
+        outputs = renewal.out, drive.log_c, renewal.uninfected
+        infections, logs, left = values.run(*(x[shown] for x in outputs))
         reproduction = np.exp(np.minimum(logs, LARGEST_LOG, out=logs), out=logs)
         susceptible = np.broadcast_to(exposed[shown], logs.shape)
         if self.model.population is not None:
@@ -299,20 +291,19 @@ class Daily(Process):
             rt = rt * np.exp(state[RT_OFFSET])
         curves = {"rt": rt, "infections": infections, "generation": state["generation"]}
         if self.intervals is not None:
-            own = rt * self._pressure_ratio(state, trajectory)[:, -rt.shape[1] :]
-            curves |= {WORKING_RT: rt, STRETCH: self._stretch(state)[:, None]}
-            curves["rt"] = any_interval.plausible(own, rt)
-            state = state | {"generation": self._own_intervals(state)}
+            own = OwnIntervals(self, state)
+            own_rt = rt * own.pressure_ratio(trajectory)[:, -rt.shape[1] :]
+            curves |= {"rt": plausible(own_rt, rt), WORKING_RT: rt, STRETCH: own.stretch[:, None]}
+            state = state | {"generation": own.weights}
         if self.takeover is not None:
             curves |= self.takeover.curves(state, trajectory, curves["rt"])
         return curves
 
     def named(self, state: Values) -> Values:
-        state = self._by_own_intervals(state)
         named = {"R0": np.exp(state["knots"][:, 0]), "step_size": state["step_size"]}
         if self.intervals is not None:
-            own = self._own_intervals(state)
-            named["R0"] = any_interval.steady_r(named["R0"], state["generation"], own)
+            own = OwnIntervals(self, state)
+            named["R0"], state = own.steady_r(named["R0"]), own.stretched()
         if self.generation.priors:
             scores = state["generation_score"].reshape(len(named["R0"]), -1)
             named |= self.generation.named(scores, "generation")
@@ -342,54 +333,28 @@ class Daily(Process):
         return state | {CHOICE: choices}
 
     def jumps(self, state: Values) -> tuple[Jump, ...]:
-        own = self._by_own_intervals(state)
+        own = OwnIntervals(self, state).stretched() if self.intervals else state
         return tuple(x for term in self.terms if isinstance(term, Jumps) for x in term.found(own))
 
     def branching(self, state: Values) -> Branching | None:
         if self.chance is None:
             return None
-        laws = (
-            [*self.possible_intervals[[0, -1], None]] if self.intervals else [state["generation"]]
-        )
+        laws = [state["generation"]]
+        if self.intervals is not None:
+            laws = [*self.possible_intervals[[0, -1], None]]
         imported = None if self.imports is None else self.imports.daily
         return Branching(self.chance.offspring, laws, self.seen, self.model.assumed_share, imported)
 
     def assumptions(self, state: Values) -> list[str]:
-        of_parts = (sentence for part in self.parts for sentence in part.assumptions())
-        return [*statements.assumptions(self), *of_parts]
+        return descriptions.assumptions(self)
 
     def warnings(self, state: Values, curves: Values) -> list[str]:
-        interval = float(self.generation_weights(state) @ np.arange(len(self.interval)))
-        share = self.model.assumed_share / np.exp(np.median(state.get("log_share_ratio", 0.0)))
-        return [
-            *self.generation.warnings("The generation interval"),
-            *statements.warnings(self, interval, share, curves["infections"]),
-            *(sentence for part in self.parts for sentence in part.warnings(state)),
-        ]
+        return descriptions.warnings(self, state, curves["infections"])
 
-    def _own_intervals(self, state: Values) -> Floats:
-        return self.possible_intervals[state[CHOICE].astype(np.intp)]
-
-    def _stretch(self, state: Values) -> Floats:
-        own = self._own_intervals(state)
-        return own @ np.arange(own.shape[1]) / self.mean_interval
-
-    def _by_own_intervals(self, state: Values) -> Values:
-        """With the sizes of the effects on log R stretched, where the interval is not known."""
-        if self.intervals is None:
-            return state
-        sized = [x.name for t in self.terms if t is not self.takeover for x in t.blocks()]
-        return state | {k: (state[k].T * self._stretch(state)).T for k in sized if k in state}
-
-    def _pressure_ratio(self, state: Values, whole: Trajectory) -> Floats:
-        """Of a run from the calendar's first day."""
-        own, imported = self._own_intervals(state), 0.0
-        if self.imports is not None:
-            imported = self._imported(whole.stop - whole.first, own.shape[1] - 1)
-        return any_interval.pressure_ratio(whole, imported, state["generation"], own)
-
-    def _imported(self, days: int, before: int) -> Any:
-        assert self.imports is not None
+    def imported(self, days: int, before: int) -> Floats | float:
+        """The infections elsewhere, for `days` from the calendar's first and so many `before`."""
+        if self.imports is None:
+            return 0.0
         return self.imports.infections(self.calendar, days, before) / self.model.assumed_share
 
     def _values(self, latent: Mapping[str, Buffer]) -> tuple[dict[str, Buffer], Buffer | None]:
@@ -406,9 +371,8 @@ class Daily(Process):
         scores = values["generation_score"] = latent["generation_score"]
         weights = table.stage(scores)
         if self.model.latent is not None:
-            spread = [
-                np.convolve(unit, latent_weights(self.model)) for unit in np.eye(len(weights))
-            ]
+            latent_period = latent_weights(self.model)
+            spread = [np.convolve(unit, latent_period) for unit in np.eye(len(weights))]
             weights = weights.linear(Sparse.of(np.transpose(spread)))
         values["generation"] = weights
         if self.is_plain:
@@ -416,19 +380,14 @@ class Daily(Process):
         stretch = weights.linear(Sparse.of(np.arange(len(weights)) / self.mean_interval))
         return values | {name: values[name] * stretch for name in ("knots", "step_size")}, stretch
 
-    def _exposed(self, ahead: int = 0, change: Change = UNCHANGED) -> Floats:
-        """The share at risk on each day, if there were no epidemic."""
-        if not ahead and change is UNCHANGED:
-            return self._fitted_exposed
-        return immunity.at_risk(self.model, self.calendar, ahead, change)
-
     @cached_property
     def _fitted_exposed(self) -> Floats:
+        """The share at risk on each day, if there were no epidemic."""
         return immunity.at_risk(self.model, self.calendar, 0, UNCHANGED)
 
     def _drive(self, values: Mapping[str, Buffer], offset: Floats) -> Drive:
         """For as many days as `offset` has, which is added to log c."""
-        days, share = len(offset), self.model.assumed_share
+        days = len(offset)
         log_c = values["knots"].linear(self.basis(days - self.fitted_days).matrix, offset)
         dates = self.calendar.dates(self.calendar.first, self.calendar.first + days)
         for term in self.terms:
@@ -440,10 +399,10 @@ class Daily(Process):
             log_c = log_c + values["log_pressure_ratio"]
         weights, source = values["generation"], None
         if self.imports is not None:
-            imported = self._imported(days, len(weights) - 1)
+            imported = self.imported(days, len(weights) - 1)
             source = weights.graph.as_buffer(imported).convolve(weights)
         realised = self.chance.apply(log_c, values, dates) if self.chance else log_c
-        level = values["level"] + -math.log(share)
+        level = values["level"] + -math.log(self.model.assumed_share)
         if "log_share_ratio" in values:
             level = level + values["log_share_ratio"]
             source = source and source * values["log_share_ratio"].exp()
@@ -456,13 +415,13 @@ class Daily(Process):
         if self.model.population is not None:
             pressure[lead:] = 1 / (exposed[lead:] * self.model.population)
         log_c, source = drive.realised[:days], drive.source and drive.source[:days]
-        return stages().Renewal(
-            log_c, drive.weights, drive.level, self.seen, lead, pressure, source
-        )
+        weights, level = drive.weights, drive.level
+        return stages().Renewal(log_c, weights, level, self.seen, lead, pressure, source)
 
     def _infections(self, values: Mapping[str, Buffer]) -> tuple[Any, list[Buffer]]:
         """The stage that feedback steers, and each group's infections on the fitted days."""
-        renewal = self._renewal(self._drive(values, np.log(self._exposed())), self._exposed())
+        exposed = self._fitted_exposed
+        renewal = self._renewal(self._drive(values, np.log(exposed)), exposed)
         return renewal, [renewal.out]
 
     def _inputs(self, state: Values, ahead: int, change: Change) -> tuple[Inputs, Floats]:
