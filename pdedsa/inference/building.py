@@ -18,15 +18,17 @@ from pdedsa.inference.options import Needs
 from pdedsa.inference.problem import Problem
 from pdedsa.limits import MOST_GROUPS, MOST_GROUPS_WITH_CASES, require_few
 from pdedsa.model import Distribution, LogNormal
-from pdedsa.observation import kinds, levels, ties
+from pdedsa.observation import levels
 from pdedsa.observation.cases import Screened, cases_signal
 from pdedsa.observation.delay import Delay, Stay
+from pdedsa.observation.delay_priors import AFTER_EVENTS, WideDelay, unit_of_signal
 from pdedsa.observation.groups import GroupSignal
 from pdedsa.observation.levels import RELATIVE, Level, is_survey
+from pdedsa.observation.measured_signals import Unit, census_noise, link_of, measured_signal
 from pdedsa.observation.noise import NegativeBinomial
+from pdedsa.observation.shared_priors import is_tied, tied
 from pdedsa.observation.signal import IN_PEOPLE, Signal
 from pdedsa.observation.streams import Stream, Streams, about, require_few_signals
-from pdedsa.observation.unstated import AFTER_EVENTS, WideDelay, unit_of_signal
 from pdedsa.process import Calendar
 from pdedsa.process.parts import Part
 from pdedsa.tables.text import quoted
@@ -47,7 +49,7 @@ def assemble(problem: Problem) -> Assembly:
     data, model, stated = problem.data, problem.model, problem.surveillance
     assert not isinstance(data, Records)
     streams = data if isinstance(data, Streams) else Streams({"cases": Stream(data)})
-    has_prior = isinstance(stated.reported_share, Distribution) or ties.is_tied(model, stated.delay)
+    has_prior = isinstance(stated.reported_share, Distribution) or is_tied(model, stated.delay)
     is_plain = streams is not data and not has_prior
     require_few_signals(sum(x.data is not None for x in streams.values()))
     groups = _groups_seen(streams, problem)
@@ -63,7 +65,7 @@ def assemble(problem: Problem) -> Assembly:
         for name, x in level.streams.items()
     }
     bare = {name: replace(x, groups=groups.get(name)) for name, x in bare.items()}
-    signals = levels.with_shares(level, ties.tied(bare, model, own_priors(model)), calendar)
+    signals = levels.with_shares(level, tied(bare, model, own_priors(model)), calendar)
     fitted = []
     for name, each in screened.items():
         said = _plain_share(problem) if is_plain else (levels.share_sentence(name, level),)
@@ -167,14 +169,14 @@ def _trend(name: str, stream: Stream) -> tuple[Part, ...]:
         what = "The time for which a person tests positive" if is_survey(stream) else "A stay"
         trend.append(Stay.of(stream.stay, what))  # type: ignore[arg-type]
     if stream.population is not None:
-        trend.append(kinds.Unit(1 / stream.population))
+        trend.append(Unit(1 / stream.population))
     return tuple(trend)
 
 
 def _screened(name: str, stream: Stream, is_first: bool, problem: Problem) -> Screened:
     trend, data, stated = _trend(name, stream), stream.data, problem.surveillance_of(name)
     if isinstance(data, Measurements):
-        screened = kinds.measured_signal(data, trend, stated, stream.weekdays, stream.noise)
+        screened = measured_signal(data, trend, stated, stream.weekdays, stream.noise)
     else:
         assert isinstance(data, Cases)
         screened = cases_signal(data, trend, stated, stream.weekdays)
@@ -190,9 +192,9 @@ def _projected(name: str, stream: Stream, calendar: Calendar) -> Signal:
     used, stay = np.zeros(len(days), bool), next((x for x in trend if isinstance(x, Stay)), None)
     noise: Any = NegativeBinomial(stream.noise) if stream.noise and kind == "counts" else None
     if kind == "occupancy" and stay is not None:
-        noise = kinds.census_noise(days, stay, prior=stream.noise or PROJECTED_NOISE, used=used)
+        noise = census_noise(days, stay, prior=stream.noise or PROJECTED_NOISE, used=used)
     signal = Signal(name, days, days.counts, used, trend, noise=noise, prefix=f"{name}.")
-    return replace(signal, kind=kind, sums=kind == "counts", link=kinds.link_of(kind, stay))
+    return replace(signal, kind=kind, sums=kind == "counts", link=link_of(kind, stay))
 
 
 def _span(signals: list[Signal]) -> Calendar:

@@ -14,9 +14,9 @@ from pdedsa.errors import InputError, Placeholder, option
 from pdedsa.inference.options import Needs
 from pdedsa.inference.problem import Problem
 from pdedsa.model import diseases
+from pdedsa.observation.delay_priors import WideDelay, unit_of_signal
 from pdedsa.observation.levels import takes_delay
 from pdedsa.observation.streams import Stream, Streams
-from pdedsa.observation.unstated import WideDelay, unit_of_signal
 
 LIKE_CASES = ("cases", "visits")
 DATED_BY_INFECTION = ("change", "covariates")  # the terms whose effect depends on the delay

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data import Cases
 from pdedsa.inference.agreement import disagreements, impossible_shares
 from pdedsa.inference.assembly import Assembly
 from pdedsa.inference.bands import Band
@@ -16,7 +15,6 @@ from pdedsa.inference.fitted import (
     FittedLastDays,
     FittedVariants,
     OutbreakEnd,
-    PredictiveCheck,
     of_kind,
 )
 from pdedsa.inference.outbreak_end import outbreak_end
@@ -28,7 +26,7 @@ from pdedsa.model.quantiles import LEVELS, in_order, of_sorted, quantiles
 from pdedsa.model.quantiles import means as weighted_means
 from pdedsa.notes import Note
 from pdedsa.observation import levels, predictive
-from pdedsa.observation.cases import Screened, outlier_warnings, surprise_warnings
+from pdedsa.observation.cases import Screened
 from pdedsa.observation.signal import KNOWN, REPORTED, TREND
 from pdedsa.parallel import generator
 from pdedsa.process import Calendar, Trajectory
@@ -39,7 +37,6 @@ from pdedsa.samplers import Sample
 
 PRIOR_DRAWS = 2000
 BAND_DRAWS = 2000  # the most of ABC's curves that a band is taken from
-TRUST_DRAWS = 50  # that judge which rows are outliers
 SEEN_SHARE = 0.5  # R rests on the prior on days when less of the infections has been reported
 CELL_BYTES = 50  # that a run takes at least, for each draw, group and day
 REPLICATE_STREAM, PROJECTION_STREAM = 1, 16  # of the seed
@@ -156,7 +153,6 @@ def of_signals(
         shares, rts = (bands_of(curves, kind, dates, weights) for kind in ("share", "rt"))
         variants = FittedVariants(shares, rts, takeover.dates, takeover.counts)
     marks = [x for part in (*process.parts, *first.signal.parts) for x in part.marks(days).items()]
-    assert isinstance(first.signal.data, Cases)
     fit = Fit(
         model=process.model,
         process=replace(process),  # without its caches
@@ -251,22 +247,10 @@ def _of_signal(screened: Screened, shown: _Shown) -> tuple[FittedSignal, Floats,
         band = Band.from_samples(signal.data.dates, means, shown.weights)
         fitted = FittedSignal(signal, band, screened.set_aside)
         return fitted, means[0].copy(), [*screened.warnings, *of_parts]
-    s, used, outlying = signal.noise.log_scale(own), signal.used, np.zeros_like(signal.used)
-    some = slice(None, None, max(len(s) // TRUST_DRAWS, 1))
-    trust = signal.noise.trust(signal.observed[used], means[some, used], s[some, None])
-    outlying[used] = trust.mean(axis=0) < 0.5
-    kept = signal if outlying[used].all() else replace(signal, used=used & ~outlying)
-    predicted = predictive.predict(kept, means, s, shown.rng)
+    predicted = predictive.predict(signal, means, signal.noise.log_scale(own), shown.rng)
     band = Band(signal.data.dates, means.mean(axis=0), predicted.quantiles)
-    checks = {name: PredictiveCheck(**x) for name, x in predicted.checks.items()}
-    warnings = [
-        *screened.warnings,
-        *outlier_warnings(signal, outlying, means[some].mean(axis=0)),
-        *predictive.misfit_warnings(predicted.checks),
-        *surprise_warnings(kept, predicted.tails),
-        *of_parts,
-    ]
-    return FittedSignal(signal, band, screened.set_aside | outlying, checks), band.mean, warnings
+    fitted = FittedSignal(signal, band, screened.set_aside | predicted.outlying, predicted.checks)
+    return fitted, band.mean, [*screened.warnings, *predicted.warnings, *of_parts]
 
 
 def _last_days(screened: Screened, shown: _Shown) -> FittedLastDays:

@@ -12,15 +12,6 @@ T = TypeVar("T")
 
 
 @saveable
-class PredictiveCheck(NamedTuple):
-    """A statistic of the data, and the range that holds 99% of its replicates."""
-
-    observed: float
-    lower: float
-    upper: float
-
-
-@saveable
 class FittedLastDays(NamedTuple):
     """What was found of the end of the first signal."""
 

@@ -24,7 +24,7 @@ from pdedsa.observation.delay import Delay, Share, UncertainDelay
 from pdedsa.parallel import generator
 from pdedsa.process import Trajectory
 from pdedsa.process.base import some_rows
-from pdedsa.process.own_course import COURSE, WINDOW, OwnCourse
+from pdedsa.process.small_outbreak import COURSE, WINDOW, OwnCourse
 from pdedsa.process.transport import SIZE, Transport
 from pdedsa.samplers import Sample
 from pdedsa.samplers.tempered import log_evidence

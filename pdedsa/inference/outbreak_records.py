@@ -21,7 +21,7 @@ from pdedsa.model.priors import POSITIVE, POSITIVE_SHARE, Distribution, number, 
 from pdedsa.model.quantiles import quantiles
 from pdedsa.notes import Note
 from pdedsa.parallel import generator
-from pdedsa.process.own_course import along
+from pdedsa.process.small_outbreak import along
 from pdedsa.process.transport import SIZE, SIZE_PRIOR
 from pdedsa.samplers.base import ModelLikelihood
 from pdedsa.samplers.tempered import log_evidence

@@ -20,11 +20,11 @@ from pdedsa.inference.fitted import (
     FittedRecords,
     FittedVariants,
     OutbreakEnd,
-    PredictiveCheck,
     RtShift,
     Sampling,
 )
 from pdedsa.model.varying import Varying
+from pdedsa.observation.predictive import PredictiveCheck
 from pdedsa.process.saveable import Saved
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from pdedsa.forecasting.learning import HistoryLike
     from pdedsa.forecasting.scenarios import Given
     from pdedsa.model import Model
-    from pdedsa.observation.signal import Rows, Signal
+    from pdedsa.observation.signal import Signal
     from pdedsa.process.base import Jump, Process
 
 METHODS = {
@@ -89,7 +89,7 @@ class FittedSignal(Saved):
         return self.signal.kind
 
     @property
-    def data(self) -> Rows:
+    def data(self) -> Cases:
         return self.signal.data
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases, Holidays
-from pdedsa.errors import InputError, option
+from pdedsa.errors import InputError
 from pdedsa.model import Distribution, Duration, LogNormal
 from pdedsa.model.varying import OVERDISPERSION_PRIOR
 from pdedsa.notes import Note
 from pdedsa.observation import truncation, weekdays
 from pdedsa.observation.noise import OUTLYING, NegativeBinomial
-from pdedsa.observation.signal import IN_PEOPLE, Signal
+from pdedsa.observation.signal import Signal
 from pdedsa.process import Anchor
 from pdedsa.process.parts import Part, Stage, Term
 from pdedsa.tables.days import WEEK, after
@@ -26,11 +26,6 @@ SPIKE_FACTOR = 3.0  # times all but one of its neighbours
 NEIGHBOURS = {1: 14, 7: 4}  # rows, by their spacing
 MARGIN = 15.0  # cases; smaller departures may be chance
 FEW_CASES = 50
-MOST_DATES = 4  # listed in one sentence
-SURPRISE = 0.0005  # the predictive chance that makes a recent count suspect
-RECENT_DAYS = 14
-_TOO_HIGH = "counts that are far above those around them, as when a backlog is reported at once"
-_TOO_LOW = "counts that are far below those around them, as when reporting is interrupted"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,38 +163,6 @@ def _without_spikes(cases: Cases, used: Bools, complete: Floats) -> Bools:
     spare = (cases.spacing == 1) & (np.minimum(rows, n - 1 - rows) >= near // 2)
     typical[used] = ~(counts > SPIKE_FACTOR * rates[rows, -1 - spare] * days + MARGIN)
     return typical
-
-
-def surprise_warnings(signal: Signal, tails: Floats) -> list[str]:
-    recent = signal.used & (signal.data.ends > signal.data.days - RECENT_DAYS)
-    if not (odd := recent & (tails < SURPRISE)).any():
-        return []
-    said = "The latest R leans on counts that the model finds very unlikely"
-    return [Note(f"{said}: {listed(signal, odd)}.", "recent")]
-
-
-def listed(signal: Signal, marked: Bools) -> str:
-    rows, dates = np.flatnonzero(marked), signal.data.dates
-    form = ",.0f" if signal.kind in IN_PEOPLE else ".3g"
-    last = ", ".join(f"{signal.observed[k]:{form}} on {dates[k]}" for k in rows[-MOST_DATES:])
-    return last + (f", and {len(rows) - MOST_DATES} before" if len(rows) > MOST_DATES else "")
-
-
-def outlier_warnings(signal: Signal, outlying: Bools, expected: Floats) -> list[str]:
-    kinds, advice = {"values that are far from those around them": outlying}, ""
-    if signal.kind == "counts":
-        high = signal.observed > expected
-        kinds = {_TOO_HIGH: outlying & high, _TOO_LOW: outlying & ~high}
-        keep = option("keep_outliers", True)
-        advice = f" If they are real, later counts will bear them out, or use {keep}."
-    return [
-        Note(
-            f"The fit sets aside {words}: {listed(signal, marked)}.{advice}",
-            until=signal.data.dates[marked][-1],
-        )
-        for words, marked in kinds.items()
-        if marked.any()
-    ]
 
 
 def _few_cases(total: float) -> tuple[Note, ...]:

@@ -38,7 +38,6 @@ class GroupSignal(Signal):
     @classmethod
     def of(cls, total: Signal, group: int, name: str, cases: Cases) -> "GroupSignal":
         """On the rows of the total, which may have pooled some of the group's."""
-        assert isinstance(total.data, Cases)
         assert isinstance(total.noise, NegativeBinomial)
         rows, offset = total.data, (cases.origin - total.data.origin).days
         row = np.searchsorted(rows.ends, cases.ends + offset)

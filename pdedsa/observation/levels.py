@@ -16,7 +16,7 @@ from pdedsa.model import Distribution, LogNormal, Normal
 from pdedsa.model.descriptions import likely_range
 from pdedsa.model.durations import is_fixed
 from pdedsa.observation.delay import Scaling, Share, Stay
-from pdedsa.observation.kinds import Unit
+from pdedsa.observation.measured_signals import Unit
 from pdedsa.observation.shares import Drift, UncertainShare
 from pdedsa.observation.signal import IN_PEOPLE, Signal
 from pdedsa.observation.streams import Stream, Streams

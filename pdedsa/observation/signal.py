@@ -4,11 +4,12 @@ import dataclasses
 import datetime
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from pdedsa._typing import Bools, Dates, Floats, Ints
+from pdedsa._typing import Bools, Dates, Floats
+from pdedsa.data import Cases
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed
 from pdedsa.model.parameters import Block, Values
 from pdedsa.observation.delay import UNSAVED, Delay, Scaling, Stay, without_stay
@@ -23,21 +24,6 @@ Chain = Sequence[tuple[str, Part]]  # parts in order, each after the prefix of i
 TREND, REPORTED, KNOWN = 1, 2, 3  # how far through a signal's parts a daily series has come
 IN_PEOPLE = ("counts", "occupancy")  # the kinds of signal whose values are whole numbers
 WHOLE = "/"  # begins a name that a `Scope` looks up without its prefix
-
-
-class Rows(Protocol):
-    """Row k was observed on the days `starts[k] <= d < ends[k]`, counted from `origin`."""
-
-    @property
-    def dates(self) -> Dates: ...
-    @property
-    def starts(self) -> Ints: ...
-    @property
-    def ends(self) -> Ints: ...
-    @property
-    def origin(self) -> datetime.date: ...
-    @property
-    def days(self) -> int: ...
 
 
 class Scope(Mapping[str, T]):
@@ -78,7 +64,7 @@ class Signal(Saved):
     """
 
     name: str
-    data: Rows
+    data: Cases
     observed: Floats
     used: Bools
     trend: tuple[Part, ...]

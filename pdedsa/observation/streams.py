@@ -14,7 +14,7 @@ from pdedsa.model.delays import as_delay, gamma_of
 from pdedsa.model.priors import POSITIVE, Domain, number, number_or_prior, refused_as
 from pdedsa.model.varying import as_completeness
 from pdedsa.notes import Note
-from pdedsa.observation.kinds import as_series
+from pdedsa.observation.measured_signals import as_series
 from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.tables.days import DateLike
 

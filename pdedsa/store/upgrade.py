@@ -22,7 +22,6 @@ from pdedsa.inference.fitted import (
     FittedRecords,
     FittedVariants,
     OutbreakEnd,
-    PredictiveCheck,
     RtShift,
     Sampling,
     SurvivalCurve,
@@ -38,11 +37,12 @@ from pdedsa.observation import Signal, weekdays
 from pdedsa.observation.delay import Delay, Share
 from pdedsa.observation.levels import ALL, REPORTED
 from pdedsa.observation.noise import NegativeBinomial
+from pdedsa.observation.predictive import PredictiveCheck
 from pdedsa.observation.truncation import Truncation
 from pdedsa.process.base import Calendar, Jump, Process
 from pdedsa.process.daily import daily_kind
 from pdedsa.process.daily.renewal import RT_OFFSET
-from pdedsa.process.own_course import OwnCourse
+from pdedsa.process.small_outbreak import OwnCourse
 from pdedsa.process.transport import Transport
 from pdedsa.store.codec import Arrays, Decoder
 from pdedsa.tables.days import MOST_DAYS, after

@@ -179,11 +179,8 @@ def _replicate_variances(data: Measurements, series: Cases) -> Floats:
     if repeated.sum() < FEWEST_REPLICATED:
         return np.zeros(len(series))
     means, sampled = _means(data, values), n > 0
-    spread = (
-        _means(data, (values / means[data.starts // data.spacing] - 1) ** 2)
-        * n
-        / np.maximum(n - 1, 1)
-    )
+    errors = values / means[data.starts // data.spacing] - 1
+    spread = _means(data, errors**2) * n / np.maximum(n - 1, 1)
     near = np.pad(means[sampled], NEAR_ROWS // 2, "edge")
     means[sampled] = np.convolve(near, np.ones(NEAR_ROWS) / NEAR_ROWS, "valid")
     terms = np.column_stack([np.ones(len(n)), np.nanmedian(means) / means])
