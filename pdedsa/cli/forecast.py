@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from pdedsa.cli import _forecast_tables as printed
 from pdedsa.cli import _running, _terminal
 from pdedsa.data import Cases
-from pdedsa.data.populations import populations_of
+from pdedsa.data.place_tables import populations_of
 from pdedsa.errors import InputError
 from pdedsa.files import add_files
 from pdedsa.forecasting import Forecast, forecast, hubs, result, tables

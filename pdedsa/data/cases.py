@@ -120,10 +120,9 @@ class Cases(Series):
         ):
             reported = reported[: len(reported) - len(self) + stop]
             counts = spread_corrections(reported)[first - stop :]
-        known = np.flatnonzero(~np.isnan(counts))
         if self._marks is not None and first and self._marks[first - 1] == gaps.DEFERRED:
             counts = counts.copy()
-            counts[known[:1]] = np.nan  # it holds cases from before the start
+            counts[np.flatnonzero(~np.isnan(counts))[:1]] = np.nan  # it holds earlier cases too
         shift = int(self.starts[first])
         return self._only(
             rows,
@@ -229,12 +228,13 @@ def regular_cases(
     spacing: int = 1,
     dated_by_end: bool = False,
     marks: Ints | None = None,
-    label: str = "cases",
-    notes: tuple[str, ...] = (),
-    warnings: tuple[str, ...] = (),
     imported: Floats | None = None,
+    **said: Any,
 ) -> Cases:
-    """Cases from evenly spaced counts as they were reported, corrections included."""
+    """Cases from evenly spaced counts as they were reported, corrections included.
+
+    `said` are their `label`, `notes` and `warnings`.
+    """
     starts = spacing * np.arange(len(reported))
     corrected = reported < 0
     return Cases(
@@ -244,12 +244,10 @@ def regular_cases(
         starts + spacing,
         as_date(after(first_date, 1 - spacing if dated_by_end else 0), "the first day"),
         spacing,
-        label,
-        notes,
-        warnings,
         imported=None if imported is None else spread_corrections(np.nan_to_num(imported)),
         _marks=np.where(corrected, gaps.UNREPORTED, gaps.PLAIN if marks is None else marks),
         _reported=reported.copy() if corrected.any() else None,
+        **said,
     )
 
 

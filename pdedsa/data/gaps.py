@@ -5,7 +5,7 @@ import itertools
 import math
 import operator
 import statistics
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ BURST_DAYS = 3  # cases within so few days, and then none, are an outbreak from 
 SMALL_LEVEL = 5  # cases a row, up to which a row that is left out may have had none
 
 
-@dataclass(frozen=True)
-class Gaps:
+class Gaps(NamedTuple):
     """For each row, whether it joins the next one, and whether its count must be ignored."""
 
     joins_next: Bools
@@ -235,11 +234,7 @@ class _CountLists:
         """
         first, joins = self.reports[0], gaps.joins_next
         later = [first + 7, first + 14]
-        if (
-            later[-1] < len(joins)
-            and not joins[later].any()
-            and not any(self.empty[k] for k in later)
-        ):
+        if later[-1] < len(joins) and not any(joins[k] or self.empty[k] for k in later):
             days = [int(np.argmin(joins[row - 7 : row][::-1])) for row in later]
             if days[0] == days[1] or min(days):
                 if min(days) > first:

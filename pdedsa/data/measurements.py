@@ -317,7 +317,9 @@ def _stated_limits(source: DatedRows, limit: str | float | None) -> Floats | flo
     return np.where(limits > 0, limits, np.nan)
 
 
-def _flows(source: DatedRows, name: object, rows: Ints, notes: list[str]) -> Floats | None:
+def _flows(
+    source: DatedRows, name: str | bool | None, rows: Ints, notes: list[str]
+) -> Floats | None:
     if isinstance(name, str):
         found = [source.table.column(name)]
     else:  # a name like "flow-normalised load" is no flow

@@ -10,7 +10,7 @@ from pdedsa.data.series import PERIODS
 from pdedsa.errors import option
 from pdedsa.notes import Note
 from pdedsa.nowcasting.incomplete_tail import weigh_tail
-from pdedsa.nowcasting.late_reports import LateReports
+from pdedsa.nowcasting.late_reports import LateReports, fit_late_reports
 from pdedsa.nowcasting.triangle import dated_in_the_past
 from pdedsa.tables.days import after
 from pdedsa.tables.text import counted
@@ -67,10 +67,8 @@ def as_shown(cases: Cases, holidays: Holidays | None = None) -> Completeness:
     days_off, first = cases.dates[:0], np.datetime64(cases.origin)
     if holidays is not None:
         days_off = holidays.between(after(first, -366), after(first, cases.days + 366))
-    if (reports := cases.reports) is not None:
-        rng = np.random.default_rng(0)
-        if late := LateReports.of(cases, reports, None, days_off, DRAWS, rng):
-            return _from_reports(cases, late)
+    if late := fit_late_reports(cases, None, days_off, DRAWS, np.random.default_rng(0)):
+        return _from_reports(cases, late)
     return _from_tail(cases, days_off)
 
 

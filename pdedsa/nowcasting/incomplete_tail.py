@@ -9,7 +9,6 @@ over grids of curves and of trends.
 import functools
 import itertools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -43,8 +42,7 @@ NEGLIGIBLE = 1e-11  # of the curves' variance along their main axis
 TEMPERING = 0.5  # of the curves' likelihoods, as none is the true one
 
 
-@dataclass(frozen=True)
-class Tail:
+class Tail(NamedTuple):
     """The `chance` that the tail is incomplete, and if so the curves' weights and log shares.
 
     `logs` has shape (curves, rows), for the last rows of the cases.

@@ -39,37 +39,6 @@ class LateReports:
     coming: Moments
     losses: Floats
 
-    @classmethod
-    def of(
-        cls,
-        cases: Cases,
-        reports: Reports,
-        max_delay: int | None,
-        holidays: Dates,
-        draws: int,
-        rng: np.random.Generator,
-    ) -> "LateReports | None":
-        """None where the reports don't show how counts change, as in a single version."""
-        if not np.any(~np.isnat(reports.dates)):
-            return None
-        max_delay, undated = resolve_max_delay(reports, max_delay), imputed(reports)
-        every = joined([reports, undated]) if len(undated) else reports
-        triangle = Triangle.of(cases, every, max_delay)
-        is_open = triangle.pending.any(axis=0)
-        if not (is_open.any() and triangle.shows_delays):
-            if is_open.any() and triangle.counts.any():
-                return None
-            nothing = np.zeros((0, draws))
-            none = Moments(nothing, nothing)
-            return cls(triangle, undated, triangle.dates[:0], none, none, nothing)
-        first = int(is_open.argmax())
-        with one_thread():
-            so_far, coming = Arrivals(triangle, holidays).draw(draws, rng, first)
-        finals = np.maximum(triangle.counts.sum(axis=0), 0)
-        finals[first:] += np.median(coming.mean, axis=1)
-        losses = _withdrawn(triangle, finals, draws, rng)[first:]
-        return cls(triangle, undated, triangle.dates[first:], so_far, coming, losses)
-
     @property
     def max_delay(self) -> int:
         return len(self.triangle.counts) - 1
@@ -105,6 +74,31 @@ class LateReports:
             )
             found.append(Note(doubt, "recent"))
         return tuple(found)
+
+
+def fit_late_reports(
+    cases: Cases, max_delay: int | None, holidays: Dates, draws: int, rng: np.random.Generator
+) -> LateReports | None:
+    """None where no reports show how counts change, as in a single version."""
+    if (reports := cases.reports) is None or np.isnat(reports.dates).all():
+        return None
+    max_delay, undated = resolve_max_delay(reports, max_delay), imputed(reports)
+    every = joined([reports, undated]) if len(undated) else reports
+    triangle = Triangle.of(cases, every, max_delay)
+    is_open = triangle.pending.any(axis=0)
+    if not (is_open.any() and triangle.shows_delays):
+        if is_open.any() and triangle.counts.any():
+            return None
+        nothing = np.zeros((0, draws))
+        none = Moments(nothing, nothing)
+        return LateReports(triangle, undated, triangle.dates[:0], none, none, nothing)
+    first = int(is_open.argmax())
+    with one_thread():
+        so_far, coming = Arrivals(triangle, holidays).draw(draws, rng, first)
+    finals = np.maximum(triangle.counts.sum(axis=0), 0)
+    finals[first:] += np.median(coming.mean, axis=1)
+    losses = _withdrawn(triangle, finals, draws, rng)[first:]
+    return LateReports(triangle, undated, triangle.dates[first:], so_far, coming, losses)
 
 
 def imputed(reports: Reports) -> Reports:

@@ -12,7 +12,7 @@ from pdedsa.data.reports import Reports
 from pdedsa.data.series import PERIODS
 from pdedsa.errors import InputError, option
 from pdedsa.limits import require_memory, whole_number
-from pdedsa.nowcasting.late_reports import LateReports, imputed
+from pdedsa.nowcasting.late_reports import LateReports, fit_late_reports, imputed
 from pdedsa.nowcasting.result import LEVELS, Nowcast, Nowcasts, table_columns
 from pdedsa.nowcasting.triangle import LONGEST_DELAY, reported_late, resolve_max_delay
 from pdedsa.parallel.seeds import generator, resolve_seed
@@ -71,20 +71,28 @@ def nowcast(  # type: ignore[misc]
         raise InputError(f"nowcast takes what read_cases returns, not a {type(cases).__name__}.")
     paths, seed = whole_number(option("paths"), paths, 2), resolve_seed(seed)
     calendar = None if holidays is None else read_holidays(holidays)
-    work = functools.partial(_of_series, cases, max_delay, calendar, paths, seed)
     if isinstance(cases, Cases):
-        return work("")
+        return _of_series(cases, max_delay, calendar, paths, seed, generator(seed))
     if max_delay is not None:
         whole_number(option("max_delay"), max_delay, 1, LONGEST_DELAY)
+    work = functools.partial(_of_place, cases, max_delay, calendar, paths, seed)
     return Nowcasts.of(cases, map_places(work, cases, workers=workers, label="Nowcasts"), seed=seed)
 
 
-def _of_series(
-    data: Cases | Panel, stated: Any, holidays: Holidays | None, paths: int, seed: int, name: str
+def _of_place(
+    panel: Panel, stated: int | None, holidays: Holidays | None, paths: int, seed: int, name: str
 ) -> Nowcast:
-    """Of the cases, or of the panel's place with that `name`."""
-    cases = data[name] if isinstance(data, Panel) else data
-    rng = place_generator(seed, name) if isinstance(data, Panel) else generator(seed)
+    return _of_series(panel[name], stated, holidays, paths, seed, place_generator(seed, name))
+
+
+def _of_series(
+    cases: Cases,
+    stated: int | None,
+    holidays: Holidays | None,
+    paths: int,
+    seed: int,
+    rng: np.random.Generator,
+) -> Nowcast:
     if (reports := cases.reports) is None:
         raise InputError(
             "A nowcast learns from the dates on which cases were reported, and these counts have "
@@ -97,8 +105,7 @@ def _of_series(
     days_off, reach = cases.dates[:0], (max_delay + 60) * reports.spacing
     if holidays is not None:
         days_off = holidays.between(after(reports.as_of, -reach), after(reports.as_of, reach))
-    late = LateReports.of(cases, reports, max_delay, days_off, paths, rng)
-    if late is None:
+    if (late := fit_late_reports(cases, max_delay, days_off, paths, rng)) is None:
         raise InputError(
             "The reports don't yet show how a count changes after it is first published. A nowcast "
             "needs two or more versions of the same dates, with some cases in them."

@@ -268,3 +268,10 @@ def test_a_place_without_a_value_is_left_out(saved):
 
 def test_a_saved_note_keeps_its_kind():
     assert again(read_cases(WIDE[["A"]]).smoothed()).notes[-1].code == "smoothed"
+
+
+def test_an_empty_count_is_of_its_own_variant_however_that_is_spelt():
+    dates = np.repeat(pd.date_range("2024-03-01", periods=3), 2)
+    variants, counts = ["B.1", "XBB", "B.1.", "XBB", "B.1", "XBB"], [50, 5, None, 6, 40, 7]
+    typed = read_variants(pd.DataFrame({"date": dates, "variant": variants, "count": counts}))
+    assert typed.counts.tolist() == [[50, 5], [40, 7]]

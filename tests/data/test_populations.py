@@ -1,7 +1,7 @@
 import pytest
 
 from pdedsa import InputError
-from pdedsa.data.populations import populations_of
+from pdedsa.data.place_tables import populations_of
 
 
 def read(tmp_path, text, places=("01", "06", "US")):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Cases
 from pdedsa.data.many import Many
-from pdedsa.data.populations import populations_of
+from pdedsa.data.place_tables import populations_of
 from pdedsa.files import PathLike
 from pdedsa.forecasting import hubs, predict, result, tables
 from pdedsa.forecasting.learning import HistoryLike

@@ -12,8 +12,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Doses, Panel, read_doses
 from pdedsa.data.doses import part_of
-from pdedsa.data.place_tables import for_places
-from pdedsa.data.populations import other_populations, populations_of
+from pdedsa.data.place_tables import for_places, other_populations, populations_of
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.inference import options, refusals
