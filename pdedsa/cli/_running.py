@@ -60,7 +60,7 @@ def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     with contextlib.ExitStack() as stack:
         client = None
         if args.scheduler is not None:
-            from pdedsa.parallel.cluster import connect
+            from pdedsa.parallel.executors import connect
 
             client = stack.enter_context(connect(args.scheduler))
         stack.enter_context(kept_until_saved())

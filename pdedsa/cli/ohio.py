@@ -8,7 +8,7 @@ from pdedsa.cli import _results, _running, _solver, _terminal
 from pdedsa.errors import InputError
 from pdedsa.files import check_output
 from pdedsa.ohio import UPTAKES, comparison, download, load_study, published
-from pdedsa.ohio.results import save_study
+from pdedsa.ohio.comparison import save_study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _run_by_age(args: argparse.Namespace, options: dict[str, Any]) -> None:
-    from pdedsa.ohio import age_results, ages
+    from pdedsa.ohio import ages
 
     usual = {"draws": published.DRAWS, "keep": published.KEEP, "seed": args.seed, "uptake": "paper"}
     for name, value in (options | {"uptake": args.uptake, "resume": args.resume or None}).items():
@@ -86,8 +86,8 @@ def _run_by_age(args: argparse.Namespace, options: dict[str, Any]) -> None:
     study = ages.load_age_study(args.contacts, args.data)
     result = study.fit(args.seed)
     runs = study.infections(result)
-    folder = age_results.save_age_study(
+    folder = ages.save_age_study(
         result, runs, args.out, overwrite=args.overwrite, command=args.command_line
     )
-    _terminal.print_table(age_results.as_csv(runs))
+    _terminal.print_table(ages.as_csv(runs))
     _results.print_outcome(result, folder)

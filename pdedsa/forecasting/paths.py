@@ -31,7 +31,7 @@ from pdedsa.limits import require_memory
 from pdedsa.observation.signal import REPORTED, TREND
 from pdedsa.parallel import generator
 from pdedsa.process import Change, Trajectory
-from pdedsa.samplers.resampling import systematic
+from pdedsa.samplers.base import systematic
 from pdedsa.tables.days import WEEK
 
 HELD = ""  # the name of the run with R held, which no scenario can have

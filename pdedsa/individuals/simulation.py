@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, overload
 
 import numpy as np
@@ -101,7 +103,11 @@ def simulate(
             "one is infected at day 0.",
             stacklevel=2,
         )
-    job = _Runs(model, days, population, resolve_seed(seed))
+    seed = resolve_seed(seed)  # run k depends on it and on k alone
+    if isinstance(model, Batch):
+        job = partial(_run_of_draw, model, days, population, seed)
+    else:
+        job = partial(_simulator(model, days, population).run, seed)
     if runs is None:
         return job(0)
 
@@ -117,7 +123,7 @@ def simulate(
         counts[block.start : block.stop] = result
     return Ensemble(
         days=days,
-        seed=job.seed,
+        seed=seed,
         groups=groups,
         _group_counts=counts,
         _recovers=stated.recovery is not None,
@@ -134,25 +140,15 @@ def _bytes_a_person(source: Model | Batch, days: int) -> float:
     return BYTES_A_SPELL * (1 + float(np.fmin(cycles, days / 5)))
 
 
-def simulator_of(model: Model, days: int, population: int) -> "Simulator | ExtendedSimulator":
+def _simulator(model: Model, days: int, population: int) -> "Simulator | ExtendedSimulator":
     return (ExtendedSimulator if model.extensions else Simulator)(model, days, population)
 
 
-class _Runs:
-    """Gives run k, which depends on the seed and on k alone."""
-
-    def __init__(self, model: Model | Batch, days: int, population: int, seed: int) -> None:
-        self._source = model if isinstance(model, Batch) else simulator_of(model, days, population)
-        self._days, self._population, self.seed = days, population, seed
-
-    def __call__(self, run: int) -> Outbreak:
-        simulator = self._source
-        if isinstance(simulator, Batch):
-            simulator = simulator_of(simulator[run], self._days, self._population)
-        return simulator.run(self.seed, run)
+def _run_of_draw(batch: Batch, days: int, population: int, seed: int, run: int) -> Outbreak:
+    return _simulator(batch[run], days, population).run(seed, run)
 
 
-def _count(job: _Runs, block: range) -> Ints:
+def _count(job: Callable[[int], Outbreak], block: range) -> Ints:
     return np.stack([daily_counts(job(run)) for run in block])
 
 

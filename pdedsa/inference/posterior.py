@@ -1,7 +1,6 @@
 """The posterior of a process, given its signals."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +11,6 @@ from pdedsa.lanes.graph import Buffer, stages
 from pdedsa.model.parameters import Parameters, Values
 from pdedsa.model.weight_table import ScorePrior
 from pdedsa.observation import Signal
-from pdedsa.observation.noise import Noise
 from pdedsa.parallel import generator
 from pdedsa.process import Course, Process
 from pdedsa.samplers.base import ObservedRows, Sample, Sampler
@@ -30,27 +28,6 @@ class CompiledDensity(NamedTuple):
     drift: Buffer
     constant: float  # that its log likelihood lacks
     given: dict[str, Buffer]  # the signals' `inputs`
-
-
-@dataclass(frozen=True, eq=False)
-class _UsedRows:
-    """A signal's used rows, as a sampler's `ObservedRows`."""
-
-    noise: Noise
-    observed: Floats
-    scale: str
-
-    def log_probability(self, means: Floats, s: Any) -> Floats:
-        return self.noise.log_probability(self.observed, means, s)
-
-    def slopes(self, means: Floats, s: float) -> tuple[Floats, Floats]:
-        return self.noise.slopes(self.observed, means, s)
-
-    def floor(self, means: Floats, s: float) -> float:
-        return self.noise.floor(means, s)
-
-    def rough(self) -> tuple[Floats, Floats]:
-        return self.noise.rough(self.observed)
 
 
 class Posterior:
@@ -160,7 +137,7 @@ class Posterior:
     @cached_property
     def terms(self) -> list[ObservedRows]:
         return [
-            _UsedRows(x.noise, x.observed[x.used], x.prefix + x.noise.scale)
+            ObservedRows(x.noise, x.observed[x.used], x.prefix + x.noise.scale)
             for x in self.signals
             if x.noise
         ]

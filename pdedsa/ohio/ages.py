@@ -2,16 +2,19 @@
 
 import dataclasses
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Doses, Panel, read_cases, read_doses
 from pdedsa.errors import InputError
-from pdedsa.files import PathLike
+from pdedsa.files import PathLike, csv_text
 from pdedsa.inference import Fit, fit
+from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.replay import Replay
 from pdedsa.model import Groups, Immunity, Vaccination
 from pdedsa.model.varying import Varying
@@ -19,13 +22,22 @@ from pdedsa.ohio.download import CASES_FILE, DOSES_FILE
 from pdedsa.ohio.published import CENSUS
 from pdedsa.ohio.study import study_folder
 from pdedsa.process import Change
-from pdedsa.tables.ages import age_label
+from pdedsa.report import wording
+from pdedsa.report.figures import Chart
+from pdedsa.report.folder import save_fit
+from pdedsa.report.page import Section, TextTable
+from pdedsa.report.plots import BLUE, GREY, INK, ORANGE, Axis, Plot, band_marks
+from pdedsa.tables.ages import age_label, parse_age_group
+from pdedsa.tables.days import after
 
 FIRST_DAY, LAST_DAY = datetime.date(2021, 1, 1), datetime.date(2021, 4, 30)
 REPORTED_SHARE, EFFICACY = 0.4, 0.8  # both are assumed
 YOUNGEST, COVERAGE = 20, 0.8  # the doses from this age on are moved, up to this share of a band
 AS_GIVEN, OLD_FIRST, YOUNG_FIRST, NO_DOSES = "as given", "old first", "young first", "no doses"
 REPLAYED_DRAWS = 400
+OLD = 70
+EVERYONE, THE_OLD = "all ages", f"{OLD}+"
+_COLORS = {NO_DOSES: GREY, AS_GIVEN: INK, OLD_FIRST: BLUE, YOUNG_FIRST: ORANGE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,3 +119,77 @@ def load_age_study(contacts: PathLike, data: PathLike | None = None) -> AgeStudy
 
 def _by_age(path: Path, start: datetime.date | None, end: datetime.date) -> Panel:
     return read_cases(path, count_column=list(CENSUS), by_columns=True, start=start, end=end)
+
+
+def _among(infections: Floats) -> dict[str, Floats]:
+    """Draws by days, of everyone, of the old, and of each band."""
+    old = [parse_age_group(band)[0] >= OLD for band in CENSUS]
+    wider = {EVERYONE: infections.sum(axis=1), THE_OLD: infections[:, old].sum(axis=1)}
+    return wider | {band: infections[:, k] for k, band in enumerate(CENSUS)}
+
+
+def _totals(runs: dict[str, Floats]) -> Iterator[tuple[str, str, Estimate, Estimate]]:
+    """The campaign, the ages, their infections, and the change from the doses as given."""
+    given = _among(runs[AS_GIVEN])
+    for campaign, infections in runs.items():
+        for who, daily in _among(infections).items():
+            total, equal = daily.sum(axis=1), np.full(len(daily), 1 / len(daily))
+            change = total / given[who].sum(axis=1) - 1
+            yield campaign, who, Estimate.of(total, equal), Estimate.of(change, equal)
+
+
+def as_csv(runs: dict[str, Floats]) -> str:
+    ends = ("median", "lower", "upper")
+    header = ["campaign", "ages", *(f"{x}_{end}" for x in ("infections", "change") for end in ends)]
+    rows = (
+        [campaign, who, *(getattr(x, end) for x in estimates for end in ends)]
+        for campaign, who, *estimates in _totals(runs)
+    )
+    return csv_text(header, rows)
+
+
+def _table(runs: dict[str, Floats]) -> TextTable:
+    cells: dict[str, list[str]] = {campaign: [campaign] for campaign in runs}
+    for campaign, who, total, change in _totals(runs):
+        if who in (EVERYONE, THE_OLD):
+            moved = f"{change.median:+.0%} ({change.lower:+.0%} to {change.upper:+.0%})"
+            cells[campaign].append(wording.number(total.median, 3))
+            cells[campaign].append("" if campaign == AS_GIVEN else moved)
+    header = ("Doses", "Infections", "Change (95%)", f"Of them at {THE_OLD}", "Change (95%)")
+    return TextTable(header, list(cells.values()))
+
+
+def _chart(runs: dict[str, Floats]) -> Chart:
+    dates = after(np.datetime64(FIRST_DAY), np.arange(runs[AS_GIVEN].shape[2]))
+    plots = []
+    for who in (EVERYONE, THE_OLD):
+        bands = {x: Band.from_samples(dates, _among(runs[x])[who]) for x in _COLORS}
+        marks = [
+            mark
+            for name, band in bands.items()
+            for mark in band_marks(band, _COLORS[name], name, named=False, inner=False)
+        ]
+        top = max(float(band.upper.max()) for band in bands.values())
+        plots.append(Plot(marks, Axis(f"Infections a day, {who}", (0, 1.05 * top))))
+    caption = "Medians, with 95% intervals. Transmission is as it was fitted, in every campaign."
+    return Chart("campaigns", "Infections in Ohio, by the order of vaccination", plots, caption)
+
+
+def save_age_study(fit: Fit, runs: dict[str, Floats], folder: PathLike, **options: Any) -> Path:
+    """As `save_fit`, with `runs` as `AgeStudy.infections` gives them."""
+    introduction = (
+        f"The fitted epidemic is run again with the same first doses each day for those of "
+        f"{YOUNGEST} and over, but given to one band after another, each up to "
+        f"{COVERAGE:.0%}. People are taken to behave as they did, whatever the epidemic does. "
+        f"The intervals leave out the doubt in the assumed efficacy ({EFFICACY:.0%}), "
+        f"reported share ({REPORTED_SHARE:.0%}) and contacts. Deaths are not modelled."
+    )
+    shown = introduction, _table(runs), _chart(runs)
+    return save_fit(
+        fit,
+        folder,
+        title="COVID-19 in Ohio by age, January to April 2021",
+        sections=[Section("campaigns", "Old first, or young first", shown)],
+        files={"campaigns.csv": as_csv(runs)},
+        **options,
+    )

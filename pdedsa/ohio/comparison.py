@@ -1,12 +1,20 @@
-"""Our posterior beside the paper's table."""
+"""Our posterior beside the paper's table, and the study's folder, which holds both."""
+
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pdedsa.files import csv_text
+from pdedsa.files import PathLike, csv_text
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.result import Fit
-from pdedsa.ohio.published import CENSUS, TABLE, PosteriorRow
+from pdedsa.ohio.figures import charts
+from pdedsa.ohio.published import CENSUS, DRAWS, KEEP, TABLE, PosteriorRow
+from pdedsa.ohio.study import Study
 from pdedsa.report import wording
+from pdedsa.report.drawing.axes import pdf
+from pdedsa.report.folder import save_fit
+from pdedsa.report.page import Section, TextTable
 
 HEADER = ("Parameter", "Our best", "Paper's best", "Our 95% interval", "Paper's 95% interval")
 SIZE = "effective_population"
@@ -50,7 +58,7 @@ def as_cells(fit: Fit) -> list[list[str]]:
     return cells
 
 
-def explanation(fit: Fit) -> str:
+def _explanation(fit: Fit) -> str:
     """What the effective population and ρ mean, with the best draw's figures."""
     rows, people = our_table(fit), sum(CENSUS.values())
     rho, size = rows["rho"].best or 0.0, rows[SIZE].best or 0.0
@@ -63,4 +71,27 @@ def explanation(fit: Fit) -> str:
         f"{wording.number(size * rho, 3)} people infected at day 0. So best draws with very "
         f"different ρ fit alike. In {beyond:.0%} of the kept draws n exceeds Ohio's "
         f"{people / 1e6:.1f} million people, which the method does not rule out."
+    )
+
+
+def save_study(study: Study, fit: Fit, folder: PathLike, **options: Any) -> Path:
+    """As `save_fit`. Each of the six figures is also there as a PDF, for print."""
+    introduction = (
+        "The study is by Klaus, Wascher, KhudaBukhsh and Rempała (Mathematical Biosciences and "
+        f"Engineering 20(2), 2023). It kept the best {KEEP:.0%} of {DRAWS:,} "
+        "draws. Best draws differ much from run to run, so compare the intervals. The cases are "
+        "from the Ohio Department of Health, the doses from the US CDC, and the ages from the US "
+        "Census Bureau."
+    )
+    table, drawn = TextTable(HEADER, as_cells(fit)), charts(study, fit)
+    shown = introduction, table, _explanation(fit), *drawn
+    figures = {f"figures/{chart.name}.pdf": pdf(chart) for chart in drawn}
+    return save_fit(
+        fit,
+        folder,
+        title="COVID-19 in Ohio: the paper's study",
+        sections=[Section("paper", "Beside the paper", shown)],
+        files={"comparison.csv": as_csv(fit), **figures},
+        summary={"uptake": study.uptake},
+        **options,
     )

@@ -1,14 +1,15 @@
-"""What every sampler offers, and what it may ask of its target."""
+"""What every sampler offers, what it may ask of its target, and the resampling that they share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.model import Model
 from pdedsa.model.parameters import Block, Parameters, Values
+from pdedsa.observation.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,19 +68,18 @@ class ModelLikelihood:
         return logs
 
 
-class ObservedRows(Protocol):
+class ObservedRows(NamedTuple):
     """Rows that were observed with one noise, whose log scale s is the block `scale`."""
 
-    @property
-    def scale(self) -> str: ...
-    @property
-    def noise(self) -> Any: ...
-    @property
-    def observed(self) -> Floats: ...
-    def log_probability(self, means: Floats, s: Any) -> Floats: ...
-    def slopes(self, means: Floats, s: float) -> tuple[Floats, Floats]: ...
-    def floor(self, means: Floats, s: float) -> float: ...
-    def rough(self) -> tuple[Floats, Floats]: ...
+    noise: Noise
+    observed: Floats
+    scale: str
+
+    def log_probability(self, means: Floats, s: Any) -> Floats:
+        return self.noise.log_probability(self.observed, means, s)
+
+    def slopes(self, means: Floats, s: float) -> tuple[Floats, Floats]:
+        return self.noise.slopes(self.observed, means, s)
 
 
 @runtime_checkable
@@ -122,3 +122,10 @@ class Smooth(Regression, Protocol):
 
     def monitored(self, points: Floats) -> Values:
         """What convergence is judged on."""
+
+
+def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Rows in order, each as often as its weight asks, to within one."""
+    total = np.cumsum(weights)
+    marks = (np.arange(count) + rng.random()) / count * total[-1]
+    return np.minimum(np.searchsorted(total, marks, side="right"), np.flatnonzero(weights)[-1])

@@ -3,11 +3,9 @@
 Points are normal scores, in which every prior is a standard normal.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Floats, Ints
 from pdedsa.samplers.base import Regression
 
 STEP = 2e-3  # of the differences
@@ -18,46 +16,42 @@ SCALES = np.linspace(-FARTHEST, FARTHEST, 49)
 TINY = 1e-12
 
 
-class Modes(NamedTuple):
-    scores: Floats  # (searches, parameters)
-    logs: Floats  # the log density at each
-    curvatures: Floats  # (searches, parameters, parameters)
-    evaluations: int
-
-
-def climb(target: Regression, starts: Floats, steps: int) -> Modes:
+def climb(target: Regression, starts: Floats, steps: int) -> "Modes":
     """From each start, by at most so many steps."""
+    modes, rows, damping = Modes(target, starts), np.arange(len(starts)), np.zeros(len(starts))
     with np.errstate(all="ignore"):
-        return _Search(target, starts).run(steps)
+        for _ in range(steps):
+            best, promised = modes.step(rows, damping[rows])
+            damping[rows] = (damping[rows] + (best != 1)) * np.array([10, 0.2, 1, 3])[best]
+            if not len(rows := rows[promised > SETTLED]):
+                break
+    return modes
 
 
-class _Search:
+class Modes:
+    """Each search's point in `scores`, with its log density in `logs`, and its `curvatures`."""
+
     def __init__(self, target: Regression, starts: Floats) -> None:
         self.target, self.scores = target, starts.copy()
         self.scales = [target.parameters.places[x.scale].start for x in target.terms]
         self.free = np.setdiff1d(np.arange(starts.shape[1]), self.scales)
         self.curvatures = np.tile(np.eye(starts.shape[1]), (len(starts), 1, 1))
-        self.evaluations = 0
+        self.logs, self.evaluations = np.full(len(starts), -np.inf), 0
 
-    def run(self, steps: int) -> Modes:
-        rows = np.arange(len(self.scores))
-        logs, damping = np.full(len(rows), -np.inf), np.zeros(len(rows))
-        for _ in range(steps):
-            slope, curvature = self.linearise(rows)
-            damped = curvature + damping[rows, None, None] * np.eye(len(self.free))
-            move = np.linalg.solve(damped, slope[..., None])[..., 0]
-            promised = 0.5 * (move * slope).sum(axis=1)
-            move /= np.maximum(np.abs(move).max(axis=1, keepdims=True), 1)
-            tries = np.repeat(self.scores[rows, None], 1 + len(LENGTHS), axis=1)
-            tries[:, 1:, self.free] += LENGTHS[:, None] * move[:, None]
-            tries = tries.clip(-FARTHEST, FARTHEST)
-            found = self.log_density(tries)
-            best = found.argmax(axis=1)
-            self.scores[rows], logs[rows] = tries[np.arange(len(rows)), best], found.max(axis=1)
-            damping[rows] = (damping[rows] + (best != 1)) * np.array([10, 0.2, 1, 3])[best]
-            if not len(rows := rows[promised > SETTLED]):
-                break
-        return Modes(self.scores, logs, self.curvatures, self.evaluations)
+    def step(self, rows: Ints, damping: Floats) -> tuple[Ints, Floats]:
+        """Which of the LENGTHS each took, counting from 1, and the gain that it hoped for."""
+        slope, curvature = self.linearise(rows)
+        damped = curvature + damping[:, None, None] * np.eye(len(self.free))
+        move = np.linalg.solve(damped, slope[..., None])[..., 0]
+        promised = 0.5 * (move * slope).sum(axis=1)
+        move /= np.maximum(np.abs(move).max(axis=1, keepdims=True), 1)
+        tries = np.repeat(self.scores[rows, None], 1 + len(LENGTHS), axis=1)
+        tries[:, 1:, self.free] += LENGTHS[:, None] * move[:, None]
+        tries = tries.clip(-FARTHEST, FARTHEST)
+        found = self.log_density(tries)
+        best = found.argmax(axis=1)
+        self.scores[rows], self.logs[rows] = tries[np.arange(len(rows)), best], found.max(axis=1)
+        return best, promised
 
     def means(self, points: Floats) -> list[Floats]:
         """From (searches, points, parameters) to (searches, points, rows) for each term."""
@@ -79,7 +73,7 @@ class _Search:
             logs += self.target.terms[k].log_probability(means, s).sum(axis=2)
         return np.where(np.isfinite(logs), logs, -np.inf)
 
-    def linearise(self, rows: np.ndarray) -> tuple[Floats, Floats]:
+    def linearise(self, rows: Ints) -> tuple[Floats, Floats]:
         """The slope and the curvature in the free coordinates."""
         size = self.scores.shape[1]
         points = self.scores[rows, None] + STEP * np.eye(size + 1, size, -1)[[0, *self.free + 1]]

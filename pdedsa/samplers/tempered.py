@@ -21,10 +21,9 @@ from pdedsa.notes import Note
 from pdedsa.parallel import generator
 from pdedsa.parallel.progress import Progress
 from pdedsa.samplers import emulated
-from pdedsa.samplers.base import Regression, Sample, Target
+from pdedsa.samplers.base import Regression, Sample, Target, systematic
 from pdedsa.samplers.diagnostics import Convergence, assess
 from pdedsa.samplers.mixture import Mixture
-from pdedsa.samplers.resampling import systematic
 
 CHAINS = 16
 DRAWS = 2000  # also the fewest that convergence is judged on

@@ -5,9 +5,9 @@ from scipy import stats
 import pdedsa
 from benchmarks import samplers
 from pdedsa import LogNormal, LogUniform, Normal, Uniform, lanes
-from pdedsa.inference.posterior import _UsedRows
 from pdedsa.model.parameters import Block, Parameters
 from pdedsa.observation.noise import NegativeBinomial
+from pdedsa.samplers.base import ObservedRows
 from pdedsa.samplers.emulated import emulated_chains, emulator
 from pdedsa.samplers.emulated.sampling import Explorer
 from pdedsa.samplers.newton import climb
@@ -22,7 +22,7 @@ class Curve:
         noise, self.bend = NegativeBinomial(LogNormal(mean=0.2, sd=0.05)), bend
         priors = {"a": Uniform(0.5, 3), "b": Uniform(0, 2), "c": c_prior}
         self.parameters = Parameters([*map(Block, priors, priors.values()), *noise.blocks()])
-        self.terms = [_UsedRows(noise, np.round(40 * np.exp(0.3 * TIMES)), noise.scale)]
+        self.terms = [ObservedRows(noise, np.round(40 * np.exp(0.3 * TIMES)), noise.scale)]
 
     def expect(self, points, feedback):
         a, b, c, _ = points.T[:, :, None]

@@ -6,14 +6,14 @@ import traceback
 import pytest
 
 from pdedsa import InputError
-from pdedsa.parallel import cluster, run_blocks
+from pdedsa.parallel import executors, run_blocks
 
 distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture
 def client(scheduler):
-    with cluster.connect(scheduler) as client:
+    with executors.connect(scheduler) as client:
         client.wait_for_workers(2, timeout=60)
         yield client
 
@@ -51,29 +51,29 @@ def test_a_block_that_always_kills_is_given_up(jobs, client, tmp_path):
 
 
 def test_a_cluster_without_workers_is_given_up(jobs, monkeypatch):
-    monkeypatch.setattr(cluster, "SECONDS_WITHOUT_WORKERS", 0.2)
-    monkeypatch.setattr(cluster, "SECONDS_BETWEEN_COUNTS", 0.1)
+    monkeypatch.setattr(executors, "SECONDS_WITHOUT_WORKERS", 0.2)
+    monkeypatch.setattr(executors, "SECONDS_BETWEEN_COUNTS", 0.1)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(
             n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback
         ) as empty,
-        cluster.connect(empty.scheduler_address) as client,
+        executors.connect(empty.scheduler_address) as client,
         pytest.raises(ConnectionError, match="no workers"),
     ):
         list(run_blocks(jobs.draw, 1, range(2), executor=client))
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
-    monkeypatch.setattr(cluster, "SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr(executors, "SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        with pytest.raises(InputError, match="Can't reach"), cluster.connect(address):
+        with pytest.raises(InputError, match="Can't reach"), executors.connect(address):
             pass
 
 
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"\[cluster\]"), cluster.connect("unused"):
+    with pytest.raises(InputError, match=r"\[cluster\]"), executors.connect("unused"):
         pass

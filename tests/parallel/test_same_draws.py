@@ -15,7 +15,7 @@ import pytest
 import pdedsa
 from benchmarks import samplers
 from pdedsa import InputError
-from pdedsa.parallel import cluster
+from pdedsa.parallel import executors
 from pdedsa.samplers.abc import rejection
 
 COUNTS = 9800.0 - 52 * np.arange(62)
@@ -72,7 +72,7 @@ def test_two_workers(use_method, name, method):
 
 @pytest.mark.parametrize("name", RUNS)
 def test_dask(scheduler, name):
-    with cluster.connect(scheduler) as client:
+    with executors.connect(scheduler) as client:
         assert numbers(RUNS[name](executor=client)) == alone(name)
 
 

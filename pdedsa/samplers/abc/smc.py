@@ -17,8 +17,7 @@ from pdedsa.model.quantiles import quantiles
 from pdedsa.model.sampling import sampler
 from pdedsa.parallel import generator
 from pdedsa.samplers.abc.survivors import ByDistance, RunBlocks, Survivors, Tally, joined, picked
-from pdedsa.samplers.base import Sample
-from pdedsa.samplers.resampling import systematic
+from pdedsa.samplers.base import Sample, systematic
 
 if TYPE_CHECKING:
     from pdedsa.inference.distances import Scorer

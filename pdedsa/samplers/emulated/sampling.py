@@ -13,11 +13,10 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.parallel.progress import Progress
-from pdedsa.samplers.base import Regression
+from pdedsa.samplers.base import Regression, systematic
 from pdedsa.samplers.emulated.emulator import Emulator
 from pdedsa.samplers.emulated.training import Axes, CountSolves, TrainingSet
 from pdedsa.samplers.newton import Modes, climb
-from pdedsa.samplers.resampling import systematic
 
 CHAINS = 8
 STARTS, SEARCHES, STEPS = 256, 6, 30  # of the search for modes

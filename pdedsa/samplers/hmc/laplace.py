@@ -103,7 +103,7 @@ class Laplace:
 
     def _approach(self) -> None:
         """Huber's loss on logarithms converges from afar, where the likelihood would crawl."""
-        roughs = [term.rough() for term in self.terms]
+        roughs = [term.noise.rough(term.observed) for term in self.terms]
 
         def closeness(means: list[Floats]) -> Floats:
             pairs = zip(means, roughs, strict=True)
@@ -172,7 +172,7 @@ class Laplace:
             moves = np.nan_to_num(self.jacobians[k] @ basis)
             curvatures[h] += slopes[k][0] @ moves**2
             pulls[h] += slopes[k][1] @ moves
-            floors[h] = self.terms[k].floor(self.means[k], scales[h])
+            floors[h] = self.terms[k].noise.floor(self.means[k], scales[h])
         return Directions(basis, curvatures, pulls, floors, floors + np.exp(2 * scales))
 
     def _step(self, modes: Directions, likelihood: Callable[[list[Floats]], Floats]) -> float:
