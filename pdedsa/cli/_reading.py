@@ -10,8 +10,7 @@ from typing import Any
 
 from pdedsa.data import Cases, Panel, read_cases
 from pdedsa.errors import InputError
-from pdedsa.tables.choices import Choice, with_example
-from pdedsa.tables.keys import ReadingKeys, names_in
+from pdedsa.tables.keys import Choice, ReadingKeys, names_in, with_example
 from pdedsa.tables.text import quoted_list
 
 # The keywords that make no sense for records of individuals.

@@ -1,20 +1,32 @@
 """Reading files of cases."""
 
+import dataclasses
 import inspect
 import os
 from pathlib import Path
 from typing import Any, Literal, overload
 
-from pdedsa.data import panel_files
-from pdedsa.data.cases import Cases
-from pdedsa.data.panel import Panel
-from pdedsa.data.panel_files import Origins, Outcomes
+import numpy as np
+
+from pdedsa._typing import Dates, Floats, Ints
+from pdedsa.data import gaps
+from pdedsa.data.case_notes import with_notes
+from pdedsa.data.case_rows import CaseRows
+from pdedsa.data.case_series import Origin, Origins, Outcomes, split
+from pdedsa.data.cases import Cases, as_reported, rows_over_by
+from pdedsa.data.panel import Panel, aligned
+from pdedsa.data.series import amended
 from pdedsa.data.snapshots import read_snapshots
 from pdedsa.errors import InputError
-from pdedsa.tables.choices import with_all_choices
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.days import as_date
+from pdedsa.tables.keys import Choice, ReadingKeys, prefixed, with_all_choices
+from pdedsa.tables.privacy import reason
+from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike, naming
+from pdedsa.tables.text import counted, is_everything, quoted, quoted_list
 from pdedsa.tables.wanted import read_dated
+
+FEWEST_COUNTS = 4
 
 
 @overload
@@ -79,9 +91,7 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
                 keys,
                 f"pdedsa.read_cases({folder!r}",
             )
-    return read_dated(
-        path, keys, lambda source: _result(*panel_files.split(source), source.keys), "read_cases"
-    )
+    return read_dated(path, keys, lambda source: _result(*split(source), source.keys), "read_cases")
 
 
 # So that help() and notebooks show every keyword.
@@ -92,9 +102,99 @@ vars(read_cases)["__signature__"] = inspect.Signature(
 
 
 def _result(found: Outcomes, origins: Origins, keys: ReadingKeys) -> Cases | Panel:
+    done = dict(found)
+    for name, whole in found.items():
+        if isinstance(whole, Cases):
+            try:
+                done[name] = _finished(whole, keys, origins.get(name))
+            except InputError as error:
+                done[name] = error
     if keys.by is not None or keys.by_columns:
-        return panel_files.as_panel(found, origins, keys)
-    (cases,) = panel_files.finished(found, origins, keys).values()
-    if isinstance(cases, InputError):
+        return _panel(found, done, origins, keys.by)
+    if isinstance(cases := done[""], InputError):
         raise cases
     return cases
+
+
+def _finished(cases: Cases, keys: ReadingKeys, origin: Origin | None) -> Cases:
+    """The series as asked for, checked, and with its notes."""
+    drawn = None if keys.as_of is None else as_date(keys.as_of, "as_of")
+    if drawn is not None and cases.reports is None:
+        cases = rows_over_by(cases, drawn)
+    cases = cases.between(keys.start, keys.end)
+    if keys.zeros is not None and cases._marks is not None:
+        mark = gaps.REAL if keys.zeros == "real" else gaps.UNREPORTED
+        is_plain = (cases.counts == 0) & (cases._marks != gaps.UNREPORTED)
+        cases = dataclasses.replace(cases, _marks=np.where(is_plain, mark, cases._marks))
+    known = int(np.count_nonzero(~np.isnan(cases.counts)))
+    if known < FEWEST_COUNTS:
+        raise InputError(
+            f"too few days: only {counted(known, 'count')} {_span(cases, origin)}, and at least "
+            f"{FEWEST_COUNTS} are needed"
+        )
+    if not cases.total and (cases.imported is None or not cases.imported.any()):
+        raise InputError(f"all counts are zero {_span(cases, origin)}: there are no cases to read")
+    return amended(with_notes(cases), cut_off=drawn)
+
+
+def _span(cases: Cases, origin: Origin | None) -> str:
+    """The dates of a series for a message, and its lines if it comes from one file."""
+    dates = f"from {cases.dates[0]} to {cases.dates[-1]}"
+    if origin is None:
+        return dates
+    source, rows = origin[0].source, origin[1]
+    kept = source.keys.in_window(source.dates.days[rows])
+    first, last = source.table.lines[rows[kept] if kept.any() else rows][[0, -1]]
+    return f"{dates} (line {first})" if first == last else f"{dates} (lines {first} to {last})"
+
+
+def _panel(found: Outcomes, done: Outcomes, origins: Origins, by: str | None) -> Panel:
+    """The series that are `done`. Sums are sought among them as `found`, before they were cut."""
+    read = {name: cases for name, cases in done.items() if isinstance(cases, Cases)}
+    failures = {name: error for name, error in done.items() if isinstance(error, InputError)}
+    choices = {name: error for name, error in failures.items() if isinstance(error, Choice)}
+    if not read or 2 * len(choices) > len(done):
+        name, error = next(iter((choices or failures).items()))
+        if choices:
+            raise prefixed(f"for {quoted(name)}, ", error)
+        raise prefixed(f"no series can be read. The first, {quoted(name)}: ", error)
+    whole = {}
+    for name, cases in found.items():
+        if isinstance(cases, Cases):
+            whole[name] = cases.dates, as_reported(cases)
+        elif name in origins:
+            whole[name] = _roughly(*origins[name])
+    order, table = list(whole), aligned(list(whole.values()))
+    named = next((k for k, name in enumerate(order) if is_everything(name)), None)
+    sums = find_sums(table, named=named)
+    total = None if sums.total is None else order[sums.total]
+    parts = [order[k] for k in sums.parts]
+    notes = [f"{len(done):,} series" + (f" by {quoted(by)}." if by else ", one a column.")]
+    first, *others = (cases.notes for cases in read.values())
+    notes += [note for note in first if all(note in own for own in others)]
+    if total is not None and not parts:
+        notes.append(
+            f"{quoted(total)} is the sum of others, at several levels that can't be told apart."
+        )
+        total, parts = None, [name for name in order if name != total]
+    elif total is not None:
+        notes.append(f"{quoted(total)} is the total of {len(parts):,} others.")
+    is_part = {*parts, total}
+    if subtotals := [name for name in order if name not in is_part]:
+        notes.append(f"These are sums of others: {quoted_list(subtotals)}.")
+    reasons = {name: reason(error) for name, error in failures.items()}
+    return Panel(read, by or "column", reasons, total, parts, tuple(done), tuple(notes))
+
+
+def _roughly(plan: CaseRows, rows: Ints) -> tuple[Dates, Floats]:
+    """What can be read of a series that was refused, so that a total still adds up."""
+    source = plan.source
+    rows = rows[~np.isnat(source.dates.days[rows])]
+    if source.reported is not None:
+        rows = rows[np.argsort(source.reported.days[rows], kind="stable")]
+    dates, date = np.unique(source.dates.days[rows], return_inverse=True)
+    values = plan.amounts(rows)
+    counts = np.bincount(date, values, len(dates)).astype(float)
+    if source.are_vintages and plan.counts is not None:
+        counts[date] = values  # the last of each date stays
+    return dates, np.diff(counts, prepend=0) if source.keys.cumulative else counts

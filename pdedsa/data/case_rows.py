@@ -12,10 +12,10 @@ from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import count_columns, date_columns, names, people, timeline
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.days import after
+from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.text import NO, YES, fold, is_missing, quoted
@@ -72,12 +72,13 @@ class CaseRows:
         """The cases that each row stands for."""
         return np.ones(len(rows)) if self.counts is None else self.counts.values[rows]
 
-    def by_origin(self, rows: Ints, amounts: Floats) -> tuple[Floats, Floats | None]:
-        """The local and the imported amounts, where a column says which rows are imported."""
-        if self.is_imported is None:
-            return amounts, None
-        imported = amounts * self.is_imported.values[rows]
-        return amounts - imported, imported
+    def by_origin(self, rows: Ints, amounts: Floats | None = None) -> list[Floats]:
+        """The rows' local amounts, and then their imported ones if the file tells of any."""
+        amounts = self.amounts(rows) if amounts is None else amounts
+        if self.is_imported is not None:
+            imported = amounts * self.is_imported.values[rows]
+            return [amounts - imported, imported]
+        return [amounts] if self.imported is None else [amounts, self.imported.values[rows]]
 
     def periods(self, line: Timeline) -> Ints:
         """A number for each row's period, with local and imported rows apart."""
@@ -124,16 +125,16 @@ class CaseRows:
         return self.counts is not None and count_columns.has_running_total(self.source, self.counts)
 
     @cached_property
-    def not_reporting(self) -> list[tuple[str, Bools]]:
+    def not_reporting(self) -> list[tuple[Column, Bools]]:
         """For each column that says whether there was surveillance, the rows without it."""
         found = []
         for column in self.source.table.columns:
-            if len(column.values) > 8 or not names.says(column.name, names.REPORTING):
+            if len(column.values) > 8 or not column.says(names.REPORTING):
                 continue
             values = set(map(fold, column.values)) - {""}
             is_flag = values <= {"0", "1"} and fold(column.name) == "reporting"
             if values <= YES | NO or is_flag:
-                found.append((column.name, column.test(lambda cell: fold(cell) in NO | {"0"})))
+                found.append((column, column.test(lambda cell: fold(cell) in NO | {"0"})))
         return found
 
 
@@ -166,7 +167,7 @@ def _counted(source: DatedRows) -> CaseRows:
     if keys.rows == "count" or (is_open and count_columns.is_line_list(source, candidates)):
         return CaseRows(source, None, [source.describe("each row is one case")])
     counts, is_total, notes = count_columns.choose_counts(source, candidates, names.CASES)
-    used = source.describe(f"counts from {' + '.join(quoted(c.name) for c in counts.columns)}")
+    used = source.describe(f"counts from {' + '.join(map(str, counts.columns))}")
     return CaseRows(source, counts, [used, *notes, *counts.notes], is_running_total=is_total)
 
 
@@ -175,7 +176,7 @@ def _triangle(source: DatedRows) -> CaseRows | None:
     found = {c: match for c in table.columns if (match := _DELAY.fullmatch(fold(c.name)))}
     if len(found) < 2:
         return None
-    titles = [quoted(column.name) for column in found]
+    titles = list(found)
     if source.reported is not None or keys.vintages or keys.cumulative or keys.rows == "count":
         raise InputError(
             f"the columns {titles[0]} to {titles[-1]} are a triangle of new reports, which takes "
@@ -208,9 +209,8 @@ def _find_reports(plan: CaseRows) -> None:
     could_tell = plan.counts is None or keys.vintages or keys.drawn is not None
     if source.reported is None and plan.triangle is None and could_tell and not source.is_version:
         for other in date_columns.later_dates(source.table, source.dates, keys)[:1]:
-            name = other.column.name
-            key = option("report_column", name)
-            advice = f"If {quoted(name)} says when they became known, give {key}."
+            key = option("report_column", other.column.name)
+            advice = f"If {other.column} says when they became known, give {key}."
             is_clean = date_columns.could_report(other, source.dates, keys.drawn)
             if keys.vintages or (plan.counts is None and is_clean):
                 source = plan.source = dataclasses.replace(source, reported=other)
@@ -223,7 +223,7 @@ def _find_reports(plan: CaseRows) -> None:
                 (plan.warnings if is_live else plan.notes).append(Note(said, "recent"))
     what = "the whole count as known on" if source.are_vintages else "reported on"
     if source.reported is not None:
-        plan.notes.append(f"Each row is {what} its date in {quoted(source.reported.column.name)}.")
+        plan.notes.append(f"Each row is {what} its date in {source.reported.column}.")
         if keys.cumulative and not source.are_vintages:
             raise InputError(
                 f"{option('cumulative', True)} goes with {option('report_column')} only where each "
@@ -252,8 +252,8 @@ def _imported_column(plan: CaseRows) -> Column | None:
     found = [
         column
         for column in source.table.columns
-        if names.says(column.name, names.IMPORTED)
-        and names.says_only(column.name, _OF_IMPORTS)
+        if column.says(names.IMPORTED)
+        and column.says_only(_OF_IMPORTS)
         and column not in (*source.taken, *plan.used)
         and column.kind != "date"
         and not all(map(_is_local, column.values))
@@ -273,18 +273,18 @@ def _is_local(cell: str) -> bool:
 def _find_imported(plan: CaseRows) -> None:
     if (column := _imported_column(plan)) is None:
         return
-    name, ignore = quoted(column.name), option("imported", "ignore")
+    ignore = option("imported", "ignore")
     if column in plan.used:
-        raise InputError(f"the column {name} can't be the imported cases too")
+        raise InputError(f"the column {column} can't be the imported cases too")
     if plan.counts is None or column.kind == "text":
         yes = column.test(lambda cell: fold(cell) in _IMPORTED)
         bad = ~yes & ~column.test(_is_local)
         fault = f"is not yes or no: correct it, or take every case as local with {ignore}"
         plan.is_imported = NumberColumn(column, yes.astype(float), bad, fault=fault)
-        plan.notes.append(f"A row is imported where {name} says yes, and else local.")
+        plan.notes.append(f"A row is imported where {column} says yes, and else local.")
     elif plan.triangle is not None or plan.source.cells is not None:
         raise InputError(
-            f"in a table with a column for each delay or date, {name} must say yes or no of each "
+            f"in a table with a column for each delay or date, {column} must say yes or no of each "
             f"row. To take every case as local, give {ignore}"
         )
     else:
@@ -294,9 +294,9 @@ def _find_imported(plan: CaseRows) -> None:
 
 def _local_counts(plan: CaseRows, counts: NumberColumn, imported: NumberColumn) -> NumberColumn:
     """The counts without the imported cases, which they may or may not include."""
-    keys, rows, name = plan.source.keys, plan.source.rows, quoted(imported.column.name)
+    keys, rows, name = plan.source.keys, plan.source.rows, imported.column
     is_more = (imported.values > np.maximum(counts.values, 0))[rows]
-    is_local = names.says(plan.label, frozenset(_LOCAL - NO)) or bool(counts.parts)
+    is_local = names.says(plan.label, _LOCAL - NO) or bool(counts.parts)
     if keys.imported is None and not is_local and not is_more.any():
         question = (
             f"If {quoted(plan.label)} includes the cases in {name}, give "

@@ -1,32 +1,79 @@
-"""From some rows of a file to their series of cases."""
+"""From the rows of a file to their series of cases: one, or one for each place or column."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from pdedsa._typing import Bools, Floats, Ints
+from pdedsa._typing import Floats, Ints
 from pdedsa.data import gaps, revisions, running_totals
-from pdedsa.data.case_notes import with_notes
-from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows
-from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases, rows_over_by
+from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, case_rows
+from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
+from pdedsa.data.running_totals import were_totals
 from pdedsa.data.series import PERIODS, amended
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
-from pdedsa.tables import timeline, weeks
-from pdedsa.tables.days import MOST_DAYS, after, as_date
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables import count_columns, names, timeline, weeks
+from pdedsa.tables.ages import age_label, recover_age_groups
+from pdedsa.tables.days import MOST_DAYS, after
+from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import rows_to_add
-from pdedsa.tables.text import counted, quoted
+from pdedsa.tables.spellings import spell
+from pdedsa.tables.text import counted, fold
 from pdedsa.tables.timeline import Timeline
-from pdedsa.tables.wanted import rows_with_dates
+from pdedsa.tables.wanted import DatedRows, rows_with_dates
 
-FEWEST_COUNTS = 4
+MOST_GROUPS = 10_000
 LONG_EMPTY_END = 365  # more days of zeros after a line list's last case are a warning
 
 
-def whole_series(plan: CaseRows, rows: Ints) -> Cases | InputError:
+Outcomes = dict[str, Cases | InputError]
+Origin = tuple[CaseRows, Ints]  # a series' rows, and what they are
+Origins = dict[str, Origin]
+
+
+def split(source: DatedRows) -> tuple[Outcomes, Origins]:
+    """Each series of the table, not yet cut or checked, or else its refusal. A lone one is ""."""
+    origins = dict(_by_columns(source) if source.keys.by_columns else _by_rows(source))
+    found = {name: _whole_series(*origin) for name, origin in origins.items()}
+    # Where most series are running totals, so are those whose own numbers are too few to tell.
+    totals = {name for name, x in found.items() if isinstance(x, Cases) and were_totals(x.notes)}
+    asked = [x for x in found.values() if isinstance(x, Choice) and "cumulative" in x.example]
+    if totals and 2 * (len(totals) + len(asked)) > len(found):
+        for name, (plan, rows) in origins.items():
+            if name not in totals and not names.says(plan.label, names.NEW):
+                plan.is_running_total = True
+                found[name] = _whole_series(plan, rows)
+    return found, origins
+
+
+def _by_columns(source: DatedRows) -> Iterator[tuple[str, Origin]]:
+    titles = [column.name for column in count_columns.each_series(source)]
+    for title, ages in zip(titles, recover_age_groups(titles), strict=True):
+        keys = dataclasses.replace(source.keys, count_column=title)
+        plan = case_rows(dataclasses.replace(source, keys=keys))
+        is_mangled = ages and spell(f"{title}-2000") and any(map(str.isalpha, title))
+        yield age_label(ages) if ages and is_mangled else title, (plan, plan.source.rows)
+
+
+def _by_rows(source: DatedRows) -> dict[str, Origin]:
+    plan = case_rows(source)
+    if source.keys.by is None:
+        return {"": (plan, plan.source.rows)}
+    spelling: dict[str, str] = {}
+    column = source.table.column(source.keys.by)
+    column = column.map(lambda cell: spelling.setdefault(fold(cell), cell) or "(empty)")
+    if len(column.values) > MOST_GROUPS:
+        raise InputError(
+            f"the column {column} has {len(column.values):,} values, past the limit "
+            f"of {MOST_GROUPS:,} groups"
+        )
+    groups = {column.cell(rows[0]): rows for rows in column.split(plan.source.rows)}
+    return {name: (plan, groups[name]) for name in sorted(groups, key=fold)}
+
+
+def _whole_series(plan: CaseRows, rows: Ints) -> Cases | InputError:
     """The series of these rows, not yet cut to the dates wanted, or else its refusal.
 
     A flaw outside those dates is passed over.
@@ -60,37 +107,6 @@ def _attempts(plan: CaseRows, rows: Ints) -> Iterator[Ints]:
         yield from (rows[kept] for kept in ((side == 0) | margin, side == 0) if not kept.all())
 
 
-def finished(cases: Cases, keys: ReadingKeys, lines: Callable[[], str] = str) -> Cases:
-    """The series as asked for, checked, and with its notes. `lines` says where it stands."""
-    if keys.drawn is not None and cases.reports is None:
-        cases = rows_over_by(cases, as_date(keys.drawn, "as_of"))
-    cases = cases.between(keys.start, keys.end)
-    if keys.zeros is not None and cases._marks is not None:
-        mark = gaps.REAL if keys.zeros == "real" else gaps.UNREPORTED
-        is_plain = (cases.counts == 0) & (cases._marks != gaps.UNREPORTED)
-        cases = dataclasses.replace(cases, _marks=np.where(is_plain, mark, cases._marks))
-    known = int(np.count_nonzero(~np.isnan(cases.counts)))
-
-    def span() -> str:
-        return f"from {cases.dates[0]} to {cases.dates[-1]}{lines()}"
-
-    if known < FEWEST_COUNTS:
-        raise InputError(
-            f"too few days: only {counted(known, 'count')} {span()}, and at least "
-            f"{FEWEST_COUNTS} are needed"
-        )
-    if not cases.total and (cases.imported is None or not cases.imported.any()):
-        raise InputError(f"all counts are zero {span()}: there are no cases to read")
-    return with_notes(cases)
-
-
-def lines_of(plan: CaseRows, rows: Ints) -> str:
-    """Where the wanted ones of these rows stand, for a message."""
-    kept = plan.source.keys.in_window(plan.source.dates.days[rows])
-    lines = plan.source.table.lines[rows[kept] if kept.any() else rows]
-    return f" (line {lines[0]})" if lines[0] == lines[-1] else f" (lines {lines[0]} to {lines[-1]})"
-
-
 def _series(plan: CaseRows, rows: Ints) -> Cases:
     notes, warnings = [*plan.source.notes, *plan.notes], list(plan.warnings)
     for column in (plan.is_imported, plan.imported):
@@ -112,7 +128,7 @@ def _tally(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) ->
     dates, keys = plan.source.dates, plan.source.keys
     undated = np.isnat(dates.checked(rows))
     if undated.all():
-        raise InputError(f"no row has a date in {quoted(dates.column.name)}")
+        raise InputError(f"no row has a date in {dates.column}")
     line = timeline.lay_out(dates, rows[~undated], keys, line_list=True)
     by_end, week_notes = weeks.dated_by_end(line, dates, False, keys)
     notes += [*line.notes, *week_notes]
@@ -127,22 +143,31 @@ def _tally(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) ->
     if undated.any():
         is_many = undated.mean() >= MANY_LEFT_OUT and not plan.source.table.is_simulated
         (warnings if is_many else notes).append(dates.left_out(rows[undated], len(rows)))
-    local, imported = plan.by_origin(line.rows, plan.amounts(line.rows))
-    counts = np.bincount(line.slots, local, length).astype(float)
-    if imported is not None:
-        imported = np.bincount(line.slots, imported, length).astype(float)
+    counts = [np.bincount(line.slots, each, length) for each in plan.by_origin(line.rows)]
+    return _regular(plan, line, np.array(counts, float), by_end)
+
+
+def _regular(
+    plan: CaseRows, line: Timeline, counts: Floats, by_end: bool, marks: Ints | None = None
+) -> Cases:
+    """From a row of local `counts`, and perhaps one of imported ones."""
     return regular_cases(
-        line.first, counts, spacing=line.spacing, dated_by_end=by_end, imported=imported
+        line.first,
+        counts[0],
+        spacing=line.spacing,
+        dated_by_end=by_end,
+        marks=marks,
+        label=plan.label,
+        imported=counts[1] if len(counts) > 1 else None,
     )
 
 
 def _length_with_zeros(plan: CaseRows, line: Timeline) -> int:
     """The periods up to the end that was asked for, or else to the file's last date."""
     keys = plan.source.keys
-    stated = [
-        day for day in (keys.drawn, None if keys.end is None else keys.window[1]) if day is not None
-    ]
-    days = int(((min(stated) if stated else plan.last_date) - line.first).astype(int))
+    last = keys.window[1] if keys.drawn is None else min(keys.window[1], keys.drawn)
+    is_open = keys.end is None and keys.drawn is None
+    days = int(((plan.last_date if is_open else last) - line.first).astype(int))
     return max(line.length, min(days, MOST_DAYS - 1) // line.spacing + 1)
 
 
@@ -158,71 +183,52 @@ def _counts(
         line = line.only(added.rows)
     notes += [*said, *line.notes, *added.notes]
     warnings += line.warnings
-    own, imported = plan.by_origin(line.rows, counts.values[line.rows])
-    if plan.imported is not None:
-        imported = plan.imported.values[line.rows]
-    imported = None if imported is None else line.sums(imported)
-    values = line.sums(own)
-    marks = np.full(line.length, gaps.PLAIN)
-    cumulative, said = running_totals.judge(values, counts.column.name, plan.is_running_total, keys)
+    amounts = plan.by_origin(line.rows)
+    values, marks = np.array(list(map(line.sums, amounts))), np.full(line.length, gaps.PLAIN)
+    name = counts.column.name
+    cumulative, said = running_totals.judge(values[0], name, plan.is_running_total, keys)
     warnings += said
-    absent = np.bincount(line.slots, minlength=line.length) == 0
     if cumulative:
-        values, marks, said = running_totals.differences(values)
-        imported = None if imported is None else running_totals.differences(imported)[0]
+        values[0], marks, said = running_totals.differences(values[0])
         notes += said
-    if np.nansum(values) < 0:
-        raise counts.column.refusal(
-            line.rows[np.nanargmin(own)], "takes back more cases than there are"
-        )
-    for column_name, silent in plan.not_reporting:
-        slots = line.slots[silent[line.rows] & (values[line.slots] == 0)]
+        for imported in values[1:]:
+            imported[:] = running_totals.differences(imported)[0]
+    if np.nansum(values[0]) < 0:
+        row = line.rows[np.nanargmin(amounts[0])]
+        raise counts.column.refusal(row, "takes back more cases than there are")
+    for column, silent in plan.not_reporting:
+        slots = line.slots[silent[line.rows] & (values[0, line.slots] == 0)]
         marks[slots] = gaps.UNREPORTED
         if len(slots):
             notes.append(
-                f"{quoted(column_name)} is false for {counted(len(slots), 'zero')}, from "
+                f"{column} is false for {counted(len(slots), 'zero')}, from "
                 f"{line.dates[slots.min()]} to {line.dates[slots.max()]}."
             )
     beside = line.spacing == 7 and plan.has_running_total
     by_end, said = weeks.dated_by_end(line, dates, cumulative, keys, beside)
     notes += said
-    together = values if imported is None else values + np.nan_to_num(imported)
-    zeros = _zeros_left_out(plan, line, together, absent, cumulative, warnings)
-    if len(zeros):
+    together = values[0] + np.nansum(values[1:], axis=0)
+    if len(zeros := _zeros_left_out(plan, line, together, cumulative, warnings)):
         more = (0, max(zeros.max() + 1 - line.length, 0))
-        values, marks = np.pad(values, more), np.pad(marks, more)
-        imported = None if imported is None else np.pad(imported, more)
-        values[zeros], marks[zeros] = 0, gaps.REAL
-    return regular_cases(
-        line.first,
-        values,
-        spacing=line.spacing,
-        dated_by_end=by_end,
-        marks=marks,
-        label=plan.label,
-        imported=imported,
-    )
+        values, marks = np.pad(values, ((0, 0), more)), np.pad(marks, more)
+        values[0, zeros], marks[zeros] = 0, gaps.REAL
+    return _regular(plan, line, values, by_end, marks)
 
 
 def _zeros_left_out(
-    plan: CaseRows,
-    line: Timeline,
-    values: Floats,
-    absent: Bools,
-    cumulative: bool,
-    warnings: list[str],
+    plan: CaseRows, line: Timeline, values: Floats, cumulative: bool, warnings: list[str]
 ) -> Ints:
     """The periods that have no row because they had no case, also past the timeline's end."""
     stated = plan.source.keys.missing_dates
+    absent = np.bincount(line.slots, minlength=line.length) == 0
     if stated == "unknown" or (stated is None and (cumulative or absent.sum() < 2)):
         return np.zeros(0, np.int64)
     more = _length_with_zeros(plan, line) - line.length
     absent = np.append(absent, np.ones(more, bool))
     if stated == "zero":
         return np.flatnonzero(absent)
-    zeros = np.flatnonzero(
-        gaps.zeros_left_out(np.pad(values, (0, more), constant_values=np.nan), absent, line.spacing)
-    )
+    values = np.pad(values, (0, more), constant_values=np.nan)
+    zeros = np.flatnonzero(gaps.zeros_left_out(values, absent, line.spacing))
     if len(zeros):
         period = PERIODS[line.spacing]
         first, last = after(line.first, zeros[[0, -1]] * line.spacing)

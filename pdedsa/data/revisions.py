@@ -12,12 +12,12 @@ from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import timeline, weeks
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.days import after
+from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import increments, look_like_vintages, rows_to_add
-from pdedsa.tables.text import counted, quoted
+from pdedsa.tables.text import counted
 from pdedsa.tables.timeline import Timeline
 
 LONG_WAIT = 14  # more days from a table's last report to `as_of` are a warning
@@ -26,12 +26,11 @@ MOST_CELLS = 50_000_000  # of dates by versions, where each version is held whol
 
 @dataclasses.dataclass(frozen=True)
 class _Amounts:
-    """Amounts by date and date of report."""
+    """Amounts by date and date of report: the local ones, and perhaps the imported ones."""
 
     dates: Dates
     reported: Dates
-    local: Floats
-    imported: Floats | None = None
+    by_origin: list[Floats]
 
 
 def reported_series(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
@@ -70,10 +69,7 @@ def reported_series(plan: CaseRows, rows: Ints, notes: list[str], warnings: list
             longest,
         )
 
-    both = [reports_of(cells.local)]
-    if cells.imported is not None:
-        both.append(reports_of(cells.imported))
-    cumulative = False
+    both, cumulative = list(map(reports_of, cells.by_origin)), False
     if source.are_vintages and counts is None:
         both = [_lists_in_full(each, line, cells.reported) for each in both]
     elif source.are_vintages:
@@ -116,57 +112,45 @@ def _of_triangle(
     due = after(line.dates[line.slots][:, None], triangle.delays) <= plan.as_of
     if np.any(holes := np.isnan(values) & due):
         first = plan.source.table.lines[line.rows[np.nonzero(holes)[0][0]]]
-        notes.append(
-            f"Taken as no report: {counted(holes.sum(), 'empty cell')}, from line {first}."
-        )
+        empty = counted(holes.sum(), "empty cell")
+        notes.append(f"Taken as no report: {empty}, from line {first}.")
     row, column = np.nonzero(~np.isnan(values))
-    dates, rows = line.dates[line.slots[row]], line.rows[row]
-    local, imported = plan.by_origin(rows, values[row, column])
-    return _Amounts(dates, after(dates, triangle.delays[column]), local, imported)
+    dates = line.dates[line.slots[row]]
+    amounts = plan.by_origin(line.rows[row], values[row, column])
+    return _Amounts(dates, after(dates, triangle.delays[column]), amounts)
 
 
 def _of_rows(plan: CaseRows, line: Timeline, notes: list[str]) -> _Amounts:
-    source, counts = plan.source, plan.counts
-    assert source.reported is not None
-    line = _without_early(plan, source.reported, line, notes)
-    reported = _report_days(source.reported, line)
-    if counts is None:
-        local, imported = plan.by_origin(line.rows, np.ones(len(line.rows)))
-        return _Amounts(line.dates[line.slots], reported, local, imported)
-    days = source.reported.days[line.rows].view(np.int64)
-    days = days - days.min()
-    cells = plan.periods(line) * (days.max() + 1) + days
-    added = rows_to_add(source, line, counts, cells, source.are_vintages)
-    notes += added.notes
-    line = line.only(added.rows)
-    rows, reported = line.rows, _report_days(source.reported, line)
-    keys = added.series * 2 * line.length + plan.periods(line)
-    days = source.reported.days[rows].view(np.int64)
-
-    def new(values: Floats) -> Floats:
-        return np.nan_to_num(increments(keys, days, values) if source.are_vintages else values)
-
-    is_open = not source.are_vintages and source.keys.vintages is None
-    if is_open and look_like_vintages(keys, days, counts.values[rows]):
-        raise Choice(
-            "the reports of a date hardly ever fall below the one before. If each is the whole "
-            f"count as then known, give {option('vintages', True)}; if they are to be added up, "
-            f"{option('vintages', False)}",
-            {"vintages": True},
-        )
-    local, imported = plan.by_origin(rows, new(counts.values[rows]))
-    if plan.imported is not None:
-        imported = new(plan.imported.values[rows])
-    return _Amounts(line.dates[line.slots], reported, local, imported)
+    source, counts, reported = plan.source, plan.counts, plan.source.reported
+    assert reported is not None
+    line = _without_early(plan, reported, line, notes)
+    amounts = plan.by_origin(line.rows)
+    if counts is not None:
+        days = reported.days[line.rows].view(np.int64)
+        cells = plan.periods(line) * (np.ptp(days) + 1) + days - days.min()
+        added = rows_to_add(source, line, counts, cells, source.are_vintages)
+        notes += added.notes
+        line = line.only(added.rows)
+        keys = added.series * 2 * line.length + plan.periods(line)
+        days, amounts = reported.days[line.rows].view(np.int64), plan.by_origin(line.rows)
+        is_open = source.keys.vintages is None
+        if source.are_vintages:
+            amounts = [increments(keys, days, totals) for totals in amounts]
+        elif is_open and look_like_vintages(keys, days, counts.values[line.rows]):
+            raise Choice(
+                "the reports of a date hardly ever fall below the one before. If each is the whole "
+                f"count as then known, give {option('vintages', True)}; if they are to be added "
+                f"up, {option('vintages', False)}",
+                {"vintages": True},
+            )
+    dates = line.dates[line.slots]
+    known = np.where(_are_early(reported, line), dates, reported.days[line.rows])
+    return _Amounts(dates, known, list(map(np.nan_to_num, amounts)))
 
 
 def _are_early(reported: DateColumn, line: Timeline) -> Bools:
     """Which rows are reported before their period can have begun."""
     return line.dates[line.slots] - reported.days[line.rows] >= np.timedelta64(line.spacing, "D")
-
-
-def _report_days(reported: DateColumn, line: Timeline) -> Dates:
-    return np.where(_are_early(reported, line), line.dates[line.slots], reported.days[line.rows])
 
 
 def _without_early(
@@ -189,13 +173,11 @@ def _without_early(
                 early_reports="move",
             )
         done = "taken as reported on its date" if stated == "move" else "left out"
-        notes.append(
-            f"Reported before the event, and {done}: {rows}, from line "
-            f"{reported.column.lines[row]}."
-        )
+        first = reported.column.lines[row]
+        notes.append(f"Reported before the event, and {done}: {rows}, from line {first}.")
     kept = ~early | (wrong & (stated == "move"))
     if not kept.any():
-        raise InputError(f"every date in {quoted(reported.column.name)} is before its event")
+        raise InputError(f"every date in {reported.column} is before its event")
     return line.only(line.rows[kept])
 
 
@@ -207,19 +189,17 @@ def _with_undated(
     if source.reported is None or source.are_vintages:
         notes.append(f"Left out {counted(len(rows), 'row')} {lacking}.")
         return cells
-    amounts = plan.amounts(rows)
-    local, imported = plan.by_origin(rows, amounts)
-    is_many = local.sum() >= MANY_LEFT_OUT * (local.sum() + cells.local.sum())
+    amounts = plan.by_origin(rows)
+    if plan.imported is not None:
+        amounts[1] = np.zeros(len(rows))
+    is_many = amounts[0].sum() >= MANY_LEFT_OUT * (amounts[0].sum() + cells.by_origin[0].sum())
     (warnings if is_many else notes).append(
-        f"The counts leave out {counted(amounts.sum(), 'case')} reported {lacking}."
+        f"The counts leave out {counted(plan.amounts(rows).sum(), 'case')} reported {lacking}."
     )
     return _Amounts(
         np.append(cells.dates, source.dates.days[rows]),
         np.append(cells.reported, source.reported.days[rows]),
-        np.append(cells.local, local),
-        None
-        if cells.imported is None
-        else np.append(cells.imported, 0 * local if imported is None else imported),
+        list(map(np.append, cells.by_origin, amounts)),
     )
 
 
@@ -234,14 +214,11 @@ def _by_version(reports: Reports, dates: Dates, versions: Dates) -> tuple[Floats
     return amounts.reshape(-1, len(dates)).astype(float), number.reshape(-1, len(dates))
 
 
-def _from_versions(
-    table: Floats, dates: Dates, versions: Dates, as_of: np.datetime64, spacing: int
-) -> Reports:
+def _from_versions(table: Floats, dates: Dates, versions: Dates, like: Reports) -> Reports:
     """From the whole counts by version and date, NaN where a version says nothing."""
     version, date = np.nonzero(~np.isnan(table))
-    return Reports.from_versions(
-        dates[date], versions[version], table[version, date], as_of, spacing
-    )
+    totals = table[version, date]
+    return Reports.from_versions(dates[date], versions[version], totals, like.as_of, like.spacing)
 
 
 def _differenced(totals: Reports, line: Timeline) -> Reports:
@@ -250,7 +227,7 @@ def _differenced(totals: Reports, line: Timeline) -> Reports:
     amounts, number = _by_version(totals, line.dates, versions)
     table = np.where(np.cumsum(number, axis=0) > 0, np.cumsum(amounts, axis=0), np.nan)
     new = np.array([running_totals.differences(version)[0] for version in table])
-    return _from_versions(new, line.dates, versions, totals.as_of, line.spacing)
+    return _from_versions(new, line.dates, versions, totals)
 
 
 def _lists_in_full(people: Reports, line: Timeline, reported: Dates) -> Reports:
@@ -260,4 +237,4 @@ def _lists_in_full(people: Reports, line: Timeline, reported: Dates) -> Reports:
     dates = after(line.first, np.arange(0, span + 1, line.spacing))
     table, _ = _by_version(people, dates, versions)
     table[(dates > versions[:, None]) & (table == 0)] = np.nan
-    return _from_versions(table, dates, versions, people.as_of, line.spacing)
+    return _from_versions(table, dates, versions, people)

@@ -9,8 +9,7 @@ from pdedsa.data import gaps
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import names
-from pdedsa.tables.choices import Choice
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.keys import Choice, ReadingKeys
 from pdedsa.tables.text import quoted
 
 NOTE = Note(

@@ -8,14 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import panel_files
+from pdedsa.data.case_series import Outcomes, split
 from pdedsa.data.cases import Cases, as_reported, is_dated_by_end, reported_cases
-from pdedsa.data.panel_files import Outcomes
 from pdedsa.data.reports import Reports
 from pdedsa.data.running_totals import were_totals
 from pdedsa.errors import InputError, option
-from pdedsa.tables.choices import prefixed
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.keys import ReadingKeys, prefixed
 from pdedsa.tables.privacy import reason
 from pdedsa.tables.spellings import calendar_day
 from pdedsa.tables.table import parse_table
@@ -100,7 +98,7 @@ def _read(
     keys, words = dataclasses.replace(keys, as_of=day, vintages=None), f"in {name}, "
     try:
         source = DatedRows.of(parse_table(folder / name, keys.sheet, keys.encoding), keys)
-        found, _ = panel_files.split(dataclasses.replace(source, reported=None, is_version=True))
+        found, _ = split(dataclasses.replace(source, reported=None, is_version=True))
     except InputError as error:
         if isinstance(error, NoSuchRows) and not is_latest:  # the place was added later
             return {}

@@ -3,7 +3,7 @@
 import collections
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,8 @@ import numpy as np
 
 from pdedsa._typing import Bools, Ints
 from pdedsa.errors import InputError
-from pdedsa.tables.choices import Choice
+from pdedsa.tables import names
+from pdedsa.tables.keys import Choice
 from pdedsa.tables.spellings import spell
 from pdedsa.tables.text import fold, is_missing, quoted
 
@@ -40,7 +41,10 @@ def usual_kind(cells: Sequence[str]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Row k holds `values[codes[k]]` and stands on line `lines[k]` of the file."""
+    """Row k holds `values[codes[k]]` and stands on line `lines[k]` of the file.
+
+    In a message it is its name, in quotes.
+    """
 
     name: str
     values: list[str]
@@ -53,6 +57,17 @@ class Column:
         code_of: dict[str, int] = collections.defaultdict(itertools.count().__next__)
         codes = np.fromiter(map(code_of.__getitem__, cells), int)
         return cls(name, list(code_of), codes, lines)
+
+    def __str__(self) -> str:
+        return quoted(self.name)
+
+    def says(self, vocabulary: Set[str]) -> bool:
+        """Whether a word of its name is in the vocabulary."""
+        return names.says(self.name, vocabulary)
+
+    def says_only(self, vocabulary: Set[str]) -> bool:
+        """Whether all the words of its name are in the vocabulary."""
+        return names.says_only(self.name, vocabulary)
 
     @property
     def cells(self) -> list[str]:
@@ -80,6 +95,17 @@ class Column:
         """For each row, whether its text passes."""
         return np.array([predicate(value) for value in self.values], bool)[self.codes]
 
+    def map(self, change: Callable[[str], str]) -> "Column":
+        """The column with each text changed. Those that become equal share a code."""
+        changed = Column.of(self.name, list(map(change, self.values)), self.lines)
+        return Column(self.name, changed.values, changed.codes[self.codes], self.lines)
+
+    def split(self, rows: Ints) -> list[Ints]:
+        """The rows of each text among these, in their order."""
+        codes = self.codes[rows].astype(np.min_scalar_type(len(self.values)))  # sorts faster
+        order = np.argsort(codes, kind="stable")
+        return np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1) if len(rows) else []
+
     def present(self, rows: Ints) -> list[str]:
         """The distinct texts of these rows."""
         return [self.values[code] for code in np.unique(self.codes[rows])]
@@ -87,7 +113,7 @@ class Column:
     def refusal(self, row: int, fault: str, **example: Any) -> InputError:
         """An error that names a cell, its line and its `fault`. An `example` would settle it."""
         shown, saved = (
-            f"line {self.lines[row]}: {cell} in the column {quoted(self.name)}"
+            f"line {self.lines[row]}: {cell} in the column {self}"
             for cell in (quoted(self.cell(row)), WITHHELD)
         )
         error = Choice(f"{shown} {fault}", example) if example else InputError(f"{shown} {fault}")

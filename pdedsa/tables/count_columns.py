@@ -6,16 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdedsa._typing import Floats, Ints
+from pdedsa._typing import Floats
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
 from pdedsa.tables.date_columns import are_large_counts
 from pdedsa.tables.dates import EVEN_SHARE, evenness, holds_dates
+from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.sums import find_sums
-from pdedsa.tables.text import quoted, quoted_list, words
+from pdedsa.tables.text import listed, quoted, quoted_list, words
 from pdedsa.tables.wanted import DatedRows
 
 MOST_COMPARED = 30  # columns, among which running totals and sums are looked for
@@ -46,7 +46,7 @@ def count_candidates(source: DatedRows) -> list[Column]:
         is_code = not is_amount and any(map(_CODE.fullmatch, column.values[:50]))
         if "%" in name or holds_dates(column) or is_code:
             return False
-        is_label = names.is_nameless(name) or names.says(name, frozenset({"case"}))
+        is_label = names.is_nameless(name) or names.says(name, {"case"})
         return not (is_label and column.numbers_rows)
 
     return [column for column in source.table.columns if could_count(column)]
@@ -59,29 +59,20 @@ def is_line_list(source: DatedRows, candidates: list[Column]) -> bool:
         return True
     days, rows_a_date = np.unique(dates.days[~np.isnat(dates.days)], return_counts=True)
     uneven = len(set(rows_a_date.tolist())) > 1
-    identified = any(
-        len(column.values) > 0.9 * len(table) and names.says(column.name, names.PERSON)
-        for column in table.columns
-    )
+    ids = [column for column in table.columns if column.says(names.PERSON)]
+    identified = any(len(column.values) > 0.9 * len(table) for column in ids)
     if not candidates:
         # Evenly spaced dates with equal numbers of rows are a table that has lost its counts.
-        rates = any(c.kind == "number" and names.says(c.name, names.RATE) for c in table.columns)
+        rates = any(c.kind == "number" and c.says(names.RATE) for c in table.columns)
         return identified or (not rates and (uneven or evenness(days) < EVEN_SHARE))
-    counts = [
-        column
-        for column in candidates
-        if names.says(column.name, names.CASES) or names.says_only(column.name, names.AMOUNT)
-    ]
+    counts = [c for c in candidates if c.says(names.CASES) or c.says_only(names.AMOUNT)]
     if not uneven or any(set(column.values) - {"0", "1", ""} for column in counts):
         return False
     are_flags = all(set(column.values) <= {"0", "1", ""} for column in candidates)
     personal = are_flags or any(names.says(name, names.PERSONAL) for name in table.header)
-    return identified or (personal and not counts and _is_ragged(rows_a_date))
-
-
-def _is_ragged(rows_a_date: Ints) -> bool:
-    """Whether dates differ in their number of rows more than those of a long table do."""
-    return bool(np.bincount(rows_a_date).max() < len(rows_a_date) / 2)
+    # Dates differ in their number of rows more than those of a long table do.
+    is_ragged = bool(np.bincount(rows_a_date).max() < len(rows_a_date) / 2)
+    return identified or (personal and not counts and is_ragged)
 
 
 def choose_counts(
@@ -102,9 +93,9 @@ def choose_counts(
         return counts, is_total, []
     if not candidates:
         table = source.table
-        if rates := [c.name for c in table.columns if c.kind == "number" and names.is_rate(c.name)]:
+        if rates := [c for c in table.columns if c.kind == "number" and names.is_rate(c.name)]:
             raise InputError(
-                f"no column holds counts: {quoted_list(rates)} looks like a rate, and such numbers "
+                f"no column holds counts: {listed(rates)} looks like a rate, and such numbers "
                 f"are not counts. {NOT_COUNTS} If they are counts after all, name the column "
                 f"with {key}"
             )
@@ -117,7 +108,7 @@ def choose_counts(
     notes = []
     for total, new in itertools.permutations(read, 2):
         if total in likely and _accumulates(source, read[total], read[new]):
-            notes.append(f"{quoted(total.name)} is the running total of {quoted(new.name)}.")
+            notes.append(f"{total} is the running total of {new}.")
             likely = [c for c in likely if c is not (new if keys.cumulative else total)]
     if subject is names.CASES and not keys.cumulative:
         likely = _plainest(likely)
@@ -125,8 +116,8 @@ def choose_counts(
         named = [c for c in candidates if c in likely or _is_kind_of_case(c.name)]
         are_kinds = all(_is_kind_of_case(c.name) for c in likely)
         raise _which_counts(source, named if are_kinds else likely, subject)
-    if others := [column.name for column in candidates if column is not likely[0]]:
-        notes.append(f"Not used: {quoted_list(others)} ({key} chooses another).")
+    if others := [column for column in candidates if column is not likely[0]]:
+        notes.append(f"Not used: {listed(others)} ({key} chooses another).")
     return read.get(likely[0]) or source.numbers(likely[0]), False, notes
 
 
@@ -135,9 +126,9 @@ def named_counts(source: DatedRows) -> list[NumberColumn]:
     columns = list(map(source.table.column, source.keys.count_columns))
     for k, column in enumerate(columns):
         if column is source.dates.column:
-            raise InputError(f"the column {quoted(column.name)} can't be both dates and counts")
+            raise InputError(f"the column {column} can't be both dates and counts")
         if column in columns[:k]:
-            raise InputError(f"the column {quoted(column.name)} is named twice as a count column")
+            raise InputError(f"the column {column} is named twice as a count column")
     return list(map(source.numbers, columns))
 
 
@@ -150,13 +141,13 @@ def each_series(source: DatedRows) -> list[Column]:
         for column in source.table.columns
         if column.kind == "number"
         and column not in (source.dates.column, *source.taken)
-        and not names.says_only(column.name, _NO_SERIES)
-        and not (names.is_rate(column.name) or names.says(column.name, names.AVERAGE))
+        and not column.says_only(_NO_SERIES)
+        and not (names.is_rate(column.name) or column.says(names.AVERAGE))
         and not (names.is_nameless(column.name) and column.numbers_rows)
     ]
     if not columns:
         raise InputError(f"no column holds counts (there are {quoted_list(source.table.header)})")
-    new = [column for column in columns if not names.says(column.name, names.CUMULATIVE)]
+    new = [column for column in columns if not column.says(names.CUMULATIVE)]
     return columns if source.keys.cumulative else new or columns
 
 
@@ -185,13 +176,11 @@ def _added(source: DatedRows, parts: list[NumberColumn]) -> NumberColumn:
 
 def _plainest(likely: list[Column]) -> list[Column]:
     """The one column that is named just "new cases" or "cases", if there is one."""
-    plain = [c for c in likely if names.says_only(c.name, names.NEW | names.CASES)]
-    new = [c for c in plain if names.says(c.name, names.NEW) and names.says(c.name, names.CASES)]
-    found = new or [c for c in plain if names.says_only(c.name, _JUST_CASES)]
-    is_part = len(found) == 1 and names.says(
-        found[0].name, frozenset({"confirmed", "probable", "suspected"})
-    )
-    return found if len(found) == 1 and not is_part else likely
+    plain = [c for c in likely if c.says_only(names.NEW | names.CASES)]
+    new = [c for c in plain if c.says(names.NEW) and c.says(names.CASES)]
+    found = new or [c for c in plain if c.says_only(_JUST_CASES)]
+    is_whole = len(found) == 1 and not found[0].says({"confirmed", "probable", "suspected"})
+    return found if is_whole else likely
 
 
 def _is_kind_of_case(name: str) -> bool:
@@ -206,7 +195,7 @@ def _which_counts(source: DatedRows, likely: list[Column], subject: frozenset[st
         f"the columns {quoted_list(titles, 12)} could each hold the counts: choose one with "
         f"{option('count_column')}, or repeat that to add several up"
     )
-    imported = [c for c in likely if names.says(c.name, names.IMPORTED)]
+    imported = [c for c in likely if c.says(names.IMPORTED)]
     if subject is names.CASES and len(imported) == 1 and len(likely) == 2:
         (local,) = (c for c in likely if c is not imported[0])
         return Choice(
@@ -242,16 +231,11 @@ def _likely(candidates: list[Column], subject: frozenset[str]) -> list[Column]:
     """The candidates that their names leave in the running."""
     others = names.OTHER_EVENTS | (names.DOSES if subject is names.CASES else names.LATER_DOSES)
     left = [c for c in candidates if c.kind != "missing"] or candidates
-    left = [c for c in left if not names.says(c.name, names.AVERAGE)] or left
-    if any(names.says(c.name, subject) and not names.says(c.name, others) for c in left):
+    left = [c for c in left if not c.says(names.AVERAGE)] or left
+    events = [c for c in left if not c.says(others)]
+    if any(c.says(subject) for c in events):
         amount = names.AMOUNT | names.CUMULATIVE
-        return [
-            c
-            for c in left
-            if (names.says(c.name, subject) or names.says_only(c.name, amount))
-            and not names.says(c.name, others)
-        ]
-    events = [c for c in left if not names.says(c.name, others)]
+        return [c for c in events if c.says(subject) or c.says_only(amount)]
     return events if [words(c.name) for c in events] == [["onset"]] else left
 
 

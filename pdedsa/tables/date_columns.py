@@ -8,25 +8,24 @@ import numpy as np
 
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, weeks
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
-from pdedsa.tables.dates import DateColumn, holds_dates, numbering, parse_dates, year_and_number
-from pdedsa.tables.days import MOST_DAYS, UNDATED, after
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.dates import (
+    NOT_WEEKLY,
+    DateColumn,
+    holds_dates,
+    numbering,
+    parse_dates,
+    year_and_number,
+)
+from pdedsa.tables.days import MOST_DAYS, UNDATED, after, steps_between
+from pdedsa.tables.keys import Choice, ReadingKeys
 from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.spellings import MONTHS
 from pdedsa.tables.table import Table
-from pdedsa.tables.text import fold, quoted, quoted_list, words
+from pdedsa.tables.text import fold, listed, quoted, quoted_list, words
 
 _MONTH_OR_LONGER = re.compile(r"\d{4}[- ]?[mq]\d\d?|(q?\d\d?)[-/. ]\d{4}")
-
-
-def find_dates(table: Table, keys: ReadingKeys, reported: Column | None = None) -> DateColumn:
-    """The dates of the rows, from the column that was named or the only one that can be meant.
-
-    `reported` is the column of report dates, which is not meant.
-    """
-    return weeks.with_week_dates(table, _find(table, keys, reported), keys)
+_OTHER_DATES = names.OTHER_EVENTS | {"birth"}
 
 
 def read_dates(table: Table, column: Column, keys: ReadingKeys) -> DateColumn:
@@ -44,7 +43,8 @@ def read_dates(table: Table, column: Column, keys: ReadingKeys) -> DateColumn:
     return dataclasses.replace(dates, notes=(*dates.notes, *notes))
 
 
-def _find(table: Table, keys: ReadingKeys, reported: Column | None) -> DateColumn:
+def find_dates(table: Table, keys: ReadingKeys, reported: Column | None) -> DateColumn:
+    """From the column that was named, or else the only one but `reported` that can be meant."""
     parse = functools.partial(read_dates, table, keys=keys)
     if keys.date_column is not None:
         return parse(table.column(keys.date_column))
@@ -61,12 +61,12 @@ def _find(table: Table, keys: ReadingKeys, reported: Column | None) -> DateColum
         return parse(dated[0])
     numeric = [column for column in columns if column.kind == "number"]
     for found in (
-        [c for c in columns if names.says_only(c.name, names.DATE - {"infected", "onset"})],
-        [c for c in columns if names.says(c.name, names.WEEK) and not _is_count(c)],
-        [c for c in columns if names.says(c.name, names.DATE) and not _is_count(c)],
+        [c for c in columns if c.says_only(names.DATE - {"infected", "onset"})],
+        [c for c in columns if c.says(names.WEEK) and not _is_count(c)],
+        [c for c in columns if c.says(names.DATE) and not _is_count(c)],
         [c for c in columns if len(year_and_number(c)) > 3 and not _is_count(c)],
         [c for c in numeric if numbering(c) and _steps_evenly(c)],
-        [c for c in numeric if names.says(c.name, names.DATE) and len(numeric) == 1],
+        [c for c in numeric if c.says(names.DATE) and len(numeric) == 1],
     ):
         if len(found) == 1 and found[0].kind == "text" and _holds_months(found[0]):
             break
@@ -77,12 +77,14 @@ def _find(table: Table, keys: ReadingKeys, reported: Column | None) -> DateColum
         if found:
             raise _which_date(found, keys)
     if len(columns) == 1 and numeric and keys.start_date is not None:
-        return _row_by_row(table, keys)
+        # A bare column of counts has a line a day, so an empty line is an unknown day.
+        days = [str(line - table.lines[0]) for line in table.lines]
+        return parse_dates(Column.of("line", days, table.lines), start_date=keys.start_date)
     for column in columns:
         if _holds_months(column):
             raise InputError(
-                f"the column {quoted(column.name)} holds months or longer periods, like "
-                f"{quoted(column.values[0])}: counts must be daily or weekly"
+                f"the column {column} holds months or longer periods, like "
+                f"{quoted(column.values[0])}: {NOT_WEEKLY}"
             )
     raise InputError(
         f"no column holds dates (there are {quoted_list(table.header)}): name it with "
@@ -93,7 +95,6 @@ def _find(table: Table, keys: ReadingKeys, reported: Column | None) -> DateColum
 
 def _holds_months(column: Column) -> bool:
     """Whether the cells are like "Jan 2022", "01/2022" or "2022-Q1", or the name says so."""
-
     # "Jan-22" could be a day, but not beside "Feb-22".
     is_same_year = len({re.sub(r"\D", "", cell) for cell in column.values[:5]}) < 3
 
@@ -103,28 +104,22 @@ def _holds_months(column: Column) -> bool:
         has_year = is_same_year or any(len(part) == 4 and part.isdigit() for part in parts)
         return bool(_MONTH_OR_LONGER.fullmatch(fold(cell))) or (is_named and has_year)
 
-    is_period = names.says_only(column.name, names.MONTH | names.YEAR | {"quarter"})
+    is_period = column.says_only(names.MONTH | names.YEAR | {"quarter"})
     return (is_period and len(column.values) > 1) or all(map(is_month, column.values[:5]))
 
 
 def are_large_counts(column: Column) -> bool:
     """Whether a column's "dates" are counts, like 20201115."""
-    return column.values[-1].isdigit() and names.says(column.name, names.CASES | names.DOSES)
+    return column.values[-1].isdigit() and column.says(names.CASES | names.DOSES)
 
 
 def _is_count(column: Column) -> bool:
-    return names.says(column.name, names.CASES | names.DOSES) and column.kind == "number"
+    return column.says(names.CASES | names.DOSES) and column.kind == "number"
 
 
 def _steps_evenly(column: Column) -> bool:
-    days = np.unique(parse_dates(column).days)
-    return len(days) > 3 and set(np.diff(days[~np.isnat(days)]).astype(int)) in ({1}, {7})
-
-
-def _row_by_row(table: Table, keys: ReadingKeys) -> DateColumn:
-    """Dates for a bare column of counts: a line a day, so that an empty line is an unknown day."""
-    days = [str(line - table.lines[0]) for line in table.lines]
-    return parse_dates(Column.of("line", days, table.lines), start_date=keys.start_date)
+    days = parse_dates(column).days
+    return len(np.unique(days)) > 3 and set(steps_between(days)) in ({1}, {7})
 
 
 def _one_of(candidates: list[DateColumn], keys: ReadingKeys) -> DateColumn:
@@ -137,7 +132,7 @@ def _one_of(candidates: list[DateColumn], keys: ReadingKeys) -> DateColumn:
         offsets = set(np.unique((other.days - first.days).astype(np.int64)))
         weekly = not np.any(np.diff(first.days).astype(np.int64) % 7)
         if offsets != {0} and not (weekly and offsets <= {6, 7}):
-            events = [c for c in candidates if not names.says(c.column.name, names.REPORT)]
+            events = [c for c in candidates if not c.column.says(names.REPORT)]
             if len(candidates) == 2 and len(events) == 1:
                 (report,) = (c for c in candidates if c is not events[0])
                 if could_report(report, events[0]):
@@ -148,42 +143,35 @@ def _one_of(candidates: list[DateColumn], keys: ReadingKeys) -> DateColumn:
 
 def _which_date(columns: list[Column], keys: ReadingKeys) -> InputError:
     def merit(column: Column) -> tuple[bool, bool, int]:
-        is_event = not names.says(column.name, names.REPORT | names.OTHER_EVENTS | {"birth"})
-        return is_event, names.says(column.name, names.ONSET), int(column.test(bool).sum())
+        is_event = not column.says(names.REPORT | _OTHER_DATES)
+        return is_event, column.says(names.ONSET), int(column.test(bool).sum())
 
     question = (
-        f"the columns {quoted_list(column.name for column in columns)} could each hold the "
+        f"the columns {listed(columns)} could each hold the "
         f"dates: choose one with {option('date_column')}"
     )
     best, *others = sorted(columns, key=merit, reverse=True)
     example = {"date_column": best.name}
     is_open = keys.as_of is not None and keys.report_column is None and len(others) == 1
-    if (
-        is_open
-        and merit(best)[1]
-        and not names.says(others[0].name, names.OTHER_EVENTS | {"birth"})
-    ):
-        question += (
-            f", and with {option('report_column')} the one that says when each case became known"
-        )
+    if is_open and best.says(names.ONSET) and not others[0].says(_OTHER_DATES):
+        key = option("report_column")
+        question += f", and with {key} the one that says when each case became known"
         example["report_column"] = others[0].name
     return Choice(question, example)
 
 
 def _with_year(table: Table, column: Column) -> tuple[Column, list[str]]:
     """A column of week or day numbers joined with the year, and the month, beside it; and notes."""
-    if column.kind != "number" or any(
-        len(value) > 2 and value.isdigit() for value in column.values
-    ):
+    if column.kind != "number" or any(len(cell) > 2 and cell.isdigit() for cell in column.values):
         return column, []
 
     def beside(vocabulary: frozenset[str]) -> list[Column]:
-        found = [c for c in table.columns if names.says(c.name, vocabulary) and c is not column]
+        found = [c for c in table.columns if c.says(vocabulary) and c is not column]
         return sorted(found, key=lambda c: not c.values[0][:4].isdigit())[:1]
 
     year, month, notes = beside(names.YEAR), beside(names.MONTH), []
     season = (year if year and year[0].kind != "number" else beside(names.SEASON))[:1]
-    is_weeks = names.says(column.name, names.WEEK)
+    is_weeks = column.says(names.WEEK)
     if is_weeks and year and year[0].kind == "number":
         parts, passed = [*year, column], weeks.new_years(table, column, year[0])
         years = [
@@ -192,14 +180,14 @@ def _with_year(table: Table, column: Column) -> tuple[Column, list[str]]:
         ]
         if passed.any():
             notes.append(
-                f"The weeks start again at 1 while {quoted(year[0].name)} stays the same, so it is "
+                f"The weeks start again at 1 while {year[0]} stays the same, so it is "
                 "taken as the year in which the season began."
             )
         cells = [f"{y}-W{w}" for y, w in zip(years, column.cells, strict=True)]
     elif is_weeks and season and (seasons := weeks.season_years(season[0], column)):
         parts = [*season, column]
         cells = [f"{y}-W{w}" for y, w in zip(seasons, column.cells, strict=True)]
-    elif year and month and names.says(column.name, names.DAY):
+    elif year and month and column.says(names.DAY):
         parts = [*year, *month, column]
         cells = [
             f"{y}-{MONTHS.get(fold(m), m)}-{d}"
@@ -214,20 +202,17 @@ def stated_reports(table: Table, keys: ReadingKeys) -> Column | None:
     """The column of report dates that was named, or else one named as_of."""
     if keys.report_column is not None:
         return table.column(keys.report_column)
-    column = table.find("as_of")
-    otherwise_used = [keys.date_column, *(keys.where or ())]
-    if column is None or not holds_dates(column):
-        return None
-    if any(name is not None and table.find(name) is column for name in otherwise_used):
+    column, used = table.find("as_of"), filter(None, [keys.date_column, *(keys.where or ())])
+    if column is None or not holds_dates(column) or column in map(table.find, used):
         return None
     others = (c for c in table.columns if c is not column)
-    is_dated = any(c.kind == "date" or names.says(c.name, names.DATE | names.WEEK) for c in others)
-    return column if is_dated or table.across else None
+    is_dated = any(c.kind == "date" or c.says(names.DATE | names.WEEK) for c in others)
+    return column if is_dated else None
 
 
 def is_delay(column: Column) -> bool:
     """Whether the column holds the days or weeks from each event to its report."""
-    return column.kind == "number" and names.says(column.name, names.DELAY)
+    return column.kind == "number" and column.says(names.DELAY)
 
 
 def report_dates(table: Table, column: Column, events: DateColumn, keys: ReadingKeys) -> DateColumn:
@@ -243,27 +228,22 @@ def report_dates(table: Table, column: Column, events: DateColumn, keys: Reading
 def _delayed(events: DateColumn, column: Column) -> DateColumn:
     """Dates of report from delays, which are in the rows' own unit unless the name says."""
     numbers = parse_numbers(column, counts=False)
-    steps = np.diff(np.unique(events.days[~np.isnat(events.days)])).astype(int)
-    is_weekly = len(steps) and not np.any(steps % 7) and not names.says(column.name, names.DATE)
-    delays = numbers.values * (7 if is_weekly or names.says(column.name, names.WEEK) else 1)
+    steps = steps_between(events.days)
+    is_weekly = len(steps) and not np.any(steps % 7) and not column.says(names.DATE)
+    delays = numbers.values * (7 if is_weekly or column.says(names.WEEK) else 1)
     known = np.abs(delays) < MOST_DAYS
     days = after(events.days, np.where(known, delays, 0).astype(int))
     days[~known] = np.datetime64("NaT", "D")
     bad = numbers.bad | (~known & ~np.isnan(delays))
-    return DateColumn(column, days, bad, fault="is not a delay in days or weeks")
+    return DateColumn(column, days, bad, "is not a delay in days or weeks")
 
 
 def later_dates(table: Table, dates: DateColumn, keys: ReadingKeys) -> list[DateColumn]:
     """The other columns that mostly hold later dates, those likeliest to date reports first."""
     found = []
     for column in table.columns:
-        is_other = names.says(column.name, names.OTHER_EVENTS | {"birth", "end", "ending"})
-        if (
-            column is dates.column
-            or is_other
-            or len(column.values) < 2
-            or not (holds_dates(column) or is_delay(column))
-        ):
+        is_other = column is dates.column or column.says(_OTHER_DATES | {"end", "ending"})
+        if is_other or len(column.values) < 2 or not (holds_dates(column) or is_delay(column)):
             continue
         try:
             other = report_dates(table, column, dates, keys)
@@ -289,5 +269,5 @@ def could_report(
     flawed = ~np.isnat(dates.days) & ~(reported.days >= dates.days)
     if as_of is not None:
         flawed &= ~(dates.days > as_of) | (reported.days <= as_of)
-    is_named = names.says(reported.column.name, names.REPORT)
+    is_named = reported.column.says(names.REPORT)
     return is_named and not flawed.any() and not reported.bad.any()

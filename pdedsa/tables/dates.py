@@ -1,9 +1,8 @@
 """Reading a column of dates, by the evidence of all its cells."""
 
-import dataclasses
 import datetime as dt
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,9 +10,9 @@ from pdedsa._typing import Bools, Dates, Ints
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import names
-from pdedsa.tables.choices import ANY_DATE, Choice
 from pdedsa.tables.columns import Column
-from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_day
+from pdedsa.tables.days import MOST_DAYS, DateLike, after, as_day, steps_between
+from pdedsa.tables.keys import ANY_DATE, Choice
 from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.spellings import Spelling, calendar_day, full_year, spell, week_start
 from pdedsa.tables.text import counted, either, fold, is_missing, quoted
@@ -31,14 +30,7 @@ _NUMBERED = {
     "Unix times in UTC, in milliseconds": (3e11, 4e12, "1970-01-01", 86_400_000),
 }
 _R_DAY_0 = np.datetime64("1970-01-01")
-_NOT_WEEKLY = "counts must be daily or weekly"
-
-
-def _no_date() -> str:
-    return (
-        f"is not a date with a year ({option('date_format')} takes an unusual spelling, like "
-        "%d%m%Y)"
-    )
+NOT_WEEKLY = "counts must be daily or weekly"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +44,10 @@ class DateColumn:
     column: Column
     days: Dates
     bad: Bools
+    fault: str
     notes: tuple[str, ...] = ()
-    weeks: bool = False
-    fault: str = field(default_factory=_no_date)
     warnings: tuple[str, ...] = ()
+    weeks: bool = False
     week_dates: str | None = None
 
     def checked(self, rows: Ints | None = None) -> Dates:
@@ -68,13 +60,13 @@ class DateColumn:
         """The refusal of a row that has a count, and no date here."""
         return InputError(
             f"line {self.column.lines[row]} has a count but no date in "
-            f"{quoted(self.column.name)}: give it one, or remove the line"
+            f"{self.column}: give it one, or remove the line"
         )
 
     def without_date(self, rows: Ints) -> str:
         """Words for some rows that have no date here."""
         where = f"at line {self.column.lines[rows[0]]}{' and later' if len(rows) > 1 else ''}"
-        return f"without a date in {quoted(self.column.name)} ({where})"
+        return f"without a date in {self.column} ({where})"
 
     def left_out(self, rows: Ints, among: int) -> Note:
         """A note on a line list's rows that have no date here. They may be its latest cases."""
@@ -96,16 +88,16 @@ def parse_dates(
     """
     if date_format is not None and date_format not in ORDERS | WEEK_SYSTEMS:
         return _by_pattern(column, date_format)
-    bare_weeks = date_format in WEEK_SYSTEMS or names.says(column.name, names.WEEK)
+    bare_weeks = date_format in WEEK_SYSTEMS or column.says(names.WEEK)
     bare_weeks = bare_weeks or _are_weeks(column)
     sample = column.values[:50]
     if column.kind == "number" and not any(spell(v, bare_weeks=bare_weeks) for v in sample):
         return _numbered(column, start_date)
     # A million distinct timestamps are only a few hundred distinct days.
-    days_only = Column.of("", [_without_clock(value) for value in column.values], column.lines)
+    days_only = column.map(_without_clock)
     spellings = [spell(value, bare_weeks=bare_weeks) for value in days_only.values]
     forms = {spelling.form for spelling in spellings if spelling}
-    notes, warnings = [], []
+    notes, warnings, key = [], [], option("date_format")
     order, swapped, epi = date_format or "", False, date_format == "epi-week"
     if "open" in forms:
         order, swapped, note = _settle_order(column, spellings, date_format)
@@ -123,15 +115,13 @@ def parse_dates(
             )
     days = _resolve(spellings, order, swapped, epi)
     bad = np.isnat(days) & ~np.array([is_missing(value) for value in days_only.values])
-    codes = days_only.codes[column.codes]
-    weeks = forms == {"week"} and not any(spelling.third for spelling in spellings if spelling)
-    found = DateColumn(
-        column, days[codes], bad[codes], tuple(notes), weeks, warnings=tuple(warnings)
-    )
+    fault = f"is not a date with a year ({key} takes an unusual spelling, like %d%m%Y)"
     if any(spelling and wrong for spelling, wrong in zip(spellings, bad, strict=True)):
         reading = f", read {ORDERS[order]}" if "open" in forms else ""
-        return dataclasses.replace(found, fault=f"is not a possible date{reading}: is it mistyped?")
-    return found
+        fault = f"is not a possible date{reading}: is it mistyped?"
+    weeks = forms == {"week"} and not any(spelling.third for spelling in spellings if spelling)
+    codes = days_only.codes
+    return DateColumn(column, days[codes], bad[codes], fault, tuple(notes), tuple(warnings), weeks)
 
 
 def year_and_number(column: Column) -> list[Spelling]:
@@ -148,13 +138,11 @@ def _are_weeks(column: Column) -> bool:
     found = year_and_number(column)
     if not found or max(spelling.second for spelling in found) > 12:
         return bool(found)
-    message = f"the column {quoted(column.name)} holds months, like {quoted(column.values[0])}"
-    if names.says(column.name, names.MONTH) or len({spelling.first for spelling in found}) > 1:
-        raise InputError(f"{message}: {_NOT_WEEKLY}")
-    raise InputError(
-        f"{message}, but {_NOT_WEEKLY}. If they are weeks, give "
-        f"{either('date_format', *WEEK_SYSTEMS)}"
-    )
+    message = f"the column {column} holds months, like {quoted(column.values[0])}"
+    if column.says(names.MONTH) or len({spelling.first for spelling in found}) > 1:
+        raise InputError(f"{message}: {NOT_WEEKLY}")
+    as_weeks = either("date_format", *WEEK_SYSTEMS)
+    raise InputError(f"{message}, but {NOT_WEEKLY}. If they are weeks, give {as_weeks}")
 
 
 def _without_clock(value: str) -> str:
@@ -181,7 +169,7 @@ def _resolve(spellings: list[Spelling | None], order: str, swapped: bool, epi: b
 
 def evenness(days: Dates) -> float:
     """The share of steps between the distinct dates that are one day, or else one week."""
-    steps = np.diff(np.unique(days[~np.isnat(days)])).astype(int)
+    steps = steps_between(days)
     return float(max(np.mean(steps == 1), np.mean(steps == 7))) if len(steps) > 1 else 0.0
 
 
@@ -231,9 +219,9 @@ def _settle_weeks(
     if epi != iso:
         return bool(epi < iso)
     cells = " ".join(map(fold, column.values[:5]))
-    if names.says(column.name, names.ISO_WEEK) or "kw" in cells:
+    if column.says(names.ISO_WEEK) or "kw" in cells:
         return False
-    return True if names.says(column.name, names.EPI_WEEK) or "ew" in cells or epi_table else None
+    return True if column.says(names.EPI_WEEK) or "ew" in cells or epi_table else None
 
 
 def _year_that_differs(spellings: list[Spelling | None]) -> int | None:
@@ -258,12 +246,10 @@ def _by_pattern(column: Column, pattern: str) -> DateColumn:
                 continue
         return None
 
-    timed = re.search("%[HIXc]", pattern)
-    texts = Column.of("", [v if timed else _without_clock(v) for v in column.values], column.lines)
-    codes = texts.codes[column.codes]
-    days = np.array([day_of(value) for value in texts.values], "datetime64[D]")[codes]
+    texts = column if re.search("%[HIXc]", pattern) else column.map(_without_clock)
+    days = np.array([day_of(value) for value in texts.values], "datetime64[D]")[texts.codes]
     bad = np.isnat(days) & ~column.test(is_missing)
-    return DateColumn(column, days, bad, fault=f"does not match {option('date_format', pattern)}")
+    return DateColumn(column, days, bad, f"does not match {option('date_format', pattern)}")
 
 
 def numbering(column: Column) -> str | None:
@@ -277,12 +263,9 @@ def numbering(column: Column) -> str | None:
 
 def holds_dates(column: Column) -> bool:
     """Whether the cells are dates, or numbers that stand for dates under such a name."""
-    is_named = names.says(column.name, names.DATE | {"of"}) and not names.says(
-        column.name, names.CASES | names.DOSES | names.AMOUNT
-    )
-    return column.kind == "date" or (
-        column.kind == "number" and is_named and bool(numbering(column))
-    )
+    if column.kind != "number" or column.says(names.CASES | names.DOSES | names.AMOUNT):
+        return column.kind == "date"
+    return column.says(names.DATE | {"of"}) and bool(numbering(column))
 
 
 def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
@@ -306,18 +289,18 @@ def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
             )
     elif day_0 is None:
         unit, begins = "days", "of day 0"
-        if names.says(column.name, names.WEEK):
+        if column.says(names.WEEK):
             unit, begins = "weeks", "on which week 1 begins"
         from_r = unit == "days" and bool(np.any(values > 10_000))
         raise Choice(
-            f"the column {quoted(column.name)} holds numbers and not dates: if it counts {unit}, "
+            f"the column {column} holds numbers and not dates: if it counts {unit}, "
             f"give the date {begins} with {key}",
             {"start_date": str(_R_DAY_0) if from_r else ANY_DATE},
         )
     else:
         first, days = day_0, np.floor(values)
         note = f"The file counts in days, and day 0 is {first}."
-        if weeks := names.says(column.name, names.WEEK):
+        if weeks := column.says(names.WEEK):
             first_week = 0 if np.any(days == 0) else 1
             days = 7 * (days - first_week)
             note = f"The file counts in weeks, and week {first_week} begins on {first}."
@@ -328,4 +311,4 @@ def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
     dates = after(first, np.where(possible, days, 0).astype(int))
     dates[~possible] = np.datetime64("NaT", "D")
     bad = numbers.bad | (~possible & ~np.isnan(values))
-    return DateColumn(column, dates, bad, (note,), weeks, "is not a possible day", tuple(warnings))
+    return DateColumn(column, dates, bad, "is not a possible day", (note,), tuple(warnings), weeks)

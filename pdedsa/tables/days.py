@@ -41,3 +41,8 @@ def after(date: Dates, days: int | Ints) -> Dates: ...
 def after(date: np.datetime64 | Dates, days: int | Ints) -> np.datetime64 | Dates:
     """The date so many whole days later. NumPy deprecates adding a bare number to a date."""
     return date + np.asarray(days, np.int64).astype("timedelta64[D]")
+
+
+def steps_between(days: Dates) -> Ints:
+    """The days from each distinct date to the next."""
+    return np.diff(np.unique(days[~np.isnat(days)])).astype(int)

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Set
 
 from pdedsa.tables.text import words
 
@@ -98,15 +99,15 @@ _UNITS = {
 _words = functools.lru_cache(maxsize=4096)(words)
 
 
-def says(name: str, vocabulary: frozenset[str]) -> bool:
+def says(name: str, vocabulary: Set[str]) -> bool:
     """Whether a word of the name is in the vocabulary."""
     return not vocabulary.isdisjoint(_words(name))
 
 
-def says_only(name: str, vocabulary: frozenset[str]) -> bool:
+def says_only(name: str, vocabulary: Set[str]) -> bool:
     """Whether the name has words, and all are in the vocabulary."""
     found = _words(name)
-    return bool(found) and vocabulary.issuperset(found)
+    return bool(found) and vocabulary >= set(found)
 
 
 def units_of(name: str) -> list[str]:

@@ -60,9 +60,8 @@ class NumberColumn:
         zero = blank & ~has_0 & has_few & ~unknown.all(axis=0)
         if zero.any():
             notes.append("Among small counts that are never 0, an empty cell is taken as one.")
-        column = dataclasses.replace(
-            parts[0].column, name=" + ".join(part.column.name for part in parts)
-        )
+        name = " + ".join(part.column.name for part in parts)
+        column = dataclasses.replace(parts[0].column, name=name)
         sums = np.where(zero, 0, values).sum(axis=0)
         bad = np.any([part.bad for part in parts], axis=0)
         return cls(column, sums, bad, tuple(dict.fromkeys(notes)), parts=tuple(parts))
@@ -110,29 +109,23 @@ def parse_numbers(
     if not decimal and not lead and doubtful:
         mark = "." if "." in doubtful[0] else ","
         if counts:
-            mark = _settle_mark(
-                mark, point[point == comma], np.fmin(point, comma)[differ], separator
-            )
+            plain, fractions = point[point == comma], np.fmin(point, comma)[differ]
+            mark = _settle_mark(mark, plain, fractions, separator)
     values = comma if mark == "," else point
-    unknown = np.isnan(values)
-    hidden = np.zeros(len(values), bool)
-    hidden[unknown] = [
-        bool(_SUPPRESSED.fullmatch(column.values[k])) for k in np.flatnonzero(unknown)
-    ]
-    bad = unknown & ~hidden
-    bad[bad] = [not is_missing(column.values[k]) for k in np.flatnonzero(bad)]
+    bad = np.isnan(values)
+    texts = [column.values[k] for k in np.flatnonzero(bad)]
+    bad[bad] = [not (is_missing(text) or _SUPPRESSED.fullmatch(text)) for text in texts]
     if mark is None:
         fault = f"could be thousands or a fraction: give {either('decimal', *DECIMALS)}"
-        return NumberColumn(
-            column, values[column.codes], (bad | differ)[column.codes], (), fault, True
-        )
+        bad |= differ
+        return NumberColumn(column, values[column.codes], bad[column.codes], (), fault, True)
     notes = []
     if doubtful:
         notes.append(f"Numbers like {doubtful[0]} are read as {values[differ][0]:.10g}.")
     elif mark == ",":
         notes.append(Note("Numbers have a decimal comma.", code="decimal comma"))
-    if hidden.any():
-        notes.append(f"Suppressed counts like {column.values[hidden.argmax()]} are unknown.")
+    if hidden := next(filter(_SUPPRESSED.fullmatch, texts), None):
+        notes.append(f"Suppressed counts like {hidden} are unknown.")
     return NumberColumn(column, values[column.codes], bad[column.codes], tuple(notes))
 
 

@@ -1,22 +1,21 @@
 """Rows of a line list that share an id: copies, further tests of one illness, or further cases."""
 
-import dataclasses
-
 import numpy as np
 
 from pdedsa._typing import Ints
 from pdedsa.errors import option
 from pdedsa.notes import Note
 from pdedsa.tables import names
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
+from pdedsa.tables.keys import Choice
 from pdedsa.tables.table import Table
-from pdedsa.tables.text import counted, fold, is_missing, listed, quoted
+from pdedsa.tables.text import counted, fold, is_missing, listed
 from pdedsa.tables.wanted import DatedRows, WantedRows
 
 EPISODE_DAYS = 90  # a longer time since a person's last row starts a new case
 MOST_ROWS = 12  # of one person. An id with more is a code or a placeholder, such as 999
 MANY, FEWEST = 0.05, 3  # a share of the rows, and a number of them, that is too much to guess at
+_OF_IDS = names.IDENTIFIER | {"case", "number", "unique"}
 
 
 def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> DatedRows:
@@ -32,8 +31,7 @@ def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> 
     rows = source.rows[~np.isnat(days[source.rows]) & ~np.isnat(known[source.rows])]
     keys = [ids.codes, *([known.view(np.int64)] if source.are_vintages else [])]
     if source.keys.by is not None:
-        places = table.column(source.keys.by)
-        keys.append(np.unique(list(map(fold, places.values)), return_inverse=True)[1][places.codes])
+        keys.append(table.column(source.keys.by).map(fold).codes)
     rows, person = _repeats(ids, rows, keys, np.inf if stated else MOST_ROWS)
     order = np.lexsort((days[rows], person))
     rows, person = rows[order], person[order]
@@ -49,7 +47,7 @@ def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> 
     if stated is None and doubtful.sum() >= max(FEWEST, MANY * len(source.rows)):
         raise Choice(
             f"{counted(doubtful.sum(), 'row')} of {len(source.rows):,} repeat an id in "
-            f"{quoted(ids.name)} with another date, {such_as(doubtful)}. If they are further "
+            f"{ids} with another date, {such_as(doubtful)}. If they are further "
             f"tests of one illness, {option('repeated_ids', 'episodes')} counts a person again "
             f"only after {EPISODE_DAYS} days, and {option('repeated_ids', 'first')} never does. "
             "If each row is a case, as where places number their own, give "
@@ -60,7 +58,7 @@ def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> 
     extra = rows[np.lexsort((known[rows], np.cumsum(~follows)))][follows]
     if len(extra):
         said = (
-            f"Left out {counted(len(extra), 'row')} with an id in {quoted(ids.name)} that is "
+            f"Left out {counted(len(extra), 'row')} with an id in {ids} that is "
             f"counted already, {such_as(doubtful if doubtful.any() else follows)}. To count every "
             f"row, give {option('repeated_ids', 'all')}."
         )
@@ -84,11 +82,9 @@ def without_copies(source: WantedRows) -> WantedRows:
         return source
     note = (
         f"Left out {counted(len(copies), 'row')} that an earlier one equals, with its id in "
-        f"{quoted(ids.name)} (at line {listed(table.lines[copies], 4)})."
+        f"{ids} (at line {listed(table.lines[copies], 4)})."
     )
-    return dataclasses.replace(
-        source, rows=rows[~np.isin(rows, copies)], notes=(*source.notes, note)
-    )
+    return source.only(rows[~np.isin(rows, copies)], note)
 
 
 def _identifier(table: Table) -> Column | None:
@@ -96,9 +92,7 @@ def _identifier(table: Table) -> Column | None:
     if table.is_simulated:
         return None
     for k, name in enumerate(table.header):
-        is_named = names.says(name, names.PERSON) and names.says_only(
-            name, names.IDENTIFIER | {"case", "number", "unique"}
-        )
+        is_named = names.says(name, names.PERSON) and names.says_only(name, _OF_IDS)
         if is_named and len(table) / MOST_ROWS < len(table[k].values) < len(table):
             return table[k]
     return None

@@ -7,10 +7,9 @@ import numpy as np
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
 from pdedsa.tables.date_columns import is_delay, later_dates
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.keys import Choice, ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.sums import find_sums, same_cases
 from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list
@@ -62,9 +61,7 @@ def rows_to_add(
     found = _described(source, line, shared)
     for column in labels:
         if (wanted := _measure(column, rows, source.keys)) is not None:
-            found += (
-                f", and {quoted(column.name)} holds different measures, which can't be added up"
-            )
+            found += f", and {column} holds different measures, which can't be added up"
             raise _which_series(found, column, rows, wanted)
     is_asked = source.keys.rows == "sum"
     other_ways = (
@@ -73,7 +70,7 @@ def rows_to_add(
     )
     if telling and not is_asked:
         column, wanted = telling[0], _likeliest(telling[0], line, values)
-        raise _which_series(f"{found}, by {quoted(column.name)}", column, rows, wanted, other_ways)
+        raise _which_series(f"{found}, by {column}", column, rows, wanted, other_ways)
     if source.reported is None:
         _refuse_reports(source, line, _keys(series, line.slots), values, found)
     if not is_asked:
@@ -99,10 +96,9 @@ def rows_to_add(
     rows_a_cell = np.bincount(cell[kept])
     fewest, most = rows_a_cell[rows_a_cell > 0].min(), rows_a_cell.max()
     if most > 1:
-        over = f", over {quoted_list(column.name for column in telling)}" if telling else ""
-        notes.append(
-            f"Added up {f'{fewest:,} to ' if fewest < most else ''}{most:,} rows a date{over}."
-        )
+        over = f", over {listed(telling)}" if telling else ""
+        number = f"{fewest:,} to {most:,}" if fewest < most else f"{most:,}"
+        notes.append(f"Added up {number} rows a date{over}.")
     if vintages:
         once = np.zeros(len(rows), bool)
         once[np.unique(_keys(series, cell), return_index=True)[1]] = True
@@ -120,10 +116,10 @@ def refuse_several_series(
         return
     found = _described(source, line, shared)
     for column in _labels(source, values, line.rows, line.rows[shared]):
-        is_label = column.kind == "text" or names.says(column.name, _LABELS)
-        if not replicates or (is_label and not names.says(column.name, names.REPLICATE)):
+        is_label = column.kind == "text" or column.says(_LABELS)
+        if not replicates or (is_label and not column.says(names.REPLICATE)):
             wanted = column.cell(line.rows[shared[0]])
-            raise _which_series(f"{found}, by {quoted(column.name)}", column, line.rows, wanted)
+            raise _which_series(f"{found}, by {column}", column, line.rows, wanted)
     if not replicates:
         raise InputError(f"{found}: remove or correct the wrong one")
 
@@ -160,26 +156,20 @@ def _keys(first: Ints, second: Ints) -> Ints:
 
 def _labels(source: DatedRows, counts: NumberColumn, rows: Ints, shared: Ints) -> list[Column]:
     """The columns of labels that differ among the `shared` rows, the likeliest first."""
-    ranked = []
+    ranks = {}
     used = [source.dates.column, counts.column, *counts.columns]
     for column in source.table.columns:
         kinds = len(np.unique(column.codes[shared]))
-        if (
-            kinds == 1
-            or column in used
-            or (column.kind == "date" and not names.says(column.name, names.AGE))
-        ):
+        if kinds == 1 or column in used or (column.kind == "date" and not column.says(names.AGE)):
             continue
         in_all = np.count_nonzero(np.bincount(column.codes[rows]))
-        is_code = names.says(column.name, _LABELS) and not names.is_rate(column.name)
+        is_code = column.says(_LABELS) and not names.is_rate(column.name)
         is_steady = in_all == kinds and len(rows) >= 4 * len(shared) and kinds == len(shared)
-        is_amount = names.says(column.name, names.CASES | names.OTHER_EVENTS | names.AMOUNT)
+        is_amount = column.says(names.CASES | names.OTHER_EVENTS | names.AMOUNT)
         is_label = column.kind != "number" or is_code or (is_steady and not is_amount)
         if is_label and in_all < len(rows) and not is_delay(column):
-            ranked.append(
-                ((in_all > 3 * len(shared), column.kind == "number", -kinds, in_all), column)
-            )
-    return [column for _, column in sorted(ranked, key=lambda pair: pair[0])]
+            ranks[column] = in_all > 3 * len(shared), column.kind == "number", -kinds, in_all
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def _series(labels: list[Column], rows: Ints, cell: Ints) -> tuple[Ints, list[Column]]:
@@ -189,9 +179,8 @@ def _series(labels: list[Column], rows: Ints, cell: Ints) -> tuple[Ints, list[Co
     for column in labels:
         if apart == len(rows):
             break
-        _, firsts, finer = np.unique(
-            _keys(series, column.codes[rows]), return_index=True, return_inverse=True
-        )
+        pairs = _keys(series, column.codes[rows])
+        _, firsts, finer = np.unique(pairs, return_index=True, return_inverse=True)
         if (now := len(np.unique(_keys(finer, cell)))) > apart:
             series, apart = np.argsort(np.argsort(firsts))[finer], now
             telling.append(column)
@@ -221,10 +210,8 @@ def _measure(column: Column, rows: Ints, keys: ReadingKeys) -> str | None:
     cases = [v for v in values if names.says(v, names.CASES) and v not in never]
     other = [v for v in values if names.says(v, names.OTHER_EVENTS) and v not in cases]
     # Those who died and those who recovered are cases too, under a name like outcome.
-    are_events = other == values and not names.says(column.name, names.OUTCOME)
-    is_named = names.says(column.name, names.MEASURE) and names.says_only(
-        column.name, names.MEASURE | {"name", "type"}
-    )
+    are_events = other == values and not column.says(names.OUTCOME)
+    is_named = column.says(names.MEASURE) and column.says_only(names.MEASURE | {"name", "type"})
     is_mixed = (cases and other) or are_events or is_named
     is_chosen = any(fold(column.name) == fold(name) for name in keys.where or ())
     if any(0 < len(odd) < len(values) for odd in (never, totals)) or (is_mixed and not is_chosen):

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pdedsa.errors import InputError, option, suggestion
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.frames import cell_text, from_parquet
+from pdedsa.tables.keys import Choice
 from pdedsa.tables.spellings import spell
 from pdedsa.tables.text import decoded, fold, quoted, quoted_list
 
@@ -78,7 +78,12 @@ def open_source(
             if any(name.startswith("xl/") for name in archive.namelist()):
                 _check_size(sum(f.file_size for f in archive.infolist()), MOST_WORKBOOK_BYTES)
                 return _workbook(data, sheet)
-            data = _only_member(archive)
+            files = [f for f in archive.infolist() if not (f.is_dir() or "__MACOSX" in f.filename)]
+            if len(files) != 1:
+                raise InputError(
+                    "this archive is not an .xlsx workbook or one table: save it as CSV"
+                )
+            data = _bounded(archive.open(files[0]))
     except InputError:
         raise
     except _DAMAGED_ARCHIVE as error:
@@ -119,13 +124,6 @@ def _check_size(size: int, most: int) -> None:
             f"the file holds more than the limit of {most // 10**6} MB (uncompressed): "
             "save only the rows and columns that you need, as CSV"
         )
-
-
-def _only_member(archive: zipfile.ZipFile) -> bytes:
-    members = [f for f in archive.infolist() if not (f.is_dir() or "__MACOSX" in f.filename)]
-    if len(members) != 1:
-        raise InputError("this archive is not an .xlsx workbook or one table: save it as CSV")
-    return _bounded(archive.open(members[0]))
 
 
 def _text(data: bytes, stated: str | None) -> Source:

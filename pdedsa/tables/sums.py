@@ -36,42 +36,35 @@ def find_sums(
     A `thorough` search also covers more series than there are dates, and without `subsets` only
     a total of all is looked for. The series `named` a total needs less evidence.
     """
-    everything = np.arange(len(series))
+    no_sums = Subtotals(None, np.arange(len(series)))
     if len(series) < 3:
-        return Subtotals(None, everything)
+        return no_sums
     top = int(np.nansum(series, axis=1).argmax())
     steps = np.diff(series[top])
     if np.count_nonzero(steps > 0) >= 6 + 10 * np.count_nonzero(steps < 0):
         series = np.diff(series, prepend=0)  # running totals are too smooth to tell anything
     filled = np.nan_to_num(series)
     sizes = filled.sum(axis=1)
-    rest = np.delete(everything, top)
-    smaller = np.count_nonzero((sizes > 0) & (sizes < sizes[top]))
+    rest = np.delete(no_sums.parts, top)
+    smaller = int(np.sum((sizes > 0) & (sizes < sizes[top])))
     if smaller < 2:
-        return Subtotals(None, everything)
-    added = filled[rest].sum(axis=0)
-    if adds_up(series[top], added) or (
-        (smaller >= 4 or named == top) and _nearly_adds_up(series[top], added)
-    ):
+        return no_sums
+    whole, added = series[top], filled[rest].sum(axis=0)
+    if _is_total(whole, added, nearly=smaller >= 4 or named == top):
         return Subtotals(top, rest)
     if np.abs(filled - np.outer(sizes / sizes[top], filled[top])).max() <= 1:
-        return Subtotals(None, everything)  # multiples of one curve add up in many ways
-    levels = round(added[~np.isnan(series[top])].sum() / sizes[top])
-    is_total = levels > 1 and (
-        adds_up(series[top], added / levels)
-        or (named == top and _nearly_adds_up(series[top], added / levels))
-    )
+        return no_sums  # multiples of one curve add up in many ways
+    levels = round(added[~np.isnan(whole)].sum() / sizes[top])
+    is_total = levels > 1 and _is_total(whole, added / levels, nearly=named == top)
     if not subsets:
-        return Subtotals(top, rest[:0]) if is_total else Subtotals(None, everything)
+        return Subtotals(top, rest[:0]) if is_total else no_sums
     parts = _without_subtotals(series, filled, rest, thorough or is_total)
-    added = filled[parts].sum(axis=0)
-    if adds_up(series[top], added) or (len(parts) >= 4 and _nearly_adds_up(series[top], added)):
+    if _is_total(whole, filled[parts].sum(axis=0), nearly=len(parts) >= 4):
         return Subtotals(top, parts)
     if is_total:
         return Subtotals(top, rest[:0])
-    return Subtotals(
-        None, _without_subtotals(series, filled, np.union1d(parts, [top]), thorough, top)
-    )
+    among = np.union1d(parts, [top])
+    return Subtotals(None, _without_subtotals(series, filled, among, thorough, top))
 
 
 def same_cases(levels: Floats, sizes: Ints, named: int | None = None) -> Subtotals:
@@ -80,16 +73,15 @@ def same_cases(levels: Floats, sizes: Ints, named: int | None = None) -> Subtota
     A country's regions and its districts are such levels, as are its age groups and its sexes.
     """
     filled, kept = np.nan_to_num(levels), list[int]()
+
+    def repeats(k: int, other: int) -> bool:
+        if sizes[k] == sizes[other] == 1 and other != named:
+            return False  # two small places may well agree
+        is_split = other == named or sizes[k] >= 2 * sizes[other]
+        return _is_total(levels[other], filled[k], nearly=is_split)
+
     for k in np.argsort(-filled.sum(axis=1), kind="stable").tolist():
-
-        def repeats(other: int, k: int = k) -> bool:
-            if sizes[k] == sizes[other] == 1 and other != named:
-                return False  # two small places may well agree
-            whole, added = levels[other], filled[k]
-            is_split = other == named or sizes[k] >= 2 * sizes[other]
-            return adds_up(whole, added) or (is_split and _nearly_adds_up(whole, added))
-
-        if not any(map(repeats, kept)):
+        if not any(repeats(k, other) for other in kept):
             kept.append(k)
     return Subtotals(None, np.sort(kept))
 
@@ -113,11 +105,13 @@ def adds_up(whole: Floats, added: Floats, searched: float = 0.0) -> bool:
     return bool(close.mean() >= EXACT_SHARE and close.sum() >= EVIDENCE + searched and is_even)
 
 
-def _nearly_adds_up(whole: Floats, added: Floats) -> bool:
-    """Whether a total is its parts and a few more cases, or they differ by a few in a hundred."""
+def _is_total(whole: Floats, added: Floats, nearly: bool) -> bool:
+    """Whether they add up, or `nearly`: but for a few more cases, or for a few in a hundred."""
+    if adds_up(whole, added):
+        return True
     telling = ~np.isnan(whole) & (whole > 0)
     whole, excess = whole[telling], (whole - added)[telling]
-    if len(whole) < 6 or abs(excess.sum()) > UNASSIGNED * whole.sum():
+    if not nearly or len(whole) < 6 or abs(excess.sum()) > UNASSIGNED * whole.sum():
         return False
     return bool(np.mean(excess >= 0) >= 0.95 or np.mean(np.abs(excess) <= 0.02 * whole) >= 0.9)
 

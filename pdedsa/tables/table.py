@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from pdedsa._typing import Bools, Ints
 from pdedsa.errors import InputError, own_name, suggestion
-from pdedsa.tables import frames
-from pdedsa.tables.choices import prefixed
-from pdedsa.tables.columns import Column, kind_of
-from pdedsa.tables.header import Header, find_header
+from pdedsa.tables import frames, names
+from pdedsa.tables.columns import Column, kind_of, usual_kind
+from pdedsa.tables.keys import prefixed
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.sources import SAMPLE_ROWS, Block, open_source
 from pdedsa.tables.text import counted, fold, is_total, listed, quoted, tidy, tidy_all, words
@@ -30,6 +29,9 @@ TableLike: TypeAlias = "Path | pd.DataFrame | pd.Series | Table"
 
 MOST_COLUMNS = 40_000
 MOST_CELLS = 100_000_000
+MOST_ROWS_ABOVE = 40
+_KNOWN_WORDS = names.DATE | names.WEEK | names.CASES | names.DOSES | names.AMOUNT
+_UNIT = re.compile(r"[(\[#].*|.*(yy|dd).*", re.I)
 _UNSCREENED = "it can't be read. To see why, read it alone"
 _REMARK = re.compile(r"[*†]|[^\d:]+:")
 
@@ -106,6 +108,22 @@ class Table:
         return found
 
 
+@dataclass(frozen=True)
+class _Header:
+    """Where a table begins.
+
+    Attributes:
+        row: the header's place among the rows, or -1 if there is none.
+        anchor: a column that tells data from other text, being of one `kind` in every data row.
+        across: the columns that are headed by dates, in a wide table.
+    """
+
+    row: int
+    anchor: int
+    kind: str
+    across: tuple[int, ...] = ()
+
+
 @contextlib.contextmanager
 def naming(path: TableLike) -> Iterator[None]:
     """Any refusal inside is `named`."""
@@ -158,7 +176,7 @@ def parse_table(path: TableLike, sheet: str | None, encoding: str | None) -> Tab
     if not len(lines):
         raise InputError("the file is empty")
     head = [[texts[code] for code in row] for row in codes[:SAMPLE_ROWS].tolist()]
-    header = find_header(head)
+    header = _find_header(head)
     titles = head[header.row] if header.row >= 0 else [""] * codes.shape[1]
     header_line = int(lines[max(header.row, 0)])
     kept = _data_rows(codes, texts, header)
@@ -257,7 +275,7 @@ def _encode(blocks: Iterator[Block]) -> tuple[NDArray[np.int32], list[str], Ints
     )
 
 
-def _data_rows(codes: NDArray[np.int32], texts: list[str], header: Header) -> Bools:
+def _data_rows(codes: NDArray[np.int32], texts: list[str], header: _Header) -> Bools:
     """Which rows are data, and not titles, units, repeated headers, totals or footnotes."""
     kept = np.arange(len(codes)) > header.row
     if header.row >= 0:
@@ -317,3 +335,70 @@ def _aligned(table: Table, widths: Ints, width: int) -> Table:
             f"that holds {table.separator!r} in quotation marks, or give the column a name"
         )
     return table
+
+
+def _find_header(rows: list[list[str]]) -> _Header:
+    """The header among a file's first rows, which are of one length and not blank."""
+    width = min(len(rows[0]), 60)
+    body = rows[min(len(rows) // 4, MOST_ROWS_ABOVE) + (len(rows) > 1) :][:60]
+    usual = [usual_kind([row[k] for row in body]) for k in range(width)]
+    dates = [sum(kind_of(row[k]) == "date" for row in body) for k in range(width)]
+    if wide := _dates_across(rows, max(dates) > len(body) / 2 and len(body) > 3):
+        return wide
+    kind = "date" if "date" in usual else "number" if "number" in usual else "text"
+    if kind == "text":
+        filled = [sum(map(bool, row)) for row in rows[:MOST_ROWS_ABOVE]]
+        return _Header(filled.index(max(filled)), 0, kind)
+    anchor = dates.index(max(dates)) if kind == "date" else usual.index(kind)
+    is_data = [kind_of(row[anchor]) == kind for row in rows[: 2 * MOST_ROWS_ABOVE]]
+    typed = [k for k in range(width) if usual[k] in ("date", "number")]
+    used = sum(found != "missing" for found in usual)
+
+    def merit(index: int) -> tuple[int, ...]:
+        row = rows[index]
+        labels = [row[k] for k in typed if kind_of(row[k]) == "text"]
+        plain = [label for label in labels if not _UNIT.fullmatch(label)]
+        known = sum(names.says(label, _KNOWN_WORDS) for label in plain if len(label) < 40)
+        return len(plain), len(labels), known > 0, len(set(row) - {""})
+
+    def is_candidate(index: int) -> bool:
+        row = rows[index]
+        if is_data[index] or not merit(index)[1] or 2 * sum(map(bool, row[:width])) < used:
+            return False
+        if index and is_data[index - 1] and _kinds(rows[index - 1][:width]) == usual:
+            return False  # data above it
+        return any(is_data[index:]) or not any(is_data)
+
+    stop = next((k for k in range(len(is_data)) if sum(is_data[k : k + 5]) == 5), len(is_data))
+    candidates = [k for k in range(min(stop, MOST_ROWS_ABOVE)) if is_candidate(k)]
+    if not candidates:
+        return _Header(-1, anchor, kind)
+    best = max(reversed(candidates), key=merit)
+    return _Header(rows.index(rows[best]), anchor, kind)
+
+
+def _kinds(row: list[str]) -> list[str]:
+    return [kind_of(cell) for cell in row]
+
+
+def _dates_across(rows: list[list[str]], dates_run_down: bool) -> _Header | None:
+    """A header of dates, with numbers below them."""
+    if dates_run_down:
+        return None
+    for index, row in enumerate(rows[: min(MOST_ROWS_ABOVE, len(rows) - 1)]):
+        if sum(kind_of(cell) == "date" for cell in row[:60]) >= 2:
+            across = [k for k, cell in enumerate(row) if kind_of(cell) == "date"]
+        else:
+            across = _serial_dates(row)
+        below = [other[k] for other in rows[index + 1 : index + 6] for k in across[-10:]]
+        is_most = 2 * len(across) > len(row) or len(across) > 5
+        if is_most and "date" not in _kinds(below) and usual_kind(below) == "number":
+            return _Header(index, across[-1], "number", tuple(across))
+    return None
+
+
+def _serial_dates(row: list[str]) -> list[int]:
+    """The columns headed by a spreadsheet's day numbers, a day or a week apart."""
+    found = [k for k, cell in enumerate(row) if re.fullmatch(r"[2-5][0-9]{4}", cell)]
+    steps = {abs(int(row[b]) - int(row[a])) for a, b in itertools.pairwise(found)}
+    return found if len(found) > 3 and steps in ({1}, {7}) else []

@@ -12,11 +12,10 @@ import numpy as np
 
 from pdedsa._typing import Bools, Ints
 from pdedsa.errors import InputError, Placeholder, option
-from pdedsa.tables import date_columns
-from pdedsa.tables.choices import Choice, with_all_choices
+from pdedsa.tables import date_columns, weeks
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import DateColumn, parse_dates
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.keys import Choice, ReadingKeys, with_all_choices
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.table import Table, TableLike, named, naming, parse_table, path_of
@@ -45,15 +44,15 @@ class WantedRows:
         for name, values in _conditions(keys):
             column = table.column(name)
             chosen &= np.any([_rows_with(column, tidy(value)) for value in values], axis=0)
-            conditions.append(f"{quoted(column.name)} is {' or '.join(map(quoted, values))}")
+            conditions.append(f"{column} is {' or '.join(map(quoted, values))}")
         if not chosen.any():
             raise NoSuchRows(f"there is no row in which {listed(conditions)}")
         notes = [f"Kept the rows in which {listed(conditions)}."] if conditions else []
         return WantedRows(table, keys, np.flatnonzero(chosen), (*table.notes, *notes))
 
-    def only(self, rows: Ints) -> Self:
-        """The same table, with these rows alone."""
-        return dataclasses.replace(self, rows=rows)
+    def only(self, rows: Ints, *notes: str) -> Self:
+        """The same table with these rows alone, and perhaps further notes."""
+        return dataclasses.replace(self, rows=rows, notes=(*self.notes, *notes))
 
     def numbers(self, column: Column) -> NumberColumn:
         """A column of this table as counts."""
@@ -91,7 +90,7 @@ def _rows_with(column: Column, value: str) -> Bools:
         hint = f"It holds {quoted_list(column.values)}."
         if close := difflib.get_close_matches(value.casefold(), known, n=1):
             hint = f"Did you mean {quoted(known[close[0]])}?"
-        raise NoSuchRows(f"no row has {quoted(value)} in the column {quoted(column.name)}. {hint}")
+        raise NoSuchRows(f"no row has {quoted(value)} in the column {column}. {hint}")
     return found
 
 
@@ -124,15 +123,15 @@ class DatedRows(WantedRows):
             column = table.find("as_of") if name is None else table.column(name)
         else:
             column = date_columns.stated_reports(table, keys)
-            dates = date_columns.find_dates(table, keys, column)
+            dates = weeks.with_week_dates(table, date_columns.find_dates(table, keys, column), keys)
         if column is dates.column:
-            raise InputError(f"the column {quoted(column.name)} can't date both events and reports")
+            raise InputError(f"the column {column} can't date both events and reports")
         if column is not None:
             reported = date_columns.report_dates(table, column, dates, keys)
         wanted = WantedRows.of(table, keys)
         if np.isnat(dates.days[wanted.rows]).all():
             dates.checked(wanted.rows)
-            raise InputError(f"the column {quoted(dates.column.name)} has no date in any row")
+            raise InputError(f"the column {dates.column} has no date in any row")
         if cells is not None:
             wanted = _without_totals(wanted, cells)
         jobs = [*(keys.where or ()), keys.by, keys.imported_column]
@@ -156,7 +155,7 @@ class DatedRows(WantedRows):
         """A sentence on the columns that were used."""
         if self.cells is not None:
             return f"The dates run across line {self.table.header_line}."
-        return f"Dates are from {quoted(self.dates.column.name)}, and {counts}."
+        return f"Dates are from {self.dates.column}, and {counts}."
 
     def known(self) -> Self:
         """Without the rows that were reported, or else dated, after `as_of`."""
@@ -227,17 +226,14 @@ def _lengthen(table: Table, keys: ReadingKeys) -> tuple[Table, DateColumn, Numbe
     across = list(table.across)
     for index in range(across[0], across[-1]):
         if index not in table.across and re.fullmatch(r"[-/.\d]{6,}", table.header[index]):
-            raise InputError(
-                f"line {table.header_line}: {quoted(table.header[index])} is not a date"
-            )
+            raise InputError(f"line {table.header_line}: {table[index]} is not a date")
     labels = sorted(set(range(len(table.header))) - set(across))
     lines = np.repeat(table.lines, len(across))
     codes = np.repeat(table.codes[:, labels], len(across), axis=0)
     header = tuple(table.header[k] for k in labels)
     long = dataclasses.replace(table, header=header, codes=codes, lines=lines, across=())
-    cells = dataclasses.replace(
-        long, header=("counts",), codes=table.codes[:, across].reshape(-1, 1)
-    )
+    counts = table.codes[:, across].reshape(-1, 1)
+    cells = dataclasses.replace(long, header=("counts",), codes=counts)
     titles = Column(
         "dates",
         [table.header[k] for k in across],
@@ -257,7 +253,7 @@ def _without_totals(wanted: WantedRows, cells: NumberColumn) -> WantedRows:
     if not (0 < totals.mean() < 1 and np.isclose(values[totals].sum(), values[~totals].sum())):
         return wanted
     note = f"Left out the totals on line {wanted.table.lines[rows[totals][0]]}."
-    return dataclasses.replace(wanted, rows=rows[~totals], notes=(*wanted.notes, note))
+    return wanted.only(rows[~totals], note)
 
 
 def rows_with_dates(

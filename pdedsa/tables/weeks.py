@@ -52,7 +52,7 @@ def with_week_dates(table: Table, dates: DateColumn, keys: ReadingKeys) -> DateC
     """The dates, knowing which day of its week each is if a column of week numbers shows it."""
     shown = table.week_dates
     for column in table.columns:
-        is_named = names.says(column.name, names.WEEK) and not names.says(column.name, names.CASES)
+        is_named = column.says(names.WEEK) and not column.says(names.CASES)
         if column is not dates.column and (is_named or names_weeks(column)):
             shown = _shown_by(column, dates, keys) or shown
     return dataclasses.replace(dates, week_dates=shown)
@@ -80,8 +80,8 @@ def _shown_by(column: Column, dates: DateColumn, keys: ReadingKeys) -> str | Non
     if max(starts, ends) < 0.5:
         return None
     if starts == ends:  # Sundays, in a year that begins on a Thursday
-        is_epi = names.says(column.name, names.EPI_WEEK)
-        is_iso = names.says(column.name, names.ISO_WEEK) or names_weeks(column)
+        is_epi = column.says(names.EPI_WEEK)
+        is_iso = column.says(names.ISO_WEEK) or names_weeks(column)
         return "start" if is_epi else "end" if is_iso else None
     return "start" if starts > ends else "end"
 
@@ -105,7 +105,8 @@ def new_years(table: Table, column: Column, year: Column | None = None) -> Ints:
     passed = np.zeros(len(weeks), np.int64)
     if weeks.max() > 53:
         return passed
-    for rows in _split(np.flatnonzero(weeks), [] if year is None else [year]):
+    numbered = np.flatnonzero(weeks)
+    for rows in [numbered] if year is None else year.split(numbered):
         distinct, steps = np.unique(weeks[rows]), np.diff(weeks[rows])
         holes = np.diff(distinct)
         if len(distinct) < 3 or distinct[-1] - distinct[0] < 47:
@@ -116,8 +117,10 @@ def new_years(table: Table, column: Column, year: Column | None = None) -> Ints:
             if len(leaps) and abs(leaps[0]) > holes.max():
                 passed[rows] = is_early
         elif year is None:
-            labels = [c for c in table.columns if c.kind == "text" and _is_place(c, weeks)]
-            for own in _split(rows, labels):
+            places = [rows]
+            for label in (c for c in table.columns if c.kind == "text" and _is_place(c, weeks)):
+                places = [own for shared in places for own in label.split(shared)]
+            for own in places:
                 steps = np.diff(weeks[own])
                 turns = np.where(np.abs(steps) > 46, -np.sign(steps), 0)
                 onward = steps + 53 * turns
@@ -130,16 +133,7 @@ def new_years(table: Table, column: Column, year: Column | None = None) -> Ints:
 def _is_place(column: Column, weeks: Ints) -> bool:
     """Whether a label's values share their weeks, as places do and months don't."""
     pairs = len(np.unique(column.codes * 54 + weeks))
-    return pairs > 1.5 * len(np.unique(weeks)) and not names.says(column.name, names.SEASON)
-
-
-def _split(rows: Ints, labels: list[Column]) -> list[Ints]:
-    if not labels or not len(rows):
-        return [rows] if len(rows) else []
-    codes = np.column_stack([column.codes[rows] for column in labels])
-    group = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(group, kind="stable")
-    return np.split(rows[order], np.flatnonzero(np.diff(group[order])) + 1)
+    return pairs > 1.5 * len(np.unique(weeks)) and not column.says(names.SEASON)
 
 
 def through_new_year(table: Table, dates: DateColumn, start_date: DateLike) -> DateColumn:
