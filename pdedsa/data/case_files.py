@@ -1,7 +1,6 @@
 """Reading files of cases."""
 
 import dataclasses
-import inspect
 import os
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -19,7 +18,7 @@ from pdedsa.data.series import amended
 from pdedsa.data.snapshots import read_snapshots
 from pdedsa.errors import InputError
 from pdedsa.tables.days import as_date
-from pdedsa.tables.keys import Choice, ReadingKeys, prefixed, with_all_choices
+from pdedsa.tables.keys import KEYS, Choice, ReadingKeys, prefixed, show_keys, with_all_choices
 from pdedsa.tables.privacy import reason
 from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike, naming
@@ -82,7 +81,7 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
     ...     read_cases(path)
     <Cases 'cases': 26 in 5 daily rows, 2021-03-21 to 2021-03-25, 1 unknown>
     """
-    keys = ReadingKeys.of(keywords, _KEYS.keys())
+    keys = ReadingKeys.of(keywords, KEYS)
     if isinstance(path, str | os.PathLike) and os.path.isdir(path):
         folder = os.fspath(path)
         with naming(path):
@@ -94,11 +93,7 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
     return read_dated(path, keys, lambda source: _result(*split(source), source.keys), "read_cases")
 
 
-# So that help() and notebooks show every keyword.
-_KEYS = inspect.signature(ReadingKeys).parameters
-vars(read_cases)["__signature__"] = inspect.Signature(
-    [inspect.Parameter("path", inspect.Parameter.POSITIONAL_OR_KEYWORD), *_KEYS.values()]
-)
+show_keys(read_cases, KEYS)
 
 
 def _result(found: Outcomes, origins: Origins, keys: ReadingKeys) -> Cases | Panel:

@@ -2,6 +2,7 @@
 # ruff: noqa: RUF009  (`_key` gives a field, and no shared default)
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -169,6 +170,15 @@ class ReadingKeys:
     def drawn(self) -> np.datetime64 | None:
         """The day of `as_of`."""
         return None if self.as_of is None else as_day(self.as_of, option("as_of"))
+
+
+KEYS = inspect.signature(ReadingKeys).parameters
+
+
+def show_keys(reader: Callable[..., Any], names: Collection[str]) -> None:
+    """Let help() and notebooks show these keys in place of the reader's `**keywords`."""
+    *own, _ = inspect.signature(reader).parameters.values()
+    vars(reader)["__signature__"] = inspect.Signature([*own, *(KEYS[name] for name in names)])
 
 
 def names_in(given: Any) -> list[str]:

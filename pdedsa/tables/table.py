@@ -32,6 +32,7 @@ MOST_CELLS = 100_000_000
 MOST_ROWS_ABOVE = 40
 _KNOWN_WORDS = names.DATE | names.WEEK | names.CASES | names.DOSES | names.AMOUNT
 _UNIT = re.compile(r"[(\[#].*|.*(yy|dd).*", re.I)
+FRAME = "the data frame"
 _UNSCREENED = "it can't be read. To see why, read it alone"
 _REMARK = re.compile(r"[*†]|[^\d:]+:")
 
@@ -154,7 +155,7 @@ def path_of(path: TableLike) -> str:
     """What a message calls the table: its file's path as it was given, or words for a frame."""
     if isinstance(path, Table):
         return path.path
-    return os.fspath(path) if isinstance(path, str | os.PathLike) else "the data frame"
+    return os.fspath(path) if isinstance(path, str | os.PathLike) else FRAME
 
 
 def read_table(path: TableLike, *, sheet: str | None = None, encoding: str | None = None) -> Table:

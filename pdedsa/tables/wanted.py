@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from pdedsa.tables.dates import DateColumn, parse_dates
 from pdedsa.tables.keys import Choice, ReadingKeys, with_all_choices
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
 from pdedsa.tables.privacy import Screen
-from pdedsa.tables.table import Table, TableLike, named, naming, parse_table, path_of
+from pdedsa.tables.table import FRAME, Table, TableLike, named, naming, parse_table, path_of
 from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list, tidy, words
 
 T = TypeVar("T")
@@ -205,8 +204,8 @@ def read_dated(
                 error.args = (f"{error.args[0].rstrip('.')}. {table.doubt}",)
             raise
 
-    is_file = isinstance(path, str | os.PathLike)
-    call = f"pdedsa.{reader}({repr(path_of(path)) if is_file else 'frame'}{arguments}"
+    shown = "frame" if path_of(path) == FRAME else repr(path_of(path))
+    call = f"pdedsa.{reader}({shown}{arguments}"
     with naming(path):
         try:
             return with_all_choices(read, keys, call)
