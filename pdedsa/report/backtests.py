@@ -1,49 +1,30 @@
-"""All that a back-test leaves in its folder."""
+"""All that a back-test leaves in its folder, of one place or of many."""
 
 from __future__ import annotations
 
+import functools
 import json
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdedsa._version import __version__
+from pdedsa.data.many import Many
 from pdedsa.errors import InputError
-from pdedsa.files import PathLike, check_output, csv_columns, csv_text, write_folder
-from pdedsa.forecasting.skill import (
-    Backtest,
-    Columns,
-    Skill,
-    by_horizon,
-    data_note,
-    failure_warnings,
-    nowcast_lines,
-    nowcast_summary,
-    score_columns,
-)
-from pdedsa.inference.bands import COLUMNS, Band
-from pdedsa.report import notebook, wording
+from pdedsa.files import PathLike, csv_columns, csv_text, new_folder, write_new
+from pdedsa.forecasting import skill
+from pdedsa.forecasting.skill import Backtest, Columns, PanelBacktest, Skill
+from pdedsa.report import plots, wording
 from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import Chart
-from pdedsa.report.labels import Labels, labels_for
-from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, TextTable
-from pdedsa.report.plots import (
-    BLUE,
-    DOTTED,
-    GREY,
-    INK,
-    ORANGE,
-    Axis,
-    Dots,
-    Line,
-    Mark,
-    Plot,
-    Rule,
-    band_marks,
-)
-from pdedsa.report.style import PLAIN, Style
+from pdedsa.report.labels import PLAIN, Labels, Style, labels_for
+from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, TextTable, fragment
+from pdedsa.report.panels import folder as panels
+from pdedsa.report.plots import BLUE, DOTTED, GREY, INK, ORANGE, Axis, Dots, Line, Mark, Plot, Rule
 from pdedsa.store import FORMAT_VERSION
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
@@ -51,6 +32,7 @@ from pdedsa.tables.text import counted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+PAGE_SECONDS, TABLE_SECONDS = 1.0, 0.002  # for one place's files, roughly
 SCORE_HEADER = ("Forecasts", "Relative WIS", "On logs", "In 50%", "In 95%")
 EXPLANATION = (
     "The weighted interval score (WIS) measures a forecast's error and the width of its intervals. "
@@ -58,55 +40,63 @@ EXPLANATION = (
     "counts, the peaks decide it; on logs, all weeks count alike. “In 50%” and “In 95%” say how "
     "often the observed total lay inside those intervals."
 )
-WORST = 5
+METHOD = "On each date the model was fitted again to the counts up to that day, and to none after."
+WORST = 5  # misses that are listed
 
 
 def save_backtest(
-    result: Backtest,
+    result: Backtest | PanelBacktest,
     folder: PathLike,
     overwrite: bool,
     style: Style = PLAIN,
     command: str | None = None,
+    **running: Any,
 ) -> Path:
-    """Write `backtest_files` to `folder`, whole or not at all."""
-    check_output(folder, overwrite)
-    return write_folder(folder, backtest_files(result, style, command), overwrite)
+    """Whole or not at all. Many places have a folder each, and `running` is for `map_places`."""
+    with new_folder(folder, overwrite) as staging:
+        if isinstance(result, Backtest):
+            write_new(staging, _files(result, style, command))
+        else:
+            files_of = functools.partial(_place_files, result, style, command)
+            seconds = PAGE_SECONDS if style.is_full else TABLE_SECONDS
+            panels.write_places(staging, result, files_of, strict=True, seconds=seconds, **running)
+            write_new(staging, _index_files(result, style, command))
+    return Path(folder)
 
 
-def backtest_files(result: Backtest, style: Style, command: str | None) -> Files:
-    """The contents of a back-test's folder, by path."""
-    columns, labels = score_columns(result), labels_for(result.cases.label, style.title, style.unit)
-    rows, warnings = by_horizon(columns), [*failure_warnings(result), *result.cases.warnings]
-    more = {"nowcasts": nowcast_summary(result.nowcasts)} if result.nowcasts else {}
-    files = score_files(
-        columns, rows, result.nowcasts, result.seed, warnings, failures=result.failures, **more
-    )
+def _place_files(results: PanelBacktest, style: Style, command: str | None, name: str) -> Files:
+    return _files(results[name], replace(style, title=name), command)
+
+
+def _files(result: Backtest, style: Style, command: str | None) -> Files:
+    columns = skill.score_columns(result)
+    rows = skill.by_horizon(columns)
+    warnings = [*skill.failure_warnings(result), *result.cases.warnings]
+    about: dict[str, Any] = {"seed": result.seed, "warnings": warnings, "failures": result.failures}
+    if result.nowcasts:
+        about["nowcasts"] = skill.nowcast_summary(result.nowcasts)
+    files = _score_files(columns, rows, result.nowcasts, about)
     if not style.is_full:
         return files
+    labels = labels_for(result.cases.label, style.title, style.unit)
     horizons = sorted({int(result.horizons.min()), int(result.horizons.max())})
-    caption = (
-        "Each forecast's median with its 50% and 95% intervals, at the week that it was for. The "
-        "scale is logarithmic."
-    )
     chart = Chart(
         "forecasts",
         f"Past forecasts of weekly {labels.unit}, and what happened",
-        [forecasts_plot(columns, horizon, labels) for horizon in horizons],
-        caption,
+        [_forecasts_plot(columns, horizon, labels) for horizon in horizons],
+        "Each forecast's median with its 50% and 95% intervals, at the week that it was for. The "
+        "scale is logarithmic.",
         subtitle=labels.under("logarithmic scale"),
         height=2,
     )
-    refitted = (
-        "On each date the model was fitted again to the counts up to that day, and to none after."
-    )
-    method = [refitted, data_note(result.cases), command and Code(command)]
+    method = [METHOD, skill.data_note(result.cases), command and Code(command)]
     page = Page(
         f"Back-test: {labels.title or labels.unit} · {wording.span(*result.dates[[0, -1]])}",
         verdict(rows["all"]),
         [
-            skill_section(rows, labels, result.against),
+            _skill_section(rows, labels, result.against),
             Section("forecasts", "The forecasts", [chart]),
-            Section("nowcasts", "The nowcasts", nowcast_lines(result.nowcasts)),
+            Section("nowcasts", "The nowcasts", skill.nowcast_lines(result.nowcasts)),
             Section("misses", "The worst misses", [_misses(columns)]),
             Section("method", "How this was done", method),
         ],
@@ -115,24 +105,58 @@ def backtest_files(result: Backtest, style: Style, command: str | None) -> Files
     return files | page.files(svg=style.svg)
 
 
-def score_files(
+def _index_files(results: PanelBacktest, style: Style, command: str | None) -> Files:
+    """Places that are sums of others are left out of the scores of all."""
+    first, parts = next(iter(results.values())), results.parts or results
+    tables = {name: skill.score_columns(result) for name, result in results.items()}
+    skills = Many[Skill].of(results, {name: Skill.of(table) for name, table in tables.items()})
+    rows = skill.by_horizon(skill.stacked([tables[name] for name in parts]))
+    median = skill.median_relative_wis(skills[name] for name in parts)
+    warnings = [f"{k}: {x}" for k, each in results.items() for x in skill.failure_warnings(each)]
+    about = {"seed": first.seed, "warnings": warnings, "median_relative_wis": median}
+    about |= panels.listing(skills, Skill.columns)
+    located = [{"region": name, **row} for name, each in results.items() for row in each.nowcasts]
+    files = _score_files(skill.located(tables, "region"), rows, located, about)
+    files[panels.TABLE] = panels.regions_csv(skills, Skill.columns)
+    if style.report == "none":
+        return files
+    labels = labels_for(first.cases.label, style.title, style.unit)
+    names = panels.links(results, style)
+    cells = [(names[name], *_score_cells(each)) for name, each in skills.items()]
+    places = [
+        None if median is None else f"The median region's relative WIS on counts is {median:.2f}.",
+        TextTable([results.by, *SCORE_HEADER], cells),
+        skill.data_note(first.cases),
+        Bullets(warnings, alert=True),
+    ]
+    nowcasts = [row for name in parts for row in results[name].nowcasts]
+    page = panels.index_page(
+        results,
+        f"{labels.title + ': back-tests' if labels.title else 'Back-tests'} by {results.by}",
+        verdict(rows["all"]),
+        [
+            _skill_section(rows, labels, first.against),
+            Section("nowcasts", "The nowcasts", skill.nowcast_lines(nowcasts)),
+            Section("regions", "Places", places),
+        ],
+        command,
+    )
+    return files | page.files(panels.INDEX, svg=style.svg)
+
+
+def _score_files(
     columns: Columns,
     rows: Mapping[int | str, Skill],
     nowcasts: Sequence[Mapping[str, Any]],
-    seed: int,
-    warnings: list[str],
-    /,
-    **more: Any,
+    about: Mapping[str, Any],
 ) -> Files:
-    """The tables of one place or many. `more` goes into summary.json."""
+    """The tables of one place or many. What is `about` them goes into summary.json."""
     summary = {
         "format_version": FORMAT_VERSION,
         "pdedsa_version": __version__,
-        "seed": seed,
         **rows["all"].columns(),
-        "by_horizon": {str(k): skill.columns() for k, skill in rows.items() if k != "all"},
-        "warnings": warnings,
-        **more,
+        "by_horizon": {str(k): row.columns() for k, row in rows.items() if k != "all"},
+        **about,
     }
     files: Files = {
         "summary.json": json.dumps(summary, indent=2, allow_nan=False) + "\n",
@@ -145,48 +169,47 @@ def score_files(
 
 def backtest_html(result: Backtest) -> str:
     """For a notebook."""
-    rows = by_horizon(score_columns(result))
-    skill = skill_section(rows, labels_for(result.cases.label), result.against)
-    warnings = Bullets([f"Warning: {sentence}" for sentence in failure_warnings(result)])
-    return notebook.fragment(verdict(rows["all"]), [warnings, *skill.blocks])
+    rows = skill.by_horizon(skill.score_columns(result))
+    blocks = _skill_section(rows, labels_for(result.cases.label), result.against).blocks
+    warnings = Bullets(skill.failure_warnings(result), alert=True)
+    return fragment(verdict(rows["all"]), [warnings, *blocks])
 
 
-def verdict(skill: Skill) -> str:
+def verdict(scores: Skill) -> str:
     """The headline."""
-    held = f"their 95% intervals held {skill.coverage_95:.0%} of the weekly totals"
-    if (ratio := skill.relative_wis_log) is None:
+    held = f"their 95% intervals held {scores.coverage_95:.0%} of the weekly totals"
+    if (ratio := scores.relative_wis_log) is None:
         return f"The counts never changed, so nothing can beat the baseline; {held}."
     return (
-        f"On the log scale, {counted(skill.forecasts, 'forecast')} had {abs(1 - ratio):.0%} "
+        f"On the log scale, {counted(scores.forecasts, 'forecast')} had {abs(1 - ratio):.0%} "
         f"{'less' if ratio <= 1 else 'more'} error than a baseline of no change, and {held}."
     )
 
 
-def against_sentence(name: str, skill: Skill) -> str:
+def against_sentence(name: str, scores: Skill) -> str:
     """How the forecasts compare with another model's."""
-    ratios = zip(("counts", "logs"), skill.against, strict=False)
+    ratios = zip(("counts", "logs"), scores.against, strict=False)
     parts = [f"{ratio:.2f} on {scale}" for scale, ratio in ratios if ratio is not None]
-    return (
-        f"The WIS over that of {name} is {' and '.join(parts) or 'undefined'}: below 1 is better."
-    )
+    found = " and ".join(parts) or "undefined"
+    return f"The WIS over that of {name} is {found}: below 1 is better."
 
 
-def score_cells(skill: Skill) -> list[str]:
+def _score_cells(scores: Skill) -> list[str]:
     """The cells under SCORE_HEADER."""
-    ratios = map(_ratio, (skill.relative_wis, skill.relative_wis_log))
-    return [f"{skill.forecasts:,}", *ratios, f"{skill.coverage_50:.0%}", f"{skill.coverage_95:.0%}"]
+    ratios = map(_ratio, (scores.relative_wis, scores.relative_wis_log))
+    return [f"{scores.forecasts:,}", *ratios, f"{scores.coverage_50:.0%}", f"{scores.coverage_95:.0%}"]
 
 
-def skill_section(rows: Mapping[Any, Skill], labels: Labels, against: str | None) -> Section:
+def _skill_section(rows: Mapping[Any, Skill], labels: Labels, against: str | None) -> Section:
     """The scores by horizon, from the rows of `by_horizon`; and those `against` another model."""
     table = TextTable(
         ["Weeks ahead", *SCORE_HEADER, "WIS"],
-        [[str(k), *score_cells(row), wording.number(row.wis)] for k, row in rows.items()],
+        [[str(k), *_score_cells(row), wording.number(row.wis)] for k, row in rows.items()],
     )
     chart = Chart(
         "skill",
         "Forecast skill, by weeks ahead",
-        skill_plots({k: row for k, row in rows.items() if k != "all"}, labels),
+        _skill_plots({k: row for k, row in rows.items() if k != "all"}, labels),
         "Scores by how far ahead the forecast looked. The dotted lines mark the baseline, and the "
         "coverage that the intervals should have.",
         subtitle=labels.under("WIS is the weighted interval score: lower is better"),
@@ -205,7 +228,7 @@ def _ratio(value: float | None) -> str:
     return "" if value is None else f"{value:.2f}"
 
 
-def skill_plots(rows: Mapping[int, Skill], labels: Labels) -> list[Plot]:
+def _skill_plots(rows: Mapping[int, Skill], labels: Labels) -> list[Plot]:
     """WIS, relative WIS and coverage by horizon."""
     views = (
         (f"Mean WIS, {labels.unit}", {"wis": "Model", "baseline_wis": "Baseline"}, ()),
@@ -213,12 +236,9 @@ def skill_plots(rows: Mapping[int, Skill], labels: Labels) -> list[Plot]:
         ("Coverage", {"coverage_95": "95%", "coverage_50": "50%"}, (0.95, 0.5)),
     )
     ahead = list(rows)
-    x = Axis(
-        "Weeks ahead",
-        (ahead[0] - 0.2, ahead[-1] + 0.2),
-        ticks=[(k, str(k)) for k in ahead[:: -(-len(ahead) // 8)]],
-    )
-    plots = []
+    ticks = [(k, str(k)) for k in ahead[:: math.ceil(len(ahead) / 8)]]
+    x = Axis("Weeks ahead", (ahead[0] - 0.2, ahead[-1] + 0.2), ticks=ticks)
+    drawn = []
     for unit, lines, levels in views:
         marks: list[Mark] = [Rule(y=level, color=GREY, dashes=DOTTED) for level in levels]
         top = max(levels, default=0.0)
@@ -227,39 +247,29 @@ def skill_plots(rows: Mapping[int, Skill], labels: Labels) -> list[Plot]:
             marks += [Line(ahead, values, color, label), Dots(ahead, values, color, size=4)]
             top = np.nanmax(values, initial=top)
         y = Axis(unit, (0, 1.03), "percent") if unit == "Coverage" else Axis(unit, (0, 1.1 * top))
-        plots.append(Plot(marks, y, x))
-    return plots
+        drawn.append(Plot(marks, y, x))
+    return drawn
 
 
 def plot_backtest(result: Backtest, ax: Axes | None, horizon: int) -> Axes:
     if horizon not in result.horizons.tolist():
         raise InputError(f"horizon must be from 1 to {result.horizons.max()}, not {horizon!r}.")
-    return on_axes(
-        forecasts_plot(score_columns(result), horizon, labels_for(result.cases.label)), ax
-    )
+    labels = labels_for(result.cases.label)
+    return on_axes(_forecasts_plot(skill.score_columns(result), horizon, labels), ax)
 
 
-def forecasts_plot(columns: Columns, horizon: int, labels: Labels) -> Plot:
+def _forecasts_plot(columns: Columns, horizon: int, labels: Labels) -> Plot:
     """The forecasts of one horizon, at their target weeks, with gaps where there were none."""
-    rows = columns["horizon"] == horizon
-    ends, week = columns["target_end_date"][rows], np.timedelta64(WEEK, "D")
-    dates = np.arange(ends[0], ends[-1] + week, week)
-
-    def line(name: str) -> np.ndarray:
-        values = np.full(len(dates), np.nan)
-        values[np.searchsorted(dates, ends)] = columns[name][rows]
-        return values
-
-    observed, missed = line("observed"), line("covered_95") == 0
-    band = Band(dates, line("q0.5"), np.array([line(name) for name in COLUMNS[1:]]))
+    own = {name: values[columns["horizon"] == horizon] for name, values in columns.items()}
+    band, observed = plots.with_gaps(own, "target_end_date", WEEK, "observed")
+    dates = band.dates
+    missed = np.isin(dates, own["target_end_date"][own["covered_95"] == 0])
     marks: list[Mark] = [Dots(dates[~missed], observed[~missed], INK, "Observed")]
-    marks += band_marks(band, label=f"{counted(horizon, 'week')} ahead")
+    marks += plots.band_marks(band, label=f"{counted(horizon, 'week')} ahead")
     if missed.any():
         marks.append(Dots(dates[missed], observed[missed], ORANGE, "Outside 95%", size=4.5))
-    lowest, highest = (
-        np.nanmin([band.lower, observed]),
-        np.nanmax([band.upper, observed], initial=1),
-    )
+    lowest = np.nanmin([band.lower, observed])
+    highest = np.nanmax([band.upper, observed], initial=1)
     return Plot(marks, Axis(f"{labels.heading} a week", (0.8 * lowest, 1.25 * highest), "log"))
 
 

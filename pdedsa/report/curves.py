@@ -1,25 +1,117 @@
-"""The charts of a fit's curves by date of infection: R, growth and infections."""
+"""What every fit has: R, growth and infections by date of infection, lately and in all."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pdedsa.inference.bands import Band
 from pdedsa.inference.result import Fit
-from pdedsa.report import headline, plots, weeks, wording
+from pdedsa.report import counts, headline, plots, weeks, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
+from pdedsa.report.page import Block, TextTable
 from pdedsa.report.plots import BLUE, DASHED, GREEN, GREY, ORANGE, Axis, Line, Mark, Plot, Rule
+from pdedsa.report.tables import CsvTable, DataTable, Percentage, Sheet, band_csv, band_sheet
 from pdedsa.report.weeks import Since
+from pdedsa.tables.days import WEEK
 
+TOO_RECENT = "too recent to tell, so it comes mainly from the prior"
+_ONE_VIEW_DAYS = weeks.RECENT_DAYS + 2 * WEEK  # a series no longer than this is shown once, whole
 _STEEP = 12  # on a plain scale that reaches such an R, nothing near 1 can be seen
+
+
+def recent_start(fit: Fit) -> Since:
+    """The first day of the last eight weeks, or None if the report leads with the whole fit."""
+    if not _has_weeks(fit) or fit.cases.days <= _ONE_VIEW_DAYS or headline.is_over(fit):
+        return None
+    return weeks.recent_days_from(fit.cases)
+
+
+def _has_weeks(fit: Fit) -> bool:
+    return not fit.of_records and fit.has_noise and fit.cases.days >= 2 * WEEK
+
+
+def transmission(fit: Fit, labels: Labels) -> Iterator[Block]:
+    if fit.interval_range:
+        yield (
+            "The counts show how fast infections grow or shrink, whatever the disease. R, the "
+            "number whom each infected person goes on to infect, also depends on the time from "
+            "one infection to the next. That was not given, so R has a wide range."
+        )
+    else:
+        yield (
+            "The reproduction number R is how many people each infected person goes on to infect. "
+            "Above 1 the epidemic grows, and below 1 it shrinks."
+        )
+    if fit.constant_transmission:
+        yield (
+            "This model holds behaviour constant, so R changes only as people are infected or "
+            "vaccinated."
+        )
+    leading, *others = pace_charts(fit, labels, since := recent_start(fit))
+    yield leading
+    if _has_weeks(fit):
+        rows = [_week_row(fit, labels, week) for week in reversed(weeks.recent_weeks(fit))]
+        yield TextTable(["Week to", labels.weekly, "Change", "R on that day (95%)"], rows)
+    if since is None or fit.interval_range:
+        yield from others
+
+
+def _week_row(fit: Fit, labels: Labels, week: weeks.Week) -> list[str]:
+    note, total, r = f"\n{week.note}" * bool(week.note), "unknown", ""
+    if not math.isnan(week.total):
+        total = labels.amount(week.total, exact=not week.estimated)
+        total += f"\n{weeks.estimated_from(week, labels)}" if week.estimated else note
+    change = "" if math.isnan(week.change) else wording.change(week.change) + note
+    if week.end > np.datetime64(fit.now.date):
+        r = "too recent to tell"
+    elif week.end in fit.rt.dates:
+        r = headline.r_words(fit, fit.rt.at(int(np.argmax(fit.rt.dates == week.end))))
+    return [wording.day(week.end), total, change, r]
+
+
+def history(fit: Fit, labels: Labels) -> Iterator[Block]:
+    if recent_start(fit) is not None:
+        yield counts.chart(fit, labels)
+        yield from pace_charts(fit, labels)
+
+
+def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
+    rows = [
+        [x.end, x.reported if labels.sums else None, x.total, Percentage(x.change), x.note]
+        for x in weeks.recent_weeks(fit, fit.cases.days // WEEK)
+    ]
+    header = ["Week to", "Reported", labels.weekly, "Change", "Note"]
+    yield Sheet("Weeks", header, rows, labels.decimals)
+
+    def too_recent(band: Band) -> dict[str, Any]:
+        return {"Note": np.where(weeks.too_recent(fit, band.dates), TOO_RECENT, "")}
+
+    rising = {"Chance of rising": map(Percentage, fit.rt_above_one)}
+    yield band_sheet("R", fit.rt, 2, rising | too_recent(fit.rt))
+    notes = np.select([fit.set_aside, weeks.incomplete_rows(fit)], ["Set aside", "Incomplete"], "")
+    reported = {"Reported": fit.cases.counts, "Note": notes}
+    yield band_sheet("Fitted", fit.fitted, labels.decimals, reported)
+    if fit.infections is not None:
+        yield band_sheet("Infections", fit.infections, 0, too_recent(fit.infections))
+
+    yield band_csv("fitted", fit.fitted, observed=fit.cases.counts)
+    bands = {"rt": fit.rt, "infections": fit.infections, "growth": fit.growth}
+    bands |= {"expected": fit.expected, "nowcast": fit.last_days.nowcast}
+    yield from (band_csv(file, band) for file, band in bands.items() if band is not None)
+    columns = {"date": fit.rt.dates, "chance_r_above_1": fit.rt_above_one}
+    if fit.growth is not None:
+        for name, rate in (("doubling", fit.growth.median), ("halving", -fit.growth.median)):
+            columns[f"{name}_days"] = math.log(2) / np.where(rate > 0, rate, np.nan)
+    yield CsvTable("trend", {**columns, "rests_on_prior": fit.rt_from_prior.astype(int)})
 
 
 def pace_charts(fit: Fit, labels: Labels, since: Since = None) -> list[Chart]:
     """R, and growth if there is any. Growth leads if no generation interval was stated."""
-    charts = [rt_chart(fit, labels, since)]
-    if fit.growth is not None:
-        charts.append(growth_chart(fit, labels, since))
+    charts = [x for x in (rt_chart(fit, labels, since), growth_chart(fit, labels, since)) if x]
     return charts[::-1] if fit.interval_range else charts
 
 
@@ -60,8 +152,9 @@ def _rules(dates: np.ndarray, color: str, label: str) -> list[Rule]:
     ]
 
 
-def growth_chart(fit: Fit, labels: Labels, since: Since = None) -> Chart:
-    assert fit.growth is not None
+def growth_chart(fit: Fit, labels: Labels, since: Since = None) -> Chart | None:
+    if fit.growth is None:
+        return None
     rate = plots.part(fit.growth, weeks.from_date(fit.rt.dates, since))
     band = Band(rate.dates, rate.mean, np.expm1(rate.quantiles))
     y = Axis("Change a day", limits(fit, band, 0), "change")
@@ -76,8 +169,9 @@ def growth_chart(fit: Fit, labels: Labels, since: Since = None) -> Chart:
     )
 
 
-def infections_chart(fit: Fit, labels: Labels) -> Chart:
-    assert fit.infections is not None
+def infections_chart(fit: Fit, labels: Labels) -> Chart | None:
+    if fit.infections is None:
+        return None
     name, note = infections_counted(fit)
     y = Axis(f"{name} a day", (0, limits(fit, fit.infections, 0)[1]))
     if fit.infection_scale == "relative":

@@ -1,29 +1,34 @@
-"""The report of a fit, written for a reader who is not a modeller."""
+"""A fit as a reader who is not a modeller sees it: on a page, in a notebook, or in one plot."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
+from pdedsa.errors import InputError, suggestion
 from pdedsa.inference.model_kinds import own_priors
 from pdedsa.inference.result import METHODS, Fit
 from pdedsa.report import (
     cautions,
     counts,
-    effects,
+    curves,
     groups,
     headline,
     individuals,
     outbreaks,
     parameters,
     signals,
-    trends,
     variants,
     wording,
 )
-from pdedsa.report.labels import Labels
-from pdedsa.report.page import Block, Bullets, Code, Link, Page, Section, TextTable
-from pdedsa.report.tables import DataTable
-from pdedsa.report.workbook import Sheet
+from pdedsa.report.drawing.axes import on_axes
+from pdedsa.report.figures import Chart
+from pdedsa.report.labels import Labels, fit_labels
+from pdedsa.report.page import Block, Bullets, Code, Link, Page, Section, TextTable, fragment
+from pdedsa.report.tables import DataTable, Sheet
 from pdedsa.tables.text import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_ALERTS = 3  # above the first figure
 # What each posterior predictive check measures, and how its values are written.
@@ -36,34 +41,77 @@ _CHECKS = {
 }
 
 
-class SectionMaker(NamedTuple):
-    """A section of the page, and its numbers. A fit that has nothing for it yields neither."""
-
-    name: str
-    title: str
-    blocks: Callable[[Fit, Labels], Iterable[Block]]
-    tables: Callable[[Fit, Labels], Iterable[DataTable]] = lambda *_: ()
-
-
 def fit_page(fit: Fit, labels: Labels, command: str | None, more: Sequence[Section]) -> Page:
-    """The page, with `more` sections, such as a forecast's, after those that lead."""
-    leading, following = (
-        [Section(x.name, x.title, list(x.blocks(fit, labels))) for x in makers]
-        for makers in (_LEADING, _FOLLOWING)
-    )
+    """The page, with `more` sections, such as a forecast's. One with nothing to say is left out."""
+    period = individuals.period_chart(fit, labels)
+    infections = curves.infections_chart(fit, labels)
+    sections = [
+        Section("transmission", "Is the epidemic growing?", curves.transmission(fit, labels)),
+        Section("outbreak", "Is the outbreak over?", outbreaks.section(fit, labels)),
+        Section("period", "How long were people infectious?", [period]),
+        *more,
+        Section("variants", "The variants", variants.section(fit, labels)),
+        Section("groups", "The groups", groups.section(fit, labels)),
+        Section("signals", "The signals", signals.section(fit, labels)),
+        Section("history", "The whole history", curves.history(fit, labels)),
+        Section("effects", "What changed transmission and reporting?", parameters.effects(fit)),
+        Section("infections", "When did people become infected?", [infections]),
+        Section("parameters", "The model's numbers", parameters.section(fit, labels)),
+        Section("checks", "Does the model match the counts?", _checks(fit)),
+        Section("assumptions", "What was assumed", _assumed(fit)),
+        Section("data", "How the data were read", [Bullets(fit.cases.notes)]),
+        Section("warnings", "Warnings", _warnings(fit)),
+        Section("reproduce", "How to reproduce this", _reproduce(fit, command)),
+    ]
     span = wording.span(*fit.cases.dates[[0, -1]]) if fit.dated else counted(fit.cases.days, "day")
-    return Page(
-        f"{labels.title or 'Epidemic report'} · {labels.unit}, {span}",
-        headline.headline(fit),
-        [*leading, *more, *following, _reproduce(fit, command)],
-        opening=_opening(fit, labels),
-    )
+    title = f"{labels.title or 'Epidemic report'} · {labels.unit}, {span}"
+    return Page(title, headline.headline(fit), sections, opening=_opening(fit, labels))
 
 
-def fit_tables(fit: Fit, labels: Labels) -> list[DataTable]:
+def fit_tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
     """For its CSV files and its workbook."""
-    summary = Sheet("Summary", [labels.title or "Epidemic report", ""], _summary(fit, labels))
-    return [summary, *(x for maker in (*_LEADING, *_FOLLOWING) for x in maker.tables(fit, labels))]
+    yield Sheet("Summary", [labels.title or "Epidemic report", ""], _summary(fit, labels))
+    for part in (curves, outbreaks, variants, groups, signals, parameters):
+        yield from part.tables(fit, labels)
+
+
+def fit_html(fit: Fit) -> str:
+    """For a notebook."""
+    labels, since = fit_labels(fit), curves.recent_start(fit)
+    blocks: list[Block] = [
+        headline.tiles(fit, labels),
+        Bullets(cautions.rank(fit).current, alert=True),
+        headline.defaults_used(fit),
+        counts.chart(fit, labels, since),
+        curves.pace_charts(fit, labels, since)[0],
+        parameters.table(fit, parameters.parameters_of(fit)),
+    ]
+    return fragment(headline.headline(fit), blocks)
+
+
+def plot_fit(fit: Fit, ax: "Axes | None", show: str | None, signal: str | None = None) -> "Axes":
+    """The plots "cases" and "share" are those of `signal`."""
+    labels = fit_labels(fit)
+    if signal is not None:
+        if not isinstance(signal, str) or signal not in fit.signals:
+            raise InputError(
+                f"this fit has no signal named {signal!r}. {suggestion(signal, fit.signals)}"
+            )
+        labels = labels.of(signal, fit.signals[signal].kind)
+    drawn = {
+        "survival": individuals.survival_chart(fit, labels),
+        "cases": counts.plot(fit, labels),
+        "share": signals.share_plot(fit, labels),
+        "rt": curves.rt_chart(fit, labels),
+        "infections": curves.infections_chart(fit, labels),
+        "growth": curves.growth_chart(fit, labels),
+        "over": outbreaks.chart(fit, labels),
+    }
+    plots = {name: x.plots[0] if isinstance(x, Chart) else x for name, x in drawn.items() if x}
+    name = next(iter(plots)) if show is None else show
+    if not isinstance(name, str) or name not in plots:
+        raise InputError(f"this fit has no plot named {name!r}. {suggestion(name, plots)}")
+    return on_axes(plots[name], ax)
 
 
 def _opening(fit: Fit, labels: Labels) -> list[Block]:
@@ -80,7 +128,7 @@ def _opening(fit: Fit, labels: Labels) -> list[Block]:
         Bullets(alerts, alert=True),
         Bullets(asides, quiet=True),
         individuals.survival_chart(fit, labels),
-        counts.chart(fit, labels, trends.recent_start(fit)),
+        counts.chart(fit, labels, curves.recent_start(fit)),
     ]
 
 
@@ -94,7 +142,7 @@ def _summary(fit: Fit, labels: Labels) -> Iterator[list[str]]:
     yield from (["Assumed", sentence] for sentence in fit.assumptions)
 
 
-def _checks(fit: Fit, labels: Labels) -> Iterator[Block]:
+def _checks(fit: Fit) -> Iterator[Block]:
     rows = []
     for name, check in fit.checks.items():
         label, form = _CHECKS.get(name, (name, "{:.3g}"))
@@ -110,14 +158,15 @@ def _checks(fit: Fit, labels: Labels) -> Iterator[Block]:
         yield TextTable(["Feature", "Real", "Simulated", "In range?"], rows)
 
 
-def _assumed(fit: Fit, labels: Labels) -> Iterator[Block]:
+def _assumed(fit: Fit) -> Iterator[Block]:
     yield Bullets(fit.assumptions)
     if own_priors(fit.model):
         yield "The model in full, with its priors:"
-        yield Code(parameters.model_text(fit))
+        parts = {x.name: getattr(fit.model, x.name) for x in dataclasses.fields(fit.model)}
+        yield Code("\n".join(f"{name} = {x}" for name, x in parts.items() if x not in (None, ())))
 
 
-def _warnings(fit: Fit, labels: Labels) -> Iterator[Block]:
+def _warnings(fit: Fit) -> Iterator[Block]:
     ranked = cautions.rank(fit)
     for sentences, words in (
         (ranked.today, "These affect the present estimates and any forecast:"),
@@ -130,13 +179,12 @@ def _warnings(fit: Fit, labels: Labels) -> Iterator[Block]:
         yield "The automatic checks raised none. They can't tell whether the assumptions are right."
 
 
-def _reproduce(fit: Fit, command: str | None) -> Section:
-    blocks: list[Block] = []
+def _reproduce(fit: Fit, command: str | None) -> Iterator[Block]:
     if command:
-        said = "Run beside its files, this command gives the same result, given a new --out folder:"
-        blocks += [said, Code(command)]
-    elif call := fit.call:
-        blocks += ["In Python, with the same cases, this gives the same result:", Code(call)]
+        yield "Run beside its files, this command gives the same result, given a new --out folder:"
+        yield Code(command)
+    elif fit.call:
+        yield from ("In Python, with the same cases, this gives the same result:", Code(fit.call))
     words = (
         f"The method was {METHODS[fit.method]}, with seed {fit.seed}. It solved the model "
         f"{counted(fit.solves, 'time')} in {wording.number(fit.seconds, 2)} seconds, and kept "
@@ -148,25 +196,5 @@ def _reproduce(fit: Fit, command: str | None) -> Section:
             f" The largest R-hat is {r_hat:.3f} (good: 1.01 or less), and the smallest effective "
             f"sample size {min(bulk, tail):,.0f} (good: 400 or more)."
         )
-    files = "This page's folder has the numbers as CSV files, and the figures as images."
-    return Section("reproduce", "How to reproduce this", [*blocks, words, files])
-
-
-_LEADING = (
-    SectionMaker("transmission", "Is the epidemic growing?", trends.transmission, trends.tables),
-    SectionMaker("outbreak", "Is the outbreak over?", outbreaks.section, outbreaks.tables),
-    SectionMaker("period", "How long were people infectious?", individuals.infectious_period),
-)
-_FOLLOWING = (
-    SectionMaker("variants", "The variants", variants.section, variants.tables),
-    SectionMaker("groups", "The groups", groups.section, groups.tables),
-    SectionMaker("signals", "The signals", signals.section, signals.tables),
-    SectionMaker("history", "The whole history", trends.history),
-    SectionMaker("effects", "What changed transmission and reporting?", effects.section),
-    SectionMaker("infections", "When did people become infected?", trends.infections),
-    SectionMaker("parameters", "The model's numbers", parameters.section, parameters.tables),
-    SectionMaker("checks", "Does the model match the counts?", _checks),
-    SectionMaker("assumptions", "What was assumed", _assumed),
-    SectionMaker("data", "How the data were read", lambda fit, _: [Bullets(fit.cases.notes)]),
-    SectionMaker("warnings", "Warnings", _warnings),
-)
+    yield words
+    yield "This page's folder has the numbers as CSV files, and the figures as images."

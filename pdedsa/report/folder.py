@@ -5,19 +5,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pdedsa.errors import InputError
-from pdedsa.files import PathLike, check_output, write_folder
+from pdedsa.files import PathLike, check_output, csv_columns, write_folder
 from pdedsa.forecasting.result import Forecast
 from pdedsa.inference.result import Fit
-from pdedsa.report import forecasts, page, tables
+from pdedsa.report import forecasts, page
 from pdedsa.report.fit_page import fit_page, fit_tables
 from pdedsa.report.headline import headline
-from pdedsa.report.labels import fit_labels, saved_labels
+from pdedsa.report.labels import Style, fit_labels, saved_labels
 from pdedsa.report.page import Files, Section
-from pdedsa.report.workbook import WORKBOOK, workbook
+from pdedsa.report.tables import WORKBOOK, CsvTable, Sheet, workbook
 from pdedsa.store.fits import saved_files
 
-REPORTS = ("full", "index", "none")
 
 
 def save_fit(fit: Fit, folder: PathLike, *, overwrite: bool = False, **extras: Any) -> Path:
@@ -48,23 +46,22 @@ def fit_files(
     left to `pdedsa forecast`. `sections` join the report after the forecast; `files` and
     `summary` add files, and keys of summary.json.
     """
-    check_report(report)
-    labels = fit_labels(fit, title, unit)
+    style, labels = Style(report=report), fit_labels(fit, title, unit)
     named = {"title": labels.title, "unit": labels.unit, "unit_of": labels.signal}
     grouped = {"groups": labels.groups} if labels.groups else {}
     made: Files = saved_files(
         fit, {"finding": headline(fit), **named, **grouped, **(summary or {})}
     )
-    numbers = fit_tables(fit, labels)
-    made.update(tables.csv_files(numbers))
-    if report == "full":
+    numbers = list(fit_tables(fit, labels))
+    made |= {f"{x.file}.csv": csv_columns(x.columns) for x in numbers if isinstance(x, CsvTable)}
+    if style.is_full:
         command = command and repeatable(command, fit.seed)
         outlook = forecasts.section(forecast, labels, fit, figure="outlook")
         more = [outlook, forecasts.scenario_section(None, labels, fit), *sections]
         made |= fit_page(fit, labels, command, more).files(svg=svg)
     if excel:
         ahead = forecasts.sheets(forecast, labels) if forecast else ()
-        made[WORKBOOK] = workbook([*tables.sheets(numbers), *ahead])
+        made[WORKBOOK] = workbook(x for x in (*numbers, *ahead) if isinstance(x, Sheet))
     return made | dict(files or {})
 
 
@@ -92,11 +89,6 @@ def page_with_forecast(
         has_workbook = section.blocks and Path(folder, WORKBOOK).is_file()
         files[f"{section.name}.xlsx"] = workbook(sheets(forecast, labels)) if has_workbook else None
     return files | {path.name: html}
-
-
-def check_report(report: str) -> None:
-    if report not in REPORTS:
-        raise InputError(f'report must be "full", "index" or "none", not {report!r}.')
 
 
 def repeatable(command: str, seed: int) -> str:

@@ -16,10 +16,9 @@ from pdedsa.report import cautions, plots, weeks, wording
 from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import MOST_PANELS, OWN_SCALES, Chart, small_panels
 from pdedsa.report.labels import Labels, fit_labels, labels_for
-from pdedsa.report.page import Block, Bullets, Code, Section, TextTable
+from pdedsa.report.page import Block, Bullets, Code, Section, TextTable, fragment
 from pdedsa.report.plots import BLUE, DASHED, GREY, INK, ORANGE, Axis, Dots, Line, Mark, Plot, Rule
-from pdedsa.report.tables import BandTable
-from pdedsa.report.workbook import Cell, Sheet
+from pdedsa.report.tables import Sheet, band_sheet
 from pdedsa.tables.days import WEEK, after
 
 if TYPE_CHECKING:
@@ -42,6 +41,16 @@ def labels_of(forecast: Forecast, given: Labels | None = None) -> Labels:
 def plot_forecast(forecast: Forecast, ax: "Axes | None") -> "Axes":
     plot = _scenarios_plot if forecast.scenarios else fan_plot
     return on_axes(plot(forecast, labels_of(forecast)), ax)
+
+
+def forecast_html(forecast: Forecast) -> str:
+    """For a notebook."""
+    labels = labels_of(forecast)
+    warnings = Bullets(cautions.rank(forecast).current, alert=True)
+    blocks: list[Block] = [warnings, fan_chart(forecast, labels), weekly_table(forecast, labels)]
+    if forecast.scenarios:
+        blocks += _comparison(forecast, labels)
+    return fragment(total_sentence(forecast, labels), blocks)
 
 
 def section(
@@ -73,7 +82,7 @@ def scenario_section(
     if forecast is not None and forecast.scenarios:
         labels = labels_of(forecast, labels)
         lines = result.scenario_lines(forecast, labels.unit) + result.capacity_lines(forecast)
-        blocks = [Bullets(lines), _own_warnings(forecast, fit), *comparison(forecast, labels)]
+        blocks = [Bullets(lines), _own_warnings(forecast, fit), *_comparison(forecast, labels)]
         blocks.append(command and Code(command))
     return Section("scenarios", "What if", blocks, replaceable=True)
 
@@ -86,20 +95,16 @@ def _own_warnings(forecast: Forecast, fit: Fit) -> Bullets:
 def sheets(forecast: Forecast, labels: Labels) -> Iterator[Sheet]:
     decimals = labels_of(forecast, labels).decimals
     if totals := weekly_band(forecast):
-        yield BandTable(totals, None, "Forecast by week", decimals, dates_are="Week to").as_sheet()
-    yield BandTable(forecast, None, "Forecast by day", decimals).as_sheet()
+        yield band_sheet("Forecast by week", totals, decimals, dates_are="Week to")
+    yield band_sheet("Forecast by day", forecast, decimals)
 
 
 def scenario_sheets(forecast: Forecast, labels: Labels) -> Iterator[Sheet]:
-    names, ends = (
-        (_total(labels_of(forecast, labels)), "Averted", "Peak"),
-        ("", ", 2.5%", ", 97.5%"),
-    )
-    if outcomes := result.outcomes(forecast):
-        rows: list[list[Cell]] = [
-            [k, *x.cases[1:], *x.averted[1:], *x.peak[1:]] for k, x in outcomes.items()
-        ]
-        yield Sheet("Scenarios", ["Scenario", *(x + end for x in names for end in ends)], rows)
+    names = _total(labels_of(forecast, labels)), "Averted", "Peak"
+    header = [name + end for name in names for end in ("", ", 2.5%", ", 97.5%")]
+    outcomes = result.outcomes(forecast).items()
+    rows = [(name, *x.cases[1:], *x.averted[1:], *x.peak[1:]) for name, x in outcomes]
+    yield Sheet("Scenarios", ["Scenario", *header], rows)
 
 
 def total_sentence(forecast: Forecast, labels: Labels) -> str:
@@ -180,9 +185,8 @@ def fan_plot(
     marks, highest = _data(forecast, first, WEEK if weekly else 1, fit)
     band = Band.from_samples(dates, paths)
     marks += plots.band_marks(band, label="Forecast")
-    for k, path in enumerate(
-        paths[:samples] if band.median.max() >= _FEW or not labels.sums else ()
-    ):
+    are_few = labels.sums and band.median.max() < _FEW
+    for k, path in enumerate([] if are_few else paths[:samples]):
         marks.append(Line(dates, path, BLUE, None if k else "Sample paths", width=0.5, opacity=0.5))
     inner, outer = max(highest, band.quantiles[3].max()), band.upper.max()
     if forecast.held is not None:
@@ -203,9 +207,8 @@ def groups_chart(forecast: Forecast, labels: Labels) -> Chart | None:
         panels.append(Plot(fan.marks, replace(fan.y, label=""), title=name))
     title = f"Forecast of {labels.unit} a {'week' if _is_weekly(forecast) else 'day'}, by group"
     some = f"the first {len(panels)} groups" * (len(panels) < len(forecast.by_group))
-    return small_panels(
-        "forecast-groups", title, panels, _under(forecast, labels, some), OWN_SCALES
-    )
+    subtitle = _under(forecast, labels, some)
+    return small_panels("forecast-groups", title, panels, subtitle, OWN_SCALES)
 
 
 def _capacity_chart(forecast: Forecast, labels: Labels) -> Chart | None:
@@ -232,7 +235,7 @@ def _capacity_chart(forecast: Forecast, labels: Labels) -> Chart | None:
     )
 
 
-def comparison(forecast: Forecast, labels: Labels) -> Iterator[Block]:
+def _comparison(forecast: Forecast, labels: Labels) -> Iterator[Block]:
     """Of its scenarios, in a chart and a table."""
     outcomes = result.outcomes(forecast)
     yield Chart(
@@ -243,10 +246,10 @@ def comparison(forecast: Forecast, labels: Labels) -> Iterator[Block]:
         "the bands overlap.",
         subtitle=_under(forecast, labels),
     )
-    dates = next(iter(outcomes.values())).trend.dates
+    span = wording.span(*next(iter(outcomes.values())).trend.dates[[0, -1]])
     yield (
-        f"{_total(labels)} expected from {wording.span(dates[0], dates[-1])}, as medians with 95% "
-        "intervals. They leave out the noise of reporting, which the forecast includes."
+        f"{_total(labels)} expected from {span}, as medians with 95% intervals. They leave out the "
+        "noise of reporting, which the forecast includes."
     )
     peak = "Peak, a day" if labels.sums else "Peak"
     header = ["Scenario", _total(labels), "Averted", peak, "Date of the peak"]

@@ -9,13 +9,12 @@ from pdedsa._typing import Floats
 from pdedsa.files import folder_names
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.result import Fit
-from pdedsa.report import counts, curves, trends, weeks, wording
+from pdedsa.report import counts, curves, weeks, wording
 from pdedsa.report.figures import MOST_PANELS, OWN_SCALES, Chart, small_panels
 from pdedsa.report.labels import PER, Labels
 from pdedsa.report.page import Block, TextTable
 from pdedsa.report.plots import BLUE, INK, PURPLE, Annotation, Area, Axis, Mark, Plot, scaled
-from pdedsa.report.tables import BandTable, CsvTable, DataTable
-from pdedsa.report.workbook import Cell, Percentage, Sheet
+from pdedsa.report.tables import Cell, CsvTable, DataTable, Percentage, Sheet, band_csv, band_sheet
 from pdedsa.tables.days import WEEK
 
 _MOST_CELLS = 12  # groups in the matrix: those with the most infections
@@ -34,7 +33,7 @@ def section(fit: Fit, labels: Labels) -> Iterator[Block]:
 
     shown = [names[k] for k in _largest(flows, MOST_PANELS)]
     some = f"the {len(shown)} largest of {len(names)}" * (len(shown) < len(names))
-    since, plots = trends.recent_start(fit), []
+    since, plots = curves.recent_start(fit), []
     for name in (name for name in shown if name in fit.signals):
         plot = counts.plot(fit, labels.of(name, "counts"), since)
         plots.append(replace(plot, y=Axis("", plot.y.limits), title=name))
@@ -62,8 +61,8 @@ def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
     rows: list[list[Cell]] = [[x, *map(Percentage, flows[k])] for k, x in enumerate(names)]
     yield Sheet("Who infects whom", ["Infected, by", *names], rows)
     for name, file in folder_names(names).items():
-        band = fit.groups.infections[name]
-        yield BandTable(band, f"groups/{file}.infections", f"Infections, {name}")
+        yield band_csv(f"groups/{file}.infections", fit.groups.infections[name])
+        yield band_sheet(f"Infections, {name}", fit.groups.infections[name])
 
 
 def _largest(flows: Floats, most: int) -> list[int]:

@@ -1,14 +1,11 @@
 """The charts of a fit to individuals: survival curves against their records."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from pdedsa.inference.fitted import SurvivalCurve
 from pdedsa.inference.result import Fit
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Block
 from pdedsa.report.plots import BLUE, INK, Area, Axis, Line, Mark, Plot, percent_axis, steps
 
 _NOT_YET = {"infection": "infected", "recovery": "recovered", "vaccination": "vaccinated"}
@@ -34,13 +31,13 @@ def survival_chart(fit: Fit, labels: Labels) -> Chart | None:
     )
 
 
-def infectious_period(fit: Fit, labels: Labels) -> Iterator[Block]:
+def period_chart(fit: Fit, labels: Labels) -> Chart | None:
     if fit.records is None or (curve := fit.records.period) is None:
-        return
+        return None
     x = curve.day
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
     marks = [Line(*steps(edges, curve.empirical), INK, "Records", width=1.2), *_fitted(curve, x)]
-    yield Chart(
+    return Chart(
         "period",
         "The infectious period",
         [Plot(marks, percent_axis("Still infectious"), Axis("Days since infection"))],

@@ -1,12 +1,11 @@
-"""What a report calls the place, and the thing that was counted."""
+"""What a run writes, and what it calls the place and the thing that was counted."""
 
-import dataclasses
 import json
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
+from pdedsa.files import PathLike
 from pdedsa.inference.result import Fit
 from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.report import wording
@@ -54,7 +53,7 @@ class Labels:
     def of(self, signal: str, kind: str) -> "Labels":
         """Those of any signal of the same analysis."""
         if signal == self.signal:
-            return dataclasses.replace(self, kind=kind)
+            return replace(self, kind=kind)
         unit = f"{self.unit} in {signal}" if signal in self.groups else signal.replace("_", " ")
         return Labels(self.title, one_line(unit), signal, kind)
 
@@ -93,17 +92,44 @@ def fit_labels(fit: Fit, title: str | None = None, unit: str | None = None) -> L
     name, kind = next(((name, x.kind) for name, x in fit.signals.items()), ("cases", "counts"))
     labels = labels_for(fit.cases.label, title, unit)
     unit = labels.unit if unit else labels.of(name, kind).unit
-    return Labels(
-        labels.title, unit, name, kind, tuple(fit.groups.infections if fit.groups else ())
-    )
+    groups = tuple(fit.groups.infections) if fit.groups else ()
+    return Labels(labels.title, unit, name, kind, groups)
 
 
-def saved_labels(folder: str | os.PathLike[str], column: str = "") -> Labels:
+def saved_labels(folder: PathLike, column: str = "") -> Labels:
     """Those that a saved result was given."""
     try:
         summary = json.loads(Path(folder, "summary.json").read_bytes())
         labels = labels_for(column, summary.get("title"), summary.get("unit"))
         signal, groups = summary.get("unit_of", "cases"), tuple(summary.get("groups", ()))
-        return dataclasses.replace(labels, signal=signal, groups=groups)
+        return replace(labels, signal=signal, groups=groups)
     except (OSError, ValueError, TypeError, AttributeError):
         return labels_for(column)
+
+
+@dataclass(frozen=True)
+class Style:
+    """The keywords of `Fit.save` that say so, checked before any work is done."""
+
+    title: str | None = None
+    unit: str | None = None
+    report: str = "full"
+    svg: bool = False
+    excel: bool = False
+
+    def __post_init__(self) -> None:
+        if self.report not in ("full", "index", "none"):
+            raise InputError(f'report must be "full", "index" or "none", not {self.report!r}.')
+        labels_for("", self.title, self.unit)
+        if self.svg and not self.is_full:
+            raise InputError(
+                f"{option('svg', True)} has no figures to add with {option('report', self.report)}"
+            )
+
+    @property
+    def is_full(self) -> bool:
+        """Whether each result has a page and figures of its own."""
+        return self.report == "full"
+
+
+PLAIN = Style()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,17 +11,15 @@ import numpy as np
 from pdedsa._version import __version__
 from pdedsa.data.series import PERIODS
 from pdedsa.errors import InputError, option
-from pdedsa.files import check_output, csv_columns, write_folder
-from pdedsa.inference.bands import COLUMNS, Band
+from pdedsa.files import PathLike, check_output, csv_columns, write_folder
 from pdedsa.nowcasting.result import Columns, Nowcast, Nowcasts, stacked, table_columns
 from pdedsa.report import wording
 from pdedsa.report.drawing.axes import on_axes
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels, labels_for
-from pdedsa.report.notebook import fragment
-from pdedsa.report.page import Block, Bullets, Code, Files, Page, Section, TextTable, Tiles
+from pdedsa.report.page import Bullets, Code, Files, Page, Section, TextTable, Tiles, fragment
 from pdedsa.report.panels.folder import index_page
-from pdedsa.report.plots import GREY, INK, Axis, Dots, Line, Mark, Plot, band_marks
+from pdedsa.report.plots import GREY, INK, Axis, Dots, Line, Mark, Plot, band_marks, part, with_gaps
 from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
@@ -44,7 +41,7 @@ HEADER = ("Reported", "Nowcast", "95% interval", "Reported so far")
 
 def save_nowcast(
     made: Nowcast | Nowcasts,
-    folder: str | os.PathLike[str],
+    folder: PathLike,
     overwrite: bool,
     *,
     sum: int = 1,
@@ -105,10 +102,8 @@ def headline(made: Nowcast, labels: Labels | None = None) -> str:
     start = f"For {_period(made, last['date'], days)}, {last['reported']:,.0f} {unit} are reported"
     if last["q0.025"] == last["q0.975"] == last["reported"]:
         return f"{start}, and that should not change."
-    return (
-        f"{start} so far. That should come to {wording.about(last['q0.5'])} (95% interval "
-        f"{wording.between(last['q0.025'], last['q0.975'])})."
-    )
+    median, lower, upper = (wording.about(last[name]) for name in ("q0.5", "q0.025", "q0.975"))
+    return f"{start} so far. That should come to {median} (95% interval {lower} to {upper})."
 
 
 def _cells(columns: Columns, row: int) -> list[str]:
@@ -122,9 +117,8 @@ def _cells(columns: Columns, row: int) -> list[str]:
 
 def _measure(made: Nowcast, length: int, labels: Labels) -> str:
     period = PERIODS[made.cases.spacing]
-    return f"{labels.heading} " + (
-        f"a {period}" if length == 1 else f"in {counted(length, period)}"
-    )
+    span = f"a {period}" if length == 1 else f"in {counted(length, period)}"
+    return f"{labels.heading} {span}"
 
 
 def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Page:
@@ -143,24 +137,18 @@ def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Pa
     ]
     columns = table_columns(made, length)
     last = range(len(columns["date"]))[::-1][: LISTED[spacing]]
-    table = TextTable(
-        ["Date", *HEADER], [[wording.day(columns["date"][k]), *_cells(columns, k)] for k in last]
-    )
+    rows = [[wording.day(columns["date"][k]), *_cells(columns, k)] for k in last]
     reported, median, interval, share = _cells(weekly, -1)
     period = _period(made, weekly["date"][-1], days)
     tiles = [("Reported so far", reported, period), ("Nowcast", median, f"95% interval {interval}")]
-    method: list[Block] = [
-        METHOD,
-        Bullets([*made.notes, *made.cases.notes]),
-        command and Code(command),
-    ]
+    notes = Bullets([*made.notes, *made.cases.notes])
     return Page(
         f"Nowcast: {labels.title or labels.unit} · as of {wording.day(made.as_of)}",
         headline(made, labels),
         [
             Section("nowcast", "The nowcast", charts),
-            Section("numbers", _measure(made, length, labels), [table]),
-            Section("method", "How this was done", method),
+            Section("numbers", _measure(made, length, labels), [TextTable(["Date", *HEADER], rows)]),
+            Section("method", "How this was done", [METHOD, notes, command and Code(command)]),
         ],
         opening=[
             Tiles(tiles + [("Share reported", share, "of the nowcast")] * bool(share)),
@@ -178,15 +166,12 @@ def places_headline(made: Nowcasts) -> str:
 def _places_page(made: Nowcasts, labels: Labels, command: str | None) -> Page:
     weekly = {name: _weekly(each) for name, each in made.items()}
     names = sorted(made, key=lambda name: -weekly[name][0]["q0.5"][-1])
-    rows = [
-        [name, _period(made[name], columns["date"][-1], days), *_cells(columns, -1)]
-        for name in names
-        for columns, days in [weekly[name]]
-    ]
-    plots = [
-        nowcast_plot(made[name], weekly[name][1] // made[name].cases.spacing, labels, name)
-        for name in names[:MOST_PLOTS]
-    ]
+    rows, plots = [], list[Plot]()
+    for name in names:
+        each, (columns, days) = made[name], weekly[name]
+        rows.append([name, _period(each, columns["date"][-1], days), *_cells(columns, -1)])
+        if len(plots) < MOST_PLOTS:
+            plots.append(nowcast_plot(each, days // each.cases.spacing, labels, name))
     as_of = f"as of {wording.day(max(each.as_of for each in made.values() if each.as_of))}"
     largest = f" These are the {MOST_PLOTS} largest." if len(names) > MOST_PLOTS else ""
     chart = Chart(
@@ -218,22 +203,14 @@ def nowcast_plot(made: Nowcast, length: int, labels: Labels, title: str = "") ->
     columns = table_columns(made, length)
     if not len(columns["date"]):
         raise InputError(f"No {length} rows running are known, so {option('sum')} adds up nothing.")
-    step = np.timedelta64(made.cases.spacing, "D")
-    shown = max(SHOWN[made.cases.spacing], made.max_delay + 4)
-    dates = np.arange(columns["date"][0], columns["date"][-1] + step, step)[-shown:]
-
-    def line(name: str) -> np.ndarray:
-        """With gaps where the counts are unknown."""
-        values = columns[name][np.searchsorted(columns["date"], dates)]
-        return np.where(np.isin(dates, columns["date"]), values, np.nan)
-
-    reported = line("reported")
-    band = Band(dates, line("mean"), np.array([*map(line, COLUMNS[1:])]))
+    shown = slice(-max(SHOWN[made.cases.spacing], made.max_delay + 4), None)
+    band, reported = with_gaps(columns, "date", made.cases.spacing, "reported")
+    band, reported = part(band, shown), reported[shown]
     marks: list[Mark] = band_marks(band, label=None if title else "Nowcast", named=not title)
     if title:
-        marks.append(Line(dates, reported, GREY, width=1))
+        marks.append(Line(band.dates, reported, GREY, width=1))
     else:
-        marks.append(Dots(dates, reported, INK, "Reported so far"))
+        marks.append(Dots(band.dates, reported, INK, "Reported so far"))
     # A vague last row must not flatten all the others.
     top = max(min(np.nanmax(band.upper), 2.5 * np.nanmax(band.median)), np.nanmax(reported), 1)
     label = "" if title else _measure(made, length, labels)

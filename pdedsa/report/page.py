@@ -6,8 +6,8 @@ import hashlib
 import html
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
 from importlib import resources
+from typing import NamedTuple
 from urllib.parse import quote
 
 from pdedsa._version import __version__
@@ -23,16 +23,14 @@ _DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")
 _PHONE_COLUMNS = 4  # with more, a phone gives each row's first cell a line of its own
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(NamedTuple):
     """A link to a file in the same folder or below it, or to "#name" of a section."""
 
     text: str
     target: str
 
 
-@dataclass(frozen=True)
-class TextTable:
+class TextTable(NamedTuple):
     """Rows of text. The first `labels` columns are set left; the rest are numbers, set right.
 
     What follows a line break in a cell is set small.
@@ -43,8 +41,7 @@ class TextTable:
     labels: int = 1
 
 
-@dataclass(frozen=True)
-class Bullets:
+class Bullets(NamedTuple):
     """A list of sentences. `alert` marks them as warnings, and `quiet` as asides."""
 
     items: Sequence[str | Link]
@@ -55,22 +52,19 @@ class Bullets:
         return bool(self.items)
 
 
-@dataclass(frozen=True)
-class Tiles:
+class Tiles(NamedTuple):
     """A few headline numbers, each as (label, value, note)."""
 
     items: Sequence[tuple[str, str, str]]
 
 
-@dataclass(frozen=True)
-class Code:
+class Code(NamedTuple):
     """A command or code, to be copied."""
 
     text: str
 
 
-@dataclass(frozen=True)
-class Markup:
+class Markup(NamedTuple):
     """HTML of our own making, whose maker has passed every text in it through `escaped`."""
 
     html: str
@@ -80,27 +74,30 @@ class Markup:
 Block = str | Link | TextTable | Bullets | Tiles | Code | Markup | Chart | None
 
 
-@dataclass(frozen=True)
 class Section:
     """A heading and what stands under it, if anything does. `name` is for links to it.
 
     One that is `replaceable` keeps its place in the written page, for `with_section`.
     """
 
-    name: str
-    title: str
-    blocks: Sequence[Block] = ()
-    replaceable: bool = False
+    def __init__(
+        self, name: str, title: str, blocks: Iterable[Block], replaceable: bool = False
+    ) -> None:
+        self.name, self.title, self.replaceable = name, title, replaceable
+        self.blocks = [block for block in blocks if block]
+
+    def html(self) -> str:
+        name, title, blocks = escaped(self.name), escaped(self.title), _blocks(self.blocks)
+        body = blocks and f'<section id="{name}">\n<h2>{title}</h2>\n{blocks}\n</section>'
+        return f"<!-- {name} -->{body}<!-- /{name} -->" if self.replaceable else body
 
 
-@dataclass(frozen=True)
-class Page:
+class Page(NamedTuple):
     """A page: a small `title`, the `headline`, an opening, and sections."""
 
     title: str
     headline: str
     sections: Sequence[Section]
-    _: KW_ONLY
     opening: Sequence[Block] = ()
     styles: Sequence[str] = ()  # the names of further style sheets in this folder
     script: str | None = None  # and of the one script that may run
@@ -129,7 +126,7 @@ class Page:
                 f"<h1>{escaped(self.headline)}</h1>",
                 _blocks(self.opening),
                 "</header>",
-                *filter(None, map(_section, self.sections)),
+                *filter(None, map(Section.html, self.sections)),
                 f"</main>\n<footer>Made with pdedsa {__version__}.</footer>",
                 *script,
                 "</body>\n</html>\n",
@@ -164,12 +161,6 @@ def inline(item: str | Link) -> str:
     return f'<a href="{target}">{escaped(item.text)}</a>'
 
 
-def _section(section: Section) -> str:
-    name, title, blocks = escaped(section.name), escaped(section.title), _blocks(section.blocks)
-    body = blocks and f'<section id="{name}">\n<h2>{title}</h2>\n{blocks}\n</section>'
-    return f"<!-- {name} -->{body}<!-- /{name} -->" if section.replaceable else body
-
-
 def with_section(page: str, section: Section) -> str:
     """A written page with this in place of its section of the same name, if it has one.
 
@@ -177,20 +168,36 @@ def with_section(page: str, section: Section) -> str:
     """
     before, _, rest = page.partition(f"<!-- {section.name} -->")
     _, end, after = rest.partition(f"<!-- /{section.name} -->")
-    return before + _section(section) + after if end else page
+    return before + section.html() + after if end else page
+
+
+def fragment(sentence: str, blocks: Iterable[Block]) -> str:
+    """For a notebook: a sentence in bold over the blocks, with no script and no style sheet."""
+    parts = [f"<p><b>{escaped(sentence)}</b></p>"]
+    for block in filter(None, blocks):
+        match block:
+            case Chart():
+                block = Markup(f"<p>{_image(block, WIDE)}</p>")
+            case Tiles(items):
+                header, *rows = zip(*items, strict=True)
+                block = TextTable(header, rows)
+            case Bullets(items, alert=True):
+                block = Bullets([f"Warning: {sentence}" for sentence in items])
+        parts.append(_html(block).replace(" <small>", "<br><small>"))
+    return '<div style="max-width:50rem">' + "\n".join(parts) + "</div>"
 
 
 def _blocks(blocks: Iterable[Block]) -> str:
-    return "\n".join(as_html(block) for block in blocks if block)
+    return "\n".join(_html(block) for block in blocks if block)
 
 
-def as_html(block: Block) -> str:
+def _html(block: Block) -> str:
     match block:
         case Markup():
             return block.html
         case Chart():
             # The style sheet picks one: a <picture> would keep a narrow window's image in print.
-            images = image(block, WIDE) + image(block, NARROW)
+            images = _image(block, WIDE) + _image(block, NARROW)
             caption = f"<figcaption>{inline(block.caption)}</figcaption>" * bool(block.caption)
             return f"<figure>{images}{caption}</figure>"
         case TextTable(header, rows, labels):
@@ -228,7 +235,7 @@ def _cell(cell: str | Link) -> str:
     return inline(cell)
 
 
-def image(chart: Chart, width: float) -> str:
+def _image(chart: Chart, width: float) -> str:
     data = base64.b64encode(chart.svg(width).encode()).decode()
     return (
         f'<img class="{"wide" if width == WIDE else "narrow"}" alt="Chart: {escaped(chart.title)}" '

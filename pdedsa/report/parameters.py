@@ -1,6 +1,6 @@
-"""A fit's parameters: what each means, their table, and priors over posteriors."""
+"""A fit's parameters: what each means, priors over posteriors, and the effects among them."""
 
-import dataclasses
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,15 +11,16 @@ from pdedsa.inference.bands import Estimate, quantiles
 from pdedsa.inference.model_kinds import own_priors
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.observation import weekdays
-from pdedsa.report import effects, trends, wording
+from pdedsa.process.effects import Effects
+from pdedsa.report import curves, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, TextTable
 from pdedsa.report.plots import BLUE, ORANGE, Area, Axis, Line, Mark, Plot, steps
-from pdedsa.report.tables import CsvTable, DataTable
-from pdedsa.report.workbook import Cell, Sheet, significant
+from pdedsa.report.tables import Cell, CsvTable, DataTable, Sheet, significant
 
 _MOST_PANELS = 12
+_TRANSMISSION, _REPORTS = "Transmission", "Reports"  # what an effect acts on
 _MEANINGS = {
     "R0": "R at the start",
     "R_last": "R on the last day",
@@ -93,21 +94,39 @@ def parameters_of(fit: Fit) -> list[Parameter]:
             whose = name.replace("_", " ")
             meanings |= {prefix + k: f"{words}: {whose}" for k, words in _MEANINGS.items()}
             of_weekdays |= {prefix + day for day in weekdays.NAMES}
-    meanings |= {name: factor.meaning for name, factor in effects.factors(fit).items()}
-    for name, covariate in effects.covariates(fit).items():
+    meanings |= {name: meaning for name, (meaning, _) in _factors(fit).items()}
+    for name, covariate in _covariates(fit).items():
         meanings[name] = f"Change in log transmission for each unit of {covariate}"
     for group in fit.groups.infections if fit.groups else ():
         meanings[f"relative_risk.{group}"] = f"Relative risk of {group}"
     for variant in fit.variants.shares if fit.variants else ():
         meanings[f"advantage.{variant}"] = f"Advantage of {variant}, in growth a day"
     if fit.rt.dates[-1] > np.datetime64(fit.now.date):
-        caveats = dict.fromkeys(("R_last", "growth_last"), trends.TOO_RECENT)
+        caveats = dict.fromkeys(("R_last", "growth_last"), curves.TOO_RECENT)
     if fit.infection_scale == "reported":
         caveats["attack_rate"] = "a lower bound, as only reported infections are counted"
     return [
         Parameter(name, meanings.get(name, name), x, caveats.get(name, ""), name in of_weekdays)
         for name, x in estimates(fit).items()
     ]
+
+
+def _factors(fit: Fit) -> dict[str, tuple[str, str]]:
+    """The draws by which a part multiplies its series: what each means, and what it acts on."""
+    terms = fit.process.terms if fit.process else ()
+    found = {name: (words, _TRANSMISSION) for x in terms for name, words in x.meanings().items()}
+    for signal, each in fit.signals.items():
+        prefix = each.signal.prefix
+        for part in each.signal.parts:
+            for name, words in part.meanings().items():
+                found[prefix + name] = f"{words}: {signal}" if prefix else words, _REPORTS
+    return found
+
+
+def _covariates(fit: Fit) -> dict[str, str]:
+    """Each one's name, by that of its effect among the draws."""
+    terms = fit.process.terms if fit.process else ()
+    return {f"effect.{name}": name for x in terms if isinstance(x, Effects) for name in x.names}
 
 
 def section(fit: Fit, labels: Labels) -> Iterator[Block]:
@@ -134,7 +153,7 @@ def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
     distances = {} if fit.distances is None else {"distance": fit.distances}
     yield CsvTable("draws", {**fit.draws, "weight": fit.weights, **distances})
 
-    def rows() -> Iterator[list[Cell]]:  # made only if there is a workbook
+    def rows() -> Iterator[list[Cell]]:
         for x in parameters_of(fit):
             yield [x.meaning, *map(significant, x.estimate[1:]), x.name, x.caveat]
 
@@ -224,8 +243,31 @@ def _weekly_pattern(labels: Labels, every: list[Parameter]) -> str | None:
     return f"{labels.heading} by day of the week, against an average day: {', '.join(listed)}."
 
 
-def model_text(fit: Fit) -> str:
-    """A line for each part of the model."""
-    model = fit.model
-    parts = ((field.name, getattr(model, field.name)) for field in dataclasses.fields(model))
-    return "\n".join(f"{name} = {part}" for name, part in parts if part not in (None, ()))
+def effects(fit: Fit) -> Iterator[Block]:
+    """The section on jumps, and on what the fit's parts do to transmission and reporting."""
+    rows = [
+        _effect(f"A jump about {wording.day(date)}\nfound in the data", _TRANSMISSION, *sizes)
+        for date, *sizes in fit.jumps
+    ]
+    factors, covariates = _factors(fit), _covariates(fit)
+    for name in (name for name in fit.draws if name in factors or name in covariates):
+        x = Estimate.of(fit.draws[name], fit.weights)
+        if name in factors:
+            rows.append(_effect(*factors[name], *x[1:]))
+        else:  # for a round number of units, whose effect is neither tiny nor vast
+            units = 10.0 ** -math.ceil(math.log10(max(abs(x.lower), abs(x.upper), 1e-99) / 1.5))
+            what = f"{covariates[name]}\nfor each rise of {units:,g}"
+            rows.append(_effect(what, _TRANSMISSION, *(math.exp(units * end) for end in x[1:])))
+    if rows:
+        yield TextTable(["What", "Acts on", "Effect", "95% interval"], rows, labels=2)
+    if any(acts_on == _TRANSMISSION for _, acts_on, *_ in rows):
+        yield (
+            "These say what went together, and not what caused what: anything else that changed "
+            "at the same time is in them too."
+        )
+
+
+def _effect(what: str, acts_on: str, median: float, lower: float, upper: float) -> list[str]:
+    interval = f"{wording.change(lower - 1)} to {wording.change(upper - 1)}"
+    doubt = "\nmay be none" if lower < 1 < upper else ""
+    return [what, acts_on, wording.change(median - 1), interval + doubt]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Bools, Floats
-from pdedsa.inference.bands import Band
+from pdedsa.inference.bands import COLUMNS, Band
 
 # Told apart with the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, GOLD = "#1764ab", "#d55e00", "#00876c", "#9a4f96", "#b58900"
@@ -103,13 +103,12 @@ class Axis:
     """An axis. Without `limits` it holds all the marks.
 
     `form` says how numbers are written: "number" as 0.5 or 12k, "percent" as 50% for 0.5, and
-    "change" as +50% for 0.5. "log" is a scale of log(1 + count). With "power" the values are
-    logarithms, and -3 is written 1e−3. `ticks` names places outright.
+    "change" as +50% for 0.5. "log" is a scale of log(1 + count). `ticks` names places outright.
     """
 
     label: str = ""
     limits: tuple[ArrayLike, ArrayLike] | None = None
-    form: Literal["number", "percent", "change", "log", "power"] = "number"
+    form: Literal["number", "percent", "change", "log"] = "number"
     ticks: Sequence[tuple[ArrayLike, str]] | None = None
 
 
@@ -164,6 +163,17 @@ def compared(bands: Mapping[str, Band], *, inner: bool = False) -> list[Mark]:
         marks.append(Area(band.dates, lower, upper, color))
     key = f"{50 if inner else 95}% intervals"
     return [*marks, Area(band.dates[:0], [], [], GREY, key, opacity=0.2)]
+
+
+def with_gaps(
+    columns: Mapping[str, np.ndarray], date: str, days: int, data: str
+) -> tuple[Band, Floats]:
+    """A table's quantiles and its column `data`, every so many `days`. A missing row is NaN."""
+    known, step = columns[date], np.timedelta64(days, "D")
+    dates = np.arange(known[0], known[-1] + step, step)
+    values = np.array([columns[name] for name in (data, *COLUMNS[1:])])
+    values = np.where(np.isin(dates, known), values[:, np.searchsorted(known[:-1], dates)], np.nan)
+    return Band(dates, values[3], values[1:]), values[0]
 
 
 def part(band: Band, rows: slice | Bools) -> Band:

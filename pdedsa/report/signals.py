@@ -7,33 +7,28 @@ import numpy as np
 
 from pdedsa.files import folder_names
 from pdedsa.inference.result import Fit
-from pdedsa.report import counts, trends, weeks, wording
+from pdedsa.report import counts, curves, weeks, wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels, fit_labels
 from pdedsa.report.page import Block, TextTable
 from pdedsa.report.plots import GREEN, Axis, Plot, band_marks, scaled
-from pdedsa.report.tables import BandTable, DataTable
+from pdedsa.report.tables import DataTable, band_csv, band_sheet
 from pdedsa.tables.days import WEEK, after
+
+_HEADER = ("Signal", "Last complete value", "Fitted then\n95% range", "Fitted change\nin 7 days")
 
 
 def section(fit: Fit, labels: Labels) -> Iterator[Block]:
     """A single signal whose share is fixed has none."""
-    every = [
-        labels.of(name, x.kind) for name, x in fit.signals.items() if name not in labels.groups
-    ]
+    names = [name for name in fit.signals if name not in labels.groups]
+    every = [labels.of(name, fit.signals[name].kind) for name in names]
     if len(every) > 1:
         yield (
             "One set of infections lies behind all of these. Each sees them after its own delay, "
             "and counts its own share of them."
         )
-        header = [
-            "Signal",
-            "Last complete value",
-            "Fitted then\n95% range",
-            "Fitted change\nin 7 days",
-        ]
-        yield TextTable(header, [_row(fit, own) for own in every])
-        if (since := trends.recent_start(fit)) is not None:
+        yield TextTable(_HEADER, [_row(fit, own) for own in every])
+        if (since := curves.recent_start(fit)) is not None:
             yield Chart(
                 "signals",
                 weeks.titled("Each signal", since),
@@ -52,12 +47,11 @@ def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
         signal = fit.signals[name]
         if len(fit.signals) > 1:
             own, observed = labels.of(name, signal.kind), counts.data_of(signal).counts
-            sheet = None if name in (labels.signal, *labels.groups) else own.heading
-            yield BandTable(
-                signal.fitted, f"signals/{file}", sheet, own.decimals, observed=observed
-            )
+            yield band_csv(f"signals/{file}", signal.fitted, observed=observed)
+            if name not in (labels.signal, *labels.groups):
+                yield band_sheet(own.heading, signal.fitted, own.decimals, {"Reported": observed})
         if signal.share is not None:
-            yield BandTable(signal.share, f"signals/{file}.share")
+            yield band_csv(f"signals/{file}.share", signal.share)
 
 
 def _row(fit: Fit, labels: Labels) -> list[str]:
@@ -82,13 +76,11 @@ def _row(fit: Fit, labels: Labels) -> list[str]:
 def _chart(fit: Fit, labels: Labels, with_counts: bool) -> Chart | None:
     panels = []  # each with its title and caption
     if with_counts:
-        words = "the fit", "Dots are the data, and the line is the model's fit to them."
+        title, caption = "the fit", "Dots are the data, and the line is the model's fit to them."
         if np.isnan(counts.data_of(fit.signals[labels.signal]).counts).all():
-            words = (
-                "projected",
-                "There are no data on this: it follows from the stated share and delay.",
-            )
-        panels.append((counts.plot(fit, labels), *words))
+            title = "projected"
+            caption = "There are no data on this: it follows from the stated share and delay."
+        panels.append((counts.plot(fit, labels), title, caption))
     if share := share_plot(fit, labels):
         caption = (
             "A change in the share may be one in severity, in testing or in measurement: the data "

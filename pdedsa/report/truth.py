@@ -64,15 +64,11 @@ def section(fit: Fit, truth: Truth) -> Section:
             subtitle=weeks.data_note(fit),
         )
         blocks.append(replace(chart, columns=2, height=2))
-    rows = [
-        [
-            x.heading,
-            *map(wording.number, (true, x.estimate.median)),
-            wording.interval(*x.estimate[2:]),
-        ]
-        for x in parameters.parameters_of(fit)
-        if (true := truth.parameters.get(x.name)) is not None and x.varies
-    ]
+    rows = []
+    for x in parameters.parameters_of(fit):
+        if x.name in truth.parameters and x.varies:
+            true, median = map(wording.number, (truth.parameters[x.name], x.estimate.median))
+            rows.append([x.heading, true, median, wording.interval(*x.estimate[2:])])
     blocks.append(TextTable(["Parameter", "Truth", "Estimate", "95% interval"], rows))
     return Section("truth", "How close is it to the truth?", blocks)
 

@@ -13,7 +13,7 @@ from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, TextTable
 from pdedsa.report.plots import GREY, INK, Axis, Dots, Plot, Rule
-from pdedsa.report.tables import BandTable, DataTable
+from pdedsa.report.tables import DataTable, band_csv, band_sheet
 
 RARE = 0.01  # of infections: below it, a variant's R is not shown
 
@@ -34,14 +34,11 @@ def section(fit: Fit, labels: Labels) -> Iterator[Block]:
         shares += [Dots(dates, x, plots.in_turn(k)[0], size=2.5) for k, x in enumerate(typed.T)]
         shares.append(Dots(dates[:0], [], INK, "Typed cases, by likely date of infection", size=3))
     x = Axis(limits=(fit.rt.dates[0], fit.rt.dates[-1])) if fit.dated else weeks.time_axis(fit)
-    top = np.nanmax([band.quantiles[3] for band in rts.values()], initial=1)
+    y = Axis("R", (0, 1.25 * np.nanmax([band.quantiles[3] for band in rts.values()], initial=1)))
     yield Chart(
         "variants",
         "Each variant's share of infections, and its R",
-        [
-            Plot(shares, plots.percent_axis("Share of infections"), x),
-            Plot(rt, Axis("R", (0, 1.25 * top)), x),
-        ],
+        [Plot(shares, plots.percent_axis("Share of infections"), x), Plot(rt, y, x)],
         "Both are by date of infection. A variant's R is drawn only while it causes 1% of "
         "infections or more. One with R above 1 grows even while the whole epidemic shrinks.",
         subtitle=labels.under(weeks.data_note(fit)),
@@ -53,12 +50,11 @@ def section(fit: Fit, labels: Labels) -> Iterator[Block]:
 def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
     if (variants := fit.variants) is None:
         return
-    files = folder_names(variants.shares)
-    for name, band in variants.shares.items():
-        yield BandTable(band, f"variants/{files[name]}.share", f"Share, {name}", 4)
-    for name, band in _known_rts(variants).items():
-        yield BandTable(variants.rt[name], f"variants/{files[name]}.rt")
-        yield BandTable(band, None, f"R, {name}", 2)
+    for name, file in folder_names(variants.shares).items():
+        yield band_csv(f"variants/{file}.share", variants.shares[name])
+        yield band_csv(f"variants/{file}.rt", variants.rt[name])
+        yield band_sheet(f"Share, {name}", variants.shares[name], 4)
+    yield from (band_sheet(f"R, {name}", rt, 2) for name, rt in _known_rts(variants).items())
 
 
 def _known_rts(variants: FittedVariants) -> dict[str, Band]:

@@ -53,11 +53,6 @@ def about(count: float) -> str:
     return f"{round(float(f'{count:.3g}')):,}"
 
 
-def between(lower: float, upper: float) -> str:
-    """The interval of an estimated count."""
-    return f"{about(lower)} to {about(upper)}"
-
-
 def cell(estimate: Sequence[float], written: Callable[[float], str]) -> str:
     """For a table: an `Estimate`'s median, over its interval where the ends differ."""
     median, lower, upper = map(written, estimate[-3:])

@@ -20,9 +20,7 @@ KEY = 14.0  # the width of a legend's sample
 ORDER = (Area, Rule, Line, Dots, Annotation)  # from the back to the front
 _FAR = 50  # panels: nothing is drawn further outside, where a renderer's integers would overflow
 
-Keys = list[
-    list[tuple[float, Mark, str]]
-]  # a legend's rows: where each entry begins, and its words
+Keys = list[list[tuple[float, Mark, str]]]  # a legend's rows: each entry's start, mark and words
 
 
 def lay_out(
@@ -192,7 +190,7 @@ def _legend_rows(marks: Sequence[Mark], width: float) -> Keys:
     x = math.inf
     for mark in marks:
         if mark.label:
-            label = text.cut(mark.label, width - KEY - 4, SIZE)
+            label = "".join(text.wrap(mark.label, width - KEY - 4, SIZE, most=1))
             needed = KEY + 4 + text.width(label, SIZE)
             if x + needed > width:
                 rows.append([])
@@ -218,8 +216,7 @@ def _key(mark: Mark, x: float, y: float) -> Shape:
     if isinstance(mark, Area):
         corners = np.array([[x, y - 4], [x + KEY, y - 4], [x + KEY, y + 4], [x, y + 4]])
         return Outline([corners], mark.color, opacity=mark.seen_opacity)
-    if isinstance(mark, Annotation):
-        return Text(x + KEY / 2, y + 0.35 * SIZE, mark.text, SIZE, anchor=0.5, color=mark.color)
+    assert isinstance(mark, Line | Rule)
     ends = np.array([[x, y], [x + KEY, y]])
     if isinstance(mark, Rule) and mark.x is not None:
         ends = np.array([[x + KEY / 2, y - 5], [x + KEY / 2, y + 5]])

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,7 @@ _DAY_STEPS = (1, 2, 7, 14)
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """An axis with its range settled."""
 
     axis: Axis
@@ -132,8 +131,6 @@ def date_labels(places: Sequence[float]) -> list[str]:
 
 def written(value: float, form: str = "number") -> str:
     """A tick's label: 0.25, 500, 12k, 3.5M, 50% or +5%."""
-    if form == "power":
-        return f"{10.0**value:.0e}".replace("e-0", "e-").replace("e+00", "").replace("-", "−")
     if form in ("percent", "change"):
         sign = "+" if form == "change" and value > 0 else ""
         return f"{sign}{written(100 * value)}%" if value else "0"

@@ -1,6 +1,5 @@
 """A drawing as SVG and PNG both take it: in points, from the top left corner."""
 
-from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
 from pdedsa._typing import Floats
@@ -16,21 +15,18 @@ class Box(NamedTuple):
     bottom: float
 
 
-@dataclass(frozen=True, eq=False)
-class Outline:
+class Outline(NamedTuple):
     """Runs of points, each (n, 2): lines of some `width`, or filled polygons if it is 0."""
 
     runs: list[Floats]
     color: str
     width: float = 0.0
-    _: KW_ONLY
     opacity: float = 1.0
     dashes: Dashes = ()
     clip: Box | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Markers:
+class Markers(NamedTuple):
     """The same small shape at each of the points, (n, 2)."""
 
     points: Floats
@@ -39,15 +35,13 @@ class Markers:
     size: float
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     """One line. `anchor` is the share of it before (x, y) on its baseline; `upright` reads up."""
 
     x: float
     y: float
     text: str
     size: float
-    _: KW_ONLY
     anchor: float = 0.0
     color: str = INK
     bold: bool = False

@@ -26,13 +26,10 @@ def svg(drawing: Drawing) -> str:
         ),
     ]
     for shape in shapes:
-        match shape:
-            case Outline():
-                parts.append(_outline(shape, clips))
-            case Markers():
-                parts.append(_markers(shape))
-            case Text():
-                parts.append(_text(shape))
+        if isinstance(shape, Outline):
+            parts.append(_outline(shape, clips))
+        else:
+            parts.append(_markers(shape) if isinstance(shape, Markers) else _text(shape))
     return "\n".join([*parts, "</svg>\n"])
 
 

@@ -22,9 +22,9 @@ _JOINERS = "\u200c\u200d"  # invisible, but they shape Persian and Indic letters
 def one_line(text: object) -> str:
     """A user's text without line breaks, control characters or changes of direction."""
     line = " ".join(str(text).split())
-    return (
-        line if line.isprintable() else "".join(c for c in line if c.isprintable() or c in _JOINERS)
-    )
+    if line.isprintable():
+        return line
+    return "".join(c for c in line if c.isprintable() or c in _JOINERS)
 
 
 def width(text: str, size: float, bold: bool = False) -> float:
@@ -54,13 +54,8 @@ def _ems(character: str) -> float:
     return 0.64 if ord(character) < 0x900 else 0.85
 
 
-def cut(text: str, room: float, size: float, bold: bool = False) -> str:
-    """`text` on one line, with an ellipsis in place of what does not fit."""
-    return "".join(wrap(text, room, size, bold, most=1))
-
-
 def wrap(text: str, room: float, size: float, bold: bool = False, most: int = 3) -> list[str]:
-    """At most `most` lines, broken between words where that can be done."""
+    """At most `most` lines, broken between words if possible. An ellipsis stands for the rest."""
     rest, lines = one_line(text), list[str]()
     while rest:
         end = _fitting(rest, room, size, bold)

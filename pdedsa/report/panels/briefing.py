@@ -16,7 +16,7 @@ from pdedsa.report import headline
 from pdedsa.report.labels import Labels, labels_for
 from pdedsa.report.panels.previous import ByPlace, changes, compared
 from pdedsa.report.panels.rows import PlaceRow
-from pdedsa.report.style import Style
+from pdedsa.report.labels import Style
 
 BRIEFING = "briefing.json"
 _OPTIONS = ("title", "unit", "report", "excel")  # of a `Style`, that bear on the page for all

@@ -22,8 +22,8 @@ from pdedsa.report.panels.briefing import BRIEFING, Briefing, read_briefing, rea
 from pdedsa.report.panels.folder import INDEX, ROW, TABLE, listing, regions_csv, write_places
 from pdedsa.report.panels.previous import ByPlace
 from pdedsa.report.panels.rows import Ahead, PlaceRow
-from pdedsa.report.style import PLAIN, Style
-from pdedsa.report.workbook import WORKBOOK, workbook
+from pdedsa.report.labels import PLAIN, Style
+from pdedsa.report.tables import WORKBOOK, workbook
 from pdedsa.store import FORMAT_VERSION, series_file
 
 PATHS = 500  # of the forecast that the pages show

@@ -9,7 +9,7 @@ from pdedsa.data.many import Many, map_places
 from pdedsa.files import csv_text, folder_names, write_new
 from pdedsa.report.drawing.text import one_line
 from pdedsa.report.page import Block, Bullets, Code, Files, Link, Page, Section
-from pdedsa.report.style import Style
+from pdedsa.report.labels import Style
 from pdedsa.tables.text import counted
 
 T = TypeVar("T")

@@ -1,21 +1,26 @@
 """The one page for many places, and its workbook."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pdedsa.errors import option
-from pdedsa.report import notebook, wording
+from pdedsa.report import wording
 from pdedsa.report.headline import ALLOWED_FOR
-from pdedsa.report.page import Block, Bullets, Page, Section, Tiles
+from pdedsa.report.page import Block, Bullets, Page, Section, Tiles, fragment
 from pdedsa.report.panels import table
 from pdedsa.report.panels.briefing import Briefing
 from pdedsa.report.panels.folder import failure_lines, index_page
-from pdedsa.report.workbook import Cell, Percentage, Rounded, Sheet
+from pdedsa.report.tables import Cell, Percentage, Rounded, Sheet
 from pdedsa.tables.text import counted
 
 _NAMED = 3  # rising places, in the headline
 _IN_NOTEBOOK = 25  # places
+# For columns of regions.csv: the heading in the workbook, and what makes a cell of a value.
+_Columns = dict[str, tuple[str, Callable[[Any], Cell]]]
 
 
 def page(briefing: Briefing) -> Page:
@@ -44,13 +49,12 @@ def page(briefing: Briefing) -> Page:
 
 
 def notebook_html(briefing: Briefing) -> str:
-    failures = [f"Warning: {line}" for line in failure_lines(briefing)[:_IN_NOTEBOOK]]
     blocks: list[Block] = [
-        Bullets(failures),
+        Bullets(failure_lines(briefing)[:_IN_NOTEBOOK], alert=True),
         table.plain(briefing, list(briefing)[:_IN_NOTEBOOK]),
         f"The first {_IN_NOTEBOOK} of {len(briefing):,}." if len(briefing) > _IN_NOTEBOOK else None,
     ]
-    return notebook.fragment(headline(briefing), blocks)
+    return fragment(headline(briefing), blocks)
 
 
 def headline(briefing: Briefing) -> str:
@@ -114,43 +118,40 @@ def _explanation(briefing: Briefing) -> list[str]:
     return sentences
 
 
-_SHEET = {
-    "rank": ("Rank", 0),
-    "trend": ("Trend", None),
-    "chance_r_above_1": ("Chance of rising", "%"),
-    "date": ("Date of R", "date"),
-    "growth": ("Growth rate a day", 3),
-    "growth_lower": ("Growth, 95% from", 3),
-    "growth_upper": ("Growth, 95% to", 3),
-    "rt": ("R now", 2),
-    "rt_lower": ("R, 95% from", 2),
-    "rt_upper": ("R, 95% to", 2),
-    "r_caveat": ("Note on R", None),
-    "data_to": ("Data to", "date"),
-    "last_week": ("Last 7 days", "amount"),
-    "last_week_is": ("Note on the week", None),
-    "per_100000": ("Per 100,000", 1),
-    "change": ("Change", "%"),
-    "next_week": ("Next 7 days", "amount"),
-    "next_week_lower": ("Next, 95% from", "amount"),
-    "next_week_upper": ("Next, 95% to", "amount"),
-    "fourth_week": ("Fourth week", "amount"),
-    "fourth_week_lower": ("Fourth, 95% from", "amount"),
-    "fourth_week_upper": ("Fourth, 95% to", "amount"),
-    "previous_rt": ("R last time", 2),
-    "previous_forecast": ("Last forecast", "amount"),
-    "observed_since": ("What came", "amount"),
-    "previous_forecast_was": ("That forecast", None),
+def _with_interval(key: str, heading: str, short: str, cell: Callable[[Any], Cell]) -> _Columns:
+    ends = {"": heading, "_lower": f"{short}, 95% from", "_upper": f"{short}, 95% to"}
+    return {key + end: (words, cell) for end, words in ends.items()}
+
+
+_SHEET: _Columns = {
+    "rank": ("Rank", partial(Rounded, decimals=0)),
+    "trend": ("Trend", str),
+    "chance_r_above_1": ("Chance of rising", Percentage),
+    "date": ("Date of R", np.datetime64),
+    **_with_interval("growth", "Growth rate a day", "Growth", partial(Rounded, decimals=3)),
+    **_with_interval("rt", "R now", "R", partial(Rounded, decimals=2)),
+    "r_caveat": ("Note on R", str),
+    "data_to": ("Data to", np.datetime64),
+    "last_week": ("Last 7 days", float),
+    "last_week_is": ("Note on the week", str),
+    "per_100000": ("Per 100,000", partial(Rounded, decimals=1)),
+    "change": ("Change", Percentage),
+    **_with_interval("next_week", "Next 7 days", "Next", float),
+    **_with_interval("fourth_week", "Fourth week", "Fourth", float),
+    "previous_rt": ("R last time", partial(Rounded, decimals=2)),
+    "previous_forecast": ("Last forecast", float),
+    "observed_since": ("What came", float),
+    "previous_forecast_was": ("That forecast", str),
 }
 
 
 def sheets(briefing: Briefing) -> list[Sheet]:
-    rows = {name: x.columns() for name, x in briefing.items()}
-    keys = [key for key in _SHEET if any(x.get(key) is not None for x in rows.values())]
-    header = [briefing.by, *(_SHEET[key][0] for key in keys)]
-    places = [
-        [name, *(_cell(x.get(key), _SHEET[key][1]) for key in keys)] for name, x in rows.items()
-    ]
+    rows = [x.columns() for x in briefing.values()]
+    header, columns = [briefing.by], list[list[Cell]]()
+    for key, (heading, cell) in _SHEET.items():
+        if any(x.get(key) is not None for x in rows):
+            header.append(heading)
+            columns.append([None if x.get(key) is None else cell(x[key]) for x in rows])
     notes = [
         ["", headline(briefing)],
         *(["", sentence] for sentence in (*briefing.changes, *briefing.assumptions)),
@@ -158,14 +159,6 @@ def sheets(briefing: Briefing) -> list[Sheet]:
         *([name, sentence] for name, x in briefing.items() for sentence in x.current_warnings),
     ]
     return [
-        Sheet("Places", header, places, briefing.labels.decimals),
+        Sheet("Places", header, zip(briefing, *columns, strict=True), briefing.labels.decimals),
         Sheet("Notes", [briefing.by, "Note"], notes),
     ]
-
-
-def _cell(value: float | str | None, form: object) -> Cell:
-    if value is None or isinstance(value, str):
-        return np.datetime64(value) if value and form == "date" else value
-    if form == "amount":
-        return value
-    return Rounded(value, form) if isinstance(form, int) else Percentage(value)

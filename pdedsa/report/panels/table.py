@@ -30,8 +30,7 @@ class Entry(NamedTuple):
 class PlaceColumn(NamedTuple):
     name: str  # its class in places.css
     heading: str
-    note: str
-    entries: Sequence[Entry]
+    note: str = ""
 
 
 def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
@@ -42,7 +41,7 @@ def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
         _heading("rank", "#", "", ' aria-sort="ascending"'),
         _heading("place", briefing.by.replace("_", " "), ""),
         f'<th class="chart">Last 8 weeks<small>{"and the next 4" * ahead}</small></th>',
-        *(_heading(column.name, column.heading, column.note) for column in columns),
+        *(_heading(*column) for column in columns),
     ]
     totals, places = list[str](), list[str]()
     for row, (name, x) in enumerate(briefing.items()):
@@ -53,7 +52,7 @@ def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
             f'<th class="place" scope="row"><bdi>{inline(names[name])}</bdi>'
             f"{_small(*notes)}{_small(counted(len(warnings), 'warning'), 'paper') * bool(warnings)}"
             f'</th><td class="chart">{_small_chart(x, ahead)}</td>'
-            + "".join(_cell(column.name, column.entries[row]) for column in columns)
+            + "".join(_cell(column.name, entries[row]) for column, entries in columns.items())
             + f"{_warnings(warnings)}</tr>"
         )
     return Markup(
@@ -69,7 +68,7 @@ def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
 def plain(briefing: Briefing, names: Sequence[str]) -> TextTable:
     """The same figures for some places, without charts or sorting."""
     columns = _columns(briefing, names)
-    cells = ([f"{x.text}\n{x.note}" for x in column.entries] for column in columns)
+    cells = ([f"{x.text}\n{x.note}" for x in entries] for entries in columns.values())
     warnings = (str(len(briefing[name].current_warnings)) for name in names)
     return TextTable(
         [briefing.by, *(f"{column.heading}\n{column.note}" for column in columns), "Warnings"],
@@ -77,29 +76,14 @@ def plain(briefing: Briefing, names: Sequence[str]) -> TextTable:
     )
 
 
-def _columns(briefing: Briefing, names: Sequence[str]) -> list[PlaceColumn]:
+def _columns(briefing: Briefing, names: Sequence[str]) -> dict[PlaceColumn, list[Entry]]:
     """Those in which any of the places has something."""
-    on, week = f"on {wording.day(briefing.date)}", "last 7 days"
-    headings = [
-        ("chance", "Chance of rising", ""),
-        ("r", "Growth a week", on),
-        ("r", "R now", on),
-        ("week", briefing.labels.weekly, week),
-        ("rate", "Per 100,000", week),
-        ("change", "Change", "on the week before"),
-        ("next", "Next 7 days", "forecast"),
-        ("fourth", "Fourth week", "forecast"),
-        ("was", "Last time", ""),
-        ("fared", "Last forecast", "and what was observed"),
-    ]
-    rows = (_entries(briefing[name], briefing.labels, briefing.date) for name in names)
-    columns = zip(headings, zip(*rows, strict=True), strict=True)
-    return [PlaceColumn(*head, each) for head, each in columns if any(x.text for x in each)]
+    rows = [_entries(briefing[name], briefing) for name in names]
+    columns = {column: [row[column] for row in rows] for column in rows[0]}
+    return {column: each for column, each in columns.items() if any(x.text for x in each)}
 
 
-def _entries(x: PlaceRow, labels: Labels, usual_date: str) -> list[Entry]:
-    """A row, under the headings of `_columns`."""
-
+def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
     def of_week(value: float | None, words: Callable[[float], str]) -> Entry:
         return Entry() if value is None else Entry(words(value), x.last_week_is or "", value)
 
@@ -108,18 +92,22 @@ def _entries(x: PlaceRow, labels: Labels, usual_date: str) -> list[Entry]:
             return Entry()
         return Entry(labels.amount(week.median), labels.between(*week[1:]), week.median)
 
-    now = _now(x, usual_date)
-    return [
-        _chance(x),
-        *((now, Entry()) if x.growth else (Entry(), now)),
-        of_week(x.last_week, lambda count: labels.amount(count, exact=True)),
-        of_week(x.per_100000, lambda rate: f"{rate:,.{int(rate < 100)}f}"),
-        of_week(x.change, wording.change),
-        forecast(x.ahead.next_week if x.ahead else None),
-        forecast(x.ahead.fourth_week if x.ahead else None),
-        _previous_r(x),
-        _fared(x, labels),
-    ]
+    labels, now, on = briefing.labels, _now(x, briefing.date), f"on {wording.day(briefing.date)}"
+    count = of_week(x.last_week, lambda count: labels.amount(count, exact=True))
+    rate = of_week(x.per_100000, lambda rate: f"{rate:,.{int(rate < 100)}f}")
+    next_week, fourth_week = x.ahead[:2] if x.ahead else (None, None)
+    return {
+        PlaceColumn("chance", "Chance of rising"): _chance(x),
+        PlaceColumn("r", "Growth a week", on): now if x.growth else Entry(),
+        PlaceColumn("r", "R now", on): Entry() if x.growth else now,
+        PlaceColumn("week", labels.weekly, "last 7 days"): count,
+        PlaceColumn("rate", "Per 100,000", "last 7 days"): rate,
+        PlaceColumn("change", "Change", "on the week before"): of_week(x.change, wording.change),
+        PlaceColumn("next", "Next 7 days", "forecast"): forecast(next_week),
+        PlaceColumn("fourth", "Fourth week", "forecast"): forecast(fourth_week),
+        PlaceColumn("was", "Last time"): _previous_r(x),
+        PlaceColumn("fared", "Last forecast", "and what was observed"): _fared(x, labels),
+    }
 
 
 def _chance(x: PlaceRow) -> Entry:
