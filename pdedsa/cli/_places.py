@@ -16,11 +16,11 @@ from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.parallel import resolve_seed
 from pdedsa.report import wording
 from pdedsa.report.folder import repeatable
+from pdedsa.report.labels import Style
 from pdedsa.report.panels.briefing import Briefing, read_previous
 from pdedsa.report.panels.fits import save_fits
 from pdedsa.report.panels.folder import INDEX, TABLE, regions_csv
 from pdedsa.report.panels.rows import PlaceRow
-from pdedsa.report.style import Style
 from pdedsa.tables.privacy import for_terminal
 from pdedsa.tables.text import counted, listed
 

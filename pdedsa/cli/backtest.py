@@ -16,9 +16,8 @@ from pdedsa.observation.streams import Streams
 from pdedsa.parallel import resolve_seed
 from pdedsa.report.backtests import against_sentence, save_backtest, verdict
 from pdedsa.report.folder import repeatable
-from pdedsa.report.panels.backtests import save_backtests
+from pdedsa.report.labels import Style
 from pdedsa.report.panels.folder import INDEX, TABLE
-from pdedsa.report.style import Style
 from pdedsa.tables.privacy import for_terminal
 
 COMMON = ("--weeks", "--first-forecast", "--by", "--against", "--out", "--seed")
@@ -78,10 +77,7 @@ def run(args: argparse.Namespace) -> None:
     with _running.running(args) as where:
         path = _running.checkpoint_path(args)
         made: Any = backtest(data, args.model, seed=seed, checkpoint=path, **keywords, **where)
-        if isinstance(made, skill.PanelBacktest):
-            save_backtests(made, args.out, args.overwrite, style, command, **where)
-        else:
-            save_backtest(made, args.out, args.overwrite, style, command)
+        save_backtest(made, args.out, args.overwrite, style, command, **where)
     _print(made, Path(args.out))
 
 

@@ -212,7 +212,7 @@ class Forecast(Band):
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        from pdedsa.report.notebook import forecast_html
+        from pdedsa.report.forecasts import forecast_html
 
         return forecast_html(self)
 

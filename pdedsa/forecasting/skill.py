@@ -180,9 +180,9 @@ class PanelBacktest(Many[Backtest]):
         Returns:
             The folder.
         """
-        from pdedsa.report.panels.backtests import save_backtests
+        from pdedsa.report.backtests import save_backtest
 
-        return save_backtests(self, folder, overwrite)
+        return save_backtest(self, folder, overwrite)
 
     def __repr__(self) -> str:
         title = f"Back-tests of {counted(len(self), 'place')}"

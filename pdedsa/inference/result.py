@@ -321,7 +321,7 @@ class Fit(Saved):
 
         A fit to individuals shows "survival" by default. `signal` draws that signal's fit.
         """
-        from pdedsa.report.fit_plots import plot_fit
+        from pdedsa.report.fit_page import plot_fit
 
         return plot_fit(self, ax, show, signal)
 
@@ -419,7 +419,7 @@ class Fit(Saved):
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        from pdedsa.report.notebook import fit_html
+        from pdedsa.report.fit_page import fit_html
 
         return fit_html(self)
 

@@ -17,7 +17,6 @@ from pdedsa.report.tables import WORKBOOK, CsvTable, Sheet, workbook
 from pdedsa.store.fits import saved_files
 
 
-
 def save_fit(fit: Fit, folder: PathLike, *, overwrite: bool = False, **extras: Any) -> Path:
     """Write `fit_files(fit, **extras)` to `folder`, whole or not at all."""
     check_output(folder, overwrite)

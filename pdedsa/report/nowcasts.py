@@ -147,7 +147,9 @@ def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Pa
         headline(made, labels),
         [
             Section("nowcast", "The nowcast", charts),
-            Section("numbers", _measure(made, length, labels), [TextTable(["Date", *HEADER], rows)]),
+            Section(
+                "numbers", _measure(made, length, labels), [TextTable(["Date", *HEADER], rows)]
+            ),
             Section("method", "How this was done", [METHOD, notes, command and Code(command)]),
         ],
         opening=[

@@ -14,7 +14,6 @@ import pytest
 import pdedsa
 from pdedsa import InputError
 from pdedsa.notes import Note
-from pdedsa.report import notebook
 from pdedsa.report.cautions import rank
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
@@ -99,7 +98,7 @@ def test_one_r_now_stands_everywhere(made_fit):
     assert "146 new ones" in json.loads(files["summary.json"])["finding"]
     assert "R was 1.46" in files["figures/rt.svg"]
     assert PlaceRow.of(fit).columns()["rt"] == 1.46
-    for page in (files["report.html"], notebook.fit_html(fit)):
+    for page in (files["report.html"], fit._repr_html_()):
         assert "1.46" in words(page)
         assert "1.39" not in words(page)
 

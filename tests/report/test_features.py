@@ -13,7 +13,7 @@ from pdedsa.inference.fitted import FinalSize, FittedLastDays, OutbreakEnd
 from pdedsa.notes import Note
 from pdedsa.process.base import Jump
 from pdedsa.process.parts import Part
-from pdedsa.report import counts, curves, effects, forecasts, headline, outbreaks
+from pdedsa.report import counts, curves, forecasts, headline, outbreaks, parameters
 from pdedsa.report.figures import Chart
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import Labels
@@ -102,14 +102,14 @@ def test_effects_are_percentages_and_a_covariates_is_for_a_round_rise(steady):
         "holiday": 1 + 0.2 * SCORES,
         "effect.rain": np.log(2) / 100 + 0 * SCORES,
     }
-    table, _ = effects.section(dataclasses.replace(fit, draws=draws, weights=None), Labels())
+    table, _ = parameters.effects(dataclasses.replace(fit, draws=draws, weights=None))
     assert [(row[0], row[2]) for row in table.rows] == [
         ("The stated change on 10 Mar 2024", "−40%"),
         ("A holiday", "0%"),
         ("rain\nfor each rise of 100", "+100%"),
     ]
     assert ["may be none" in row[3] for row in table.rows] == [False, True, False]
-    assert not list(effects.section(steady, Labels()))
+    assert not list(parameters.effects(steady))
 
 
 def test_a_part_that_the_report_has_never_heard_of_is_explained(steady):
@@ -125,7 +125,7 @@ def test_a_part_that_the_report_has_never_heard_of_is_explained(steady):
         draws=steady.draws | {"tests": np.full(len(steady.weights), 1.5)},
         marks={"test_shortage": steady.cases.dates[[3]]},
     )
-    [table] = effects.section(fit, Labels())
+    [table] = parameters.effects(fit)
     assert table.rows[0][:3] == ["Twice as many tests", "Reports", "+50%"]
     assert "Twice as many tests <small>tests</small>" in fit._repr_html_().replace("<br>", " ")
     assert dates(marks(counts.plot(fit, Labels()))["Test shortage"]) == ["2024-03-04"]

@@ -12,12 +12,11 @@ from pdedsa import InputError, Varying
 from pdedsa.data.many import Many
 from pdedsa.files import write_folder, write_new
 from pdedsa.inference.fitted import FittedLastDays
-from pdedsa.report import notebook
+from pdedsa.report.labels import Style
 from pdedsa.report.panels.briefing import Briefing, read_briefing, read_previous
 from pdedsa.report.panels.fits import add_forecasts, index_files, summary_file
 from pdedsa.report.panels.page import notebook_html
 from pdedsa.report.panels.rows import Ahead, PlaceRow, Range
-from pdedsa.report.style import Style
 
 HOSTILE = [
     "<script>document.title='run'</script>",
@@ -74,7 +73,7 @@ def test_a_forecasts_weeks_are_quantiles_of_its_paths_totals():
         assert [record[key + end] for end in ("_lower", "", "_upper")] == pytest.approx(expected)
     assert PlaceRow.of(fit, fit.forecast(5, paths=50, seed=1)).columns()["next_week"] is None
     json.dumps(record, allow_nan=False)
-    assert "expect about" in notebook.forecast_html(forecast)
+    assert "expect about" in forecast._repr_html_()
 
 
 def test_places_are_ranked_and_a_total_is_not_counted_among_them(made_fit):

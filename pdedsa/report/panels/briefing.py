@@ -13,10 +13,9 @@ from pdedsa.data.many import Many
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.report import headline
-from pdedsa.report.labels import Labels, labels_for
+from pdedsa.report.labels import Labels, Style, labels_for
 from pdedsa.report.panels.previous import ByPlace, changes, compared
 from pdedsa.report.panels.rows import PlaceRow
-from pdedsa.report.labels import Style
 
 BRIEFING = "briefing.json"
 _OPTIONS = ("title", "unit", "report", "excel")  # of a `Style`, that bear on the page for all

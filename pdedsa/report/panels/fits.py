@@ -16,13 +16,13 @@ from pdedsa.forecasting.request import DAYS, Request
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.panels.fitting import FIT_SECONDS
 from pdedsa.report.folder import fit_files
+from pdedsa.report.labels import PLAIN, Style
 from pdedsa.report.page import Files
 from pdedsa.report.panels import page
 from pdedsa.report.panels.briefing import BRIEFING, Briefing, read_briefing, read_previous
 from pdedsa.report.panels.folder import INDEX, ROW, TABLE, listing, regions_csv, write_places
 from pdedsa.report.panels.previous import ByPlace
 from pdedsa.report.panels.rows import Ahead, PlaceRow
-from pdedsa.report.labels import PLAIN, Style
 from pdedsa.report.tables import WORKBOOK, workbook
 from pdedsa.store import FORMAT_VERSION, series_file
 

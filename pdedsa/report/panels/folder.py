@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from pdedsa.data.many import Many, map_places
 from pdedsa.files import csv_text, folder_names, write_new
 from pdedsa.report.drawing.text import one_line
-from pdedsa.report.page import Block, Bullets, Code, Files, Link, Page, Section
 from pdedsa.report.labels import Style
+from pdedsa.report.page import Block, Bullets, Code, Files, Link, Page, Section
 from pdedsa.tables.text import counted
 
 T = TypeVar("T")
