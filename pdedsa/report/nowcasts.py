@@ -138,6 +138,7 @@ def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Pa
     columns = table_columns(made, length)
     last = range(len(columns["date"]))[::-1][: LISTED[spacing]]
     rows = [[wording.day(columns["date"][k]), *_cells(columns, k)] for k in last]
+    table = TextTable(["Date", *HEADER], rows)
     reported, median, interval, share = _cells(weekly, -1)
     period = _period(made, weekly["date"][-1], days)
     tiles = [("Reported so far", reported, period), ("Nowcast", median, f"95% interval {interval}")]
@@ -147,9 +148,7 @@ def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Pa
         headline(made, labels),
         [
             Section("nowcast", "The nowcast", charts),
-            Section(
-                "numbers", _measure(made, length, labels), [TextTable(["Date", *HEADER], rows)]
-            ),
+            Section("numbers", _measure(made, length, labels), [table]),
             Section("method", "How this was done", [METHOD, notes, command and Code(command)]),
         ],
         opening=[
