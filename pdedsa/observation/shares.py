@@ -122,7 +122,7 @@ class Drift(Scaling):
     def over(cls, first: np.datetime64, last: np.datetime64, start: Normal) -> "Drift":
         steps = math.ceil(int((last - first).astype(int)) / KNOT_DAYS)
         days = np.append(KNOT_DAYS * np.arange(-steps, 1), AHEAD)
-        return cls(after(last, days), steps + 1, start, STEP_PRIOR, PERSISTENCE)
+        return cls(after(last, days), steps + 1, start)
 
     @property
     def central(self) -> float:

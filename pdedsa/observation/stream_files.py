@@ -55,12 +55,7 @@ def read_signals(
     for key in reading.keys() - set(_READING):
         raise InputError(f"read_signals has no keyword {key!r}. {suggestion(key, _READING)}")
     tables, beside = _tables(signals)
-    reader = _SignalReader(path, Path(folder or beside), by, reading)
-    streams: dict[str, Stream] = {}
-    for name, table in tables.items():
-        with about(name):
-            streams[name] = reader.stream(name, table, is_first=not streams)
-    return Streams(streams)
+    return Streams(_SignalReader(Path(folder or beside), path, by, reading).streams(tables))
 
 
 def streams_of(data: Any, signals: Stated | None, **reading: Any) -> Streams:
@@ -78,10 +73,7 @@ def streams_of(data: Any, signals: Stated | None, **reading: Any) -> Streams:
         data = read_cases(data, **reading)
     name = data.kind if isinstance(data, Measurements) else "cases"
     tables, folder = _tables({name: Stream()} if signals is None else signals)
-    reader, streams = _SignalReader(None, folder, None, {}), {}
-    for key, table in tables.items():
-        with about(key):
-            streams[key] = reader.stream(key, table, is_first=False)
+    streams = _SignalReader(folder).streams(tables, reads_first=False)
     first, own = next(iter(streams.items()))
     if own.data is data:
         return Streams(streams)
@@ -119,12 +111,20 @@ def _tables(signals: Any) -> tuple[Mapping[str, Any], Path]:
 
 @dataclasses.dataclass(frozen=True)
 class _SignalReader:
-    path: Any
     folder: Path
-    by: str | None
-    reading: Mapping[str, Any]
+    path: Any = None
+    by: str | None = None
+    reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
-    def stream(self, name: str, table: Any, is_first: bool) -> Stream:
+    def streams(self, tables: Mapping[str, Any], reads_first: bool = True) -> dict[str, Stream]:
+        """With `reads_first`, the first takes its data from `path` even if it names no column."""
+        found: dict[str, Stream] = {}
+        for name, table in tables.items():
+            with about(name):
+                found[name] = self._stream(name, table, reads_first and not found)
+        return found
+
+    def _stream(self, name: str, table: Any, is_first: bool) -> Stream:
         if isinstance(table, Stream):
             if table.data is not None or not is_first:
                 return table
@@ -166,7 +166,7 @@ class _SignalReader:
         if path is None:
             raise InputError("it names no file, and there is no file or data frame of cases.")
         reading = self._inherited(table, path, is_first)
-        column = reading.pop("count_column", None) if column is None else column
+        column = reading.get("count_column") if column is None else column
         reading |= {key: table[key] for key in _READING if key in table}
         reading.pop("count_column", None)
         columns = column if isinstance(column, list) else [column or ""]

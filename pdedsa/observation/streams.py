@@ -194,10 +194,11 @@ class Streams(Mapping[str, Stream]):
         changed: dict[str, Stream] = {}
         for name, stream in self.items():
             try:
-                data = None if stream.data is None else change(stream.data)
-            except InputError as error:
+                with about(name):
+                    data = None if stream.data is None else change(stream.data)
+            except InputError:
                 if name in self.lineage(next(iter(self))):
-                    raise InputError(f"The signal {name!r}: {error}") from None
+                    raise
                 data = None
             changed[name] = dataclasses.replace(stream, data=data)
 

@@ -333,8 +333,10 @@ class Daily(Process):
         return state | {CHOICE: choices}
 
     def jumps(self, state: Values) -> tuple[Jump, ...]:
-        own = OwnIntervals(self, state).stretched() if self.intervals else state
-        return tuple(x for term in self.terms if isinstance(term, Jumps) for x in term.found(own))
+        terms = [term for term in self.terms if isinstance(term, Jumps)]
+        if terms and self.intervals:
+            state = OwnIntervals(self, state).stretched()
+        return tuple(jump for term in terms for jump in term.found(state))
 
     def branching(self, state: Values) -> Branching | None:
         if self.chance is None:
