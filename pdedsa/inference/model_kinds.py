@@ -25,7 +25,7 @@ from pdedsa.observation.levels import ALL
 from pdedsa.observation.shares import CaseShare, Drift, UncertainShare
 from pdedsa.process import Calendar, Process
 from pdedsa.process.daily import daily_kind
-from pdedsa.process.transport import Transport, follows_the_paper
+from pdedsa.process.transport import Transport
 
 if TYPE_CHECKING:
     from pdedsa.inference.problem import Problem
@@ -88,11 +88,9 @@ class VaryingKind:
             completeness=stated.completeness,
             drop_last=stated.drop_last or 0,
         )
-        origin, days, _, skipped = rough.calendar
+        lookback, imports = rough.lookback(), rough.imports()
         process = daily_kind(model).of(
-            *(model, origin, days, skipped, rough.lookback(), rough.anchor),
-            imports=rough.imports(),
-            offspring=problem.offspring,
+            model, rough.calendar, lookback, rough.anchor, imports, problem.offspring
         )
         terms = tuple(x.part(x.stated, process) for x in problem.terms_on("transmission"))
         process = replace(process, terms=terms) if terms else process
@@ -152,15 +150,15 @@ class StatedKind:
                 "the varying model, or take every case as local with "
                 f"{option('imported', 'ignore')}."
             )
-        lookback = rough.lookback(model.recovery)
-        process = Transport.of(
-            *(model, rough.calendar.origin, rough.calendar.days, lookback, rough.anchor),
-            instant=not lookback and follows_the_paper(model),
+        return Transport.of(
+            model,
+            rough.calendar,
+            rough.lookback(model.recovery),
+            rough.anchor,
             population=people,
             share=rough.share or 1.0,
+            counts_cases=rough.share is not None or rough.level.infections != ALL,
         )
-        counts_cases = rough.share is not None or rough.level.infections != ALL
-        return replace(process, counts_cases=counts_cases)
 
     def finished(self, assembly: Assembly) -> Assembly:
         return as_one_outbreak(assembly, self.model.start_date is not None)

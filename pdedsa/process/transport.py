@@ -55,28 +55,28 @@ class Transport(Process):
     counts_cases: bool = True  # False where signals count the infections, and `share` is no share
 
     @classmethod
-    def of(
-        cls,
-        model: Model,
-        origin: datetime.date,
-        days: int,
-        lookback: int,
-        anchor: Anchor,
-        *,
-        instant: bool,
-        population: float | None = None,
-        share: float = 1.0,
-    ) -> "Transport":
+    def of(cls, model: Model, span: Calendar, lookback: int, anchor: Anchor, **fields: Any) -> Self:
+        """For data on the days of `span`. A model without a date starts `lookback` days before."""
         if not model.priors:
             raise InputError("The model has no priors, so there is nothing to fit.")
-        model = _dated(model, origin, lookback)
+        origin, uptake = span.origin, getattr(model.vaccination, "uptake", None)
+        instant = not lookback and _follows_the_paper(model)
+        if model.start_date is None:
+            start = origin - datetime.timedelta(lookback)
+            if lookback and (model.transmission or callable(uptake) or isinstance(uptake, str)):
+                raise InputError(
+                    "With a reporting delay the model must start before the cases, which would "
+                    "move its transmission or uptake in time. Give it a start_date, such as "
+                    f"{start}."
+                )
+            model = dataclasses.replace(model, start_date=start)
         lead = (origin - model.start_date).days
         if not 0 <= lead <= MOST_LEAD:
             raise InputError(
                 f"The model's start_date is {model.start_date}, but the cases begin on "
                 f"{origin}. It must be that day, or up to {MOST_LEAD} days before it."
             )
-        return cls(model, Calendar(origin, days, -lead), instant, population, share, anchor)
+        return cls(model, Calendar(origin, span.days, -lead), instant, anchor=anchor, **fields)
 
     @property
     def reported_share(self) -> float | None:
@@ -290,21 +290,8 @@ def _distinct(values: Values) -> tuple[Values, Ints]:
 _paper = functools.cache(Model.paper)
 
 
-def follows_the_paper(model: Model) -> bool:
+def _follows_the_paper(model: Model) -> bool:
     """Whether it is built on the paper's presets, and so keeps the paper's i(d) for a day."""
     paper, uptake = _paper(), getattr(model.vaccination, "uptake", None)
     same_durations = (model.contact, model.recovery) == (paper.contact, paper.recovery)
     return same_durations or (isinstance(uptake, str) and uptake == "paper")
-
-
-def _dated(model: Model, origin: datetime.date, lookback: int) -> Model:
-    if model.start_date is not None:
-        return model
-    start = origin - datetime.timedelta(lookback)
-    uptake = getattr(model.vaccination, "uptake", None)
-    if lookback and (model.transmission or callable(uptake) or isinstance(uptake, str)):
-        raise InputError(
-            "With a reporting delay the model must start before the cases, which would move "
-            f"its transmission or uptake in time. Give it a start_date, such as {start}."
-        )
-    return dataclasses.replace(model, start_date=start)

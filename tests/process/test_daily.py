@@ -13,7 +13,7 @@ from pdedsa.inference.building import assemble
 from pdedsa.inference.posterior import Posterior
 from pdedsa.inference.stating import problem_of
 from pdedsa.model.parts import Transmission
-from pdedsa.process import Anchor, Change
+from pdedsa.process import Anchor, Calendar, Change
 from pdedsa.process.daily import Mixed, daily_kind
 from pdedsa.process.daily.mixed import radius
 from pdedsa.samplers.hmc.laplace import Laplace
@@ -51,7 +51,7 @@ def beside_the_solver(parts, change=None, transmission=None):
     exact = pdedsa.solve(Model(R0=R0, rho=1e-7, transmission=transmission, **parts), DAYS)
     model = Varying(delay=0, population=None if "groups" in parts else 1.1e7, **parts)
     anchor = Anchor(np.ones(1), 1.0, np.ones(DAYS), 1.0)
-    process = daily_kind(model).of(model, ORIGIN, DAYS, START, 0, anchor)
+    process = daily_kind(model).of(model, Calendar(ORIGIN, DAYS, START, START), 0, anchor)
     state = {
         "knots": np.full((1, len(process.basis().starts)), np.log(R0)),
         "level": np.log(1.1e7 * np.diff(exact.infections)[[START - 1]]),
@@ -110,3 +110,10 @@ def test_the_radius_is_numpys_however_weakly_groups_mix(coupling):
     matrix, rows = np.eye(4) + coupling * rng.random((4, 4)), rng.uniform(0.5, 1, (6, 4, 9))
     right = np.abs(np.linalg.eigvals(rows.transpose(0, 2, 1)[..., None] * matrix)).max(axis=-1)
     assert radius(matrix, rows) == pytest.approx(right, rel=1e-3)
+
+
+def test_the_latent_period_is_told_right_after_the_interval_that_it_comes_before():
+    model = Varying(generation=Gamma(mean=5, sd=2), latent=Gamma(mean=2, sd=1))
+    said = pdedsa.fit([round(50 * 1.05**day) for day in range(30)], model, seed=1).assumptions
+    [place] = [k for k, x in enumerate(said) if x.startswith("A latent period comes before it")]
+    assert said[place - 1].startswith("The generation interval")

@@ -5,7 +5,6 @@ over its central value. Counts fix the growth rate, and log R is nearly that tim
 """
 
 import dataclasses
-import datetime
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -84,16 +83,14 @@ class Daily(Process):
     def of(
         cls,
         model: Varying,
-        origin: datetime.date,
-        days: int,
-        skipped: int,
+        span: Calendar,
         lookback: int,
         anchor: Anchor,
-        *,
         imports: Imports | None = None,
         offspring: float = OFFSPRING,
     ) -> "Daily":
-        """With no terms. They are made from it, and then take their place by `replace`."""
+        """For data on the days of `span`. Terms are made from it, and then added by `replace`."""
+        origin, days, _, skipped = span
         if days - skipped > MOST_DAYS:
             raise InputError(
                 f"The cases span {days - skipped:,} days, and a changing transmission can "
