@@ -72,6 +72,9 @@ class Batch:
     def quantity(self, name: str) -> Floats:
         """Each draw's value of a parameter, or of "R0", "recovery.mean", "contact.q0.9" etc."""
         derived.check_name(self._model, name)
+        return self._column(name)
+
+    def _column(self, name: str) -> Floats:
         values = self._values[name] if name in self._values else self._bound._quantity(name)
         return np.full(self._size, values, dtype=float)
 
@@ -84,7 +87,7 @@ class Batch:
         for part in derived.DURATIONS:
             if getattr(model, part) is not None:
                 names += [f"{part}.mean", f"{part}.sd"]
-        return {name: self.quantity(name) for name in dict.fromkeys(names)}
+        return {name: self._column(name) for name in dict.fromkeys(names)}
 
 
 def _columns(model: Model, values: Mapping[str, Any]) -> tuple[dict[str, Floats], int]:

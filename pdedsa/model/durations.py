@@ -140,13 +140,9 @@ class Duration(Distribution):
         """The scale in days, as in scipy.stats."""
         return self._given["scale"] if "scale" in self._given else self._standard[1]
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """The mean, in days."""
-        return self._mean
-
-    @cached_property
-    def _mean(self) -> Any:
         if "mean" in self._given:
             return self._given["mean"]
         shape, scale = self._standard

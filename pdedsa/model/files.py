@@ -35,8 +35,8 @@ from pdedsa.model.priors import (
 from pdedsa.tables.text import decoded
 
 LARGEST_FILE = 1 << 20
-_INTERVALS = {"uniform": Uniform, "loguniform": LogUniform}
-_PRIORS = (*_INTERVALS, "normal", *FAMILIES)
+_OF_TWO_NUMBERS = {"uniform": Uniform, "loguniform": LogUniform, "normal": Normal}
+_PRIORS = (*_OF_TWO_NUMBERS, *FAMILIES)
 _PARAMETERS = sum(LogNormal._FORMS, ())  # which has those of every family
 _PEOPLE = ("initial_susceptible.counts", "groups.population")  # kept as pairs, and filed by name
 _TABLES = (*_PEOPLE, "groups.contacts", "groups.census")  # each may be a file
@@ -57,7 +57,9 @@ def read_toml(path: str | os.PathLike[str], what: str) -> dict[str, Any]:
         text = decoded(raw)[0].replace("\N{NO-BREAK SPACE}", " ")
         return tomllib.loads("\n".join(text.splitlines()))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        is_escape = "\\" in str(error) or "hex value" in str(error)
+        hint = " Put a path with backslashes in single quotes." if is_escape else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 
 def check_keys(table: Any, place: str, known: Iterable[str]) -> None:
@@ -178,12 +180,11 @@ def read_value(value: Any, name: str) -> Any:
         return _family(kind, numbers, f"{name}.{kind}")
     if kind == "normal":
         check_keys(numbers, place, ("mean", "sd"))
-    elif not (isinstance(numbers, list) and len(numbers) == 2):
+        numbers = [numbers.get("mean"), numbers.get("sd")]
+    if not (isinstance(numbers, list) and len(numbers) == 2):
         raise InputError(f"Write {place} as {kind} = [low, high].")
     with refused_as(name):
-        if kind == "normal":
-            return Normal(numbers.get("mean"), numbers.get("sd"))
-        return _INTERVALS[kind](*numbers)
+        return _OF_TWO_NUMBERS[kind](*numbers)
 
 
 def _scipy(table: dict[str, Any], name: str) -> Any:

@@ -51,17 +51,17 @@ class Uptake:
         labels = map(age_label, bands) if bands else names
         pairs = [*zip(labels, groups.sizes.tolist(), strict=True)] if groups else []
         everyone, own = dict(pairs), [dict([pair]) for pair in pairs] or [{}]
+        is_own = isinstance(vaccination.uptake, ByGroup)  # so that a file is one group's
         self._each: list[Any] = []
         files: list[DoseUptake] = []
         dosed = functools.partial(_Dosed, start_date, vaccination.days_after_file)
         for uptake, group in zip(stated, own, strict=True):
             if isinstance(uptake, Doses):
-                if isinstance(vaccination.uptake, ByGroup):
-                    uptake = dosed(of_all_ages(uptake), _ageless(group))
+                if is_own or (names and not bands and people is None):
+                    total = sum((group if is_own else everyone).values())
+                    uptake = dosed(of_all_ages(uptake), InitialSusceptible({"0+": total}))
                 elif bands:
                     uptake = dosed(uptake, InitialSusceptible(everyone), group)
-                elif names and people is None:
-                    uptake = dosed(of_all_ages(uptake), _ageless(everyone))
                 else:
                     uptake = dosed(uptake, people)
                 files.append(uptake.splines)
@@ -119,10 +119,6 @@ class Uptake:
 def _as_in_the_paper(vaccination: Vaccination, dosed: "_Dosed") -> bool:
     """Whether the plain solver would take these doses, and let people age from band to band."""
     return vaccination.mode == "paper" and not dosed.left(0.0) < 1 - 1e-15
-
-
-def _ageless(people: dict[str, float]) -> InitialSusceptible:
-    return InitialSusceptible({"0+": sum(people.values())})
 
 
 class _Dosed:

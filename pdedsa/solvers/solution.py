@@ -181,15 +181,14 @@ class Solution:
 
 def solution_of(source: Model | Batch, found: SolvedCurves, rtol: float, **more: Any) -> Solution:
     """With the fields that the curves give, and `more`. A model's has no axis of draws."""
-    model, rows = model_of(source), slice(None) if isinstance(source, Batch) else 0
-    each = {"error": found.error, "steps": found.steps, "converged": found.error <= rtol}
-    more |= each if isinstance(source, Batch) else {name: x.item() for name, x in each.items()}
-
-    def curves(columns: Mapping[str, Floats], at: Any) -> dict[str, Any]:
-        return {k: x[at] for k, x in columns.items() if model.recovery or k not in ("I", "R")}
-
-    by_group = {
-        group: Solution(model=source, **more, **curves(found.by_group, (k, rows)))
-        for k, group in enumerate(model.groups.names if model.groups else ())
-    }
-    return Solution(model=source, **more, **curves(found.columns, rows), by_group=by_group)
+    model, is_batch = model_of(source), isinstance(source, Batch)
+    rows = slice(None) if is_batch else 0
+    error, steps = (x if is_batch else x.item() for x in (found.error, found.steps))
+    more.update(model=source, error=error, steps=steps, converged=error <= rtol)
+    names = found.columns.keys() - (() if model.recovery else ("I", "R"))
+    by_group = {}
+    for k, group in enumerate(model.groups.names if model.groups else ()):
+        more.update({name: found.by_group[name][k, rows] for name in names})
+        by_group[group] = Solution(**more)
+    more.update({name: found.columns[name][rows] for name in names})
+    return Solution(**more, by_group=by_group)

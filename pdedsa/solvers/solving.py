@@ -138,9 +138,10 @@ def _renewal(source: Model | Batch, days: int, rtol: float) -> Solution:
         fields["_reproduction"] = functools.partial(general_reproduction, source, at_risk)
     else:
         found = renewal.curves(source, days, rtol, CURVES)
-    if not (found.error <= rtol).all():
+    solution = solution_of(source, found, rtol, solver="renewal", **fields)
+    if not (solution.converged is True or np.all(solution.converged)):
         warnings.warn(_shortfall(source, found, rtol), AccuracyWarning, stacklevel=3)
-    return solution_of(source, found, rtol, solver="renewal", **fields)
+    return solution
 
 
 def _shortfall(source: Model | Batch, found: SolvedCurves, rtol: float) -> str:

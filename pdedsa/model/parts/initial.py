@@ -1,5 +1,7 @@
 """The ages of the people at day 0."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Mapping

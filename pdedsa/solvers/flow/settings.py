@@ -1,16 +1,18 @@
 """What the user may choose of the flow solver, and what is fixed."""
 
-import numbers
+import math
 from dataclasses import dataclass
 
 from pdedsa.errors import InputError, suggestion
 from pdedsa.limits import whole_number
+from pdedsa.model.priors import Domain, number
 
 SCHEMES = ("corrected", "published")
 FEWEST_NODES = 16
 SMALLEST_STEP = 1e-5  # days
 MOST_FORCED_STEPS = 5000  # smallest steps that miss the tolerances, as a few do just after a jump
 FIRST_STEP = 0.1  # days; every later step is this times a power of two, or ends at a stop
+_TOLERANCE = Domain("a number above 0 and below 1", 0.0, math.nextafter(1, 0), includes_low=False)
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,7 @@ class FlowSettings:
             raise InputError(f"Unknown scheme {self.scheme!r}. {suggestion(self.scheme, SCHEMES)}")
         object.__setattr__(self, "nodes", whole_number("nodes", self.nodes, FEWEST_NODES))
         for name in ("step_atol", "step_rtol"):
-            value = getattr(self, name)
-            if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
-                raise InputError(f"{name} must be a number above 0 and below 1, not {value!r}.")
-            object.__setattr__(self, name, float(value))
+            object.__setattr__(self, name, number(name, getattr(self, name), _TOLERANCE))
 
     @property
     def corrected(self) -> bool:

@@ -45,7 +45,7 @@ class GeneralEquations:
     def __init__(self, source: Model | Batch, days: int, rtol: float, per_day: int) -> None:
         self._equations = equations = Equations(source, columns=True)
         self._model = model = equations.model
-        self._days, self._rtol, self._per_day = days, rtol, per_day
+        self._days, self._rtol = days, rtol
         self._count = len(source) if isinstance(source, Batch) else 1
         self._names = model.groups.names if model.groups else ()
         self._kinds, self._kind_of = contact_kinds(model.transmission, self._names)
@@ -54,11 +54,11 @@ class GeneralEquations:
             self._mixing = model.groups.mixing.reshape(-1, *self._kind_of.shape)
         self._strength = np.reshape(1.0 if model.contact else model.R0, (-1, 1))
         self._tail = TAIL_SHARE * rtol / max(days / 100, 1)
-        self._uptake, self.error = None, 0.0
+        self._uptake = None
         if campaign := model.vaccination:
             people = model.initial_susceptible
             self._uptake = Uptake(campaign, model.groups, people, model.start_date, days, rtol)
-            self.error = self._uptake.error
+        self.error = self._uptake.error if self._uptake else 0.0
         self._made: tuple[int, bool] | None = None
         self._times = np.arange(days * per_day + 1)[None] / per_day
 
