@@ -10,7 +10,7 @@ from pdedsa.inference.model_kinds import kind_of, own_priors
 from pdedsa.inference.result import Fit
 from pdedsa.model.quantiles import of_sorted, quantiles
 from pdedsa.notes import Note
-from pdedsa.tables.text import counted
+from pdedsa.tables.text import counted, listed
 
 # A posterior is still its prior if it is nearly as wide, and their distribution functions
 # nowhere differ by more than this (or than chance would make them, with few draws).
@@ -25,6 +25,10 @@ _FEW_DRAWS, _ENOUGH_DRAWS = 50, 10_000
 _FEW_COUNTS = 8  # to tell a shape from a line
 _NOISE = 5.0  # times a Poisson count's variance, within which a line misses by chance
 _STALE_DAYS = 7
+_ONE_PRIOR = "its posterior is still its prior. Read its value as an assumption, not a finding."
+_SEVERAL_PRIORS = (
+    "the posterior of each is still its prior. Read their values as assumptions, not findings."
+)
 
 
 def general_warnings(fit: Fit) -> list[str]:
@@ -41,7 +45,11 @@ def general_warnings(fit: Fit) -> list[str]:
         names = [name for name in priors if name in fit.draws and name in fit.prior_draws]
         thinned = {name: values[some] for name, values in fit.draws.items()}
         fit = dataclasses.replace(fit, draws=thinned, weights=fit.weights[some])
-        found.append(_prior_warning([name for name in names if _is_still_prior(fit, name)]))
+        if same := [name for name in names if _is_still_prior(fit, name)]:
+            found.append(
+                f"The data say almost nothing about {listed(same, len(same))}: "
+                + (_ONE_PRIOR if len(same) == 1 else _SEVERAL_PRIORS)
+            )
         found += [_bound_warning(fit, name, priors[name].support) for name in names]
     return [sentence for sentence in found if sentence]
 
@@ -99,45 +107,36 @@ def _stale_warning(fit: Fit) -> Note | None:
 def _misfit_warning(fit: Fit) -> Note | None:
     if (compared := _against_line(fit)) is None:
         return None
-    said = _like_a_line(fit, *compared) or _far_off(fit, *compared)
-    return Note(said, "recent") if said else None
-
-
-def _like_a_line(fit: Fit, misses: Floats, line: Floats) -> str | None:
-    is_noise = np.mean(line**2) < _NOISE * np.nanmean(fit.cases.counts) or not _in_runs(misses)
+    (misses, line), varies = compared, fit.model.transmission_varies
+    in_runs = _in_runs(misses)
+    is_noise = np.mean(line**2) < _NOISE * np.nanmean(fit.cases.counts) or not in_runs
     # A line plus noise is no fault in an estimate of R(t), nor where the escapes are evidence.
-    varies = fit.model.transmission_varies
-    if not _no_better(misses, line) or (is_noise and (varies or fit.whole_outbreak)):
+    if _no_better(misses, line) and not (is_noise and (varies or fit.whole_outbreak)):
+        said = (
+            f"The fit is no better than a straight line through the cases (RMSE {_size(misses)} "
+            f"against {_size(line)})."
+        )
+        if not in_runs:
+            return Note(f"{said} Such data say little about this model's parameters.", "recent")
+        said += " It misses their rise and fall, so its estimates may mislead."
+        remedy = " The varying model, whose transmission can change, may do better."
+        return Note(said if varies else said + remedy, "recent")
+    # ABC has no model of the noise, and keeps its nearest curves however far away they are.
+    if fit.has_noise or not in_runs or _rms(misses) < _FOLLOWS * _rms(line):
         return None
-    start = (
-        f"The fit is no better than a straight line through the cases (RMSE {_size(misses)} "
-        f"against {_size(line)})."
-    )
-    if not _in_runs(misses):
-        return f"{start} Such data say little about this model's parameters."
-    said = f"{start} It misses their rise and fall, so its estimates may mislead."
-    remedy = "The varying model, whose transmission can change, may do better."
-    return said if varies else f"{said} {remedy}"
-
-
-def _far_off(fit: Fit, misses: Floats, line: Floats) -> str | None:
-    """ABC has no model of the noise, and keeps its nearest curves however far away they are."""
-    if fit.has_noise or not _in_runs(misses) or _rms(misses) < _FOLLOWS * _rms(line):
-        return None
-    return (
+    said = (
         "Even the best curve stays above or below the cases for long stretches (RMSE "
         f"{_size(misses)}; a line has {_size(line)}), so the estimates may mislead. Try more "
         "draws, wider priors, or the varying model."
     )
+    return Note(said, "recent")
 
 
 def _against_line(fit: Fit) -> tuple[Floats, Floats] | None:
     """What the fit, and the least-squares line in cases a day, miss each known count by."""
     cases = fit.cases
-    if fit.of_records:
-        return None
     used = ~np.isnan(cases.counts) & ~fit.set_aside
-    if used.sum() < _FEW_COUNTS:
+    if fit.of_records or used.sum() < _FEW_COUNTS:
         return None
     counts, lengths = cases.counts[used], (cases.ends - cases.starts)[used]
     design = np.column_stack([lengths, lengths * (cases.starts + cases.ends)[used] / 2])
@@ -161,20 +160,6 @@ def _rms(values: Floats) -> float:
 def _size(misses: Floats) -> str:
     rms = _rms(misses)
     return f"{rms:,.0f}" if rms >= 100 else f"{rms:.3g}"
-
-
-def _prior_warning(names: list[str]) -> str | None:
-    if not names:
-        return None
-    if len(names) == 1:
-        return (
-            f"The data say almost nothing about {names[0]}: its posterior is still its prior. "
-            "Read its value as an assumption, not a finding."
-        )
-    return (
-        f"The data say almost nothing about {', '.join(names[:-1])} and {names[-1]}: the "
-        "posterior of each is still its prior. Read their values as assumptions, not findings."
-    )
 
 
 def _bound_warning(fit: Fit, name: str, support: tuple[float, float]) -> str | None:

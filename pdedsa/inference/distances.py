@@ -53,10 +53,7 @@ class Scorer:
     rtol = RTOL
 
     def __init__(
-        self,
-        assembly: Assembly,
-        distance: str | Distance = "rmse",
-        flow: FlowSettings | None = None,
+        self, assembly: Assembly, distance: str | Distance, flow: FlowSettings | None
     ) -> None:
         if not callable(distance) and distance not in list(DISTANCES):
             raise InputError(f"Unknown distance {distance!r}. {suggestion(distance, DISTANCES)}")
@@ -69,6 +66,8 @@ class Scorer:
         self.known = slice(None) if signal.used.all() else signal.used
         self.observed = signal.observed[self.known]
         self.block = int(np.clip(BLOCK_VALUES // self.days, 64, 16384))
+        self.seconds = self.days * (5e-8 if flow is None else 2e-3)  # of one draw, roughly
+        self.band_columns = process.column, "susceptibility"
         is_daily = len(signal.observed) == signal.data.days
         self.is_incidence = is_daily and not signal.lookback and not signal.truncation
         # Here the solver sums each day's infections itself, and gives them at the day's end.
@@ -80,11 +79,6 @@ class Scorer:
             cases = np.where(signal.used, signal.observed, np.nan)
             self.target[process.calendar.lead + self.totals :][: len(cases)] = cases
 
-    @property
-    def seconds(self) -> float:
-        """A rough guess at the time of one draw."""
-        return self.days * (5e-8 if self.flow is None else 2e-3)
-
     def checkpoint(
         self, path: PathLike | None, resume: bool, seed: int, *settings: object
     ) -> Checkpoint | None:
@@ -94,14 +88,10 @@ class Scorer:
             return None
         # A Python function can't be compared, so its effect on a few draws stands for it.
         probe = self.score(self.model.sample(2, seed=0), math.inf)["distance"]
+        signal, process = self.signal, self.process
         run = fingerprint(
-            [
-                self.signal.observed.tolist(),
-                self.signal.used.tolist(),
-                self.signal.data.ends.tolist(),
-            ],
-            files.to_dict(self.model),
-            [self.process.settings(), self.signal.delay.tolist(), str(self.process.calendar)],
+            [signal.observed, signal.used, signal.data.ends, signal.delay],
+            [files.to_dict(self.model), process.settings(), str(process.calendar)],
             [self.distance_name, repr(self.flow), seed, *settings],
             [f"{x:.6g}" for x in probe],
         )
@@ -130,7 +120,12 @@ class Scorer:
         solved = np.isfinite(curves.sum(axis=1))
         if not solved.all():
             rows, curves, sizes, error = (x[solved] for x in (rows, curves, sizes, error))
-        distances = self._distances(curves[:, self.known]) if len(rows) else np.empty(0)
+        measured = self.distance(curves[:, self.known], self.observed) if len(rows) else ()
+        distances = np.asarray(measured, dtype=float)
+        if distances.shape != rows.shape or np.isnan(distances).any():
+            raise InputError(
+                "distance(curves, observed) must give a number, not NaN, for each row of curves."
+            )
         near = np.flatnonzero((distances <= threshold) & (distances < np.inf))
         found = {
             "row": rows[near],
@@ -144,14 +139,6 @@ class Scorer:
         if self.flow is not None:  # too costly to solve again for the bands
             found |= {f"curve {name}": x[solved][near] for name, x in columns.items()}
         return found
-
-    def _distances(self, curves: Floats) -> Floats:
-        distances = np.asarray(self.distance(curves, self.observed), dtype=float)
-        if distances.shape != (len(curves),) or np.isnan(distances).any():
-            raise InputError(
-                "distance(curves, observed) must give a number, not NaN, for each row of curves."
-            )
-        return distances
 
     def _solve(
         self, batch: Batch, threshold: float
@@ -169,10 +156,6 @@ class Scorer:
         daily = found.columns["incidence"][rows]
         columns = {"totals": daily[:, 1:]} if self.totals else {"incidence": daily}
         return rows, columns, found.error[rows], ""
-
-    @property
-    def band_columns(self) -> tuple[str, ...]:
-        return self.process.column, "susceptibility"
 
     def batch(self, values: Floats) -> Batch:
         """The draws whose values, one column a prior, are given."""

@@ -127,6 +127,16 @@ def test_the_recorded_call_repeats_a_fit_that_had_no_seed():
 
 
 def test_mcmc_says_that_it_leaves_an_executor_idle_and_that_no_interval_was_stated():
-    with ThreadPoolExecutor(1) as pool, pytest.warns(UserWarning, match="runs in this process"):
+    with (
+        ThreadPoolExecutor(1) as pool,
+        pytest.warns(UserWarning, match="runs in this process") as said,
+    ):
         fit = pdedsa.fit(COUNTS, executor=pool, seed=1)
+    assert said[0].filename == __file__
+    assert fit.settings["holidays"] == fit.settings["changes"] == []
     assert "was not stated" in fit.assumptions[0]
+
+
+def test_a_likelihood_takes_no_method():
+    with pytest.raises(InputError, match="no use for method"):
+        pdedsa.Likelihood(COUNTS, FAMILY, method="abc")

@@ -197,3 +197,18 @@ def test_a_small_place_that_moves_against_the_pool_keeps_its_own_draws():
     for direction, least, most in ((1, 0.2, 0.3), (-1, 0.75, 1)):
         scores, _ = pool.shift(gaussian_place(direction * shared, 0.3, rng), rng)
         assert least < np.mean(~scores.any(axis=1)) <= most
+
+
+def test_the_first_place_may_lack_what_its_first_signal_follows(panel):
+    deaths = Panel({name: panel[name] for name in ("City", "Town")})
+    signals = {
+        "deaths": pdedsa.Stream(deaths, of="admissions", delay=(3, 1)),
+        "admissions": pdedsa.Stream(Panel({"Town": panel["City"]}), delay=(3, 1)),
+    }
+    fits = pdedsa.fit(None, signals=signals, generation=(5, 2), draws=100, seed=1, workers=1)
+    assert (list(fits), list(fits.failures)) == (["Town"], ["City"])
+
+
+def test_a_places_call_has_a_date_as_it_was_given(panel):
+    fits = pdedsa.fit(Panel({"City": panel["City"]}), change="2024-01-20", workers=1, **BRIEFLY)
+    assert "change='2024-01-20'" in fits["City"].call

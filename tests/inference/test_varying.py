@@ -13,7 +13,7 @@ from benchmarks import calibration, real_series, samplers, varying_plain
 from benchmarks.common import daily_cases
 from pdedsa import Gamma, InputError, LogNormal, Model, Transmission, Vaccination, Varying
 from pdedsa.inference.building import assemble
-from pdedsa.inference.named import Named
+from pdedsa.inference.likelihood import OfCounts
 from pdedsa.inference.stating import problem_of
 from pdedsa.samplers.hmc import Hamiltonian
 from pdedsa.samplers.hmc import chains as hamiltonian
@@ -44,7 +44,7 @@ def with_gaps():
 
 
 def test_the_likelihood_is_that_of_a_plain_implementation(lane_path):
-    likelihood = Named(calibration.plain_posterior(COUNTS, Varying(keep_outliers=True)))
+    likelihood = OfCounts(calibration.plain_posterior(COUNTS, Varying(keep_outliers=True)))
     points = likelihood.start(9, seed=1)
     named = dict(zip(likelihood.names, points.T, strict=True))
     for name in named:

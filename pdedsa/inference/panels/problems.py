@@ -12,6 +12,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Doses, Panel, read_doses
 from pdedsa.data.doses import part_of
+from pdedsa.data.many import attempt
 from pdedsa.data.place_tables import for_places, other_populations, populations_of
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
@@ -69,16 +70,17 @@ class PlaceProblems:
             shared[_DOSES] = x
         own = found._own_keywords(shared, stated, people)
         is_named = isinstance(model, str) and model in ("varying", "paper")
-        files = {k: x for k, x in shared.items() if isinstance(x, str | os.PathLike)}
+        paths = (k for k, x in shared.items() if isinstance(x, str | os.PathLike))
+        files = {k: shared[k] for k in paths if OPTIONS[k].metavar != "DATE"}
         found._shared = {"model": model if is_named else stated} | shared | options.read(files)
         for name in sorted(own, key=lambda name: -len(own[name])):  # the fullest has every option
-            try:
-                cases = series[name] if streams is None else streams.at(name)
-                found.problems[name] = found._problem(cases, found._shared | own[name])
-            except InputError as error:
-                if not found.problems:
-                    raise
-                found.refused[name] = reason(error)
+            cases = series[name] if streams is None else attempt(streams.at, name)
+            if isinstance(cases, str):
+                found.refused.setdefault(name, cases)
+            elif name not in found.refused:
+                found._add(name, cases, own[name])
+        if not found.problems:
+            raise InputError(f"No place can be fitted. {next(iter(found.refused.values()))}")
         found.populations = {x: found.populations[x] for x in series if x in found.populations}
         if borrow:
             refusals.refuse_borrowing(found.fullest)
@@ -94,21 +96,24 @@ class PlaceProblems:
         shared = {name: x for name, x in self._shared.items() if name not in _OF_ONE_PLACE}
         if not isinstance(model := shared["model"], str):
             shared["model"] = dataclasses.replace(model, population=None, vaccination=None)
-        return self._problem(cases, shared)
+        return _problem(cases, **shared)
 
     def identity(self) -> list[object]:
         """All that bears on the fits, for a checkpoint's fingerprint."""
         return [self.series.to_dict(), {name: x.identity() for name, x in self.problems.items()}]
 
-    @staticmethod
-    def _problem(data: Any, keywords: Mapping[str, Any]) -> Problem:
-        given = dict(keywords)
-        return Problem.of(data, given.pop("model"), options.known(given))
+    def _add(self, name: str, data: Cases | Streams, own: dict[str, Any]) -> None:
+        try:
+            self.problems[name] = _problem(data, **self._shared | own)
+        except InputError as error:
+            if not self.problems:
+                raise
+            self.refused[name] = reason(error)
 
     def _own_keywords(
         self, shared: dict[str, Any], model: Any, people: Populations
     ) -> dict[str, dict[str, Any]]:
-        """For each place that is not refused. A table that has places is taken out of `shared`."""
+        """For each place. A table that has places is taken out of `shared`."""
         series, sizes = self.series, self.populations
         own = {name: {"population": sizes[name]} if name in sizes else {} for name in series}
         if sizes and (missing := [name for name in series if name not in sizes]):
@@ -129,9 +134,11 @@ class PlaceProblems:
                     whose = "some of its parts" if name == series.total else "it"
                     why = f"The table of {option(key)} has no rows for {whose}."
                     self.refused.setdefault(name, why)
-        if len(self.refused) == len(series):
-            raise InputError(f"No place can be fitted. {next(iter(self.refused.values()))}")
-        return {name: x for name, x in own.items() if name not in self.refused}
+        return own
+
+
+def _problem(data: Cases | Streams, model: Any, **keywords: Any) -> Problem:
+    return Problem.of(data, model, options.known(keywords))
 
 
 def _populations(series: Panel, given: Populations, has_one: bool) -> dict[str, float]:
