@@ -16,7 +16,7 @@ from pdedsa import cli
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
-    *("_typing", "_version", "_built", "notes", "errors", "limits", "files", "_kernels", "lanes"),
+    *("_typing", "_version", "notes", "errors", "limits", "files", "_kernels", "lanes"),
     *("parallel", "tables", "data", "model", "solvers", "individuals", "nowcasting", "process"),
     *("observation", "samplers", "inference", "store", "forecasting"),
     *("report", "ohio", "cli", "__init__", "__main__"),
@@ -84,11 +84,10 @@ def test_the_kind_of_model_is_asked_in_few_places():
         "inference/checks.py": 2,
         "inference/result.py": 2,
         "inference/views.py": 3,
-        "forecasting/continuation.py": 1,
+        "forecasting/dynamics.py": 2,  # one of which only asserts
         # These only assert what their callers have chosen.
         "inference/distances.py": 1,
         "inference/outbreak_counts.py": 1,
-        "forecasting/dynamics.py": 1,
     }
 
 

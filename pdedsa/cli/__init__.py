@@ -12,18 +12,18 @@ import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from pdedsa._version import __version__
 from pdedsa.cli import _config, _process
-from pdedsa.cli._flags import Parser
+from pdedsa.cli._flags import Parser, add_flags
+from pdedsa.cli._terminal import say
 from pdedsa.errors import InputError, as_command, own_name
 from pdedsa.files import check_spares
 
 _HERE = os.path.dirname(__file__)
 _FIRST = ("demo", "read", "fit", "forecast", "nowcast", "backtest", "delay", "diseases", "solve")
 _FOUND = {x.removesuffix(".py") for x in os.listdir(_HERE) if x.endswith(".py") and x[0].isalpha()}
-COMMANDS = (*(name for name in _FIRST if name in _FOUND), *sorted(_FOUND.difference(_FIRST)))
+COMMANDS = (*_FIRST, *sorted(_FOUND.difference(_FIRST)))
 _TEXTS = ("NAME", "COLUMN", "COLUMN=VALUE", "TEXT", "WORD", "DATE", "FORMAT", "ADDRESS")
 _SHARE_A_CONFIG = ("fit", "forecast", "backtest", "read", "nowcast")  # each skips the others' keys
 
@@ -33,19 +33,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     with as_command():
         try:
             with _process.whole_output(), _process.ending_cleanly(), warnings.catch_warnings():
-                warnings.showwarning = _show_warning
+                warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
                 args = parse(sys.argv[1:] if argv is None else argv)
                 args.run(args)
         except InputError as error:
-            print(f"pdedsa: {error}", file=sys.stderr)
+            say(f"pdedsa: {error}")
             return 2
         except KeyboardInterrupt:
-            print("pdedsa: interrupted", file=sys.stderr)
+            say("pdedsa: interrupted")
             return 1
         except BrokenPipeError:  # as in `pdedsa solve ... | head`
             return 1
         except (OSError, MemoryError) as error:
-            print(f"pdedsa: {str(error) or 'out of memory'}", file=sys.stderr)
+            say(f"pdedsa: {str(error) or 'out of memory'}")
             return 1
     return 0
 
@@ -59,7 +59,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     parser = _parser(name)
     parser.refuse_unknown(rest)
     sharing = name in _SHARE_A_CONFIG and any(word.startswith("--config") for word in rest)
-    others = [_parser(x) for x in _SHARE_A_CONFIG if sharing and x != name and x in COMMANDS]
+    others = [_parser(x) for x in _SHARE_A_CONFIG if sharing and x != name]
     args = _config.parse(parser, rest, others, COMMANDS)
     parser.warn_of_repeats(rest)
     if getattr(args, "overwrite", False) and args.out:
@@ -113,11 +113,7 @@ def _parser(name: str) -> Parser:
     module = importlib.import_module(f"pdedsa.cli.{name}")
     module.add_arguments(parser)
     if len(parser.flags) > 2:  # than -h and --help
-        _config.add_argument(parser)
+        add_flags(parser, _config.FLAG)
     parser.lead_with(getattr(module, "COMMON", ()))
     parser.set_defaults(run=module.run)
     return parser
-
-
-def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)

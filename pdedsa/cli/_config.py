@@ -2,26 +2,20 @@
 
 import argparse
 import datetime
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pdedsa.cli._flags import Parser, is_repeatable
 from pdedsa.errors import InputError, suggestion
-from pdedsa.tables.text import decoded
 
 _PATHS = ("FILE", "DIR", "CASES", "MODEL.toml")  # how the metavar of a path starts
 _INTERVAL, _SHARE = "MEAN,SD|FILE", "SHARE"  # the metavars of what may be a distribution's table
 _SIGNALS = "signals"
-
-
-def add_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--config",
-        metavar="FILE.toml",
-        help="a file with any of these flags as keys, such as drop_last = 2. Flags given here win",
-    )
+FLAG = {
+    "--config FILE.toml": "a file with any of these flags as keys, such as drop_last = 2. Flags "
+    "given here win"
+}
 
 
 def parse(
@@ -32,12 +26,14 @@ def parse(
     One file serves several commands: `others` holds those whose keys are passed over. A table
     named for one of the `commands` holds keys for that one alone.
     """
-    given = parser.given(words)
+    given, command = parser.typed(words), parser.prog.split()[-1]
     named = [typed for action, typed in given if action.dest == "config"]
     if not named or " " not in named[-1]:
         return parser.parse_args(words, argparse.Namespace(signals=None))
+    from pdedsa.model.files import read_toml
+
     path = Path(named[-1].split(" ", 1)[1])
-    table, own = _for_command(_read(path), parser.prog.split()[-1], commands)
+    table, own = _for_command(read_toml(path, "file of settings"), command, commands)
     found = argparse.Namespace(signals=table.pop(_SIGNALS, None))
     overridden = {action.dest for action, _ in given}
     if overridden & {"workers", "scheduler"}:
@@ -45,9 +41,8 @@ def parse(
     actions, stated = _by_key(parser), []
     elsewhere = {key for other in others for key in _by_key(other)}
     seen: dict[argparse.Action, str] = {}
-    if found.signals is not None:  # each may name a file of its own
-        for cases in parser.positionals if parser.prog.endswith(("fit", "backtest")) else ():
-            cases.nargs, cases.required = "?", False
+    if found.signals is not None and command in ("fit", "backtest"):  # each may name its own file
+        actions["cases"].nargs, actions["cases"].required = "?", False
     for key, value in table.items():
         action = actions.get(key.replace("-", "_"))
         if action is None:
@@ -86,20 +81,6 @@ def _for_command(
         table.setdefault("folder", of_fit["out"])
     replaced = {key.replace("-", "_") for key in own}
     return {k: x for k, x in table.items() if k.replace("-", "_") not in replaced} | own, own
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(decoded(path.read_bytes())[0])
-    except OSError as error:
-        raise InputError(f"can't read {path}: {error.strerror}") from None
-    except InputError:
-        raise InputError(f"{path} is not UTF-8 text: save it with that encoding") from None
-    except (ValueError, RecursionError) as error:
-        hint = ""
-        if "\\" in str(error) or "hex value" in str(error):
-            hint = " Put a path with backslashes in single quotes."
-        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 
 def _by_key(parser: Parser) -> dict[str, argparse.Action]:

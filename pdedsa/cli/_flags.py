@@ -2,10 +2,10 @@
 
 import argparse
 import re
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
+from pdedsa.cli._terminal import say
 from pdedsa.errors import InputError, suggestion
 
 
@@ -49,7 +49,7 @@ class Parser(argparse.ArgumentParser):
         others.title = "other flags"
         self._action_groups[:] = [positionals, first, *topics, others]
 
-    def given(self, words: Sequence[str]) -> list[tuple[argparse.Action, str]]:
+    def typed(self, words: Sequence[str]) -> list[tuple[argparse.Action, str]]:
         """Each flag among `words`, as it was typed with its value."""
         words = words[: words.index("--")] if "--" in words else words
         flags, found = self.flags, []
@@ -73,16 +73,44 @@ class Parser(argparse.ArgumentParser):
     def warn_of_repeats(self, words: Sequence[str]) -> None:
         """Say which values are dropped, where a flag that takes one is given several."""
         seen: dict[argparse.Action, list[str]] = {}
-        for action, typed in self.given(words):
+        for action, typed in self.typed(words):
             if not is_repeatable(action):
                 seen.setdefault(action, []).append(typed)
         for *earlier, last in seen.values():
             if dropped := [typed for typed in dict.fromkeys(earlier) if typed != last]:
-                print(
+                say(
                     f"warning: {last} is used, and not {' or '.join(dropped)}: this flag takes "
-                    "one value, and was given more than once.",
-                    file=sys.stderr,
+                    "one value, and was given more than once."
                 )
+
+
+def add_flags(
+    parser: argparse.ArgumentParser, flags: Mapping[str, str], title: str = "", **types: type
+) -> None:
+    """Each flag as the help shows it, such as `--svg`, `--days N` or `--report {full,none}`.
+
+    N is an int and X a float, unless `types` says otherwise. A `title` heads them in the help.
+    """
+    add = (parser.add_argument_group(title) if title else parser).add_argument
+    for usage, purpose in flags.items():
+        flag, _, takes = usage.partition(" ")
+        if not takes:
+            add(flag, action="store_true", help=purpose)
+        elif takes.startswith("{"):
+            add(flag, choices=takes.strip("{}").split(","), help=purpose)
+        else:
+            kind = types.get(flag[2:]) or {"N": int, "X": float}.get(takes, str)
+            add(flag, type=kind, metavar=takes, help=purpose)
+
+
+def one_of(choices: Iterable[str]) -> str:
+    """What a flag takes, for `add_flags`."""
+    return "{" + ",".join(choices) + "}"
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that have a value, as keywords."""
+    return {name: x for name in names if (x := getattr(args, name, None)) is not None}
 
 
 def is_repeatable(action: argparse.Action) -> bool:

@@ -1,28 +1,40 @@
-"""The flags of a fit, which are made from the table of its options."""
+"""What `fit` and `backtest` share: the flags from the table of options, the data, the report."""
 
 import argparse
 import math
 import os
-from collections.abc import Callable, Container
+from collections.abc import Container
+from pathlib import Path
 from typing import Any
 
-from pdedsa.cli import _reading, _signals
+from pdedsa.cli import _reading
+from pdedsa.cli._flags import add_flags, given
+from pdedsa.cli._terminal import say
 from pdedsa.data.place_tables import rows_of
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.inference.options import OPTIONS, Heading, spelt
+from pdedsa.observation.stream_files import read_signals
+from pdedsa.observation.streams import Streams
+from pdedsa.tables.text import listed
 
 _HEADINGS = [heading for heading in Heading if heading != Heading.SOLVER]  # those are in `_solver`
+_MODEL = {
+    "--model NAME|FILE.toml": "varying (the default: transmission changes over time), paper (the "
+    "published study's), or a .toml model file with priors"
+}
+_STYLE = {
+    "--title TEXT": "the place or the analysis, such as 'Ohio'",
+    "--unit WORD": "what is counted, in the plural, such as admissions",
+    "--report {full,index,none}": "full (the default) writes every page and figure; index, only "
+    "the one page of a run with --by; none, only tables",
+    "--svg": "write each figure as SVG too",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser, without: Container[str] = ()) -> None:
     groups = {heading: parser.add_argument_group(heading.value) for heading in _HEADINGS}
-    groups[Heading.METHOD].add_argument(
-        "--model",
-        default="varying",
-        metavar="NAME|FILE.toml",
-        help="varying (the default: transmission changes over time), paper (the published "
-        "study's), or a .toml model file with priors",
-    )
+    add_flags(parser, _MODEL, Heading.METHOD.value)
+    parser.set_defaults(model="varying")
     for each in OPTIONS.values():
         if each.heading in groups and each.name not in without:
             how: dict[str, Any] = {"metavar": each.metavar, "type": each.type}
@@ -35,20 +47,50 @@ def add_arguments(parser: argparse.ArgumentParser, without: Container[str] = ())
             groups[each.heading].add_argument(flag, help=each.help, **how)
 
 
+def add_style(parser: argparse.ArgumentParser) -> None:
+    add_flags(parser, _STYLE, "the report")
+    parser.set_defaults(report="full")
+
+
+def style(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for saving a result, checked before any work is done."""
+    if args.report == "index" and not _reading.is_panel(args):
+        raise InputError("--report index is the one page of a run with --by: give full or none")
+    if args.svg and args.report != "full":
+        raise InputError(f"--svg has no figures to add with --report {args.report}")
+    return given(args, "title", "unit", "report", "svg", "excel")
+
+
 def read_counts(args: argparse.Namespace) -> Any:
     """The signals, the panel or the one series that the arguments name."""
     if args.signals is not None:
-        return _signals.read(args)
+        return _read_signals(args)
     return _reading.read_panel(args) if _reading.is_panel(args) else _reading.read(args)
 
 
-def given(args: argparse.Namespace) -> dict[str, Any]:
+def _read_signals(args: argparse.Namespace) -> Streams:
+    """The `[signals.NAME]` tables of --config, read with the command's own flags."""
+    for flag in ("by_columns", "individuals"):
+        if getattr(args, flag, False):
+            raise InputError(f"{option(flag)} can't go with the signals of {args.config}")
+    reading = {"folder": Path(args.config).parent, "by": args.by} | _reading.options(args)
+    streams = read_signals(args.signals, args.cases, **reading)
+    of: dict[str, list[str]] = {}
+    for name, stream in streams.items():
+        for note in getattr(stream.data, "notes", ()):
+            of.setdefault(note, []).append(name)
+    say(*(f"note: For {listed(names)}: {note}" for note, names in of.items()))
+    if projected := [name for name, stream in streams.items() if stream.data is None]:
+        say(f"note: There are no data on {listed(projected)}: it is projected.")
+    return streams
+
+
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `pdedsa.fit` that the user gave."""
     where = None if _reading.is_panel(args) else _reading.options(args).get("where")
-    found = {}
-    for name, each in OPTIONS.items():
-        if (value := getattr(args, name, None)) is None:
-            continue
+    found = given(args, *OPTIONS)
+    for name, value in found.items():
+        each = OPTIONS[name]
         if isinstance(value, str) and each.metavar in _PARSERS:  # and not a table of --config
             value = _PARSERS[each.metavar](name, value)
         if each.table and where:  # a file may hold the other places' rows too
@@ -85,7 +127,4 @@ def _shares(name: str, text: str) -> object:
     return shares
 
 
-_PARSERS: dict[str | None, Callable[[str, str], object]] = {
-    "MEAN,SD|FILE": _interval,
-    "X,...": _shares,
-}
+_PARSERS = {"MEAN,SD|FILE": _interval, "X,...": _shares}

@@ -2,15 +2,14 @@
 
 import argparse
 import functools
-import sys
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from pdedsa.cli import _options, _running
-from pdedsa.cli._terminal import aligned, is_terminal, printable, wrapped
+from pdedsa.cli._terminal import aligned, is_terminal, printable, say, wrapped
 from pdedsa.data.many import AllFailed
-from pdedsa.forecasting.panels.forecaster import planned
+from pdedsa.forecasting.sources import planned
 from pdedsa.inference.panels.fitting import PanelFitting
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.parallel import resolve_seed
@@ -35,8 +34,7 @@ def fit_places(args: argparse.Namespace, options: dict[str, Any], looks: dict[st
         places.window = "all"
     path = _running.checkpoint_path(args)
     fitting = PanelFitting.of(places, resolve_seed(args.seed, path, args.resume))
-    for note in fitting.notes:
-        print(f"note: {note}", file=sys.stderr)
+    say(*(f"note: {note}" for note in fitting.notes))
     checkpoint = fitting.checkpoint(path, args.resume, looks | {"title": None})
     try:
         with _running.running(args) as where:
@@ -75,8 +73,7 @@ def _print(briefing: Briefing, folder: Path) -> None:
         print(regions_csv(briefing, PlaceRow.columns), end="", flush=True)
         lines += failed
     index = folder / INDEX
-    lines.append(printable(f"Index: {index}" if index.exists() else f"Tables: {folder}"))
-    print("\n".join(lines), file=sys.stderr)
+    say(*lines, printable(f"Index: {index}" if index.exists() else f"Tables: {folder}"))
 
 
 def _print_ranking(briefing: Briefing) -> None:

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from pdedsa.cli._terminal import aligned, is_terminal, print_table, printable, wrapped
+from pdedsa.cli._terminal import aligned, is_terminal, print_table, printable, say, wrapped
 from pdedsa.errors import InputError
 from pdedsa.files import csv_text
 from pdedsa.forecasting import Forecast
@@ -40,11 +40,10 @@ def print_fit(
     if is_terminal():
         _print_answer(fit, labels, forecast, truth)
         lines = [*remarks, *_notes(fit), *_doubts(fit, forecast, folder, said)]
-        print(*map(wrapped, lines), _where(folder), sep="\n", file=sys.stderr)
+        say(*map(wrapped, lines), _where(folder))
     else:
         print_table(_estimates(parameters_of(fit), truth))
-        for remark in remarks:
-            print(remark, file=sys.stderr)
+        say(*remarks)
         print_outcome(fit, folder, said)
 
 
@@ -52,7 +51,7 @@ def print_outcome(fit: Fit, folder: Path, said: Collection[str] = ()) -> None:
     """Every warning that was not `said` already, the headline, and where the report is."""
     ranked = (sentence for group in cautions.rank(fit) for sentence in group)
     doubts = [f"warning: {sentence}" for sentence in ranked if sentence not in said]
-    print(*_notes(fit), *doubts, "", headline(fit), _where(folder), sep="\n", file=sys.stderr)
+    say(*_notes(fit), *doubts, "", headline(fit), _where(folder))
 
 
 def _notes(fit: Fit) -> list[str]:

@@ -3,58 +3,51 @@
 import argparse
 import contextlib
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pdedsa.cli._flags import add_flags
+from pdedsa.cli._terminal import say
+from pdedsa.data.many import AllFailed
 from pdedsa.parallel import count_workers
 from pdedsa.parallel.checkpoint import kept_until_saved
 
+_WHERE = {
+    "--workers N": "most processes to use (default: the cores this process may use)",
+    "--scheduler ADDRESS": "run on the Dask cluster at tcp://HOST:PORT",
+}
+_RESUME = {
+    "--resume": "go on from DIR.checkpoint, which an interrupted run leaves beside its --out folder"
+}
+
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--seed", type=int, metavar="N", help="makes the run repeatable (default: a fresh seed)"
-    )
+    add_flags(parser, {"--seed N": "makes the run repeatable (default: a fresh seed)"})
 
 
-def add_parallel(parser: argparse.ArgumentParser) -> None:
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers",
-        type=int,
-        metavar="N",
-        help="most processes to use (default: the cores this process may use)",
-    )
-    where.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at tcp://HOST:PORT"
-    )
+def add_arguments(parser: Any, *, resume: bool = False) -> None:
+    """The seed and where to run, for a parser or for one of its groups."""
+    add_seed(parser)
+    add_flags(parser.add_mutually_exclusive_group(), _WHERE)
+    if resume:
+        add_flags(parser, _RESUME)
 
 
 def add_output(parser: argparse.ArgumentParser, default: str) -> None:
-    parser.add_argument(
-        "--out", default=default, metavar="DIR", help=f"folder for the results (default: {default})"
-    )
-    parser.add_argument(
-        "--overwrite",
-        action="store_true",
-        help="replace an earlier result there, and keep your edits",
-    )
-
-
-def add_resume(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--resume",
-        action="store_true",
-        help="go on from DIR.checkpoint, which an interrupted run leaves beside its --out folder",
-    )
+    flags = {
+        "--out DIR": f"folder for the results (default: {default})",
+        "--overwrite": "replace an earlier result there, and keep your edits",
+    }
+    add_flags(parser, flags)
+    parser.set_defaults(out=default)
 
 
 @contextlib.contextmanager
 def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    """Yields the `workers` and `executor` keywords that add_parallel's flags ask for.
+    """Yields the `workers` and `executor` keywords that the flags ask for.
 
-    Save the results inside it: the run's checkpoint is kept until it ends without an error.
+    Save the results inside it: a finished run's checkpoint is kept until they are safe.
     """
     count_workers(args.workers)
     with contextlib.ExitStack() as stack:
@@ -66,12 +59,12 @@ def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         stack.enter_context(kept_until_saved())
         try:
             yield {"workers": args.workers, "executor": client}
+        except AllFailed:
+            stack.close()  # as after a success, since there is nothing to resume
+            raise
         except (KeyboardInterrupt, OSError, MemoryError):
             if "resume" in args and os.path.isfile(path := checkpoint_path(args)):
-                print(
-                    f"The work so far is in {path}. To go on, repeat the command with --resume.",
-                    file=sys.stderr,
-                )
+                say(f"The work so far is in {path}. To go on, repeat the command with --resume.")
             raise
 
 

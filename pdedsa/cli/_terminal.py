@@ -19,6 +19,12 @@ def is_terminal() -> bool:
     return sys.stdout.isatty()
 
 
+def say(*lines: str) -> None:
+    """Words go to standard error, so that a pipe gets only the table."""
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
 def print_table(table: str) -> None:
     """Print CSV text, or on a terminal its first and last rows, rounded."""
     if not is_terminal():

@@ -1,11 +1,12 @@
 """`pdedsa backtest`: score the forecasts that would have been made on past dates."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
-from pdedsa.cli import _options, _reading, _running, _style, _terminal
+from pdedsa.cli import _options, _reading, _running
+from pdedsa.cli._flags import add_flags, given
+from pdedsa.cli._terminal import print_table, say
 from pdedsa.data import Panel
 from pdedsa.errors import InputError
 from pdedsa.files import check_output, csv_text
@@ -21,40 +22,27 @@ from pdedsa.report.panels.folder import INDEX, TABLE
 from pdedsa.tables.privacy import for_terminal
 
 COMMON = ("--weeks", "--first-forecast", "--by", "--against", "--out", "--seed")
-_KEYWORDS = (
-    *("weeks", "first_forecast", "last_forecast", "every", "history", "signal", "resume"),
-    *("against", "against_model", "location"),
-)
+_FLAGS = {
+    "--weeks N": f"how many weeks ahead each forecast reaches (default: {WEEKS})",
+    "--first-forecast DATE": "make no forecast before this date (default: after 13 weeks of data, "
+    "or 3 if the file is too short for that)",
+    "--last-forecast DATE": "make no forecast after this date",
+    "--every N": "forecast only every N weeks",
+    "--history FILE": "earlier seasons, as date,value and perhaps location",
+    "--signal NAME": "which signal of --config is scored (default: the first)",
+    "--against FILE": "another model's scores, to compare with",
+    "--against-model NAME": "which model in that file (default: ensemble)",
+    "--location CODE": "a single series' name in that file",
+}
+_KEYWORDS = [usage.split()[0][2:].replace("-", "_") for usage in _FLAGS]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _running.add_output(parser, "pdedsa-backtest")
-    add = parser.add_argument
-    add(
-        "--weeks",
-        type=int,
-        default=WEEKS,
-        metavar="N",
-        help=f"how many weeks ahead each forecast reaches (default: {WEEKS})",
-    )
-    add(
-        "--first-forecast",
-        metavar="DATE",
-        help="make no forecast before this date (default: after 13 weeks of data, or 3 if "
-        "the file is too short for that)",
-    )
-    add("--last-forecast", metavar="DATE", help="make no forecast after this date")
-    add("--every", type=int, default=1, metavar="N", help="forecast only every N weeks")
-    add("--history", metavar="FILE", help="earlier seasons, as date,value and perhaps location")
-    add("--signal", metavar="NAME", help="which signal of --config is scored (default: the first)")
-    add("--against", metavar="FILE", help="another model's scores, to compare with")
-    add("--against-model", metavar="NAME", help="which model in that file (default: ensemble)")
-    add("--location", metavar="CODE", help="a single series' name in that file")
-    _style.add_arguments(parser, excel=False)
+    add_flags(parser, _FLAGS)
+    _options.add_style(parser)
     _reading.add_panel_arguments(parser)
-    _running.add_seed(parser)
-    _running.add_parallel(parser)
-    _running.add_resume(parser)
+    _running.add_arguments(parser, resume=True)
     _reading.add_arguments(parser)
     of_methods = [x.name for x in OPTIONS.values() if x.heading == Heading.METHOD]
     _options.add_arguments(parser, without=[*of_methods, "borrow", "window"])
@@ -64,18 +52,14 @@ def run(args: argparse.Namespace) -> None:
     if args.location is not None and (args.against is None or _reading.is_panel(args)):
         raise InputError("--location names a single series in the file of --against.")
     check_output(args.out, args.overwrite)
-    seed = resolve_seed(args.seed, _running.checkpoint_path(args), args.resume)
-    command = repeatable(args.command_line, seed)
-    style = Style(**_style.options(args))
+    seed = resolve_seed(args.seed, path := _running.checkpoint_path(args), args.resume)
+    command, style = repeatable(args.command_line, seed), Style(**_options.style(args))
     data = _options.read_counts(args)
     series = data.series(args.signal) if isinstance(data, Streams) else data
-    if note := skill.data_note(
-        next(iter(series.values())) if isinstance(series, Panel) else series
-    ):
-        print(f"note: {note}", file=sys.stderr)
-    keywords = {key: getattr(args, key) for key in _KEYWORDS} | _options.given(args)
+    first = next(iter(series.values())) if isinstance(series, Panel) else series
+    say(f"note: {skill.data_note(first)}")
+    keywords = given(args, "resume", *_KEYWORDS) | _options.keywords(args)
     with _running.running(args) as where:
-        path = _running.checkpoint_path(args)
         made: Any = backtest(data, args.model, seed=seed, checkpoint=path, **keywords, **where)
         save_backtest(made, args.out, args.overwrite, style, command, **where)
     _print(made, Path(args.out))
@@ -96,11 +80,11 @@ def _print(made: skill.Backtest | skill.PanelBacktest, folder: Path) -> None:
         cells = ([horizon, *x.columns().values()] for horizon, x in rows.items())
         table = csv_text(["horizon", *rows["all"].columns()], cells)
         lines = [f"warning: {sentence}" for sentence in skill.failure_warnings(made)]
-    _terminal.print_table(table)
+    print_table(table)
     lines += ["", verdict(rows["all"])]
     if (rival := pooled[0].against) is not None:
         lines.append(against_sentence(rival, rows["all"]))
     lines += skill.nowcast_lines([row for each in pooled for row in each.nowcasts])
     if page.is_file():
         lines.append(f"{label}: {page}")
-    print("\n".join(lines), file=sys.stderr)
+    say(*lines)

@@ -5,6 +5,7 @@ import itertools
 import os
 
 from pdedsa.cli import _results, _running, _synthetic
+from pdedsa.cli._flags import add_flags, given
 from pdedsa.files import check_output, csv_columns
 from pdedsa.inference import fit
 from pdedsa.report import truth
@@ -31,24 +32,19 @@ delay = { family = "gamma", mean = 11, sd = 4 }
 drifting = false
 weekdays = false
 """
+_FLAGS = {
+    "--method {mcmc,abc,smc}": "mcmc (the default) follows a changing transmission in cases and "
+    "admissions; abc and smc fit a constant one",
+    "--draws N": "posterior draws; for abc, the draws to try",
+    "--keep X": "abc: the share of draws kept",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _running.add_output(parser, _FOLDER)
-    parser.set_defaults(out=None)
-    parser.add_argument(
-        "--method",
-        choices=("mcmc", "abc", "smc"),
-        default="mcmc",
-        help="mcmc (the default) follows a changing transmission in cases and admissions; abc and "
-        "smc fit a constant one",
-    )
-    parser.add_argument(
-        "--draws", type=int, metavar="N", help="posterior draws; for abc, the draws to try"
-    )
-    parser.add_argument("--keep", type=float, metavar="X", help="abc: the share of draws kept")
-    _running.add_seed(parser)
-    _running.add_parallel(parser)
+    add_flags(parser, _FLAGS)
+    _running.add_arguments(parser)
+    parser.set_defaults(out=None, method="mcmc")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -60,9 +56,9 @@ def run(args: argparse.Namespace) -> None:
     cases, options = outbreak.cases, dict(outbreak.options)
     if args.method == "abc" and args.draws is None:
         options |= _ABC
-    options |= {name: x for name in ("draws", "keep") if (x := getattr(args, name)) is not None}
+    options |= given(args, "method", "seed", "draws", "keep")
     with _running.running(args) as where:
-        result = fit(cases, method=args.method, seed=args.seed, **options, **where)
+        result = fit(cases, **options, **where)
     forecast = result.forecast(seed=result.seed)
     folder = save_fit(
         result,

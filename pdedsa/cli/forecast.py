@@ -1,89 +1,83 @@
 """`pdedsa forecast`: forecast from a saved fit, of one place or many."""
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import itertools
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pdedsa.cli import _forecast_tables as printed
+import numpy as np
+
 from pdedsa.cli import _running, _terminal
+from pdedsa.cli._flags import add_flags, given
 from pdedsa.data import Cases
 from pdedsa.data.place_tables import populations_of
-from pdedsa.errors import InputError
-from pdedsa.files import add_files
+from pdedsa.errors import InputError, option
+from pdedsa.files import add_files, csv_text
 from pdedsa.forecasting import Forecast, forecast, hubs, result, tables
-from pdedsa.forecasting.caveats import IMPLAUSIBLE
 from pdedsa.forecasting.panels.result import PanelForecast, each_place
+from pdedsa.forecasting.predict import IMPLAUSIBLE
 from pdedsa.forecasting.request import DAYS, PATHS, Request
 from pdedsa.forecasting.sources import series_of, signal_name
-from pdedsa.forecasting.weeks import last_day
-from pdedsa.inference import Fit
+from pdedsa.forecasting.weeks import date_of, last_day, last_saturday
+from pdedsa.inference import Fit, Fits
 from pdedsa.notes import Note
 from pdedsa.report.folder import page_with_forecast
-from pdedsa.report.forecasts import total_sentence
+from pdedsa.report.forecasts import total_sentence, weekly_band
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.panels.fits import add_forecasts
 from pdedsa.report.panels.rows import Ahead
 from pdedsa.store import folder_of, load
+from pdedsa.tables.days import WEEK
+from pdedsa.tables.names import units_of
 from pdedsa.tables.text import counted, listed
 
-if TYPE_CHECKING:
-    from pdedsa.inference.panels.fits import Fits
-
 COMMON = ("--days", "--format", "--scenario", "--hub", "--history", "--hold", "--seed")
-_GOES_WITH = {
-    "target": ("--format hub", "--hub"),
-    "location": ("--format hub", "--hub"),
-    "reference_date": ("--format hub", "--hub"),
-    "model_id": ("--hub",),
-    "populations": ("--hub",),
+_FLAGS = {
+    "--days N": f"days ahead (default: {DAYS}, or what --hub needs)",
+    "--scenario FILE.toml": "changes to compare with the forecast",
+    "--format {daily,hub,paths,comparison}": "daily quantiles (the default), weekly totals for a "
+    "forecast hub, sample paths, or the scenarios' cases averted and peaks",
+    "--history FILE": "earlier seasons, as date,value and perhaps location",
+    "--hold": "R stays at its latest estimate",
+    "--signal NAME": "which of the fit's signals (default: the first)",
+    "--capacity N": "give the chance of passing this, and when",
+    "--paths N": f"futures drawn (default: {PATHS})",
+}
+_HUB_FLAGS = {
+    "--hub FILE.json": "the hub's tasks.json: write its next round's file",
+    "--target NAME": "the hub's name for what is counted, if the data don't say",
+    "--location CODE": "of a single place, such as 06",
+    "--reference-date DATE": "the round (default: the next with --hub, and else the data's last "
+    "Saturday)",
+    "--model-id TEAM-MODEL": f"names the file (default: {result.DEFAULT_MODEL_ID})",
+    "--populations FILE": "of the places, for FluSight's rate changes",
+}
+_ROWS = {
+    "daily": tables.daily_rows,
+    "paths": tables.path_rows,
+    "comparison": tables.comparison_rows,
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("folder", metavar="DIR", help="what `pdedsa fit` wrote; its report gains the forecast")
-    add("--days", type=int, metavar="N", help=f"days ahead (default: {DAYS}, or what --hub needs)")
-    add("--scenario", metavar="FILE.toml", help="changes to compare with the forecast")
-    add(
-        "--format",
-        choices=("daily", "hub", "paths", "comparison"),
-        help="daily quantiles (the default), weekly totals for a forecast hub, sample paths, or "
-        "the scenarios' cases averted and peaks",
-    )
-    add("--history", metavar="FILE", help="earlier seasons, as date,value and perhaps location")
-    add("--hold", action="store_true", help="R stays at its latest estimate")
-    add("--signal", metavar="NAME", help="which of the fit's signals (default: the first)")
-    add("--capacity", type=float, metavar="N", help="give the chance of passing this, and when")
-    add("--paths", type=int, default=PATHS, metavar="N", help=f"futures drawn (default: {PATHS})")
-    _running.add_seed(parser)
-    _running.add_parallel(parser)
-    add = parser.add_argument_group("for a forecast hub").add_argument
-    add("--hub", metavar="FILE.json", help="the hub's tasks.json: write its next round's file")
-    add(
-        "--target", metavar="NAME", help="the hub's name for what is counted, if the data don't say"
-    )
-    add("--location", metavar="CODE", help="of a single place, such as 06")
-    add(
-        "--reference-date",
-        metavar="DATE",
-        help="the round (default: the next with --hub, and else the data's last Saturday)",
-    )
-    add("--model-id", metavar="TEAM-MODEL", help="names the file (default: pdedsa-learned)")
-    add("--populations", metavar="FILE", help="of the places, for FluSight's rate changes")
+    purpose = "what `pdedsa fit` wrote; its report gains the forecast"
+    parser.add_argument("folder", metavar="DIR", help=purpose)
+    add_flags(parser, _FLAGS, capacity=float)
+    _running.add_arguments(parser)
+    add_flags(parser, _HUB_FLAGS, "for a forecast hub")
 
 
 def run(args: argparse.Namespace) -> None:
-    given = {"--format hub": args.format == "hub", "--hub": args.hub is not None}
-    for flag, others in _GOES_WITH.items():
-        if getattr(args, flag) is not None and not any(given[x] for x in others):
-            raise InputError(f"--{flag.replace('_', '-')} goes with {' or '.join(others)}.")
-    if args.hub is not None and (args.format not in (None, "hub") or args.scenario):
+    if args.hub is None:
+        for name in given(args, "model_id", "populations"):
+            raise InputError(f"{option(name)} goes with --hub.")
+        if args.format != "hub":
+            for name in given(args, "target", "location", "reference_date"):
+                raise InputError(f"{option(name)} goes with --format hub or --hub.")
+    elif args.format not in (None, "hub") or args.scenario:
         raise InputError("--hub writes the hub's own file, so it takes no --format or --scenario.")
     if args.format == "comparison" and args.scenario is None:
         raise InputError("There is nothing to compare: --format comparison needs --scenario.")
@@ -100,8 +94,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _options(args: argparse.Namespace, days: int = DAYS) -> dict[str, Any]:
     """The keywords of a forecast, by default of so many days."""
-    given = {name: getattr(args, name) for name in ("paths", "seed", "hold", "signal", "capacity")}
-    return given | {"scenarios": args.scenario, "days": days if args.days is None else args.days}
+    stated = given(args, "days", "paths", "seed", "hold", "signal", "capacity")
+    return {"days": days, "scenarios": args.scenario} | stated
 
 
 def _is_short(args: argparse.Namespace) -> bool:
@@ -111,17 +105,17 @@ def _is_short(args: argparse.Namespace) -> bool:
 
 def _one(args: argparse.Namespace, fit: Fit) -> None:
     made, folder = forecast(fit, history=args.history, **_options(args)), Path(args.folder)
-    rows = printed.by_week(made) if _is_short(args) else []
-    rows = rows or printed.asked_for(args, made, folder, None, made.cases)
+    rows = _by_week(made) if _is_short(args) else []
+    rows = rows or _asked_for(args, made, folder, None, made.cases)
     lines = [] if _is_short(args) else [f"note: {note}" for note in made.notes]
     if args.format == "hub" and args.location is None:
         lines.append(f"note: The location is {result.DEFAULT_LOCATION!r}: set it with --location.")
-    lines += [f"warning: {x}" for x in (*made.warnings, *printed.hub_warnings(args, made.cases))]
+    lines += [f"warning: {x}" for x in (*made.warnings, *_hub_warnings(args, made.cases))]
     reported = False
     with _adding(f"the forecast to {args.folder}", lines):
         page = page_with_forecast(folder, fit, made, args.command_line)
         reported = "report.html" in add_files(folder, _tables(made) | page)
-    _terminal.print_table(printed.as_csv(rows))
+    _terminal.print_table(_as_csv(rows))
     labels = saved_labels(folder, fit.cases.label)
     lines += ["", total_sentence(made, labels), *result.capacity_lines(made)]
     lines += result.scenario_lines(made, labels.unit)
@@ -141,9 +135,9 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
             failures[name] = made
             continue
         folder, notes = folder_of(fits, name), made.notes
-        rows = printed.by_place(made, name, newest) if short else []
-        if rows := rows or printed.asked_for(args, made, folder, name, newest):
-            header, _, texts[name] = printed.as_csv(rows).partition("\n")
+        rows = _by_place(made, name, newest) if short else []
+        if rows := rows or _asked_for(args, made, folder, name, newest):
+            header, _, texts[name] = _as_csv(rows).partition("\n")
         else:
             failures[name] = "Its data end over four weeks before the newest."
         weeks[name] = Ahead.of(made)
@@ -162,7 +156,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
     warned = [name for name, ahead in weeks.items() if ahead.warnings]
     _say(
         *(f"note: {note}" for note in notes if not short and Note.of(note).code != "sum"),
-        *(f"warning: {x}" for x in printed.hub_warnings(args, newest)),
+        *(f"warning: {x}" for x in _hub_warnings(args, newest)),
         *(f"warning: {k!r} has no forecast. {x}" for k, x in {**fits.failures, **failures}.items()),
         *[f"warning: See the warnings in the folders of {listed(warned)}."] * bool(warned),
         *lines,
@@ -227,12 +221,71 @@ def _adding(what: str, lines: list[str]) -> Iterator[None]:
 
 
 def _say(*lines: str) -> None:
-    for line in lines:
-        print(_terminal.wrapped(line) if sys.stderr.isatty() else line, file=sys.stderr)
+    _terminal.say(*map(_terminal.wrapped, lines) if sys.stderr.isatty() else lines)
 
 
 def _tables(made: Forecast) -> dict[str, str | bytes | None]:
     """For `add_files`, in place of those of any earlier forecast."""
-    daily = printed.as_csv(tables.with_groups(made, tables.daily_rows))
-    compared = printed.as_csv(tables.comparison_rows(made)) if made.scenarios else None
+    daily = _as_csv(tables.with_groups(made, tables.daily_rows))
+    compared = _as_csv(tables.comparison_rows(made)) if made.scenarios else None
     return {"forecast.csv": daily, "scenarios.csv": compared}
+
+
+def _asked_for(
+    args: argparse.Namespace, made: Forecast, folder: Path, place: str | None, newest: Cases
+) -> tables.Rows:
+    """The rows of `--format`: of a single fit, or of one `place` beside the `newest` data."""
+    if args.format != "hub":
+        rows = _ROWS[args.format or "daily"]
+        return (
+            tables.by_location([(place, made)], rows) if place else tables.with_groups(made, rows)
+        )
+    target, location = args.target, place or args.location
+    if target is None:  # a --unit that the fit was given says more than its column's name
+        unit, column = saved_labels(folder).of(made.signal, made.kind).unit, result.counted_in(made)
+        target = hubs.hub_target(
+            column if unit in ("cases", *units_of(column)) else unit, made.kind
+        )
+    each = {result.DEFAULT_LOCATION if location is None else location: made, **made.by_group}
+    return [
+        row
+        for name, forecast in each.items()
+        for row in hubs.quantile_rows(forecast, name, target, args.reference_date, newest)
+    ]
+
+
+def _by_week(made: Forecast) -> tables.Rows:
+    """For a terminal: a row for each whole week, with the median and the 95% interval."""
+    rows = []
+    for label, each in tables.labelled(made):
+        if weeks := weekly_band(each):
+            for k, end in enumerate(weeks.dates):
+                median, lower, upper = (result.about(x, made.in_people) for x in weeks.at(k)[1:])
+                cells = {"week to": end, made.signal: median, "95% interval": f"{lower} to {upper}"}
+                rows.append(label | cells)
+    return rows
+
+
+def _by_place(made: Forecast, place: str, newest: Cases) -> tables.Rows:
+    """For a terminal: one row, of the medians of the four weeks after the `newest` data."""
+    if not (weeks := weekly_band(made)):
+        return []
+    medians = dict(zip(weeks.dates, weeks.median, strict=True))
+    dates = date_of(newest, newest.days + np.arange(4 * WEEK))
+    ends = dates[(dates - weeks.dates[0]).astype(int) % WEEK == 0]
+    return [{"location": place} | {f"to {end}": medians.get(end, "") for end in ends}]
+
+
+def _hub_warnings(args: argparse.Namespace, cases: Cases) -> list[str]:
+    """Of a default of `--format hub` that a hub may not want. `cases` are the newest."""
+    if args.format != "hub" or args.reference_date is not None:
+        return []
+    last, following = date_of(cases, last_saturday(cases) + np.array([0, WEEK]))
+    return [
+        f"The reference date is the data's last Saturday, {last}, so the horizons start at 1. The "
+        f"US hubs reject that: for them use --reference-date {following}, or --hub tasks.json."
+    ]
+
+
+def _as_csv(rows: tables.Rows) -> str:
+    return csv_text(rows[0], (row.values() for row in rows))

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.cli import _running
+from pdedsa.cli._terminal import say
 from pdedsa.files import csv_text
 from pdedsa.tables.days import after, as_date
 
@@ -18,13 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL.toml", help="a model file without priors")
     add("--days", type=float, required=True, metavar="N", help="how long to simulate")
-    add(
-        "--population",
-        type=float,
-        required=True,
-        metavar="N",
-        help="the people susceptible at day 0; rho times as many infected are added",
-    )
+    people = "the people susceptible at day 0; rho times as many infected are added"
+    add("--population", type=float, required=True, metavar="N", help=people)
     add("--start-date", metavar="DATE", help="the date of day 0: write dates in place of days")
     _running.add_seed(parser)
 
@@ -38,18 +34,15 @@ def run(args: argparse.Namespace) -> None:
         model = dataclasses.replace(model, start_date=as_date(args.start_date, "--start-date"))
         first_day = np.datetime64(model.start_date)
     outbreak = simulate(model, args.days, args.population, seed=args.seed)
-    print(repr(outbreak).strip("<>"), file=sys.stderr)
+    say(repr(outbreak).strip("<>"))
     if model.recovery is None:
-        print("note: The model has no infectious period, so no one recovers.", file=sys.stderr)
-    for note in model.notes:
-        print(f"note: {note}", file=sys.stderr)
+        say("note: The model has no infectious period, so no one recovers.")
+    say(*(f"note: {note}" for note in model.notes))
     names = ["infected", "recovered", "vaccinated"]
     names += [name for name in ("infectious", "waned") if getattr(outbreak, name) is not None]
     names += ["immune"] * bool(model.immunity and model.immunity.initial != 0)
     people = np.arange(len(outbreak)) if outbreak.person is None else outbreak.person
-    groups = np.array(
-        [csv_text(["group"], [[name]]).split("\n", 1)[1][:-1] for name in outbreak.groups]
-    )
+    groups = np.array([csv_text([name], ())[:-1] for name in outbreak.groups])
     sys.stdout.write(",".join(["person", *names, *["group"] * bool(outbreak.groups)]) + "\n")
     for start in range(0, len(outbreak), ROWS_A_WRITE):
         rows = slice(start, start + ROWS_A_WRITE)

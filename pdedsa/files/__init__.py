@@ -1,14 +1,12 @@
 """Writes files and result folders whole or not at all, and never over anyone else's files."""
 
-from pdedsa.files.folders import check_output, check_spares, new_folder, write_folder
+from pdedsa.files.folders import check_output, check_spares, folder_names, new_folder, write_folder
 from pdedsa.files.keeping import kept_name, write_keeping
-from pdedsa.files.names import folder_names
 from pdedsa.files.ownership import MANIFEST, add_files
-from pdedsa.files.tables import FORMULA_STARTS, csv_columns, csv_text
+from pdedsa.files.tables import csv_columns, csv_text
 from pdedsa.files.writing import PARTIAL, PathLike, check_writable, write_atomic, write_new
 
 __all__ = [
-    "FORMULA_STARTS",
     "MANIFEST",
     "PARTIAL",
     "PathLike",

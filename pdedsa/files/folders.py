@@ -2,14 +2,22 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping
+import re
+import sys
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from pdedsa.errors import InputError, option
 from pdedsa.files import ownership, writing
-from pdedsa.files.keeping import earlier_name, kept_name, say_kept
+from pdedsa.files.keeping import EARLIER, earlier_name, kept_name, say_kept
 from pdedsa.files.ownership import MANIFEST, Listed, Manifest, earlier_files, is_unedited
 from pdedsa.files.writing import OURS, PathLike
+
+LONGEST_NAME = 48  # characters: at four bytes each, still within any file system's limit
+# Ours, and the names of devices on Windows.
+_RESERVED = {"figures", EARLIER, "con", "prn", "aux", "nul"}
+_RESERVED |= {f"{port}{k}" for port in ("com", "lpt") for k in range(10)}
 
 
 def check_output(folder: PathLike, overwrite: bool = False) -> None:
@@ -120,3 +128,20 @@ def _replace_files(folder: Path, staging: Path, attic: Path, new: Listed) -> Non
         with contextlib.suppress(OSError):
             (folder / parent).rmdir()  # only if it is now empty
     say_kept(folder, kept)
+
+
+def folder_names(regions: Iterable[str]) -> dict[str, str]:
+    """A name for each region's folder that is safe, and distinct whatever the letter case."""
+    names, taken = {}, set(_RESERVED)
+    encoding = sys.getfilesystemencoding()  # which in an old locale lacks most letters
+    for region in regions:
+        spelt = unicodedata.normalize("NFKC", region).encode(encoding, "replace").decode(encoding)
+        words = re.findall(r"[^\W_]+", spelt)
+        name = stem = "-".join(words)[:LONGEST_NAME].strip("-") or "region"
+        copies = 1
+        while name.casefold() in taken:
+            copies += 1
+            name = f"{stem}-{copies}"
+        taken.add(name.casefold())
+        names[region] = name
+    return names

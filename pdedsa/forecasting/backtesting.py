@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any, overload
@@ -12,6 +11,7 @@ import numpy as np
 
 from pdedsa._typing import Dates
 from pdedsa.data import Cases, CasesLike, Panel, Records
+from pdedsa.data.many import AllFailed
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.forecasting import refits
@@ -130,13 +130,14 @@ def backtest(
     tasks, kept = [(date, tuple(on[date])) for date in sorted(on)[::every]], None
     if checkpoint is not None:
         data = [x.to_dict() for x in series.values()], job.history and job.history.values
-        run = fingerprint(data, [x.identity() for x in problems.values()], weeks, tasks, signal)
+        asked = weeks, tasks, signal, job.whole_weeks
+        run = fingerprint(data, [x.identity() for x in problems.values()], asked)
         kept = Checkpoint(checkpoint, run, resume, seed=job.seed)
     running: Any = {"workers": workers, "executor": executor, "checkpoint": kept, "label": "Refits"}
     blocks = run_blocks(refits.refit, job, tasks, seconds=SECONDS * len(series), **running)
     done: dict[str, dict[str, Refit]] = {place: {} for place in series}
-    for (date, places), block in zip(tasks, blocks, strict=True):
-        for place, made in refits.unpacked(block, places):
+    for (date, _), block in zip(tasks, blocks, strict=True):
+        for place, made in refits.unpacked(block).items():
             done[place][date] = made
     refused = getattr(stated, "refused", {})
     results = {x: refused.get(x) or _gather(job, x, done[x], rival) for x in series}
@@ -145,7 +146,7 @@ def backtest(
     if isinstance(stated, PlaceProblems):
         return PanelBacktest.of(series, results, notes=tuple(stated.notes))
     if isinstance(result := results[name], str):
-        raise InputError(result)
+        raise AllFailed(result)
     return result
 
 
@@ -178,9 +179,8 @@ def _forecast_dates(cases: Cases, first: np.datetime64 | None, scored: Any) -> D
         published = np.unique(reports.reported)
         newest = np.full(len(published), cases.dates[0])
         dated = ~np.isnat(reports.dates)
-        np.maximum.at(
-            newest, np.searchsorted(published, reports.reported[dated]), reports.dates[dated]
-        )
+        version = np.searchsorted(published, reports.reported[dated])
+        np.maximum.at(newest, version, reports.dates[dated])
         days = (np.maximum.accumulate(newest) - cases.dates[-1]).astype(int) + cases.days - 1
         weeks, versions = np.unique(days - (days - last) % WEEK, return_index=True)
         ends, dates = after(origin, weeks), published[versions]
@@ -266,9 +266,8 @@ def _gather(
         return f"The file of scores has no forecast of {name or 'this series'} for these weeks."
     if not rows:
         return _why_unscored(job, name, done) if done else _why_no_date(cases)
-    ends, dates, horizons, observed, model, baseline, others = map(
-        np.array, zip(*rows, strict=True)
-    )
+    columns = map(np.array, zip(*rows, strict=True))
+    ends, dates, horizons, observed, model, baseline, others = columns
     return Backtest(
         cases=cases,
         model=job.problems[name].model,
@@ -280,11 +279,7 @@ def _gather(
         failures=failures,
         seed=job.seed,
         as_of=None if cases.reports is None else dates.astype("datetime64[D]"),
-        nowcasts=tuple(
-            {"as_of": date, **row}
-            for date, made in done.items()
-            for row in json.loads(made.nowcast)
-        ),
+        nowcasts=tuple({"as_of": date, **row} for date, x in done.items() for row in x.nowcast),
         against=None if rival is None else rival.name,
         against_wis=None if rival is None else others,
     )

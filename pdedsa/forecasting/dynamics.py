@@ -1,6 +1,7 @@
-"""How R moves where the counts no longer show it. docs/forecasting.md gives the evidence.
+"""The ways of carrying a fit's transmission forward. `continuation_of` alone chooses among them.
 
-With y = log R, and time in weeks:
+A daily R drifts on as follows; docs/forecasting.md gives the evidence. With y = log R, and time in
+weeks:
 
     y′ = step − pull · (rate · y + DEPLETION · log((1 + level) / 2))
     rate = CURVE · |y| / (1 + |y|), plus RECOVERY where y < 0
@@ -13,10 +14,13 @@ A variant that takes over raises R for a reason that lasts. So y is then log R l
 have lately added to it, up to a limit: a larger gain makes a wave, which fades like any other.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import Cases
+from pdedsa.errors import InputError, option
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.process import Trajectory
@@ -42,17 +46,67 @@ def path_factors(spread: float, paths: int, rng: np.random.Generator) -> Floats:
     return np.exp(spread * np.clip(rng.standard_normal(paths), -2, 2))
 
 
-class Dynamics:
-    """Shifts in each draw's log transmission, on the data's last days and the `days` after them.
+@dataclass(eq=False)
+class Continuation:
+    """Transmission goes on as the model states it. Subclasses say how they differ.
 
-    They start on the days of which the counts hold almost nothing, so every path still fits.
-    `foreseen` is what covariates and variants add to it on those days, or None.
+    It is for the `replay` of a fit's draws `rows`, run for so many days `ahead` of the data. A
+    shift is added to log transmission on the last days of such a run: see `Change`.
+
+    Attributes:
+        shift: that of the forecast.
+        unforeseen: the same without what covariates and variants predict, if there are any.
     """
 
-    def __init__(self, fit: Fit, replay: Replay, rows: Ints, days: int) -> None:
+    fit: Fit
+    replay: Replay
+    rows: Ints
+    ahead: int
+    rng: np.random.Generator
+
+    note = (
+        "Transmission goes on as the model states it. The intervals do not allow for any change "
+        "that it leaves out, so they are likely to be too narrow."
+    )
+    learns = False  # whether waves turn as real ones have, and paths are blended with an outlook
+    errors_are_noise = False  # whether the fit's recent errors show the noise of reporting
+    may_overflow = False  # whether infinite infections are only very many, and no failed solve
+    finds_population = True  # whether the counts give it an effective one
+    most_infected = 0.1  # of the people, in any past that it could have fitted
+
+    def __post_init__(self) -> None:
+        self.shift: Floats | None = None
+        self.unforeseen: Floats | None = None
+
+    def usual(self) -> Floats | None:
+        """The shift of the forecast that holds nothing."""
+        return self.shift
+
+    def held(self) -> Floats | None:
+        """That of a forecast with R held, if there is one to set beside this."""
+        return None
+
+
+class Drifting(Continuation):
+    """Transmission that was fitted day by day drifts on, by the equation above.
+
+    Its shifts start on the days of which the counts hold almost nothing, so every path still fits.
+    `foreseen` is what covariates and variants add to log transmission on those days, or None.
+    """
+
+    note = (
+        "Transmission keeps changing at random, but fast growth or decline tends to fade, and a "
+        "large wave tends to peak. The forecast knows of no coming variant or measure that the fit "
+        "was not given."
+    )
+    learns = errors_are_noise = may_overflow = True
+    finds_population = False
+    most_infected = 0.5
+
+    def __post_init__(self) -> None:
+        fit, replay, days = self.fit, self.replay, self.ahead
         calendar, process = replay.calendar, replay.process
         assert isinstance(process, Daily)
-        self.fit, self.days = fit, days
         self.intervals = process.mean_intervals(replay.state)
         self.step_sizes = process.step_sizes(replay.state)
         seen = _seen_share(replay)
@@ -75,27 +129,29 @@ class Dynamics:
         self.back_to_now = log_c[:, :1] - log_c[:, last - now :]
         if fit.rt_shift is not None:
             is_now = fit.rt.dates == np.datetime64(fit.now.date)
-            self.back_to_now += fit.rt_shift.logs[rows][:, is_now]
+            self.back_to_now += fit.rt_shift.logs[self.rows][:, is_now]
+        self.shift, self.unforeseen = self._shifts()
 
-    def held(self) -> Floats:
+    def held(self) -> Floats | None:
         """Transmission stays as it was on the latest day for which R can be estimated."""
-        more = 1 + len(self.unseen) + self.days - self.back_to_now.shape[1]
+        more = 1 + len(self.unseen) + self.ahead - self.back_to_now.shape[1]
         return np.pad(self.back_to_now, ((0, 0), (0, more)), "edge")[:, 1:]
 
-    def fading(self, rng: np.random.Generator) -> tuple[Floats, Floats | None]:
-        """By the equation above; and the same less what is `foreseen`, if anything is."""
+    def _shifts(self) -> tuple[Floats | None, Floats | None]:
+        """The forecast's; and the same less what is `foreseen`, if anything is."""
+        rng = self.rng
         paths, unseen, interval = len(self.log_r), len(self.unseen), self.intervals
         pull = path_factors(PULL_SPREAD, paths, rng) * np.sqrt(GENERATION / interval) / WEEK
         sd = np.hypot(STEP * interval / GENERATION, FITTED_STEP_SHARE * self.step_sizes)
         sd = sd * path_factors(STEP_SPREAD, paths, rng)
         wait = LONGEST_WAIT * (1 - rng.random(paths) / WAITING_SHARE)
-        steps = sd / WEEK * rng.standard_normal((-(-self.days // WEEK), paths))
+        steps = sd / WEEK * rng.standard_normal((-(-self.ahead // WEEK), paths))
 
         usual, resting_point = _usual(self.fit, unseen)
         start, log_r = np.log((self.infections + 1) / usual), self.log_r.T - resting_point
 
         def shifts(added: Floats, lasting: Floats) -> Floats:
-            shift, moved = np.zeros((unseen + self.days, paths)), np.zeros(paths)
+            shift, moved = np.zeros((unseen + self.ahead, paths)), np.zeros(paths)
             log_level, waiting = start.copy(), np.ones(paths, bool)
             for day in range(len(shift)):
                 y = log_r[min(day + 1, unseen)] + moved + added[day]
@@ -112,7 +168,7 @@ class Dynamics:
                 log_level += log_growth
             return shift.T
 
-        plain = shifts(*np.zeros((2, unseen + self.days)))
+        plain = shifts(*np.zeros((2, unseen + self.ahead)))
         if self.foreseen is None:
             return plain, None
         if self.takeover is None:
@@ -121,6 +177,35 @@ class Dynamics:
         gains = self.takeover[1:]
         shift = shifts(gains - self.takeover[0], limits * np.tanh(gains[:, None] / limits))
         return shift, plain - self.foreseen
+
+
+class Held(Drifting):
+    """The same transmission stays as it was when R could last be estimated."""
+
+    note = (
+        "Transmission stays at its latest estimate. This is no prediction: growth and decline "
+        "usually slow, and the intervals do not allow for that."
+    )
+    learns = False
+
+    def _shifts(self) -> tuple[Floats | None, None]:
+        return super().held(), None
+
+    def usual(self) -> Floats | None:
+        return super()._shifts()[0]
+
+    def held(self) -> None:
+        return None
+
+
+def continuation_of(fit: Fit, hold: bool) -> type[Continuation]:
+    if fit.model.transmission_varies:
+        return Held if hold else Drifting
+    if hold:
+        raise InputError(
+            f"{option('hold', True)} is for the varying model. This one states how R goes on."
+        )
+    return Continuation
 
 
 def _seen_share(replay: Replay) -> Floats:
@@ -140,11 +225,8 @@ def _whole(run: Trajectory) -> tuple[Floats, Floats, Floats]:
     if run.infections.shape[1] == 1:
         return run.infections[:, 0], run.reproduction[:, 0], run.susceptible[:, 0]
     weights = run.infections + 1e-300
-    means = (
-        np.average(x, 1, weights)
-        for x in np.broadcast_arrays(run.reproduction, run.susceptible, weights)[:2]
-    )
-    return run.infections.sum(axis=1), next(means), next(means)
+    r, at_risk, _ = np.broadcast_arrays(run.reproduction, run.susceptible, weights)
+    return run.infections.sum(axis=1), np.average(r, 1, weights), np.average(at_risk, 1, weights)
 
 
 def _usual(fit: Fit, unseen: int) -> tuple[float, float]:

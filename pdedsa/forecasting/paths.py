@@ -10,7 +10,7 @@ from pdedsa.data.cases import LARGEST_COUNT
 from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
 from pdedsa.forecasting.blending import Blend, blend, joint_scores
-from pdedsa.forecasting.continuation import continuation_of
+from pdedsa.forecasting.dynamics import continuation_of
 from pdedsa.forecasting.learning import WeeklyOutlook, learn_from_leader
 from pdedsa.forecasting.noise import (
     RECENT,

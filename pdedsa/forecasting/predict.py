@@ -1,6 +1,7 @@
 """A fit in, a `Forecast` out: learns from its counts, runs its futures, and says what they mean."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,33 +10,37 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.errors import InputError, option
-from pdedsa.forecasting.caveats import warnings_of
-from pdedsa.forecasting.continuation import Held, continuation_of
+from pdedsa.forecasting.dynamics import Held, continuation_of
 from pdedsa.forecasting.learning import HistoryLike, Learned, learn, read_history
 from pdedsa.forecasting.noise import RECENT, as_reported
 from pdedsa.forecasting.paths import HELD, Paths, PathSampler
 from pdedsa.forecasting.request import DAYS, EXPLOSIVE, TESTED_DAYS, Request
-from pdedsa.forecasting.result import Forecast, Outcome, passing
+from pdedsa.forecasting.result import Forecast, Outcome, about, passing
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.sources import as_fitted, series_of, signal_name
 from pdedsa.forecasting.weeks import by_day, date_of, last_day
 from pdedsa.inference.bands import Band, Estimate
+from pdedsa.inference.problem import ANY_EFFICACY
 from pdedsa.inference.result import Fit
+from pdedsa.notes import Note
 from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.parallel import one_thread
-from pdedsa.tables.days import after
+from pdedsa.tables.days import WEEK, after
 
 EVERYONE = 8.2e9  # people, where no population is stated
 NO_NOISE = (
     "The fit has no model of noise, so the counts scatter as the fitted ones do about its median "
     "curve. If those were smoothed, so is the forecast."
 )
+ABSURD = 10  # times the highest count so far
+IMPLAUSIBLE = "implausible forecast"  # the code of that warning
 
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
     """The paths of the baseline, each scenario and HELD, with the rest that a `Forecast` needs."""
 
+    request: Request
     runs: dict[str, Paths]
     cases: Cases
     signal: str
@@ -43,7 +48,7 @@ class Drawn:
     leads: bool  # whether it is the fit's first signal
     incomplete: int  # how many of the data's last days are still growing
     revision: float
-    notes: tuple[str, ...]
+    notes: list[str]
     warnings: tuple[str, ...]
     group: str | None = None  # of which this is the share
     groups: dict[str, "Drawn"] = field(default_factory=dict)
@@ -63,7 +68,7 @@ def forecast(
             history=None if history is None else read_history(history),
             adjustments={"": as_fitted(fit)},
         )
-    return summarise(draw(fit, request, learned), request)
+    return summarise(draw(fit, request, learned))
 
 
 def learns(fit: Fit, request: Request, history: HistoryLike | None = None) -> bool:
@@ -78,6 +83,7 @@ def learns(fit: Fit, request: Request, history: HistoryLike | None = None) -> bo
     return able
 
 
+@one_thread()
 def draw(
     fit: Fit,
     request: Request,
@@ -106,10 +112,12 @@ def draw(
     notes += [NO_NOISE] * (not fit.has_noise) + sampler.notes
     if request.days > TESTED_DAYS:
         notes.append(f"Forecasts were tested up to {TESTED_DAYS} days ahead, and no further.")
-    warnings = (*fit.warnings, *warnings_of(sampler, runs[BASELINE].values[:, RECENT:]))
+    top = float(np.median(runs[BASELINE].values[:, RECENT:], axis=0).max())
+    doubts = *_outlying_weeks(sampler), *_absurdity(sampler, top), *_of_scenarios(sampler)
     incomplete = fit.last_days.incomplete * leads
     revision = outlook.revision if outlook and leads else 1.0
-    drawn = Drawn(runs, cases, name, kind, leads, incomplete, revision, tuple(notes), warnings)
+    warnings = (*fit.warnings, *doubts)
+    drawn = Drawn(request, runs, cases, name, kind, leads, incomplete, revision, notes, warnings)
     groups = {
         name: dataclasses.replace(drawn, runs=x, cases=series_of(fit, name), group=name)
         for name, x in each.items()
@@ -117,9 +125,9 @@ def draw(
     return groups.get(request.signal or "") or dataclasses.replace(drawn, groups=groups)
 
 
-def summarise(drawn: Drawn, request: Request) -> Forecast:
+def summarise(drawn: Drawn) -> Forecast:
     """The baseline, with its scenarios and the forecast with R held."""
-    made = {name: _gather(drawn, name, request) for name in drawn.runs}
+    request, made = drawn.request, {name: _gather(drawn, name) for name in drawn.runs}
     held = made.pop(HELD, None)
     if request.scenarios:
         changes = {BASELINE: "no change"} | {each.name: str(each) for each in request.scenarios}
@@ -127,13 +135,13 @@ def summarise(drawn: Drawn, request: Request) -> Forecast:
             outcome = _outcome(request, change, drawn.runs[name].trend, drawn.runs[BASELINE].trend)
             made[name] = dataclasses.replace(made[name], _outcome=outcome)
     baseline = made.pop(BASELINE)
-    by_group = {name: summarise(each, request) for name, each in drawn.groups.items()}
+    by_group = {name: summarise(each) for name, each in drawn.groups.items()}
     return dataclasses.replace(
         baseline,
         scenarios=made,
         held=held,
         by_group=by_group,
-        notes=drawn.notes,
+        notes=tuple(drawn.notes),
         warnings=drawn.warnings,
     )
 
@@ -155,8 +163,8 @@ def _within(run: Paths, people: float, past: float | None) -> Paths:
     return run._replace(trend=trend, values=capped(run.values, RECENT))
 
 
-def _gather(drawn: Drawn, name: str, request: Request) -> Forecast:
-    cases, run = drawn.cases, drawn.runs[name]
+def _gather(drawn: Drawn, name: str) -> Forecast:
+    request, cases, run = drawn.request, drawn.cases, drawn.runs[name]
     reported = as_reported(cases, run.values) if drawn.kind == "counts" else run.values
     recent, paths = reported[:, :RECENT], reported[:, RECENT:]
     if not run.rewrites_the_past:
@@ -200,3 +208,65 @@ def _outcome(request: Request, change: str, trend: Floats, baseline: Floats) -> 
         peak_dates=dates[peak_days],
         still_rising=float(np.mean(peaks == trend.shape[1] - 1)),
     )
+
+
+def _outlying_weeks(sampler: PathSampler) -> Iterator[Note]:
+    """Names a last week that the outlook has mostly set aside."""
+    for name, outlook in sampler.outlooks.items():
+        cases = series_of(sampler.fit, name)
+        over = date_of(cases, cases.ends + WEEK - 1) <= outlook.ends[0]
+        if outlook.outlier_chance > 0.5 and over.any():
+            row, whose = np.flatnonzero(over)[-1], f" of {name}" * (name != sampler.leading)
+            yield Note(
+                f"The count{whose} of {cases.counts[row]:,.0f} on {cases.dates[row]} is far out of "
+                "line with the weeks before it. The forecast mostly sets it aside, and is wider "
+                "for it. If it is real, the next count will show that.",
+                "recent",
+            )
+
+
+def _absurdity(sampler: PathSampler, top: float) -> Iterator[Note]:
+    """A forecast whose median reaches a `top` far above its data comes with the likeliest cause."""
+    cases, fit = sampler.cases, sampler.fit
+    days = cases.ends - cases.starts if fit.signals[sampler.name].kind == "counts" else 1
+    rates = (cases.counts / days)[~np.isnan(cases.counts)]
+    if not len(rates) or top <= ABSURD * rates.max():
+        return
+    before = rates[-8:-1]
+    if not sampler.continuation.learns:
+        cause = "Nothing checks the growth in this forecast"
+    elif len(before) and rates[-1] > 3 * before.max():
+        cause = (
+            f"It rests on the last count, of {cases.dates[-1]}: if that is a backlog or an error, "
+            f"use {option('drop_last', cases.spacing)}"
+        )
+    else:
+        cause = (
+            "It carries on the fast growth of the last weeks: if more testing or a new definition "
+            f"caused that, start the fit later ({option('start')})"
+        )
+    limit = f" With {option('population')}, the susceptible would limit it." * (not fit.population)
+    yield Note(
+        f"The forecast may be implausible: its median reaches {about(top, top > 1)} a day, over "
+        f"{ABSURD} times the highest so far. {cause}.{limit}",
+        "grave",
+        code=IMPLAUSIBLE,
+    )
+
+
+def _of_scenarios(sampler: PathSampler) -> Iterator[str]:
+    scenarios = sampler.request.scenarios
+    earliest = sampler.date(sampler.replay.process.first_open_day)
+    for scenario in scenarios:
+        if scenario.transmission != 1 and scenario.start < earliest:
+            yield Note(
+                f"The scenario {scenario.name!r} starts on {scenario.start}, but the fit can't "
+                f"reach back before {earliest}, so transmission is changed only from then on.",
+                until=earliest,
+            )
+    is_open = getattr(sampler.fit.model.vaccination, "efficacy", None) == ANY_EFFICACY
+    if is_open and any(x.changes_vaccination for x in scenarios):
+        yield (
+            "The vaccine's efficacy was not stated, so what it averts is known only within a wide "
+            f"range. To narrow that, fit again with {option('efficacy')}."
+        )

@@ -1,5 +1,6 @@
 """One date of a back-test: the data as they then stood, a fit of each place, and its forecast."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -16,10 +17,10 @@ from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
 from pdedsa.forecasting import scores
 from pdedsa.forecasting.learning import History
-from pdedsa.forecasting.panels.forecaster import forecast_each, learn, planned
+from pdedsa.forecasting.panels.forecaster import forecast_each, learn
 from pdedsa.forecasting.request import Request
 from pdedsa.forecasting.result import Forecast, daily_paths
-from pdedsa.forecasting.sources import shown_shares
+from pdedsa.forecasting.sources import planned, shown_shares
 from pdedsa.forecasting.weeks import (
     by_day,
     day_of,
@@ -62,14 +63,14 @@ class Refits(NamedTuple):
 class Refit(NamedTuple):
     """One place on one date: the quantiles of each week after the date `end`, or why it has none.
 
-    `nowcast` holds scores as JSON, unless another model's scores say what is scored.
+    `nowcast` holds the scores of its nowcast, unless another model's scores say what is scored.
     """
 
     failure: str = ""
     end: str = ""
-    model: Floats = np.zeros(0)
-    baseline: Floats = np.zeros(0)
-    nowcast: str = "[]"
+    model: Sequence[list[float]] = ()
+    baseline: Sequence[list[float]] = ()
+    nowcast: Sequence[dict[str, Any]] = ()
 
 
 def as_panel(series: Cases | Panel, name: str) -> Panel:
@@ -77,26 +78,19 @@ def as_panel(series: Cases | Panel, name: str) -> Panel:
 
 
 def refit(job: Refits, task: tuple[str, tuple[str, ...]]) -> dict[str, np.ndarray]:
-    """A `Refit` of each of the task's places, as the arrays that a checkpoint holds."""
-    date, names = np.datetime64(task[0], "D"), list(task[1])
+    """A `Refit` of each of the task's places, as JSON in the array that a checkpoint holds."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        return {
-            f"{field} {names.index(name)}": np.array(x)
-            for name, made in _refits(job, date, names)
-            for field, x in made._asdict().items()
-        }
+        made = dict(_refits(job, np.datetime64(task[0], "D"), task[1]))
+    return {"json": np.frombuffer(json.dumps(made, default=str).encode(), np.uint8)}
 
 
-def unpacked(block: Mapping[str, np.ndarray], names: Sequence[str]) -> Iterator[tuple[str, Refit]]:
-    """From what `refit` gave for these places."""
-    for k, name in enumerate(names):
-        if f"end {k}" in block:
-            fields: Any = (block[f"{field} {k}"] for field in Refit._fields)
-            yield name, Refit(*(x if x.ndim else str(x) for x in fields))  # type: ignore[arg-type]
+def unpacked(block: Mapping[str, np.ndarray]) -> dict[str, Refit]:
+    """By place, from what `refit` gave."""
+    return {name: Refit(*x) for name, x in json.loads(block["json"].tobytes()).items()}
 
 
-def _refits(job: Refits, date: np.datetime64, names: list[str]) -> Iterator[tuple[str, Refit]]:
+def _refits(job: Refits, date: np.datetime64, names: Sequence[str]) -> Iterator[tuple[str, Refit]]:
     # The seeds depend on the date and the place alone, and not on which other dates there are.
     seed = int(generator(job.seed, date.astype(object).toordinal()).integers(2**63))
     try:
@@ -107,9 +101,14 @@ def _refits(job: Refits, date: np.datetime64, names: list[str]) -> Iterator[tupl
         return
     for name, forecast in itertools.chain(known.failures.items(), forecasts):
         if name in names:
-            made = _quantiles(job, name, date, known.get(name), forecast, seed)
-            if name in known and not job.whole_weeks:
-                made = made._replace(nowcast=_nowcast(known[name], job.series[name], seed))
+            if isinstance(forecast, str):
+                made = Refit(forecast)
+            else:
+                made = _quantiles(job, name, date, known[name], forecast, seed)
+            if name in known and known[name].reports is not None and not job.whole_weeks:
+                with contextlib.suppress(InputError):  # too few versions so far
+                    then = nowcast(known[name], paths=NOWCAST_PATHS, seed=seed)
+                    made = made._replace(nowcast=score_nowcast(then, job.series[name]))
             yield name, made
 
 
@@ -122,10 +121,16 @@ def _forecasts(
     last = max(_end_of_the_past(known[name], date) for name in names or known)
     days = max(int((last - np.datetime64(end)).astype(int)) + job.weeks * WEEK, 1)
     shared = next(iter(job.problems.values()))
+
     # A place that is fitted for its reporting's sake is not fitted again, if they are few.
-    fit = functools.lru_cache(KEPT_FITS)(
-        functools.partial(_fit, first, streams, job.problems, date, seed)
-    )
+    @functools.lru_cache(KEPT_FITS)
+    def fit(name: str) -> Fit:
+        if name not in job.problems:
+            raise InputError("It can't be fitted.")
+        data = first[name] if streams is None else streams.at(name)
+        own_seed = int(place_generator(seed, name).integers(2**63))
+        return _fit(job.problems[name].known_on(date, data), first[name], own_seed)
+
     reporting = functools.partial(planned, first, shared, fit)
     places = learn(first, days, reporting, history=job.history, workers=1)
     request = Request.of(
@@ -142,43 +147,26 @@ def _end_of_the_past(past: Cases, date: np.datetime64) -> np.datetime64:
     return after(np.datetime64(past.origin), day)
 
 
-def _fit(
-    known: Panel,
-    streams: Streams | None,
-    problems: Mapping[str, Problem],
-    date: np.datetime64,
-    seed: int,
-    name: str,
-) -> Fit:
-    if name not in problems:
-        raise InputError("It can't be fitted.")
-    cases = known[name]
-    problem = problems[name].known_on(date, cases if streams is None else streams.at(name))
+def _fit(problem: Problem, cases: Cases, seed: int) -> Fit:
+    """A short run, on the last weeks if those will do. `cases` are the first signal's."""
     if not problem.needs_all_days:
         recent = cases.between(after(cases.dates[-1], 1 - WINDOW))
         cases = recent if recent.total > 0 else cases
     if not cases.total > 0:
         raise InputError("All the counts so far are zero.")
-    data = cases if streams is None else streams.at(name).between(cases.dates[0])
+    data = problem.data.between(cases.dates[0]) if isinstance(problem.data, Streams) else cases
     method = problem.method
     if method.name == "mcmc":
         method = dataclasses.replace(method, settings={**method.settings, "draws": DRAWS})
     problem = dataclasses.replace(problem, data=data, method=method)
     problem = with_delay_prior(problem.with_dates_in(cases.origin, last_day(cases)))
-    return sampled(problem, int(place_generator(seed, name).integers(2**63)), quick=True, workers=1)
+    return sampled(problem, seed, quick=True, workers=1)
 
 
 def _quantiles(
-    job: Refits,
-    name: str,
-    date: np.datetime64,
-    past: Cases | None,
-    forecast: Forecast | str,
-    seed: int,
+    job: Refits, name: str, date: np.datetime64, past: Cases, forecast: Forecast, seed: int
 ) -> Refit:
     """Those of the model and of the baseline, for the days that can be scored."""
-    if isinstance(forecast, str) or past is None:
-        return Refit(str(forecast))
     end, kind = _end_of_the_past(past, date), job.kind
     day = day_of(past, end)
     totals = weekly_totals(in_weeks(padded(by_day(past, kind), day + 1), day), kind)
@@ -193,18 +181,7 @@ def _quantiles(
         baseline *= known.mean(axis=1)[:, None]
     else:
         weekly /= np.maximum(known.sum(axis=1), 1)
-    return Refit(end=str(end), model=scores.hub_quantiles(weekly), baseline=baseline)
-
-
-def _nowcast(past: Cases, later: Cases, seed: int) -> str:
-    """Its scores as JSON, for the rows that are final in the `later` version."""
-    if past.reports is None:
-        return "[]"
-    try:
-        rows = score_nowcast(nowcast(past, paths=NOWCAST_PATHS, seed=seed), later)
-    except InputError:  # too few versions so far
-        return "[]"
-    return json.dumps(rows, default=str)
+    return Refit("", str(end), scores.hub_quantiles(weekly).tolist(), baseline.tolist())
 
 
 def final_counts(cases: Cases, kind: str) -> Floats:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import Cases, Holidays
+from pdedsa.data import Cases, Holidays, Panel
 from pdedsa.data.cases import over_days
 from pdedsa.errors import InputError, suggestion
 from pdedsa.forecasting.learning import Adjustment
@@ -63,13 +63,19 @@ def as_fitted(fit: Fit, name: str | None = None) -> Adjustment:
     )
 
 
-def as_planned(cases: Cases, problem: Problem, fit: Callable[[], Fit]) -> Adjustment:
-    """The same before the fit. Where only a fit can size an effect on reporting, there is one."""
-    stated = problem.surveillance_of()
+def planned(series: Panel, problem: Problem, fit_of: Callable[[str], Fit], name: str) -> Adjustment:
+    """The same for a place that is not fitted yet. All places' problems state the same.
+
+    Where only a fit can size an effect on reporting, there is one.
+    """
+    cases, stated = series[name], problem.surveillance_of()
     if any(x.acts_on != "transmission" and x.stated is not stated.holidays for x in stated.terms):
         with contextlib.suppress(InputError):  # the place's failure is told later
-            return as_fitted(fit())
-    factors = without_holidays(cases, stated.holidays)
+            return as_fitted(fit_of(name))
+    factors = np.ones(0)
+    if stated.holidays is not None and cases.spacing == 1:  # leave out each, and the day after it
+        off = stated.holidays.on(date_of(cases, np.arange(-1, cases.days)))
+        factors = np.where(off[1:] | off[:-1], 0.0, 1.0)
     if stated.completeness or stated.drop_last is not None:
         with contextlib.suppress(InputError):
             screened = cases_signal(cases, (), stated)
@@ -135,11 +141,3 @@ def guide_of(fit: Fit, name: str) -> tuple[str, str | None]:
     guide = name if name in delays else guide
     sooner = [key for key in delays if delays[key] < delays.get(guide, 0) - 1]
     return guide, min(sooner, key=delays.__getitem__, default=None)
-
-
-def without_holidays(cases: Cases, holidays: Holidays | None) -> Floats:
-    """Factors of 0 on each holiday and the day after it, where no fit has said what they do."""
-    if holidays is None or cases.spacing != 1:
-        return np.ones(0)
-    off = holidays.on(date_of(cases, np.arange(-1, cases.days)))
-    return np.where(off[1:] | off[:-1], 0.0, 1.0)

@@ -62,6 +62,16 @@ def test_a_backtest_leaves_scores_that_give_its_summary(command, regions):
     assert "Revisions" in Path("test/report.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize("by", [(), ("--by", "area")])
+def test_a_backtest_whose_refits_all_fail_leaves_no_checkpoint(command, by):
+    dates = pd.date_range("2024-01-07", periods=35)
+    pd.DataFrame({"date": dates, "area": "A", "cases": [0] * 30 + [9] * 5}).to_csv("late.csv")
+    refusal = command("backtest", "late.csv", "--count-column", "cases", *by, "--out", "test")
+    assert refusal.status == 2
+    assert "No forecast could be made" in refusal.err
+    assert not Path("test.checkpoint").exists()
+
+
 @pytest.mark.parametrize("name", ["fit", "backtest"])
 def test_a_region_that_fails_does_not_stop_the_others(command, regions, no_figures, name):
     runs = [

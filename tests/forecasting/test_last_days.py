@@ -9,7 +9,8 @@ import pytest
 import pdedsa
 from pdedsa import Panel, Stream, Streams
 from pdedsa.data import as_cases
-from pdedsa.forecasting.panels.forecaster import learn_from, planned
+from pdedsa.forecasting.panels.forecaster import learn_from
+from pdedsa.forecasting.sources import planned
 from pdedsa.inference.stating import problem_of
 
 WHOLE = pd.Series(np.rint(700 * 1.02 ** np.arange(70)), pd.date_range("2021-05-03", periods=70))

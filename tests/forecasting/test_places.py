@@ -11,7 +11,7 @@ import pytest
 import pdedsa
 from pdedsa import InputError
 from pdedsa.forecasting import hubs
-from pdedsa.forecasting.hubs import rules
+from pdedsa.forecasting.hubs.tasks import faults
 from pdedsa.forecasting.scores import HUB_LEVELS
 from pdedsa.forecasting.skill import nowcast_summary
 
@@ -138,8 +138,8 @@ def test_a_hub_file_answers_every_task_from_the_same_paths(ahead):
 def test_the_hubs_rules_catch_a_wrong_row(ahead, column, value, words):
     rows = ahead.submission(tasks()).rows
     round = hubs.next_round(tasks(), [ahead.series["01"]])
-    assert rules.faults(rows, round) == []
-    assert words in " ".join(rules.faults([rows[0] | {column: value}, *rows[1:]], round))
+    assert faults(rows, round) == []
+    assert words in " ".join(faults([rows[0] | {column: value}, *rows[1:]], round))
 
 
 def test_what_a_hub_cannot_take_is_refused(ahead):

@@ -15,8 +15,7 @@ from pdedsa.errors import InputError, option, suggestion
 from pdedsa.files import PathLike, csv_text, write_keeping
 from pdedsa.forecasting.hubs.answers import Answers
 from pdedsa.forecasting.hubs.quantiles import is_other
-from pdedsa.forecasting.hubs.rules import faults
-from pdedsa.forecasting.hubs.tasks import Question, Round, Task
+from pdedsa.forecasting.hubs.tasks import Question, Round, Task, faults
 from pdedsa.forecasting.request import MOST_STALE
 from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast, counted_in, revised_weeks
 from pdedsa.forecasting.tables import Rows, frame
@@ -69,7 +68,6 @@ class Submission:
         path = Path(folder, self.name)
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. To replace it, use {option('overwrite', True)}.")
-        path.parent.mkdir(parents=True, exist_ok=True)
         write_keeping(path, self.csv())
         return path
 
