@@ -185,7 +185,7 @@ def _submit(args: argparse.Namespace, fits: Fit | Fits) -> None:
         series, populations = {args.location: series_of(fits, signal_name(fits, args.signal))}, {}
     if args.populations is not None:
         populations = populations_of(list(series), args.populations)
-    round = hubs.next_round(args.hub, list(series.values()), args.reference_date)
+    round = hubs.next_round(args.hub, series.values(), args.reference_date)
     end = max(map(last_day, series.values()))
     options: dict[str, Any] = _options(args, round.days_after(end)) | {"beside": False}
     made: Iterable[tuple[str, Forecast | str]]
@@ -197,9 +197,7 @@ def _submit(args: argparse.Namespace, fits: Fit | Fits) -> None:
         seed = (request := Request.of(end, **options)).seed
         made = itertools.chain(fits.failures.items(), _each_place(args, fits, request))
     model_id = args.model_id or result.DEFAULT_MODEL_ID
-    file = hubs.submit(
-        round, made, series, target=args.target, model_id=model_id, populations=populations
-    )
+    file = hubs.submit(round, made, series, args.target, model_id, populations)
     written = add_files(args.folder, {file.name: (text := file.csv())})
     if not _terminal.is_terminal():
         print(text, end="", flush=True)

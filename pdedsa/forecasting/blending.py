@@ -105,18 +105,15 @@ def _widened(mixed: Floats, gap: Floats, weight: float) -> Floats:
     widening = np.sqrt(1 + np.minimum(apart / ((high - low) ** 2 / 4 + 1e-9), 3))
     weeks = np.minimum(np.arange(len(mixed)), COMPARED_WEEKS)[:, None]
     widening *= 1 + WIDENING * 4 * weight * (1 - weight) * weeks
-    widened: Floats = middle + widening * (mixed - middle)
-    return widened
+    return middle + widening * (mixed - middle)
 
 
 def _drift(weeks: int, paths: int, rng: np.random.Generator) -> Floats:
     """Sums of errors in growth that persist, each scaled to a variance of 1."""
     since = np.arange(1, weeks + 1) - np.arange(weeks)[:, None]
     effect = 1 - PERSISTENCE ** np.maximum(since, 0)
-    drift: Floats = rng.standard_normal((weeks, paths)).T @ (
-        effect / np.linalg.norm(effect, axis=0)
-    )
-    return drift
+    effect /= np.linalg.norm(effect, axis=0)
+    return rng.standard_normal((weeks, paths)).T @ effect
 
 
 def _quantiles(outlook: WeeklyOutlook, weeks: Ints, paths: int) -> Floats:

@@ -21,6 +21,7 @@ import numpy as np
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.errors import InputError, option
+from pdedsa.forecasting.sources import usual_replay
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.process import Trajectory
@@ -38,7 +39,6 @@ BARELY_SEEN = 0.135  # a share of a day's infections
 FEW_INFECTIONS = 10.0  # a day; a past mean below this says nothing of what is high
 MEMORY = 26 * WEEK  # days of the past that set what is high
 LASTING, LASTING_DAYS = 0.4, 6 * WEEK  # the limit of that gain in log R, and what is lately
-USUAL_DRAWS = 50  # give the medians over those days
 
 
 def path_factors(spread: float, paths: int, rng: np.random.Generator) -> Floats:
@@ -236,7 +236,7 @@ def _usual(fit: Fit, unseen: int) -> tuple[float, float]:
     lower still if immunity has put it out of reach: if it would take more transmission than the
     fit has lately seen.
     """
-    replay = Replay(fit, np.linspace(0, len(fit.weights) - 1, USUAL_DRAWS).astype(int))
+    replay = usual_replay(fit)
     since = max(replay.calendar.skipped, replay.calendar.days - unseen - MEMORY)
     infections, reproduction, susceptible = np.median(_whole(replay.run(since=since)), axis=1)
     susceptible, seen = np.maximum(susceptible, 1e-300), len(infections) - unseen

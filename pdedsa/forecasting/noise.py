@@ -81,8 +81,7 @@ class ReportingNoise:
         """The same, as they would be without weekdays and holidays."""
         days = self.pattern.shape[1]
         weeks = self.pattern[:, days % WEEK :].mean(axis=0).reshape(-1, WEEK).mean(axis=1)
-        rates: Floats = trend[:, -days:] * self.noise * np.median(weeks)
-        return rates
+        return trend[:, -days:] * self.noise * np.median(weeks)
 
     def draw(self, trend: Floats, rng: np.random.Generator) -> Floats:
         """What is observed."""
@@ -132,8 +131,7 @@ def short_of_runaway(values: Floats) -> Floats:
     """Factors of 1, but on the few paths so high that they would decide the mean."""
     high = np.partition(values, rank := int(0.975 * len(values)), axis=0)[rank]
     highest = np.minimum(RUNAWAY * high + RUNAWAY_FLOOR, LARGEST_COUNT)
-    factors: Floats = highest / np.maximum(values, highest)
-    return factors
+    return highest / np.maximum(values, highest)
 
 
 def split(counts: Floats, rates: list[Floats], rng: np.random.Generator) -> Floats:
@@ -167,8 +165,7 @@ def _recent_dispersion(fit: Fit, name: str, fitted: Floats) -> Floats:
     counts, means = signal.observed[rows], expected[rows]
     weights = (means / (means + np.median(fitted))) ** 2  # small counts say little of k
     excess = max(float(weights @ (((counts - means) ** 2 - means) / means**2)), 0)
-    dispersion: Floats = (weights.sum() + FITTED_WEIGHT) / (excess + FITTED_WEIGHT / fitted)
-    return dispersion
+    return (weights.sum() + FITTED_WEIGHT) / (excess + FITTED_WEIGHT / fitted)
 
 
 def _residual_dispersion(fit: Fit) -> float:

@@ -69,9 +69,8 @@ class PathSampler:
             scenario.check(fit.model)
         calendar = self.calendar = Replay(fit, slice(1)).calendar
         self.first, self.stop = self._end(self.name), calendar.day_of(request.last) + 1
-        self.since = min(
-            [self.first, *(x.first_change(calendar.origin) for x in request.scenarios)]
-        )
+        changes = [x.first_change(calendar.origin) for x in request.scenarios]
+        self.since = min([self.first, *changes])
         names = (self.name, self.leading, guide_of(fit, self.name)[0], *self.groups)
         self.start = min(self.since, min(map(self._end, names)) - RECENT)
         self.ahead = max(self.stop + WEEK - 1 - calendar.days, 1)

@@ -15,7 +15,7 @@ from pdedsa.forecasting.learning import HistoryLike, Learned, learn, read_histor
 from pdedsa.forecasting.noise import RECENT, as_reported
 from pdedsa.forecasting.paths import HELD, Paths, PathSampler
 from pdedsa.forecasting.request import DAYS, EXPLOSIVE, TESTED_DAYS, Request
-from pdedsa.forecasting.result import Forecast, Outcome, about, passing
+from pdedsa.forecasting.result import Forecast, Outcome, about, likely_dates, passing
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.sources import as_fitted, series_of, signal_name
 from pdedsa.forecasting.weeks import by_day, date_of, last_day
@@ -198,14 +198,13 @@ def _gather(drawn: Drawn, name: str) -> Forecast:
 def _outcome(request: Request, change: str, trend: Floats, baseline: Floats) -> Outcome:
     dates = after(np.datetime64(request.last), np.arange(1 - trend.shape[1], 1))
     peaks = trend.argmax(axis=1)
-    peak_days: Any = np.quantile(peaks, (0.5, 0.025, 0.975), method="inverted_cdf")
     return Outcome(
         change=change,
         trend=Band.from_samples(dates, trend),
         cases=Estimate.of(trend.sum(axis=1)),
         averted=Estimate.of((baseline - trend).sum(axis=1)),
         peak=Estimate.of(trend.max(axis=1)),
-        peak_dates=dates[peak_days],
+        peak_dates=likely_dates(dates, peaks),
         still_rising=float(np.mean(peaks == trend.shape[1] - 1)),
     )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Dates, Floats
+from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.weeks import by_day, date_of, in_weeks, last_on, weekly_totals
@@ -174,14 +174,9 @@ class Forecast(Band):
         """
         from pdedsa.forecasting.hubs import next_round, submit
 
-        return submit(
-            next_round(tasks, [self.cases], reference_date),
-            [(location, self)],
-            {location: self.cases},
-            target=target,
-            model_id=model_id,
-            populations={location: population} if population else None,
-        )
+        round = next_round(tasks, [self.cases], reference_date)
+        sizes = {location: population} if population else {}
+        return submit(round, [(location, self)], {location: self.cases}, target, model_id, sizes)
 
     def compare(self) -> pd.DataFrame:
         """A row for the baseline and each scenario: cases, cases averted, and the peak.
@@ -290,10 +285,14 @@ def passing(forecast: Forecast, level: float) -> Capacity:
         over[:, WEEK - 1 :: WEEK] = totals > level
     firsts = over.argmax(axis=1)[over.any(axis=1)]
     by_date = np.bincount(firsts, minlength=over.shape[1]).cumsum() / len(over)
-    days = (
-        np.quantile(firsts, (0.5, 0.025, 0.975), method="inverted_cdf") if len(firsts) else firsts
-    )
-    return Capacity(level, float(by_date[-1]), by_date, forecast.dates[days.astype(int)])
+    return Capacity(level, float(by_date[-1]), by_date, likely_dates(forecast.dates, firsts))
+
+
+def likely_dates(dates: Dates, days: Ints) -> Dates:
+    """The median and the ends of the 95% interval of each path's day among those `dates`."""
+    if len(days):
+        days = np.quantile(days, (0.5, 0.025, 0.975), method="inverted_cdf")
+    return dates[days]
 
 
 def _by_week(forecast: Forecast) -> bool:

@@ -1,7 +1,6 @@
 """Another model's scores, read from a file, to set a back-test against."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +24,7 @@ class Score(NamedTuple):
     wis_log: float
 
 
-@dataclass(frozen=True)
-class Rival:
+class Rival(NamedTuple):
     """A model's `name`, and its scores by place. A file without places has them under ""."""
 
     name: str

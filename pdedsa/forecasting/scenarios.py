@@ -135,9 +135,7 @@ def _scenario(
 ) -> Scenario:
     for key in table:
         if key not in _KEYS:
-            hint = suggestion(
-                {"from": "start", "date": "start"}.get(key, key), ("scenario", *_KEYS)
-            )
+            hint = suggestion("start" if key in ("from", "date") else key, ("scenario", *_KEYS))
             raise InputError(f"unknown key {key!r}. {hint}")
     name = table.get("name", name)
     if not isinstance(name, str) or not name.strip():
@@ -150,18 +148,16 @@ def _scenario(
         raise InputError(
             f"it starts on {start}, after the forecast's last day, {last}. Ask for more days."
         )
-    groups, paces = table.get("groups", ()), table.get("vaccination")
+    groups = table.get("groups", ())
     groups = [groups] if isinstance(groups, str) else groups
     if not isinstance(groups, list | tuple) or not all(isinstance(x, str) for x in groups):
         raise InputError(f"groups must be a list of the groups' names, not {groups!r}.")
-    stated = [key for key in _CHANGES if key in table]
     changes: dict[str, Any] = {}
-    if isinstance(paces, Mapping):
-        stated.remove("vaccination")
-        changes["paces"] = tuple(
-            (k, number(f"vaccination.{k}", x, _FACTOR)) for k, x in paces.items()
-        )
-    changes |= {key: number(key, table[key], _CHANGES[key]) for key in stated}
+    for key in (key for key in _CHANGES if key in table):
+        if key == "vaccination" and isinstance(paces := table[key], Mapping):
+            changes["paces"] = tuple((k, number(f"{key}.{k}", paces[k], _FACTOR)) for k in paces)
+        else:
+            changes[key] = number(key, table[key], _CHANGES[key])
     if groups and ("efficacy" in changes or not {"transmission", "vaccination"} & {*changes}):
         raise InputError("groups says whom the factors transmission and vaccination hold for.")
     if list(changes) == ["efficacy"] and ("start" in table or end):

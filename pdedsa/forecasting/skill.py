@@ -14,8 +14,7 @@ from pdedsa.data import Cases
 from pdedsa.data.many import Many
 from pdedsa.files import PathLike
 from pdedsa.forecasting.scores import covers, interval, wis
-from pdedsa.forecasting.weeks import DAY
-from pdedsa.tables.days import WEEK
+from pdedsa.tables.days import WEEK, after
 from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
@@ -25,12 +24,6 @@ if TYPE_CHECKING:
     from pdedsa import Model, Varying
 
 Columns = Mapping[str, np.ndarray]
-
-REVISED_DATA = (
-    "The back-test uses the counts as they stand today. Revisions that came after a forecast's "
-    "date make every method look better, so expect somewhat less skill in real time."
-)
-VINTAGES = "Each forecast had the counts as they stood on its date, by their report dates."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -196,7 +189,12 @@ def pooled_columns(results: PanelBacktest) -> Columns:
 
 def data_note(cases: Cases) -> str:
     """Which version of the counts a back-test of them uses."""
-    return REVISED_DATA if cases.reports is None else VINTAGES
+    if cases.reports is not None:
+        return "Each forecast had the counts as they stood on its date, by their report dates."
+    return (
+        "The back-test uses the counts as they stand today. Revisions that came after a forecast's "
+        "date make every method look better, so expect somewhat less skill in real time."
+    )
 
 
 def nowcast_summary(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -248,7 +246,7 @@ def score_columns(result: Backtest) -> dict[str, np.ndarray]:
     return {
         "reference_date": result.dates,
         "horizon": result.horizons,
-        "target_end_date": result.dates + WEEK * result.horizons * DAY,
+        "target_end_date": after(result.dates, WEEK * result.horizons),
         "observed": observed,
         "q0.025": low_95,
         "q0.25": low_50,

@@ -22,8 +22,8 @@ from pdedsa.observation.signal import Signal
 from pdedsa.observation.truncation import Truncation
 from pdedsa.tables.days import WEEK
 
-USUAL_DRAWS = 50  # give the median factors of reporting,
-USUAL_DAYS = 3 * WEEK  # and so many days past the data their usual level
+USUAL_DRAWS = 50
+USUAL_DAYS = 3 * WEEK  # past the data give the usual level of the factors of reporting
 
 
 def signal_name(fit: Fit, asked: str | None) -> str:
@@ -42,6 +42,11 @@ def series_of(fit: Fit, name: str) -> Cases:
     return data
 
 
+def usual_replay(fit: Fit) -> Replay:
+    """Of a few draws, which are enough for medians."""
+    return Replay(fit, np.linspace(0, len(fit.weights) - 1, USUAL_DRAWS).astype(int))
+
+
 def as_fitted(fit: Fit, name: str | None = None) -> Adjustment:
     """What a fit found of one signal's reporting, by default the first's.
 
@@ -51,7 +56,7 @@ def as_fitted(fit: Fit, name: str | None = None) -> Adjustment:
     if name not in (None, first):
         return Adjustment(_fitted_shares(fit, str(name)))
     signal, cases = fit.signals[first].signal, fit.cases
-    replay = Replay(fit, np.linspace(0, len(fit.weights) - 1, USUAL_DRAWS).astype(int))
+    replay = usual_replay(fit)
     calendar, start = replay.calendar, replay.calendar.day_of(cases.origin)
     dates = calendar.dates(start, calendar.days + USUAL_DAYS)
     factors = np.median(signal.reporting_factors(replay.state, dates), axis=0)

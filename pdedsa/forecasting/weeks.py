@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
-from pdedsa.tables.days import WEEK
+from pdedsa.tables.days import WEEK, after
 
-DAY = np.timedelta64(1, "D")
 SATURDAY = 5  # Monday is 0
 FEWEST_KNOWN_DAYS = 4  # of a week whose total is used
 HABIT_WEEKS = 3  # a weekday without a report in so many weeks running will have none next week
@@ -23,8 +22,7 @@ def day_of(cases: Cases, date: object) -> int:
 
 def date_of(cases: Cases, days: ArrayLike) -> Dates:
     """The dates of days that are counted from the cases' day 0."""
-    dates: Dates = np.datetime64(cases.origin) + np.asarray(days).astype("timedelta64[D]")
-    return dates
+    return after(np.datetime64(cases.origin), np.asarray(days))
 
 
 def last_day(cases: Cases) -> datetime.date:

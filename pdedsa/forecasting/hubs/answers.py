@@ -108,8 +108,7 @@ def _chances(weights: ArrayLike, possible: ArrayLike = True) -> list[float]:
     often = np.add(weights, np.multiply(possible, 0.5))
     rounded = np.round(often / often.sum(), 6)
     rounded[rounded.argmax()] += 1 - rounded.sum()
-    shares: list[float] = np.round(rounded, 6).tolist()
-    return shares
+    return np.round(rounded, 6).tolist()
 
 
 def _values(

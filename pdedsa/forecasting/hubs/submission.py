@@ -17,7 +17,7 @@ from pdedsa.forecasting.hubs.answers import Answers
 from pdedsa.forecasting.hubs.quantiles import is_other
 from pdedsa.forecasting.hubs.tasks import Question, Round, Task, faults
 from pdedsa.forecasting.request import MOST_STALE
-from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast, counted_in, revised_weeks
+from pdedsa.forecasting.result import Forecast, counted_in, revised_weeks
 from pdedsa.forecasting.tables import Rows, frame
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.tables.days import WEEK
@@ -79,10 +79,9 @@ def submit(
     round: Round,
     forecasts: Iterable[tuple[str, Forecast | str]],
     series: Mapping[str, Cases],
-    *,
-    target: str | None = None,
-    model_id: str = DEFAULT_MODEL_ID,
-    populations: Mapping[str, float] | None = None,
+    target: str | None,
+    model_id: str,
+    populations: Mapping[str, float],
 ) -> Submission:
     """From each place's forecast, or the reason why it has none, and its whole series."""
     if not isinstance(model_id, str) or not _MODEL_ID.fullmatch(model_id):
@@ -114,7 +113,7 @@ def submit(
             leave_own("", "their data end over four weeks before the newest")
         else:
             weeks = revised_weeks(forecast, series[name], round.last_weekday)
-            answers = Answers(round, forecast, weeks, (populations or {}).get(name), leave_own)
+            answers = Answers(round, forecast, weeks, populations.get(name), leave_own)
             for task in tasks:
                 if (code := _code(task, name)) != "":
                     rows += answers.rows(task, code, len(answered))

@@ -29,8 +29,7 @@ def running_mean(
     """Each week's mean of the known values so far. The `guess` counts as `weight` weeks."""
     fading = _fading(values.shape[-1], half_life)
     total = known(values) @ fading + np.multiply(guess, weight)
-    mean: Floats = total / (~np.isnan(values) @ fading + weight)
-    return mean
+    return total / (~np.isnan(values) @ fading + weight)
 
 
 def middle(values: Floats) -> Floats:

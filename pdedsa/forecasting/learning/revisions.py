@@ -59,8 +59,7 @@ def revisions(series: Sequence[Cases], last: np.datetime64, weeks: int) -> tuple
 
 def _toward_the_pool(values: Floats, weight: Floats) -> Floats:
     sums, counts = np.sum(weight * values, axis=1), weight.sum(axis=1)
-    mean: Floats = (sums + POOL_WEIGHT * sums.sum() / (counts.sum() + 1)) / (counts + POOL_WEIGHT)
-    return mean
+    return (sums + POOL_WEIGHT * sums.sum() / (counts.sum() + 1)) / (counts + POOL_WEIGHT)
 
 
 def _versions(cases: Cases, reports: Reports, last: np.datetime64, weeks: int) -> Floats:

@@ -17,7 +17,7 @@ from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.days import WEEK, after
 from pdedsa.tables.frames import is_frame
 from pdedsa.tables.numbers import parse_numbers
-from pdedsa.tables.table import naming, read_table
+from pdedsa.tables.table import Table, naming, read_table
 from pdedsa.tables.text import fold, listed
 
 if TYPE_CHECKING:
@@ -72,8 +72,7 @@ def usual_growth(growth: Floats, ends: Dates, at: Dates) -> Floats:
     weights[near] = np.exp(-0.5 * (apart[near] / SMOOTHING) ** 2)
     weights *= WEEK / (SMOOTHING * np.sqrt(2 * np.pi))
     total = known(np.clip(growth, -FASTEST, FASTEST)) @ weights
-    usual: Floats = total / (~np.isnan(growth) @ weights + UNSEEN_YEARS)
-    return usual
+    return total / (~np.isnan(growth) @ weights + UNSEEN_YEARS)
 
 
 def read_history(given: HistoryLike) -> History:
@@ -86,15 +85,14 @@ def read_history(given: HistoryLike) -> History:
             f"not this {type(given).__name__}."
         )
     with naming(given):
-        table = read_table(given)
-        return _from_columns(table.columns, table.separator)
+        return _from_table(read_table(given))
 
 
-def _from_columns(columns: list[Column], separator: str) -> History:
-    dated, values, places = _choose(columns)
+def _from_table(table: Table) -> History:
+    dated, values, places = _choose(table.columns)
     dates = parse_dates(dated)
     days = after(dates.checked(), WEEK - 1 if dates.weeks else 0)
-    numbers = parse_numbers(values, separator=separator, counts=False).checked()
+    numbers = parse_numbers(values, separator=table.separator, counts=False).checked()
     kept = ~np.isnat(days) & ~np.isnan(numbers)
     names = tuple(places.values) if places else ("",)
     codes = places.codes[kept] if places else 0

@@ -109,16 +109,10 @@ class PanelForecast(Many[Forecast]):
         Returns:
             The file's `name`, its `table()`, and what was `left_out`. `save(folder)` writes it.
         """
-        return hubs.submit(
-            hubs.next_round(tasks, list(self.series.values()), reference_date),
-            [*self.items(), *self.failures.items()],
-            self.series,
-            target=target,
-            model_id=model_id,
-            populations=populations_of(list(self), populations)
-            if populations
-            else self.populations,
-        )
+        round = hubs.next_round(tasks, self.series.values(), reference_date)
+        sizes = populations_of(list(self), populations) if populations else self.populations
+        made = [*self.items(), *self.failures.items()]
+        return hubs.submit(round, made, self.series, target, model_id, sizes)
 
     def __repr__(self) -> str:
         title = f"Forecasts of {counted(len(self), 'place')}, seed {self.seed}"
