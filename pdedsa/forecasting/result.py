@@ -291,7 +291,7 @@ def passing(forecast: Forecast, level: float) -> Capacity:
 def likely_dates(dates: Dates, days: Ints) -> Dates:
     """The median and the ends of the 95% interval of each path's day among those `dates`."""
     if len(days):
-        days = np.quantile(days, (0.5, 0.025, 0.975), method="inverted_cdf")
+        days = np.quantile(days, (0.5, 0.025, 0.975), method="inverted_cdf").astype(int)
     return dates[days]
 
 

@@ -111,7 +111,7 @@ class PanelForecast(Many[Forecast]):
         """
         round = hubs.next_round(tasks, self.series.values(), reference_date)
         sizes = populations_of(list(self), populations) if populations else self.populations
-        made = [*self.items(), *self.failures.items()]
+        made: list[tuple[str, Forecast | str]] = [*self.items(), *self.failures.items()]
         return hubs.submit(round, made, self.series, target, model_id, sizes)
 
     def __repr__(self) -> str:
