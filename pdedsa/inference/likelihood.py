@@ -26,7 +26,7 @@ from pdedsa.inference.stating import problem_of
 from pdedsa.limits import whole_number
 from pdedsa.model import Model
 from pdedsa.model.batch import is_valid
-from pdedsa.model.parameters import ParameterLink, Parameters, Values
+from pdedsa.model.parameters import LogLink, ParameterLink, Parameters, Values
 from pdedsa.model.varying import Varying
 from pdedsa.observation import Streams
 from pdedsa.parallel import generator, resolve_seed
@@ -156,19 +156,6 @@ class Likelihood:
         return logs if points.ndim == 2 else float(logs[0])
 
 
-class _FromLog:
-    """A parameter whose logarithm is the coordinate."""
-
-    def shown(self, coordinates: Floats) -> Floats:
-        return np.exp(coordinates)
-
-    def coordinates(self, shown: Floats) -> Floats:
-        return np.log(np.where(shown > 0, shown, np.nan))
-
-    def log_slope(self, shown: Floats) -> Floats:
-        return -self.coordinates(shown)
-
-
 class _FromFirst:
     """A walk, as its first value and each later one's difference from that."""
 
@@ -195,7 +182,7 @@ class OfCounts:
         }
         # A Model's parameters are all in their own units.
         if not posterior.process.has_gradient and "log_overdispersion" in links:
-            links["log_overdispersion"] = _FromLog()
+            links["log_overdispersion"] = LogLink()
             renamed = (x.replace("log_overdispersion", "overdispersion") for x in self.names)
             self.names = tuple(renamed)
         self.links = [(parameters.places[name], link) for name, link in links.items() if link]

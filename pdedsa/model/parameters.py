@@ -29,6 +29,19 @@ class ParameterLink(Protocol):
         """log |∂ coordinate / ∂ shown|, for each entry."""
 
 
+class LogLink:
+    """A parameter whose logarithm is the coordinate."""
+
+    def shown(self, coordinates: Floats) -> Floats:
+        return np.exp(coordinates)
+
+    def coordinates(self, shown: Floats) -> Floats:
+        return np.log(np.where(shown > 0, shown, np.nan))
+
+    def log_slope(self, shown: Floats) -> Floats:
+        return -self.coordinates(shown)
+
+
 @dataclass(frozen=True)
 class Block:
     """One coordinate, or `size` of them.

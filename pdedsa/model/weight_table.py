@@ -45,17 +45,43 @@ class ScorePrior:
         return STANDARD.logpdf(REACH * bounded) + np.log1p(-bounded * bounded)
 
 
-class WeightTable:
+class ScoreLink:
+    """The `ParameterLink` between scores and the parameters that have these `priors`."""
+
+    def __init__(self, priors: dict[str, Distribution]) -> None:
+        self.priors = priors
+
+    def shown(self, coordinates: Floats) -> Floats:
+        return np.column_stack([*self._parameters(np.tanh(coordinates / REACH)).values()])
+
+    def coordinates(self, shown: Floats) -> Floats:
+        """NaN where a prior does not reach."""
+        chances = [prior.cdf(x) for prior, x in zip(self.priors.values(), shown.T, strict=True)]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            scores = REACH * np.arctanh(STANDARD.ppf(np.column_stack(chances)) / REACH)
+        return np.where(np.isfinite(scores), scores, np.nan)
+
+    def log_slope(self, shown: Floats) -> Floats:
+        logs = [prior.logpdf(x) for prior, x in zip(self.priors.values(), shown.T, strict=True)]
+        return np.column_stack(logs) - ScorePrior().logpdf(self.coordinates(shown))
+
+    def _parameters(self, x: Floats) -> dict[str, Floats]:
+        from scipy.special import ndtr
+
+        pairs = zip(self.priors.items(), x.T, strict=True)
+        return {name: prior.ppf(ndtr(REACH * column)) for (name, prior), column in pairs}
+
+
+class WeightTable(ScoreLink):
     """Daily weights as a smooth function of a score for each prior.
 
     A score y gives x = tanh(y / REACH), and REACH · x is the parameter's normal deviate under its
-    prior. The square roots of the weights are a Chebyshev series in x. The table is also the
-    `ParameterLink` between the scores and the parameters.
+    prior. The square roots of the weights are a Chebyshev series in x.
     """
 
     def __init__(self, duration: Duration, name: str, of_generation: bool) -> None:
         self.duration, self.name, self.of_generation = duration, name, of_generation
-        self.priors = {k: x for k, x in duration._given.items() if isinstance(x, Distribution)}
+        super().__init__({k: x for k, x in duration._given.items() if isinstance(x, Distribution)})
         likely = self._at(self._grid(np.array([-2.5, 0.0, 2.5]) / REACH))
         mass = KEPT_MASS if of_generation else delays.KEPT_MASS
         self.longest = delays.longest_lag(likely, mass, name)
@@ -89,20 +115,6 @@ class WeightTable:
     def named(self, scores: Floats, label: str) -> dict[str, Floats]:
         return {f"{label}.{k}": x for k, x in self._parameters(np.tanh(scores / REACH)).items()}
 
-    def shown(self, coordinates: Floats) -> Floats:
-        return np.column_stack([*self._parameters(np.tanh(coordinates / REACH)).values()])
-
-    def coordinates(self, shown: Floats) -> Floats:
-        """NaN where a prior does not reach."""
-        chances = [prior.cdf(x) for prior, x in zip(self.priors.values(), shown.T, strict=True)]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            scores = REACH * np.arctanh(STANDARD.ppf(np.column_stack(chances)) / REACH)
-        return np.where(np.isfinite(scores), scores, np.nan)
-
-    def log_slope(self, shown: Floats) -> Floats:
-        logs = [prior.logpdf(x) for prior, x in zip(self.priors.values(), shown.T, strict=True)]
-        return np.column_stack(logs) - ScorePrior().logpdf(self.coordinates(shown))
-
     def warnings(self, name: str) -> list[str]:
         if self.error <= 10 * TOLERANCE:
             return []
@@ -110,12 +122,6 @@ class WeightTable:
             f"{name}'s priors are too wide for its weights to be tabulated well: they "
             f"are off by up to {self.error:.0%}. Narrow the priors."
         ]
-
-    def _parameters(self, x: Floats) -> dict[str, Floats]:
-        from scipy.special import ndtr
-
-        pairs = zip(self.priors.items(), x.T, strict=True)
-        return {name: prior.ppf(ndtr(REACH * column)) for (name, prior), column in pairs}
 
     def _at(self, x: Floats) -> Duration:
         return self.duration._with({k: v[:, None] for k, v in self._parameters(x).items()})

@@ -12,9 +12,9 @@ from pdedsa._typing import Dates, Floats
 from pdedsa.lanes.graph import Buffer, Sparse, stages
 from pdedsa.model import Distribution, LogNormal, Normal
 from pdedsa.model.descriptions import likely_range
-from pdedsa.model.parameters import STANDARD, Block, Values, log_of
+from pdedsa.model.parameters import STANDARD, Block, LogLink, Values, log_of
 from pdedsa.model.priors import Truncated
-from pdedsa.model.weight_table import REACH, ScorePrior
+from pdedsa.model.weight_table import REACH, ScoreLink, ScorePrior
 from pdedsa.observation.delay import Scaling, weights_alone
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
@@ -29,7 +29,7 @@ AHEAD = np.array([14, 28, 56, 112, 364])  # days past the data, of the knots tha
 
 @dataclass(frozen=True, eq=False)
 class UncertainShare(Scaling):
-    """One share with any prior, shown as `label`. It is also the `Link` of its block.
+    """One share with any prior, shown as `label`.
 
     With a log-normal prior the coordinate is the share's logarithm. With another it is a score, as
     for a duration's parameter, and the share is the ratio of the two weights of a small table.
@@ -57,8 +57,11 @@ class UncertainShare(Scaling):
         return float(self.law.ppf(0.5))
 
     def blocks(self) -> list[Block]:
-        prior = log_of(self.law) if isinstance(self.law, LogNormal) else ScorePrior()
-        return [Block("share_score", prior, labels=(self.label,), link=self)]
+        labels = (self.label,)
+        if isinstance(self.law, LogNormal):
+            return [Block("share_score", log_of(self.law), labels=labels, link=LogLink())]
+        link = ScoreLink({self.label: self.law})
+        return [Block("share_score", ScorePrior(), labels=labels, link=link)]
 
     def values(self, latent: Mapping[str, Buffer]) -> dict[str, Buffer]:
         if isinstance(self.law, LogNormal):
@@ -77,22 +80,6 @@ class UncertainShare(Scaling):
 
     def named(self, state: Mapping[str, Floats]) -> Values:
         return {self.label: np.exp(state["log_share"])}
-
-    def shown(self, coordinates: Floats) -> Floats:
-        if isinstance(self.law, LogNormal):
-            return np.exp(coordinates)
-        return self.law.ppf(STANDARD.cdf(REACH * np.tanh(coordinates / REACH)))
-
-    def coordinates(self, shown: Floats) -> Floats:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            if isinstance(self.law, LogNormal):
-                found = np.log(shown)
-            else:
-                found = REACH * np.arctanh(STANDARD.ppf(self.law.cdf(shown)) / REACH)
-        return np.where(np.isfinite(found), found, np.nan)
-
-    def log_slope(self, shown: Floats) -> Floats:
-        return self.law.logpdf(shown) - self.blocks()[0].prior.logpdf(self.coordinates(shown))
 
     def _log_ratio(self, weights: Buffer) -> Buffer:
         return weights.log().linear(Sparse.of([1, -1]), math.log(self.central))
