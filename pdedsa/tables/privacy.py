@@ -34,10 +34,13 @@ _BEGINS = re.compile(r"""(?<![^\s,;:()'"=])\S""")
 _ENDS = re.compile(r"""\S(?=\.*(?:[\s,;:()'"=]|$))""")
 _ESCAPES = ("\\", "...", "'\"'")  # of a cell that was cut short, or quoted for Python or a shell
 _COMMON = re.compile(rf".?.?|[a-z ]+|\d{{,4}}|{'|'.join(calendar.day_name)}")
+_LOWER_CASE = re.compile("[a-z ]{3,}")
 _SEPARATOR = re.compile(f"[{re.escape(os.sep)}/]")
 _OF_ONE_PERSON = frozenset({"patient", "person", "surname", "birth", "dob", "address", "phone"})
 _IDS = names.PERSON | {"case", "name"}
 _HEADINGS = names.DATE | names.WEEK | names.ONSET | names.PERSON | names.PERSONAL | {"of", "name"}
+_USUAL_WORDS = _HEADINGS | names.YEAR | names.MONTH | names.REPORT | names.CASES | names.AMOUNT
+_USUAL_WORDS |= names.NEW | names.CUMULATIVE | names.IMPORTED | names.TESTS
 
 
 class Reason(str):
@@ -136,6 +139,8 @@ class Screen:
         return next((f"[column {k}]" for k in places), WITHHELD)
 
     def _is_telling(self, cell: str, before: str) -> bool:
+        if cell in self._table.header and _LOWER_CASE.fullmatch(cell):
+            return not names.says_only(cell, _USUAL_WORDS)  # the header may be a first person
         begins_sentence = not before.strip() or before.endswith(". ")
         is_common = _COMMON.fullmatch(cell[0].lower() + cell[1:] if begins_sentence else cell)
         is_line = cell.isdecimal() and float(cell) <= self._table.lines[-1]

@@ -21,6 +21,7 @@ from pdedsa import errors
 from pdedsa.data import case_series as series
 from pdedsa.inference.panels import fitting as many_places
 from pdedsa.tables.days import after
+from pdedsa.tables.privacy import reason
 
 FAULTS = Path(__file__).parent / "faults"
 SECRET = "qzx"
@@ -173,6 +174,16 @@ def test_a_first_person_who_is_taken_for_the_header(home, remark):
     cases = pdedsa.read_cases(home / "list.csv")
     assert SECRET not in json.dumps(cases.to_dict()).lower()
     assert "Dates are from [column 2]" in cases.notes[0]
+
+
+@pytest.mark.parametrize("keywords", [{"date_column": "onset"}, {"count_column": "1"}])
+def test_a_refusal_keeps_no_words_of_a_first_person(home, keywords):
+    table = people(np.random.default_rng(1))[["onset", "region"]].assign(cases=1)
+    table.loc[0, ["onset", "region"]] = "unsure", SECRET
+    table.to_csv(home / "list.csv", index=False, header=False)
+    with pytest.raises(pdedsa.InputError, match=SECRET) as refusal:
+        pdedsa.read_cases(home / "list.csv", **keywords)
+    assert SECRET not in reason(refusal.value)
 
 
 @pytest.mark.parametrize("form", [str, repr, "--where contact={}".format, "({}).".format])
