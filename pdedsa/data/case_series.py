@@ -9,7 +9,6 @@ from pdedsa._typing import Floats, Ints
 from pdedsa.data import gaps, revisions, running_totals
 from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, case_rows
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
-from pdedsa.data.running_totals import were_totals
 from pdedsa.data.series import PERIODS, amended
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
@@ -27,7 +26,6 @@ from pdedsa.tables.wanted import DatedRows, rows_with_dates
 MOST_GROUPS = 10_000
 LONG_EMPTY_END = 365  # more days of zeros after a line list's last case are a warning
 
-
 Outcomes = dict[str, Cases | InputError]
 Origin = tuple[CaseRows, Ints]  # a series' rows, and what they are
 Origins = dict[str, Origin]
@@ -35,10 +33,11 @@ Origins = dict[str, Origin]
 
 def split(source: DatedRows) -> tuple[Outcomes, Origins]:
     """Each series of the table, not yet cut or checked, or else its refusal. A lone one is ""."""
-    origins = dict(_by_columns(source) if source.keys.by_columns else _by_rows(source))
+    origins = dict(_by_columns(source)) if source.keys.by_columns else _by_rows(source)
     found = {name: _whole_series(*origin) for name, origin in origins.items()}
     # Where most series are running totals, so are those whose own numbers are too few to tell.
-    totals = {name for name, x in found.items() if isinstance(x, Cases) and were_totals(x.notes)}
+    read = {name: x for name, x in found.items() if isinstance(x, Cases)}
+    totals = {name for name, cases in read.items() if running_totals.were_totals(cases.notes)}
     asked = [x for x in found.values() if isinstance(x, Choice) and "cumulative" in x.example]
     if totals and 2 * (len(totals) + len(asked)) > len(found):
         for name, (plan, rows) in origins.items():

@@ -67,7 +67,7 @@ def _gives_back(known: Floats) -> bool:
     return bool(np.sum(jumps[7:] * jumps[:-7]) < -0.2 * np.sum(jumps**2))
 
 
-def against_a_moving_sum(values: Floats) -> float:
+def _against_a_moving_sum(values: Floats) -> float:
     """The log odds that the steps are counts, and not a day's count less an earlier day's.
 
     That is the day before if the values are new counts, and a week before if they are 7-day sums or
@@ -96,7 +96,7 @@ def against_a_moving_sum(values: Floats) -> float:
     )
 
 
-def against_new_counts(values: Floats) -> float:
+def _against_new_counts(values: Floats) -> float:
     """The log odds that the steps are counts, and not the values themselves."""
     known = values[~np.isnan(values)][-JUDGED - 1 :]
     steps = np.diff(known)
@@ -157,7 +157,7 @@ def judge(values: Floats, name: str, known: bool, keys: ReadingKeys) -> tuple[bo
     if keys.cumulative is not None or not looks_cumulative(values):
         return False, []
     is_evident, is_named = is_evidently_cumulative(values), names.says(name, _NO_TOTAL)
-    odds = against_a_moving_sum(values)
+    odds = _against_a_moving_sum(values)
     is_decisive = is_evident and odds >= DECISIVE
     yes, no = option("cumulative", True), option("cumulative", False)
     if is_decisive and not is_named:
@@ -185,12 +185,12 @@ def judge(values: Floats, name: str, known: bool, keys: ReadingKeys) -> tuple[bo
 
 def is_likely_cumulative(values: Floats) -> bool:
     """Whether counts that hardly ever fall speak for a total enough that the user is asked."""
-    return _best_odds(values, against_a_moving_sum(values))[1]
+    return _best_odds(values, _against_a_moving_sum(values))[1]
 
 
 def _best_odds(values: Floats, against_moving: float) -> tuple[float, bool]:
     """The better of the two log odds for a total, and whether they are worth a question."""
-    best = max(against_moving, against_new_counts(values))
+    best = max(against_moving, _against_new_counts(values))
     return best, best > TOO_STEADY and against_moving > _enough(values[~np.isnan(values)])
 
 

@@ -1,5 +1,6 @@
 """Which columns hold the counts, or whether each row is one case."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator
@@ -87,10 +88,8 @@ def choose_counts(
         counts, *more = named_counts(source)
         if more:
             return _added(source, [counts, *more]), False, []
-        is_total = _never_falls(source, counts) and any(
-            _accumulates(source, counts, new) for new in _others(source, candidates, counts)
-        )
-        return counts, is_total, []
+        own, others = _by_date(source, counts), _others(source, counts)
+        return counts, _never_falls(own) and any(_accumulates(own, new) for new in others), []
     if not candidates:
         table = source.table
         if rates := [c for c in table.columns if c.kind == "number" and names.is_rate(c.name)]:
@@ -105,9 +104,9 @@ def choose_counts(
         )
     likely = _likely(candidates, subject)
     read = {column: source.numbers(column) for column in likely[:MOST_COMPARED]}
-    notes = []
+    by_date, notes = functools.cache(lambda column: _by_date(source, read[column])), []
     for total, new in itertools.permutations(read, 2):
-        if total in likely and _accumulates(source, read[total], read[new]):
+        if total in likely and _accumulates(by_date(total), by_date(new)):
             notes.append(f"{total} is the running total of {new}.")
             likely = [c for c in likely if c is not (new if keys.cumulative else total)]
     if subject is names.CASES and not keys.cumulative:
@@ -204,9 +203,8 @@ def _which_counts(source: DatedRows, likely: list[Column], subject: frozenset[st
         )
     if not likely:
         return InputError(question)
-    read = list(map(source.numbers, likely[:MOST_COMPARED]))
-    parts = find_sums(np.array([_by_date(source, counts) for counts in read])).parts
-    is_new = [not _never_falls(source, counts) for counts in read]
+    read = np.array([_by_date(source, source.numbers(c)) for c in likely[:MOST_COMPARED]])
+    parts, is_new = find_sums(read).parts, [not _never_falls(counts) for counts in read]
     if len(parts) == len(read) and all(is_new) and all(map(_is_kind_of_case, titles)):
         return Choice(question, {"count_column": titles})
 
@@ -219,12 +217,14 @@ def _which_counts(source: DatedRows, likely: list[Column], subject: frozenset[st
 
 def has_running_total(source: DatedRows, counts: NumberColumn) -> bool:
     """Whether another column is the running total of these counts."""
-    others = _others(source, count_candidates(source), counts)
-    return any(_accumulates(source, total, counts) for total in others)
+    new = _by_date(source, counts)
+    return any(_accumulates(total, new) for total in _others(source, counts))
 
 
-def _others(source: DatedRows, among: list[Column], counts: NumberColumn) -> Iterator[NumberColumn]:
-    return (source.numbers(c) for c in among[:MOST_COMPARED] if c is not counts.column)
+def _others(source: DatedRows, counts: NumberColumn) -> Iterator[Floats]:
+    """The sums by date of the other columns that could hold counts."""
+    others = (c for c in count_candidates(source)[:MOST_COMPARED] if c is not counts.column)
+    return (_by_date(source, source.numbers(column)) for column in others)
 
 
 def _likely(candidates: list[Column], subject: frozenset[str]) -> list[Column]:
@@ -245,13 +245,13 @@ def _by_date(source: DatedRows, counts: NumberColumn) -> Floats:
     return np.bincount(date_of_row, counts.values[rows]).astype(float)
 
 
-def _never_falls(source: DatedRows, counts: NumberColumn) -> bool:
-    steps = np.diff(_by_date(source, counts))
+def _never_falls(counts: Floats) -> bool:
+    steps = np.diff(counts)
     return bool(np.sum(steps < 0) <= len(steps) / 10)
 
 
-def _accumulates(source: DatedRows, total: NumberColumn, new: NumberColumn) -> bool:
+def _accumulates(total: Floats, new: Floats) -> bool:
     """Whether one column is the running total of another, but for a few corrections."""
-    steps, added = np.diff(_by_date(source, total)), _by_date(source, new)[1:]
+    steps, added = np.diff(total), new[1:]
     telling = ~np.isnan(steps + added) & ((steps != 0) | (added != 0))
     return bool(telling.sum() >= 3 and np.isclose(steps, added)[telling].mean() >= 0.8)

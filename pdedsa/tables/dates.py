@@ -108,7 +108,10 @@ def parse_dates(
         system, other = ("epi-week", "iso-week") if epi else ("iso-week", "epi-week")
         hint = option("date_format", other)
         notes.append(f"The weeks are {WEEK_SYSTEMS[system]} (if not: {hint}).")
-        if shown is None and (year := _year_that_differs(spellings)):
+        # In a year that begins on a Thursday, epi weeks are not the ISO weeks less one day.
+        begins = (calendar_day(spelling.first, 1, 1) for spelling in spellings if spelling)
+        years = [day.year for day in begins if day and day.weekday() == 3]
+        if shown is None and (year := min(years, default=None)):
             warnings.append(
                 f"The weeks were read as ISO weeks, and in {year} epi (MMWR) weeks begin six days "
                 f"later. Say which they are: {either('date_format', *WEEK_SYSTEMS)}."
@@ -222,12 +225,6 @@ def _settle_weeks(
     if column.says(names.ISO_WEEK) or "kw" in cells:
         return False
     return True if column.says(names.EPI_WEEK) or "ew" in cells or epi_table else None
-
-
-def _year_that_differs(spellings: list[Spelling | None]) -> int | None:
-    """A year that begins on a Thursday: its epi weeks are not the ISO weeks less one day."""
-    years = sorted({spelling.first for spelling in spellings if spelling})
-    return next((y for y in years if (day := calendar_day(y, 1, 1)) and day.weekday() == 3), None)
 
 
 def _by_pattern(column: Column, pattern: str) -> DateColumn:

@@ -129,9 +129,8 @@ class _Header:
 def naming(path: TableLike) -> Iterator[None]:
     """Any refusal inside is `named`."""
     if not isinstance(path, str | os.PathLike | Table) and not frames.is_frame(path):
-        raise InputError(
-            f"expected the path of a file or a data frame, not this {type(path).__name__}"
-        )
+        kind = type(path).__name__
+        raise InputError(f"expected the path of a file or a data frame, not this {kind}")
     try:
         yield
     except InputError as error:
@@ -187,12 +186,9 @@ def parse_table(path: TableLike, sheet: str | None, encoding: str | None) -> Tab
     notes = list(source.notes)
     if header.row < 0:
         notes.append("The table has no header.")
-    skipped = np.setdiff1d(lines[~kept], [header_line] if header.row >= 0 else [])
-    if len(skipped):
-        notes.append(
-            f"Left out {counted(len(skipped), 'line')} of titles, totals or remarks "
-            f"(at {listed(skipped.astype(int))})."
-        )
+    if len(skipped := lines[~kept & (np.arange(len(lines)) != header.row)]):
+        some = counted(len(skipped), "line")
+        notes.append(f"Left out {some} of titles, totals or remarks (at {listed(skipped)}).")
     table = Table(
         path_of(path),
         _titled(titles),
@@ -260,20 +256,15 @@ def _encode(blocks: Iterator[Block]) -> tuple[NDArray[np.int32], list[str], Ints
     codes = np.zeros((count, width), np.int32)
     if not width:
         return codes[:0], [""], np.zeros(0, int), np.zeros(0, int)
-    codes[np.arange(width) < np.concatenate(lengths)[:, None]] = np.concatenate(flat)
+    widths = np.concatenate(lengths, dtype=int)
+    codes[np.arange(width) < widths[:, None]] = np.concatenate(flat)
     raw = list(code_of)
     texts = tidy_all(raw)
     if texts != raw:  # cells that differed only in stray spaces now share a code
-        code_of = collections.defaultdict(itertools.count().__next__)
-        codes = np.fromiter(map(code_of.__getitem__, texts), np.int32)[codes]
-        texts = list(code_of)
+        distinct = Column.of("", texts, np.arange(len(texts)))
+        codes, texts = distinct.codes.astype(np.int32)[codes], distinct.values
     filled = codes.any(axis=1)
-    return (
-        codes[filled],
-        texts,
-        np.concatenate(numbers)[filled],
-        np.concatenate(lengths)[filled].astype(int),
-    )
+    return codes[filled], texts, np.concatenate(numbers)[filled], widths[filled]
 
 
 def _data_rows(codes: NDArray[np.int32], texts: list[str], header: _Header) -> Bools:
@@ -298,9 +289,7 @@ def _data_rows(codes: NDArray[np.int32], texts: list[str], header: _Header) -> B
             return True
         if kinds[0] == "text" and " " in filled[0] and len(filled) == 1:
             return not filled[0][0].isdigit()
-        if "date" in kinds or "number" in kinds:
-            return False
-        if any(map(str.isdigit, anchor)):
+        if "date" in kinds or "number" in kinds or any(map(str.isdigit, anchor)):
             return False
         return row == header.row + 1 or kind_of(anchor) == "text"  # units, or a remark
 

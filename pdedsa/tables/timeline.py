@@ -7,7 +7,7 @@ import numpy as np
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
-from pdedsa.tables.dates import DateColumn
+from pdedsa.tables.dates import NOT_WEEKLY, DateColumn
 from pdedsa.tables.days import MOST_DAYS, after
 from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.text import counted, listed
@@ -77,19 +77,20 @@ def lay_out(
             f"{MOST_DAYS:,} days"
         )
     distinct = np.unique(days)
-    moves = _moves_to_weekday(distinct, line_list, dates.weeks)
+    to_weekday = (np.bincount(distinct % 7).argmax() - distinct + 3) % 7 - 3
+    odd = distinct[to_weekday != 0]
+    moves = to_weekday if dates.weeks else _moves_to_weekday(distinct, to_weekday, line_list)
 
     def on_line(day: int) -> str:
         row = rows[np.argmax(days == day)]
         return f"{dates.days[row]} (line {dates.column.lines[row]})"
 
     if moves is not None and moves.any():
-        odd = distinct[moves != 0]
         said = f"Moved to the usual weekday: {listed(odd, word=on_line)}."
         until = np.datetime64(int(odd[-1]), "D")
         (warnings if np.abs(moves).max() > 3 else notes).append(Note(said, until=until))
         days = days + moves[np.searchsorted(distinct, days)]
-    elif moves is None and not line_list and len(odd := _few_off_weekday(distinct)):
+    elif moves is None and not line_list and 0 < len(odd) <= min(2, len(distinct) / 5):
         said = (
             f"The dates are a week apart but for {listed(odd, word=on_line)}, so they were read as "
             "days of report, each with the cases since the last. If the counts are weekly, correct "
@@ -129,20 +130,15 @@ def _strays(days: Ints, line_list: bool, in_order: bool) -> Bools:
     return stray
 
 
-def _moves_to_weekday(distinct: Ints, line_list: bool, weeks: bool) -> Ints | None:
+def _moves_to_weekday(distinct: Ints, nearest: Ints, line_list: bool) -> Ints | None:
     """The days by which each date moves to a week of its own; None if the dates are daily."""
-    steps = np.diff(distinct)
-    moves = (np.bincount(distinct % 7).argmax() - distinct + 3) % 7 - 3
-    if weeks:
-        return moves
+    steps, moves = np.diff(distinct), nearest.copy()
     if line_list or not len(steps):
         return moves if len(steps) >= 3 and not moves.any() else None
     usual = float(np.median(steps))
     if usual > 13 and len(steps) >= 3:
-        raise InputError(
-            f"the dates are about {usual:.0f} days apart{', so monthly' * (27 < usual < 32)}: "
-            "counts must be daily or weekly"
-        )
+        monthly = ", so monthly" if 27 < usual < 32 else ""
+        raise InputError(f"the dates are about {usual:.0f} days apart{monthly}: {NOT_WEEKLY}")
     whole_weeks = np.mean(steps % 7 == 0) >= WEEKLY_SHARE
     if whole_weeks and steps.min() >= 4:
         return moves
@@ -156,9 +152,3 @@ def _moves_to_weekday(distinct: Ints, line_list: bool, weeks: bool) -> Ints | No
             return None
         taken.add(distinct[k] + moves[k])
     return moves
-
-
-def _few_off_weekday(distinct: Ints) -> Ints:
-    """The one or two dates that keep the others from being weekly."""
-    odd = distinct[distinct % 7 != np.bincount(distinct % 7).argmax()]
-    return odd if len(odd) <= min(2, len(distinct) / 5) else odd[:0]
