@@ -46,11 +46,7 @@ def fit_files(
     `summary` add files, and keys of summary.json.
     """
     style, labels = Style(report=report), fit_labels(fit, title, unit)
-    named = {"title": labels.title, "unit": labels.unit, "unit_of": labels.signal}
-    grouped = {"groups": labels.groups} if labels.groups else {}
-    made: Files = saved_files(
-        fit, {"finding": headline(fit), **named, **grouped, **(summary or {})}
-    )
+    made: Files = saved_files(fit, {"finding": headline(fit), **labels.saved(), **(summary or {})})
     numbers = list(fit_tables(fit, labels))
     made |= {f"{x.file}.csv": csv_columns(x.columns) for x in numbers if isinstance(x, CsvTable)}
     if style.is_full:
@@ -75,18 +71,18 @@ def page_with_forecast(
     if not path.is_file():
         return {}
     labels, command = saved_labels(folder, forecast.cases.label), repeatable(command, forecast.seed)
+    ahead = forecasts.section(forecast, labels, fit, command)
+    what_if = forecasts.scenario_section(forecast, labels, fit, command)
+    if (html := page.with_sections(path.read_text("utf-8", "replace"), ahead, what_if)) is None:
+        return {}
     files: dict[str, str | bytes | None] = {
         f"figures/{name}.{form}": None for name in forecasts.FIGURES for form in ("png", "svg")
     }
-    html = path.read_text("utf-8", errors="replace")
-    for section, sheets in (
-        (forecasts.section(forecast, labels, fit, command), forecasts.sheets),
-        (forecasts.scenario_section(forecast, labels, fit, command), forecasts.scenario_sheets),
-    ):
-        html = page.with_section(html, section)
-        files |= page.figure_files(section.blocks, Path(folder, "figures", "fit.svg").is_file())
-        has_workbook = section.blocks and Path(folder, WORKBOOK).is_file()
-        files[f"{section.name}.xlsx"] = workbook(sheets(forecast, labels)) if has_workbook else None
+    svg, excel = (Path(folder, name).is_file() for name in ("figures/fit.svg", WORKBOOK))
+    for section, sheets in ((ahead, forecasts.sheets), (what_if, forecasts.scenario_sheets)):
+        files |= page.figure_files(section.blocks, svg)
+        book = workbook(sheets(forecast, labels)) if excel and section.blocks else None
+        files[f"{section.name}.xlsx"] = book
     return files | {path.name: html}
 
 

@@ -46,10 +46,9 @@ def headline(fit: Fit) -> str:
 
 def trend(chance_rising: float, lower: float, upper: float) -> str:
     """ "rising" or "falling", perhaps "probably"; else "about level" or "unclear"."""
-    sure = max(chance_rising, 1 - chance_rising)
     if lower > 1 or upper < 1:  # so that the word can never contradict the interval
         return "rising" if lower > 1 else "falling"
-    if sure >= _PROBABLE:
+    if max(chance_rising, 1 - chance_rising) >= _PROBABLE:
         return "probably rising" if chance_rising > 0.5 else "probably falling"
     return "about level" if _LEVEL[0] <= lower and upper <= _LEVEL[1] else "unclear"
 
@@ -113,10 +112,8 @@ def _of_counts(fit: Fit) -> str:
         form = "every 100 led to {} new ones"
     spread = f"between {lower} and {upper}"
     if (direction := trend_of(fit)) == "unclear":
-        return (
-            f"It is unclear whether infections were rising or falling on {day}: "
-            f"{form.format(spread)}."
-        )
+        found = form.format(spread)
+        return f"It is unclear whether infections were rising or falling on {day}: {found}."
     return f"Infections were {direction} on {day}: {form.format(f'about {median}')} ({spread})."
 
 
@@ -143,7 +140,6 @@ def tiles(fit: Fit, labels: Labels | None = None) -> Tiles | None:
         return None
     now, day = fit.now, wording.day(fit.now.date)
     chance = wording.chance(now.chance_rising)
-    over = [("Chance that it is over", chance_over(fit), "unless a case is brought in")]
     if is_over(fit):
         r0 = _r0(fit)
         items = [("R0", f"{r0.median:.2f}", f"95%: {r_range(r0)}")]
@@ -155,7 +151,7 @@ def tiles(fit: Fit, labels: Labels | None = None) -> Tiles | None:
         items.append(("Chance of rising", chance, "that R was above 1"))
         items += [_pace(*now.growth[1:])] if now.growth else []
     if (now.chance_over or 0) >= 0.01:
-        items[2:] = over
+        items[2:] = [("Chance that it is over", chance_over(fit), "unless a case is brought in")]
     if doubt := caveat(fit):
         label, value, note = items[0]
         items[0] = label, value, f"{note}; {doubt}"

@@ -78,6 +78,11 @@ class Labels:
         title = self.title if len(self.title or "") <= 90 else f"{self.title!s:.89}…"
         return " · ".join(filter(None, (title, *notes)))
 
+    def saved(self) -> dict[str, object]:
+        """For summary.json, where `saved_labels` finds them."""
+        groups = {"groups": self.groups} if self.groups else {}
+        return {"title": self.title, "unit": self.unit, "unit_of": self.signal, **groups}
+
 
 def labels_for(column: str, title: str | None = None, unit: str | None = None) -> Labels:
     """The user's labels. Without a unit, it is the one that the counts' column name implies."""

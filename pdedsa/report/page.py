@@ -77,7 +77,7 @@ Block = str | Link | TextTable | Bullets | Tiles | Code | Markup | Chart | None
 class Section:
     """A heading and what stands under it, if anything does. `name` is for links to it.
 
-    One that is `replaceable` keeps its place in the written page, for `with_section`.
+    One that is `replaceable` keeps its place in the written page, for `with_sections`.
     """
 
     def __init__(
@@ -161,14 +161,18 @@ def inline(item: str | Link) -> str:
     return f'<a href="{target}">{escaped(item.text)}</a>'
 
 
-def with_section(page: str, section: Section) -> str:
-    """A written page with this in place of its section of the same name, if it has one.
+def with_sections(page: str, *sections: Section) -> str | None:
+    """A written page with these in place of its own of the same names, or None if it lacks one.
 
-    All text is escaped, so none can pass for the comments that mark the place.
+    All text is escaped, so none can pass for the comments that mark their places.
     """
-    before, _, rest = page.partition(f"<!-- {section.name} -->")
-    _, end, after = rest.partition(f"<!-- /{section.name} -->")
-    return before + section.html() + after if end else page
+    for section in sections:
+        before, _, rest = page.partition(f"<!-- {section.name} -->")
+        _, end, after = rest.partition(f"<!-- /{section.name} -->")
+        if not end:
+            return None
+        page = before + section.html() + after
+    return page
 
 
 def fragment(sentence: str, blocks: Iterable[Block]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdedsa.report.drawing.text import one_line
+from pdedsa.tables import text
 
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 
@@ -65,15 +66,11 @@ def change(share: float) -> str:
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:
-    """ "A, B and C", or "A, B and 12 others". Long names are cut short."""
-    short = [
-        name if len(name) <= 40 else name[:39] + "…" for name in map(one_line, names[: most + 1])
-    ]
-    if len(names) > most + 1:
-        short[most] = f"{len(names) - most:,} others"
-    return " and ".join(filter(None, (", ".join(short[:-1]), *short[-1:])))
+    """ "A, B and C", or "A, B and 12 more". Long names are cut short."""
+    lines = map(one_line, names)
+    return text.listed(lines, most + 1, lambda name: name if len(name) <= 40 else name[:39] + "…")
 
 
-def capital(text: str) -> str:
+def capital(words: str) -> str:
     """With its first letter in upper case, unless its word has capitals already, as "mRNA" has."""
-    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+    return words[:1].upper() + words[1:] if words.partition(" ")[0].islower() else words

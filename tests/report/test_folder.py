@@ -86,12 +86,20 @@ def test_a_forecast_takes_the_place_of_the_last_and_leaves_the_rest_of_the_page(
 def test_a_page_of_an_earlier_release_keeps_all_else_that_it_shows(fit, tmp_path, command):
     page = save_fit(fit, tmp_path, report="none") / "report.html"
     start, end = "<p>pdedsa fit x.csv</p><!-- forecast -->", "<!-- /forecast --><p>The truth</p>"
+    end += "<!-- scenarios --><!-- /scenarios -->"
     add_files(tmp_path, {page.name: f"{start}<p>Last week's</p>{end}"})
     assert command("forecast", tmp_path, "--paths", 50).status == 0
     html = page.read_text("utf-8")
     assert html.startswith(f'{start}<section id="forecast">')
     assert html.endswith(f"</section>{end}")
     assert "Last week's" not in html
+
+
+def test_a_page_with_no_place_for_a_forecast_is_left_alone(fit, tmp_path, command):
+    add_files(save_fit(fit, tmp_path, report="none"), {"report.html": "<p>Mine</p>"})
+    assert command("forecast", tmp_path, "--paths", 50).status == 0
+    assert (tmp_path / "report.html").read_text("utf-8") == "<p>Mine</p>"
+    assert not (tmp_path / "figures").exists()
 
 
 def test_the_command_in_the_report_has_a_seed():

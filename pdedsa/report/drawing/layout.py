@@ -81,9 +81,8 @@ class _PlotBox:
         self, shapes: list[Shape], left: float, top: float, inner: float, indent: float
     ) -> float:
         """Adds its shapes, with the axes from `inner` down. Returns where it ends."""
-        box = Box(
-            left + max(indent, self.indent), inner, left + self.width - 3, inner + self.height
-        )
+        indent = max(indent, self.indent)
+        box = Box(left + indent, inner, left + self.width - 3, inner + self.height)
         for line in self.title:
             shapes.append(Text(left, top + SIZE, line, SIZE))
             top += LINE
@@ -134,8 +133,7 @@ class _PlotBox:
         match mark:
             case Line():
                 runs = _runs(self._points(box, mark.x, mark.y))
-                style = {"opacity": mark.opacity, "dashes": mark.dashes, "clip": clip}
-                return Outline(runs, mark.color, mark.width, **style)  # type: ignore[arg-type]
+                return Outline(runs, mark.color, mark.width, mark.opacity, mark.dashes, clip)
             case Area():
                 edges = [self._points(box, mark.x, y) for y in (mark.lower, mark.upper)]
                 runs = [np.vstack([run[:, :2], run[::-1, 2:]]) for run in _runs(np.hstack(edges))]

@@ -50,9 +50,8 @@ def save_fits(
     check_output(folder, overwrite)
     earlier = previous if isinstance(previous, Mapping | None) else read_previous(previous)
     where = {"workers": workers, "executor": executor}
-    files_of = functools.partial(
-        _place_files, fits, learn_from(fits, DAYS, adjust, **where), style, command
-    )
+    forecaster = learn_from(fits, DAYS, adjust, **where)
+    files_of = functools.partial(_place_files, fits, forecaster, style, command)
     with new_folder(folder, overwrite) as staging:
         saved = write_places(staging, fits, files_of, seconds=FIT_SECONDS, **where, **running)
         rows = {k: x if isinstance(x, str) else PlaceRow.from_saved(x) for k, x in saved.items()}

@@ -80,14 +80,7 @@ def index_page(
     """A page that also says which places have no result, and how to repeat the run."""
     if failed := len(places.failures):
         alerts = [*alerts, Link(f"{counted(failed, 'place')} gave no result: see why.", "#failed")]
-    return Page(
-        title,
-        headline,
-        [
-            *sections,
-            Section("failed", "Places without a result", [Bullets(failure_lines(places))]),
-            Section("command", "To repeat this", [command and Code(command)]),
-        ],
-        opening=[*opening, Bullets(alerts, alert=True), Bullets(asides, quiet=True)],
-        **more,
-    )
+    failures = Section("failed", "Places without a result", [Bullets(failure_lines(places))])
+    repeat = Section("command", "To repeat this", [command and Code(command)])
+    opening = [*opening, Bullets(alerts, alert=True), Bullets(asides, quiet=True)]
+    return Page(title, headline, [*sections, failures, repeat], opening, **more)
