@@ -117,11 +117,6 @@ class Problem:
         """Whether a fit of only the last weeks would move day 0, or forget who was infected."""
         return self.kind.needs_all_days(self.data)
 
-    @property
-    def has_dates(self) -> bool:
-        """Whether any dates were stated, which must lie among the days that are fitted."""
-        return any(term.is_dates for term in self.terms)
-
     def terms_on(self, stage: Stage) -> list[Term]:
         return [term for term in self.terms if term.acts_on == stage]
 

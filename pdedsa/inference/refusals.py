@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Measurements
-from pdedsa.errors import InputError, option
+from pdedsa.errors import InputError, naming_flags, option
 from pdedsa.inference.options import OPTIONS, Needs, spelt
 from pdedsa.model import Distribution
 from pdedsa.model.durations import is_fixed
@@ -32,7 +32,8 @@ def refuse_method(method: str, has: Needs, model: Any) -> None:
     if Needs.COUNTS not in has and method in ("abc", "smc"):
         raise InputError(f"individuals are fitted by mcmc or mle, not by {method}")
     if Needs.COUNTS in has and method == "mle":
-        raise InputError("mle is for records of individuals. For counts use mcmc")
+        how = option("individuals", True) if naming_flags() else "read_records"
+        raise InputError(f"mle is for records of individuals ({how}). For counts use mcmc")
 
 
 def refuse_options(given: Mapping[str, Any], method: str, has: Needs) -> None:
@@ -93,6 +94,8 @@ def refuse_pairs(problem: "Problem") -> None:
                 raise InputError("the first signal is of all the groups. Put a total before it.")
             if name != first and getattr(stream.data, "imported", None) is not None:
                 raise InputError("only the first signal may have imported cases.")
+            if name == first and stated.completeness and stream.kind != "counts":
+                raise InputError(f"completeness goes with the kind counts, and not {stream.kind}.")
             if name == first and isinstance(stream.data, Measurements):
                 for term in problem.terms_on("share"):
                     raise InputError(

@@ -140,3 +140,10 @@ def test_mcmc_says_that_it_leaves_an_executor_idle_and_that_no_interval_was_stat
 def test_a_likelihood_takes_no_method():
     with pytest.raises(InputError, match="no use for method"):
         pdedsa.Likelihood(COUNTS, FAMILY, method="abc")
+
+
+def test_only_counts_have_a_completeness():
+    table = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=42), "load": COUNTS})
+    samples = pdedsa.read_measurements(table, "concentration", "load")
+    with pytest.raises(InputError, match="completeness goes with the kind counts"):
+        pdedsa.fit(samples, completeness=(0.9, 0.6))

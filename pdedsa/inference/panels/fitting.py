@@ -77,7 +77,8 @@ class PanelFitting:
     def of(cls, places: PlaceProblems, seed: int) -> Self:
         series, notes, borrowers = places.series, list(places.notes), []
         from_the_start = any(problem.needs_all_days for problem in places.problems.values())
-        weeks = _weeks(series, places.window, not (from_the_start or places.fullest.has_dates))
+        has_dates = any(term.is_dates for term in places.fullest.terms)  # which must be fitted days
+        weeks = _weeks(series, places.window, not (from_the_start or has_dates))
         if weeks is not None and from_the_start:
             notes.append(
                 f"With {option('window')}, day 0 is the first of each place's last {weeks} weeks: "
