@@ -30,8 +30,10 @@ def parse(
     named = [typed for action, typed in given if action.dest == "config"]
     if not named or " " not in named[-1]:
         return parser.parse_args(words, argparse.Namespace(signals=None))
+    from pdedsa.model.files import read_toml
+
     path = Path(named[-1].split(" ", 1)[1])
-    table, own = _for_command(_read(path), command, commands)
+    table, own = _for_command(read_toml(path, "file of settings"), command, commands)
     found = argparse.Namespace(signals=table.pop(_SIGNALS, None))
     overridden = {action.dest for action, _ in given}
     if overridden & {"workers", "scheduler"}:
@@ -79,18 +81,6 @@ def _for_command(
         table.setdefault("folder", of_fit["out"])
     replaced = {key.replace("-", "_") for key in own}
     return {k: x for k, x in table.items() if k.replace("-", "_") not in replaced} | own, own
-
-
-def _read(path: Path) -> dict[str, Any]:
-    from pdedsa.model.files import read_toml
-
-    try:
-        return read_toml(path, "file of settings")
-    except InputError as error:
-        parsing = error.__context__
-        if isinstance(parsing, ValueError) and any(x in str(parsing) for x in ("\\", "hex value")):
-            raise InputError(f"{error}. Put a path with backslashes in single quotes.") from None
-        raise
 
 
 def _by_key(parser: Parser) -> dict[str, argparse.Action]:

@@ -235,15 +235,14 @@ def _asked_for(
     """The rows of `--format`: of a single fit, or of one `place` beside the `newest` data."""
     if args.format != "hub":
         rows = _ROWS[args.format or "daily"]
-        return (
-            tables.by_location([(place, made)], rows) if place else tables.with_groups(made, rows)
-        )
+        if place:
+            return tables.by_location([(place, made)], rows)
+        return tables.with_groups(made, rows)
     target, location = args.target, place or args.location
     if target is None:  # a --unit that the fit was given says more than its column's name
         unit, column = saved_labels(folder).of(made.signal, made.kind).unit, result.counted_in(made)
-        target = hubs.hub_target(
-            column if unit in ("cases", *units_of(column)) else unit, made.kind
-        )
+        what = column if unit in ("cases", *units_of(column)) else unit
+        target = hubs.hub_target(what, made.kind)
     each = {result.DEFAULT_LOCATION if location is None else location: made, **made.by_group}
     return [
         row

@@ -1,6 +1,7 @@
 """Refuses an answer that depends on a population or a reported share that was not stated.
 
 It finds what the futures would be among fewer people, without another fit.
+
 Counts can't tell fewer people at risk from lower transmission, so the fit holds for either. The
 future does not. From the latest day that the counts show, each path becomes
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import pdedsa
 from benchmarks import synthetic
 from pdedsa import InputError
-from pdedsa.forecasting import scores
+from pdedsa.forecasting import refits, scores
 
 
 @given(seed=st.integers(0, 10**6))
@@ -41,6 +41,29 @@ def test_nothing_after_a_forecasts_date_reaches_it(cases):
         ours, theirs = getattr(first, name), getattr(second, name)
         assert np.array_equal(ours[early], theirs[early])
         assert not np.array_equal(ours[~early], theirs[~early])
+
+
+def test_an_interrupted_backtest_goes_on_only_as_it_began(cases, tmp_path, monkeypatch):
+    def backtest(**more):
+        return pdedsa.backtest(cases, weeks=1, first_forecast="2024-03-09", workers=1, **more)
+
+    def interrupted(job, task):
+        dates.append(task[0])
+        if len(dates) == 2:
+            raise KeyboardInterrupt
+        return refit(job, task)
+
+    whole, path, dates, refit = backtest(seed=1), tmp_path / "kept", [], refits.refit
+    whole.scores().to_csv(tmp_path / "scores.csv")
+    monkeypatch.setattr(refits, "refit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        backtest(seed=1, checkpoint=path)
+    for other in ({"holidays": "US"}, {"against": tmp_path / "scores.csv"}):
+        with pytest.raises(InputError, match="other data or settings"):
+            backtest(checkpoint=path, resume=True, **other)
+    assert backtest(checkpoint=path, resume=True).scores().equals(whole.scores())
+    assert dates.count(dates[0]) == 1
+    assert not path.exists()
 
 
 def test_forecasts_of_synthetic_waves_are_calibrated_and_beat_the_baseline():
