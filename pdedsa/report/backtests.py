@@ -197,12 +197,8 @@ def against_sentence(name: str, scores: Skill) -> str:
 def _score_cells(scores: Skill) -> list[str]:
     """The cells under SCORE_HEADER."""
     ratios = map(_ratio, (scores.relative_wis, scores.relative_wis_log))
-    return [
-        f"{scores.forecasts:,}",
-        *ratios,
-        f"{scores.coverage_50:.0%}",
-        f"{scores.coverage_95:.0%}",
-    ]
+    coverages = (f"{share:.0%}" for share in (scores.coverage_50, scores.coverage_95))
+    return [f"{scores.forecasts:,}", *ratios, *coverages]
 
 
 def _skill_section(rows: Mapping[Any, Skill], labels: Labels, against: str | None) -> Section:
