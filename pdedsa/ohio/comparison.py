@@ -84,13 +84,13 @@ def save_study(study: Study, fit: Fit, folder: PathLike, **options: Any) -> Path
         "Census Bureau."
     )
     table, drawn = TextTable(HEADER, as_cells(fit)), charts(study, fit)
-    shown = introduction, table, _explanation(fit), *drawn
+    section = Section("paper", "Beside the paper", [introduction, table, _explanation(fit), *drawn])
     figures = {f"figures/{chart.name}.pdf": pdf(chart) for chart in drawn}
     return save_fit(
         fit,
         folder,
         title="COVID-19 in Ohio: the paper's study",
-        sections=[Section("paper", "Beside the paper", shown)],
+        sections=[section],
         files={"comparison.csv": as_csv(fit), **figures},
         summary={"uptake": study.uptake},
         **options,

@@ -6,6 +6,7 @@ import os
 
 import numpy as np
 
+from pdedsa.errors import InputError
 from pdedsa.files import PathLike
 from pdedsa.limits import whole_number
 from pdedsa.parallel.checkpoint import saved_seed
@@ -13,8 +14,10 @@ from pdedsa.parallel.checkpoint import saved_seed
 
 def resolve_seed(seed: int | None, checkpoint: PathLike | None = None, resume: bool = False) -> int:
     """`seed` once checked; for None, that of the run being resumed, or else a fresh one."""
-    if seed is None and resume and checkpoint is not None:
-        seed = saved_seed(checkpoint)
+    if resume:
+        if checkpoint is None:
+            raise InputError("resume needs a checkpoint to go on from.")
+        seed = saved_seed(checkpoint) if seed is None else seed
     if seed is None:
         return int.from_bytes(os.urandom(4))  # short enough to type, and exact in any JSON reader
     return whole_number("seed", seed, 0)
