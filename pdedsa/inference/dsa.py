@@ -36,8 +36,8 @@ FINENESSES = (1, 2, 4)
 class RecordsLikelihood(ModelLikelihood):
     """The log-likelihood of the records for a batch of a model's draws."""
 
-    def __init__(self, used: UsedRecords, model: Model, fineness: int = 1) -> None:
-        super().__init__(model)
+    def __init__(self, used: UsedRecords, fineness: int) -> None:
+        super().__init__(used.model)
         self.grid = DayGrid(math.ceil(used.records.days), fineness)
         self.rtol = float(np.clip(0.05 / used.counts.sum(), 1e-5, 1e-4)) / fineness**4
         self._likelihood = LogProbability(used, self.grid)
@@ -112,14 +112,14 @@ def _sample_independent(
     used: UsedRecords, prior: Batch, sampler: Any, seed: int
 ) -> tuple[Sample, Values, float]:
     """With the effective population. The grid is refined until the numerical error is small."""
-    model, solves = used.model, 0
+    solves = 0
     for fineness in FINENESSES:
-        likelihood = RecordsLikelihood(used, model, fineness)
+        likelihood = RecordsLikelihood(used, fineness)
         likelihood.refuse_impossible(prior)
         sample = sampler.sample(likelihood, seed)
-        posterior = model.batch(sample.values)
+        posterior = used.model.batch(sample.values)
         some = posterior[:: max(len(posterior) // CHECKED_DRAWS, 1)]
-        finer = RecordsLikelihood(used, model, 2 * fineness)
+        finer = RecordsLikelihood(used, 2 * fineness)
         coarse, fine = likelihood(some), finer(some)
         both = np.isfinite(coarse) & np.isfinite(fine)
         error = float(np.std(fine[both] - coarse[both])) if both.any() else 0.0

@@ -257,7 +257,7 @@ class OfRecords:
         self.model = settled(cast(Model, problem.model), records)
         reading = UsedRecords(records, self.model)
         own = None if people is None else as_one_outbreak(reading, people, share)
-        self.likelihood = own or RecordsLikelihood(reading, self.model, fineness=2)
+        self.likelihood = own or RecordsLikelihood(reading, fineness=2)
         self.parameters = self.likelihood.parameters
         self.names = self.parameters.names
 

@@ -145,7 +145,7 @@ class OutbreakPosterior(Posterior):
         if signal.has_share or population <= max(FEW_PEOPLE, 2 * total):
             return
         fewer = OutbreakPosterior(replace(self.process, population=None), [signal])
-        if log_evidence(fewer, generator(0, 0)) > log_evidence(self, generator(0, 0)) + DECISIVE:
+        if log_evidence(fewer) > log_evidence(self) + DECISIVE:
             raise InputError(
                 f"The {total:,.0f} cases rise and fall as if few were left to infect, which is not "
                 f"so among {population:,.0f} people if all infections are counted. Give "

@@ -20,7 +20,6 @@ from pdedsa.model.parameters import Block, Values
 from pdedsa.model.priors import POSITIVE, POSITIVE_SHARE, Distribution, number, number_or_prior
 from pdedsa.model.quantiles import quantiles
 from pdedsa.notes import Note
-from pdedsa.parallel import generator
 from pdedsa.process.small_outbreak import along
 from pdedsa.process.transport import SIZE, SIZE_PRIOR
 from pdedsa.samplers.base import ModelLikelihood
@@ -211,7 +210,7 @@ def as_one_outbreak(used: UsedRecords, population: Any, share: Any) -> OutbreakL
         return OutbreakLikelihood(people, model, population, share)
     whole, sample = (OutbreakLikelihood(people, model, population, x) for x in (1, None))
     is_exact, whole.is_exact = whole.is_exact, False  # so that both are of the same daily counts
-    odds = log_evidence(whole, generator(0, 0)) - log_evidence(sample, generator(0, 0))
+    odds = log_evidence(whole) - log_evidence(sample)
     whole.is_exact = is_exact
     return whole if odds + ODDS_SLOPE * max(math.log(EVEN_ODDS / population), 0) > 0 else sample
 

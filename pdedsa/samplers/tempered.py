@@ -84,9 +84,12 @@ class Tempered:
         return Sample(values, len(scores), solves, diagnostics=summary, warnings=warnings)
 
 
-def log_evidence(target: Target, rng: np.random.Generator) -> float:
-    """Roughly, the log of the likelihood's mean over the priors and their constraints."""
-    walkers = _Walkers(target, rng, Progress("Comparing", MOST_PRIOR_DRAWS), frugal=True)
+def log_evidence(target: Target) -> float:
+    """Roughly, the log of the likelihood's mean over the priors and their constraints.
+
+    Its stream is fixed, so that a choice made by it does not depend on the seed.
+    """
+    walkers = _Walkers(target, generator(0, 0), Progress(None, MOST_PRIOR_DRAWS), frugal=True)
     walkers.temper(MOST_PRIOR_DRAWS)
     return walkers.log_evidence
 
@@ -131,7 +134,7 @@ class _Walkers:
     """Points in normal scores, with their log likelihoods."""
 
     def __init__(
-        self, target: Target, rng: np.random.Generator, progress: Progress, frugal: bool = False
+        self, target: Target, rng: np.random.Generator, progress: Progress, frugal: bool
     ) -> None:
         self.target, self.rng, self.progress, self.frugal = target, rng, progress, frugal
         self.evaluations, self.power, self.log_evidence = 0, 0.0, 0.0
