@@ -149,7 +149,7 @@ def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -
         for column in table.columns
         if (column.kind == "number" or _is_flag(column) or column.values[-1].endswith("%"))
         and column not in (source.dates.column, *source.taken)
-        and not names.says_only(column.name, _CALENDAR | names.IDENTIFIER | names.PLACE)
+        and not column.says_only(_CALENDAR | names.IDENTIFIER | names.PLACE)
         and not (column.name.startswith("column ") and column.numbers_rows)
     ]
     numbers = [_numbers(source, column) for column in found]

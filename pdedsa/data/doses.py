@@ -3,9 +3,8 @@
 import dataclasses
 import datetime as dt
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -16,16 +15,19 @@ from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError, as_command, option
 from pdedsa.tables import ages, count_columns, names, timeline, weeks
 from pdedsa.tables.ages import EVERYONE, AgeGroup, age_label, check_disjoint
-from pdedsa.tables.choices import Choice
 from pdedsa.tables.columns import Column
-from pdedsa.tables.days import MOST_DAYS, DateLike, after
-from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.days import MOST_DAYS, after
+from pdedsa.tables.keys import Choice, ReadingKeys, show_keys
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, is_missing, listed, quoted, quoted_list
 from pdedsa.tables.wanted import DatedRows, read_dated, rows_with_dates
 
+_KEYS = (
+    *("date_column", "count_column", "where", "cumulative", "rows"),
+    *("date_format", "start_date", "week_dates", "decimal", "sheet", "encoding"),
+)
 _NOT_AGES = "is not an age group like 20-29, 80+ or <5"
 # Each group's counts and rows. The counts are None if each row is one dose.
 _Parts = dict[AgeGroup, tuple[NumberColumn | None, Ints]]
@@ -152,21 +154,7 @@ def _new_doses(values: Floats, spacing: int, cumulative: bool) -> Floats:
     )
 
 
-def read_doses(
-    path: TableLike,
-    *,
-    date_column: str | None = None,
-    count_column: str | None = None,
-    where: Mapping[str, object] | None = None,
-    cumulative: bool | None = None,
-    date_format: str | None = None,
-    start_date: DateLike | None = None,
-    rows: str | None = None,
-    week_dates: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-) -> Doses:
+def read_doses(path: TableLike, **keywords: Any) -> Doses:
     """Read daily or weekly first doses: a column for each age group, a column of ages, or a total.
 
     The formats and the keywords are those of `read_cases`. Weekly doses are spread over their
@@ -182,9 +170,11 @@ def read_doses(
     ...     read_doses(path)
     <Doses: 100 from 2021-03-01 to 2021-03-02, for 0-64, 65+>
     """
-    keys = ReadingKeys(**{name: value for name, value in locals().items() if name != "path"})
     with as_command(False):  # the command's flags are for the cases, so advice names keywords
-        return read_dated(path, keys, _doses, "read_doses")
+        return read_dated(path, ReadingKeys.of(keywords, _KEYS), _doses, "read_doses")
+
+
+show_keys(read_doses, _KEYS)
 
 
 def _by_columns(source: DatedRows, notes: list[str]) -> _Parts:
@@ -215,7 +205,7 @@ def _by_rows(source: DatedRows, notes: list[str]) -> _Parts:
         candidates = [x for x in count_columns.count_candidates(source) if x is not column]
         counts, _, said = count_columns.choose_counts(source, candidates, names.DOSES)
         notes += said
-    used = f"doses from {quoted(counts.column.name)}" if counts else "each row is one dose"
+    used = f"doses from {counts.column}" if counts else "each row is one dose"
     notes.append(source.describe(used))
     labels = [] if column is None else column.present(source.rows)
     if not any(groups := _groups(labels, notes)) or column is None:
@@ -226,17 +216,17 @@ def _by_rows(source: DatedRows, notes: list[str]) -> _Parts:
         if group is not None:
             parts[group] = counts, source.rows[column.test(alike.__contains__)[source.rows]]
         elif is_missing(label) or not re.search(r"\d", label):
-            notes.append(f"Left out the rows in which {quoted(column.name)} is {quoted(label)}.")
+            notes.append(f"Left out the rows in which {column} is {quoted(label)}.")
         else:
             column.refuse(source.rows, column.test(label.__eq__)[source.rows], _NOT_AGES)
-    check_disjoint(list(parts), f"the column {quoted(column.name)}")
+    check_disjoint(list(parts), f"the column {column}")
     return parts
 
 
 def _holds_ages(column: Column) -> bool:
-    if len(column.values) > 130 or names.says(column.name, names.DOSES | names.DATE):
+    if len(column.values) > 130 or column.says(names.DOSES | names.DATE):
         return False
-    if column.kind != "text" and not names.says(column.name, names.AGE - {"group"}):
+    if column.kind != "text" and not column.says(names.AGE - {"group"}):
         return False
     return 2 * sum(map(bool, ages.recover_age_groups(column.values))) >= len(column.values)
 

@@ -117,7 +117,7 @@ def _listed_dates(source: DatedRows) -> Dates:
     kept = ~np.isnat(days)
     for column in source.table.columns:
         is_flag = set(map(fold, column.values)) <= YES | NO | {"0", "1", ""}
-        if is_flag and names.says(column.name, names.HOLIDAY):
+        if is_flag and column.says(names.HOLIDAY):
             kept &= column.test(lambda cell: fold(cell) in YES | {"1"})[source.rows]
     return days[kept]
 

@@ -20,7 +20,7 @@ from pdedsa.tables.keys import Reading
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import counted, fold, quoted, quoted_list, words
+from pdedsa.tables.text import counted, fold, listed, quoted_list, words
 from pdedsa.tables.wanted import DatedRows
 
 KINDS = ("concentration", "positives", "proportion", "occupancy")
@@ -164,7 +164,7 @@ def _measurements(
     source: DatedRows, kind: str, column: str | None = None, **stated: Any
 ) -> Measurements:
     chosen = source.cells.column if source.cells else _value_column(source, kind, column, stated)
-    notes = [source.describe(f"values from {quoted(chosen.name)}")]
+    notes = [source.describe(f"values from {chosen}")]
     is_additive = kind in ("positives", "occupancy")
     if source.keys.rows is not None and not (is_additive and source.keys.rows == "sum"):
         raise InputError(f"{option('rows', source.keys.rows)} does not apply to the kind {kind!r}")
@@ -172,7 +172,7 @@ def _measurements(
     numbers, fields = _READERS[kind](source, chosen, notes, **stated)
     line = line.only(line.rows[~np.isnan(fields["values"][line.rows])])
     if not len(line.rows):
-        raise NoValues(f"the column {quoted(chosen.name)} has no value in these rows")
+        raise NoValues(f"the column {chosen} has no value in these rows")
     if is_additive:
         table = np.column_stack([values[line.rows] for values in fields.values()])
         slots, days, table = samples.added_up(source, line, numbers, table, notes)
@@ -192,7 +192,7 @@ def _measurements(
 
 def _named(source: DatedRows, job: str) -> list[Column]:
     vocabulary = frozenset(_WORDS[job].split())
-    named = [column for column in source.table.columns if names.says(column.name, vocabulary)]
+    named = [column for column in source.table.columns if column.says(vocabulary)]
     return [column for column in named if column.kind != "date" and column not in source.taken]
 
 
@@ -207,7 +207,7 @@ def _value_column(source: DatedRows, kind: str, name: str | None, stated: dict[s
         for column in source.table.columns
         if column not in others
         and (column.kind == "number" or any(cell.endswith("%") for cell in column.values[:9]))
-        and not names.says_only(column.name, names.NOT_A_COUNT - names.RATE | names.IDENTIFIER)
+        and not column.says_only(names.NOT_A_COUNT - names.RATE | names.IDENTIFIER)
     ]
     named = [column for column in _named(source, kind) if column not in others]
     if kind == "proportion":
@@ -217,7 +217,7 @@ def _value_column(source: DatedRows, kind: str, name: str | None, stated: dict[s
         numeric = [column for column in numeric if column not in _named(source, "tested")]
     found = named or numeric
     if len(found) != 1:
-        choices = quoted_list((column.name for column in found or source.table.columns), 12)
+        choices = listed(found or source.table.columns, 12)
         raise InputError(f"name the column of values with `column`: there are {choices}")
     return found[0]
 
@@ -243,16 +243,16 @@ def _positives(
             "positives need the column of the numbers tested: name it with `tested` (there are "
             f"{quoted_list(source.table.header, 12)}). Without one, the kind is 'proportion'"
         )
-    totals, name = source.numbers(found[0]), quoted(found[0].name)
+    totals = source.numbers(found[0])
     people = not_negative(totals, rows)
-    column.refuse(rows, values[rows] > people[rows], f"is more than were tested in {name}")
-    column.refuse(rows, (values[rows] > 0) & np.isnan(people[rows]), f"has no number in {name}")
+    column.refuse(rows, values[rows] > people[rows], f"is more than were tested in {found[0]}")
+    column.refuse(rows, (values[rows] > 0) & np.isnan(people[rows]), f"has no number in {found[0]}")
     if 2 * np.sum(values[rows] % 1 > 0) > np.sum(values[rows] > 0):
         raise InputError(
-            f"{quoted(column.name)} holds fractions, and positives are counts of people: give "
+            f"{column} holds fractions, and positives are counts of people: give "
             "those, or read it as the kind 'proportion'"
         )
-    notes.append(f"The numbers tested are from {name}.")
+    notes.append(f"The numbers tested are from {found[0]}.")
     return totals, {"values": np.where(people > 0, values, np.nan), "tested": people}
 
 
@@ -262,7 +262,7 @@ def _proportions(
     numbers = amounts(source, column)
     values = not_negative(numbers, source.rows)
     if percent is None:
-        is_named = names.says(column.name, frozenset({"percent", "percentage", "pct", "perc"}))
+        is_named = column.says({"percent", "percentage", "pct", "perc"})
         has_sign = "%" in column.name or any("%" in cell for cell in column.values)
         percent = is_named or has_sign or bool(np.any(values[source.rows] > 1))
         notes.append(
@@ -284,7 +284,7 @@ def _concentrations(source: DatedRows, column: Column, notes: list[str], **state
     is_marked = np.array(list(map(bool, marks)))[column.codes]
     values = np.where(is_marked, 0, not_negative(numbers, rows))
     if not np.any(values[rows] > 0):
-        raise NoValues(f"nothing was detected in the column {quoted(column.name)}")
+        raise NoValues(f"nothing was detected in the column {column}")
     limits = np.where(is_marked & (numbers.values > 0), numbers.values, np.nan)
     limits = np.where(np.isnan(limits), _stated_limits(source, stated.get("limit")), limits)
     is_open = np.isnan(limits)
@@ -306,7 +306,7 @@ def _stated_limits(source: DatedRows, limit: str | float | None) -> Floats | flo
         found = [source.table.column(limit)]
     elif limit is None:
         found = [column for column in _named(source, "limit") if column.kind == "number"]
-        found = [x for x in found if not names.says(x.name, frozenset({"below", "under"}))]
+        found = [x for x in found if not x.says({"below", "under"})]
     elif isinstance(limit, int | float | np.number) and limit is not True and 0 < limit < np.inf:
         return float(limit)
     else:
@@ -325,14 +325,14 @@ def _flows(
     else:  # a name like "flow-normalised load" is no flow
         plain = frozenset(_WORDS["only flow"].split())
         found = [column for column in _named(source, "flow") if column.kind != "missing"]
-        found = [column for column in found if names.says_only(column.name, plain)]
+        found = [column for column in found if column.says_only(plain)]
     if name is False or not found:
         return None
     flows = not_negative(amounts(source, found[0], whole=True), source.rows)
     known = source.rows[flows[source.rows] > 0]
     if not len(known):
-        raise InputError(f"the column {quoted(found[0].name)} has no flow: give flow = false")
-    notes.append(f"The flows are from {quoted(found[0].name)}.")
+        raise InputError(f"the column {found[0]} has no flow: give flow = false")
+    notes.append(f"The flows are from {found[0]}.")
     filled = flows.copy()
     days, lacking = source.dates.days, rows[~(flows[rows] > 0)]
     for row in lacking:  # that day's if a replicate has it, and else the median so far

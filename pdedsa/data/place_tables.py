@@ -74,15 +74,15 @@ def _places(table: Table, panel: Panel, of_doses: bool) -> Column | None:
         return len(ours.intersection(map(fold, column.values)))
 
     by = table.find(panel.by)
-    titled = [by] if by else [x for x in table.columns if names.says(x.name, _PLACES)]
+    titled = [by] if by else [x for x in table.columns if x.says(_PLACES)]
     enough = 1 if of_doses else len(ours) // 2 + 1
     texts = [x for x in table.columns if x.kind == "text" and matches(x) >= enough]
     if found := [*filter(matches, titled), *texts]:
         return max(found, key=matches)
     for column in titled:
-        if by or (of_doses and not names.says(column.name, names.DOSES)):
+        if by or (of_doses and not column.says(names.DOSES)):
             raise InputError(
-                f"the column {quoted(column.name)} names none of the places, which are "
+                f"the column {column} names none of the places, which are "
                 f"{listed(panel)}. If its rows are of all of them together, remove that column"
             )
     return None

@@ -16,7 +16,7 @@ from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.people import without_copies
 from pdedsa.tables.table import Table, TableLike, naming, path_of, read_table
-from pdedsa.tables.text import is_missing, listed, quoted, quoted_list
+from pdedsa.tables.text import is_missing, listed, quoted_list
 from pdedsa.tables.wanted import WantedRows
 
 WINDOWS = ("infected_within", "recovered_within")
@@ -128,7 +128,7 @@ def _columns(table: Table, names: tuple[str | None, ...], notes: list[str]) -> d
         )
     if len({column.name for column in columns.values()}) < len(columns):
         raise InputError("infection, recovery and vaccination each need a column of their own")
-    said = [f"{EVENTS[event]} from {quoted(column.name)}" for event, column in columns.items()]
+    said = [f"{EVENTS[event]} from {column}" for event, column in columns.items()]
     notes.append(f"Read the times of {listed(said)}.")
     return columns | {name: column for name in WINDOWS if (column := table.find(name)) is not None}
 
@@ -169,7 +169,7 @@ def _counts(source: WantedRows, name: str | None, notes: list[str]) -> Floats:
         return np.ones(len(source.rows))
     counts = source.numbers(column).checked(source.rows)
     column.refuse(source.rows, np.isnan(counts), "must be a number of people")
-    notes.append(f"Each row stands for as many people as {quoted(column.name)} says.")
+    notes.append(f"Each row stands for as many people as {column} says.")
     return counts
 
 

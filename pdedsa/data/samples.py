@@ -263,7 +263,7 @@ def _wait(source: DatedRows, line: Timeline) -> int:
     """A week's value that is put on one day is known only once the week is over."""
     if line.spacing == 7 or source.dates.weeks:
         return 3 * (line.spacing == 1)
-    is_named = names.says(source.dates.column.name, names.WEEK) or source.keys.week_dates
+    is_named = source.dates.column.says(names.WEEK) or source.keys.week_dates
     if not is_named or np.any(line.slots % 7):
         return 0
     weekly = dataclasses.replace(line, spacing=7)

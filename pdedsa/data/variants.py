@@ -152,7 +152,7 @@ def _label(source: DatedRows) -> Column | None:
     texts = [c for c in source.table.columns if c.kind == "text" and c is not source.dates.column]
     # A column with another value in most rows holds ids, as `strain` does in lists of sequences.
     texts = [c for c in texts if len(c.values) <= max(len(c.codes) / 2, MOST_VARIANTS)]
-    named = [column for column in texts if names.says(column.name, names.VARIANT)]
+    named = [column for column in texts if column.says(names.VARIANT)]
     texts = [column for column in texts if column not in source.taken and len(column.values) > 1]
     numbers = count_columns.count_candidates(source)
     is_long = source.cells is not None or (len(texts) == 1 and len(numbers) < 2)
@@ -165,12 +165,12 @@ def _amounts(source: DatedRows, label: Column) -> NumberColumn | None:
         return source.cells
     table = source.table
     found = [column for column in count_columns.count_candidates(source) if column is not label]
-    found = [column for column in found if not names.says(column.name, names.UNTYPED)] or found
+    found = [column for column in found if not column.says(names.UNTYPED)] or found
     plain = names.AMOUNT | names.CASES | {"sequences", "seqs"}
-    found = [column for column in found if names.says(column.name, plain)] or found
+    found = [column for column in found if column.says(plain)] or found
     if len(found) > 1:
         raise InputError(
-            f"the columns {quoted_list(c.name for c in found)} could each hold the counts: name "
+            f"the columns {listed(found)} could each hold the counts: name "
             f"one 'count', or give {option('rows', 'count')} if each row is one case"
         )
     if not found and any(c.kind == "number" and names.is_rate(c.name) for c in table.columns):
@@ -192,7 +192,7 @@ def _by_rows(
         left = label.present(source.rows[untyped[source.rows]])
         notes.append(f"Left out, as no variants: {quoted_list(left)}.")
     if not len(rows):
-        raise InputError(f"no row names a variant in {quoted(label.name)}")
+        raise InputError(f"no row names a variant in {label}")
     amounts = np.ones(len(rows)) if counts is None else samples.not_negative(counts, rows)[rows]
     spelling: dict[str, str] = {}
     spelled = [spelling.setdefault(fold(value).rstrip("."), value) for value in label.values]
@@ -216,7 +216,7 @@ def _by_rows(
     own = np.array([index.get(name, index[other]) for name in spelled])[label.codes[rows]]
     values = np.zeros((len(rows), len(titles)))
     values[np.arange(len(rows)), own] = amounts
-    notes.append(source.describe(f"variants from {quoted(label.name)}"))
+    notes.append(source.describe(f"variants from {label}"))
     return source.only(rows), titles, values
 
 
@@ -228,8 +228,8 @@ def _by_columns(
     columns = every = [table.column(name) for name in dict.fromkeys(wanted)]
     if not wanted:
         every = count_columns.count_candidates(source)
-        columns = [column for column in every if not names.says(column.name, names.UNTYPED)]
-        typed = [c for c in columns if not names.says(c.name, names.CASES | names.OTHER_EVENTS)]
+        columns = [column for column in every if not column.says(names.UNTYPED)]
+        typed = [c for c in columns if not c.says(names.CASES | names.OTHER_EVENTS)]
         columns = typed if len(typed) > 1 else columns
     if len(columns) < 2:
         raise InputError(
@@ -242,7 +242,7 @@ def _by_columns(
         del parts[total], columns[total]
         values = np.delete(values, total, axis=0)
     notes.append(source.describe("there is a column for each variant"))
-    if unused := [quoted(column.name) for column in every if column not in columns]:
+    if unused := [column for column in every if column not in columns]:
         notes.append(f"Not used: {listed(unused)}.")
     sums = np.nansum([part.values for part in parts], axis=0)
     counts = NumberColumn(columns[0], sums, np.zeros(len(sums), bool), parts=tuple(parts))

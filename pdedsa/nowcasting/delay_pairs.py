@@ -13,7 +13,7 @@ from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike, as_day
 from pdedsa.tables.people import without_copies
 from pdedsa.tables.table import Table
-from pdedsa.tables.text import counted, quoted
+from pdedsa.tables.text import counted
 from pdedsa.tables.wanted import WantedRows
 
 FEWEST_PAIRS = 3
@@ -89,7 +89,7 @@ def read_pairs(
     negative = whole & (second[:, 1] <= first[:, 0])
     if not drop_negative:
         fault = (
-            f"lies before {quoted(columns[0].name)}, as in {counted(negative.sum(), 'row')} in "
+            f"lies before {columns[0]}, as in {counted(negative.sum(), 'row')} in "
             "all. A delay can't be negative: mend them, or leave them out with "
             + option("drop_negative", True)
         )
