@@ -38,7 +38,7 @@ class PlainData:
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
-        """What `to_dict` gave as `saved`.
+        """The object for which `to_dict` gave `saved`.
 
         >>> from pdedsa.data import Cases, as_cases
         >>> Cases.from_dict(as_cases([4, 7, 6]).to_dict()).total
