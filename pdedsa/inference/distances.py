@@ -83,8 +83,6 @@ class Scorer:
         self, path: PathLike | None, resume: bool, seed: int, *settings: object
     ) -> Checkpoint | None:
         if path is None:
-            if resume:
-                raise InputError("resume needs a checkpoint to go on from.")
             return None
         # A Python function can't be compared, so its effect on a few draws stands for it.
         probe = self.score(self.model.sample(2, seed=0), math.inf)["distance"]

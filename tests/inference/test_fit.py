@@ -52,7 +52,7 @@ def test_the_default_method(asked, method):
         ({"resume": True}, "resume belongs to the method abc or smc"),
         ({"model": "paper", "method": "smc", "keep": 0.1}, "this fit is by smc"),
         ({"model": "paper", "method": "abc", "threshold": 1}, "belongs to the method smc"),
-        ({"model": "paper", "nodes": 100}, 'belongs to the flow solver: add solver="flow"'),
+        ({"model": "paper", "nodes": 100}, "belongs to the flow solver: add --solver flow"),
         ({"model": "paper", "solver": "flo"}, "Did you mean 'flow'"),
         ({"model": "paper", "generation": (5, 2)}, "states its own"),
         ({"model": FAMILY, "keep_outliers": True}, "belongs to the varying model"),

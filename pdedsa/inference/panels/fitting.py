@@ -44,8 +44,6 @@ def fit_places(
     places: PlaceProblems, seed: int | None, checkpoint: PathLike | None, resume: bool, **where: Any
 ) -> Fits:
     """`fit` for a panel. `where` are its `workers` and `executor`."""
-    if resume and checkpoint is None:
-        raise InputError("resume needs a checkpoint to go on from")
     fitting = PanelFitting.of(places, resolve_seed(seed, checkpoint, resume))
     kept = None if checkpoint is None else fitting.checkpoint(checkpoint, resume)
     fits = fitting.on_demand(checkpoint=kept, **where)
