@@ -42,7 +42,7 @@ def fit_files(
     `command` is the command line that made it. `title` names the place, and `unit` what is
     counted. Only a "full" `report` has the page and the figures; `svg` adds each figure as SVG,
     and `excel` a workbook. A `forecast` is shown in both, but forecast.csv and forecast.png are
-    left to `pdedsa forecast`. `sections` join the report after the forecast; `files` and
+    left to `pdedsa forecast`. `sections` join the report before the forecast; `files` and
     `summary` add files, and keys of summary.json.
     """
     style, labels = Style(report=report), fit_labels(fit, title, unit)
@@ -52,7 +52,7 @@ def fit_files(
     if style.is_full:
         command = command and repeatable(command, fit.seed)
         outlook = forecasts.section(forecast, labels, fit, figure="outlook")
-        more = [outlook, forecasts.scenario_section(None, labels, fit), *sections]
+        more = [*sections, outlook, forecasts.scenario_section(None, labels, fit)]
         made |= fit_page(fit, labels, command, more).files(svg=svg)
     if excel:
         ahead = forecasts.sheets(forecast, labels) if forecast else ()
