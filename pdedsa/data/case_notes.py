@@ -24,13 +24,19 @@ def with_notes(cases: "Cases") -> "Cases":
     """The cases, with notes and warnings on what their counts show."""
     period = PERIODS[cases.spacing]
     notes, warnings = list(cases.notes), list(cases.warnings)
-    amount = f"{cases.total:,.0f}"
-    if doubt := _not_counts(cases):
+    amount, positive = f"{cases.total:,.0f}", cases.counts[cases.counts > 0]
+    are_fractions = 2 * np.sum(np.abs(positive - np.round(positive)) > 1e-6) > len(positive)
+    doubt = None
+    if are_fractions and np.mean(np.abs(7 * positive - np.round(7 * positive)) < 0.04) < 0.7:
+        doubt = "Most values are fractions, and fractions are not counts."
+    elif names.is_rate(cases.label):
+        doubt = f"{quoted(cases.label)} is named like a rate, and rates are not counts."
+    if doubt:
         amount = f"{cases.total:,.1f}"
         warnings.append(
             f"{doubt} Taken as counts, they give intervals of the wrong width. {NOT_COUNTS}"
         )
-    elif _are_fractions(cases):
+    elif are_fractions:
         notes.append(
             "The counts are fractions that look like 7-day means, which are less noisy than counts."
         )
@@ -85,19 +91,3 @@ def with_notes(cases: "Cases") -> "Cases":
             "first: the likelihood takes them as unknown."
         )
     return amended(cases, notes=tuple(notes), warnings=tuple(warnings))
-
-
-def _are_fractions(cases: "Cases") -> bool:
-    positive = cases.counts[cases.counts > 0]
-    return bool(2 * np.sum(np.abs(positive - np.round(positive)) > 1e-6) > len(positive))
-
-
-def _not_counts(cases: "Cases") -> str | None:
-    """Why the numbers don't seem to be counts."""
-    if _are_fractions(cases):
-        sevenths = 7 * cases.counts[cases.counts > 0]
-        if np.mean(np.abs(sevenths - np.round(sevenths)) < 0.04) < 0.7:
-            return "Most values are fractions, and fractions are not counts."
-    if names.is_rate(cases.label):
-        return f"{quoted(cases.label)} is named like a rate, and rates are not counts."
-    return None

@@ -206,7 +206,7 @@ def _counts(
     beside = line.spacing == 7 and plan.has_running_total
     by_end, said = weeks.dated_by_end(line, dates, cumulative, keys, beside)
     notes += said
-    together = values[0] + np.nansum(values[1:], axis=0)
+    together = values[0] + sum(map(np.nan_to_num, values[1:]))
     if len(zeros := _zeros_left_out(plan, line, together, cumulative, warnings)):
         more = (0, max(zeros.max() + 1 - line.length, 0))
         values, marks = np.pad(values, ((0, 0), more)), np.pad(marks, more)

@@ -115,8 +115,8 @@ def choose_counts(
         named = [c for c in candidates if c in likely or _is_kind_of_case(c.name)]
         are_kinds = all(_is_kind_of_case(c.name) for c in likely)
         raise _which_counts(source, named if are_kinds else likely, subject)
-    if others := [column for column in candidates if column is not likely[0]]:
-        notes.append(f"Not used: {listed(others)} ({key} chooses another).")
+    if unused := [column for column in candidates if column is not likely[0]]:
+        notes.append(f"Not used: {listed(unused)} ({key} chooses another).")
     return read.get(likely[0]) or source.numbers(likely[0]), False, notes
 
 

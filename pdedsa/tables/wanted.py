@@ -260,6 +260,10 @@ def rows_with_dates(
 ) -> tuple[Ints, list[str]]:
     """The rows that have a date. A count without one is refused, unless it is the others' sum."""
     undated, last = np.isnat(dates.days[rows]), rows[-1]
+    if not undated.any():  # as in most of a panel's many series
+        for counts in columns:
+            counts.checked(rows)
+        return rows, []
     is_total = (  # under a label in any language
         dates.bad[last]
         and not any(map(str.isdigit, dates.column.cell(last)))
