@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import datetime
 import functools
 import itertools
 import json
@@ -120,7 +121,7 @@ def _forecasts(
     end = max(map(last_day, first.values()))
     last = max(_end_of_the_past(known[name], date) for name in names or known)
     days = max(int((last - np.datetime64(end)).astype(int)) + job.weeks * WEEK, 1)
-    shared = next(iter(job.problems.values()))
+    shared = next(iter(job.problems.values())).with_dates_in(datetime.date.min, end)
 
     # A place that is fitted for its reporting's sake is not fitted again, if they are few.
     @functools.lru_cache(KEPT_FITS)

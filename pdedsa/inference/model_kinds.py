@@ -1,4 +1,4 @@
-"""How each kind of model is fitted. Nothing else in a fit asks which kind it has."""
+"""How each kind of model is fitted."""
 
 import datetime
 import math

@@ -1,5 +1,6 @@
 """What a series' reports say of its last rows: the one fit behind nowcasts and completeness."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,7 +84,7 @@ def fit_late_reports(
     if (reports := cases.reports) is None or np.isnat(reports.dates).all():
         return None
     max_delay, undated = resolve_max_delay(reports, max_delay), imputed(reports)
-    every = joined([reports, undated]) if len(undated) else reports
+    every = joined([_dated(reports), undated]) if len(undated) else reports
     triangle = Triangle.of(cases, every, max_delay)
     is_open = triangle.pending.any(axis=0)
     if not (is_open.any() and triangle.shows_delays):
@@ -99,6 +100,12 @@ def fit_late_reports(
     finals[first:] += np.median(coming.mean, axis=1)
     losses = _withdrawn(triangle, finals, draws, rng)[first:]
     return LateReports(triangle, undated, triangle.dates[first:], so_far, coming, losses)
+
+
+def _dated(reports: Reports) -> Reports:
+    kept = ~np.isnat(reports.dates)
+    dates, reported, counts = reports.dates[kept], reports.reported[kept], reports.counts[kept]
+    return dataclasses.replace(reports, dates=dates, reported=reported, counts=counts)
 
 
 def imputed(reports: Reports) -> Reports:

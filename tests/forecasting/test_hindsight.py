@@ -125,6 +125,16 @@ def test_a_backtest_knows_nothing_of_its_future():
     assert np.array_equal(one.quantiles, other.quantiles)
 
 
+def test_nor_of_a_change_in_reporting_that_is_yet_to_come():
+    cases = counts(1).set_index("date").cases
+    cases[CUT - pd.Timedelta(days=1) : CUT] //= 3
+    stated = {"first_forecast": CUT, "last_forecast": CUT, "holidays": "US", "seed": 1}
+    one, other = (
+        pdedsa.backtest(cases, reporting_change=x, **stated) for x in (None, "2024-03-10")
+    )
+    assert np.array_equal(one.quantiles, other.quantiles)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_nor_does_a_fit_as_of_a_day():
     one, other = (
