@@ -1,4 +1,4 @@
-# The noise of signals that are not new counts. measured.py are the plain twins.
+# The noise of signals that are not new counts. measured.py has the plain twins.
 
 
 cdef class RowTerms(Stage):

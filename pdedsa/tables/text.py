@@ -8,7 +8,6 @@ from typing import Any
 
 from pdedsa.errors import InputError, option
 
-# Only after it has tried ASCII does the library take valid UTF-8 for what it is.
 ENCODINGS = ("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252")
 YES, NO = {"true", "t", "yes", "y"}, {"false", "f", "no", "n"}
 _MISSING = {
@@ -33,14 +32,16 @@ def decoded(data: bytes, encoding: str | None = None) -> tuple[str, str]:
 
     # The library's names: "utf-8" may have a mark, and "utf-16" without one has a byte order.
     stated = [str(encoding).lower().removesuffix("-sig") + order for order in ("", "-le", "-be")]
-    match = charset_normalizer.from_bytes(
+    matches = charset_normalizer.from_bytes(
         data,
         cp_isolation=list(ENCODINGS) if encoding is None else stated,
         threshold=math.inf,  # a table is no prose, and many accents don't make it any less text
         steps=1,
-        chunk_size=128,  # all bytes must decode, but only the head is judged: rows repeat names
+        chunk_size=64,  # all bytes must decode, but only the head is judged: rows repeat names
         preemptive_behaviour=False,  # nor is a cell like "coding: cp1252" a declaration
-    ).best()
+    )
+    # They come best first, by a ranking that can put garbled Windows-1252 before valid UTF-8.
+    match = max(matches, key=lambda each: each.encoding == "utf_8", default=None)
     if match is None:
         raise InputError(f"this is not {encoding or 'Unicode or Windows-1252'} text")
     return str(match), match.encoding

@@ -153,7 +153,7 @@ def test_dates_that_a_foreign_spreadsheet_half_converted(saved):
     [
         *(("cp1252", place) for place in ("ÁÉÍ", "Côte-d’Or €")),
         *((name, "Łódź") for name in ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
-        *(("utf-8", place) for place in ("JÄRVENPÄÄ", "Köln coding: cp1252")),
+        *(("utf-8", place) for place in ("JÄRVENPÄÄ", "ÁÉÍ", "CRÉÉE °C", "Köln coding: cp1252")),
     ],
 )
 def test_a_table_that_is_unlike_prose_keeps_its_names(saved, encoding, place):
