@@ -11,7 +11,7 @@ from pdedsa.data.records import BLANK_RECOVERY, SAMPLES
 from pdedsa.errors import InputError, option
 from pdedsa.files import check_output
 from pdedsa.inference.fitting import fit_problem
-from pdedsa.inference.options import Heading
+from pdedsa.inference.options import OPTIONS, Heading, read
 from pdedsa.inference.problem import Problem, checked
 from pdedsa.inference.stating import problem_of
 
@@ -71,6 +71,7 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str,
 
     alone = {k: x for k, x in options.items() if not (args.contacts and k == "populations")}
     model, _ = checked(args.model, alone, args.individuals)
+    read({k: x for k, x in alone.items() if not OPTIONS[k].table})  # to refuse before any notes
     of_records = args.individuals and args.signals is None
     data = _read_records(args, model) if of_records else _options.read_counts(args)
     problem = problem_of(data, args.model, **options)

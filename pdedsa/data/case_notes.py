@@ -24,7 +24,8 @@ def with_notes(cases: "Cases") -> "Cases":
     """The cases, with notes and warnings on what their counts show."""
     period = PERIODS[cases.spacing]
     notes, warnings = list(cases.notes), list(cases.warnings)
-    amount, positive = f"{cases.total:,.0f}", cases.counts[cases.counts > 0]
+    amount = counted(cases.total, names.unit_of(cases.label).removesuffix("s"))
+    positive = cases.counts[cases.counts > 0]
     are_fractions = 2 * np.sum(np.abs(positive - np.round(positive)) > 1e-6) > len(positive)
     doubt = None
     if are_fractions and np.mean(np.abs(7 * positive - np.round(7 * positive)) < 0.04) < 0.7:
@@ -32,7 +33,7 @@ def with_notes(cases: "Cases") -> "Cases":
     elif names.is_rate(cases.label):
         doubt = f"{quoted(cases.label)} is named like a rate, and rates are not counts."
     if doubt:
-        amount = f"{cases.total:,.1f}"
+        amount = f"A total of {cases.total:,.1f}"
         warnings.append(
             f"{doubt} Taken as counts, they give intervals of the wrong width. {NOT_COUNTS}"
         )
@@ -43,7 +44,7 @@ def with_notes(cases: "Cases") -> "Cases":
     if cases.imported is not None:
         amount += f", and {cases.imported.sum():,.0f} more imported,"
     notes.append(
-        f"A total of {amount} in {counted(len(cases), period)}, "
+        f"{amount} in {counted(len(cases), period)}, "
         f"{'daily' if cases.spacing == 1 else 'weekly'} from {cases.dates[0]} to {cases.dates[-1]}"
         f"{f', as known on {cases.as_of}' if cases.as_of else ''}."
     )

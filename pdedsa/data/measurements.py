@@ -12,6 +12,7 @@ from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import samples
 from pdedsa.data.samples import Samples, amounts, not_negative
 from pdedsa.data.series import NoValues
+from pdedsa.data.signal_kinds import KINDS, SHARES
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
@@ -23,18 +24,8 @@ from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, listed, quoted_list, words
 from pdedsa.tables.wanted import DatedRows
 
-KINDS = ("concentration", "positives", "proportion", "occupancy")
-KIND_OF_KEYWORD = {
-    "tested": "positives",
-    "flow": "concentration",
-    "limit": "concentration",
-    "percent": "proportion",
-}
 _WORDS = {
-    "concentration": "concentration conc copies gc load viral rna",
-    "positives": "positive positives pos detections detected positivi",
-    "proportion": "proportion share percent percentage pct positivity fraction",
-    "occupancy": "occupancy occupied beds hospital hospitalized hospitalised inpatients census",
+    **{name: kind.column_words for name, kind in KINDS.items()},
     "tested": "tested tests samples swabs specimens sampled tamponi",
     "flow": "flow flowrate",
     "limit": "lod",
@@ -48,8 +39,8 @@ _Values: TypeAlias = tuple[NumberColumn, dict[str, Any]]
 
 
 def _check_kind(kind: str) -> None:
-    if kind not in KINDS:
-        raise InputError(f"there is no kind of measurement {kind!r}. {suggestion(kind, KINDS)}")
+    if kind not in list(_READERS):
+        raise InputError(f"there is no kind of measurement {kind!r}. {suggestion(kind, _READERS)}")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,7 +79,7 @@ class Measurements(Samples):
     def __post_init__(self) -> None:
         _check_kind(self.kind)
         super().__post_init__()
-        most = {"positives": self.tested, "proportion": 1.0}.get(self.kind, np.inf)
+        most = self.tested if self.kind == "positives" else 1 if self.kind in SHARES else np.inf
         if most is None:
             raise InputError("positives need the numbers tested")
         if np.any((self.values < 0) | (self.values > most)):
@@ -153,8 +144,9 @@ def read_measurements(
     """
     _check_kind(kind)
     stated = {"tested": tested, "flow": flow, "limit": limit, "percent": percent}
-    for name, own in KIND_OF_KEYWORD.items():
-        if stated[name] is not None and own != kind:
+    for name, value in stated.items():
+        if value is not None and name not in KINDS[kind].keywords:
+            own = next(other for other, x in KINDS.items() if name in x.keywords)
             raise InputError(f"{name} goes with the kind {own!r}, and not with {kind!r}")
     arguments = {"kind": kind, "column": column, **stated, "place": place}
     return samples.read(read_measurements, _measurements, path, reading, **arguments)
@@ -165,10 +157,10 @@ def _measurements(
 ) -> Measurements:
     chosen = source.cells.column if source.cells else _value_column(source, kind, column, stated)
     notes = [source.describe(f"values from {chosen}")]
-    is_additive = kind in ("positives", "occupancy")
+    is_additive = KINDS[kind].is_additive
     if source.keys.rows is not None and not (is_additive and source.keys.rows == "sum"):
         raise InputError(f"{option('rows', source.keys.rows)} does not apply to the kind {kind!r}")
-    line = samples.lay_out(source, of_periods=kind in ("positives", "proportion"))
+    line = samples.lay_out(source, of_periods=kind in SHARES)
     numbers, fields = _READERS[kind](source, chosen, notes, **stated)
     line = line.only(line.rows[~np.isnan(fields["values"][line.rows])])
     if not len(line.rows):

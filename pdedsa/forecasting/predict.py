@@ -9,6 +9,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
+from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.errors import InputError, option
 from pdedsa.forecasting.dynamics import Held, continuation_of
 from pdedsa.forecasting.learning import HistoryLike, Learned, learn, read_history
@@ -23,7 +24,6 @@ from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.problem import ANY_EFFICACY
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
-from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.parallel import one_thread
 from pdedsa.tables.days import WEEK, after
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import Cases
+from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.weeks import by_day, date_of, in_weeks, last_on, weekly_totals
 from pdedsa.inference.bands import Band, Estimate
-from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.tables.days import WEEK, DateLike
 
 if TYPE_CHECKING:

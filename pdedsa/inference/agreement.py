@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.inference.result import FittedSignal
 from pdedsa.notes import Note
 from pdedsa.observation.levels import ALL, Level
-from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.process import Calendar
 
 WINDOW = 14  # days that are pooled

@@ -10,6 +10,7 @@ import numpy as np
 
 from pdedsa.data import Cases, Measurements, Panel, Records
 from pdedsa.data.cases import regular_cases
+from pdedsa.data.signal_kinds import KINDS, SHARES
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.inference.assembly import Assembly, RoughLevel
 from pdedsa.inference.centring import at_the_mode
@@ -27,7 +28,7 @@ from pdedsa.observation.levels import RELATIVE, Level, is_survey
 from pdedsa.observation.measured_signals import Unit, census_noise, link_of, measured_signal
 from pdedsa.observation.noise import NegativeBinomial
 from pdedsa.observation.shared_priors import is_tied, tied
-from pdedsa.observation.signal import IN_PEOPLE, Signal
+from pdedsa.observation.signal import Signal
 from pdedsa.observation.streams import Stream, Streams, about, require_few_signals
 from pdedsa.process import Calendar
 from pdedsa.process.parts import Part
@@ -35,13 +36,6 @@ from pdedsa.tables.text import quoted
 
 LONGEST_GAP = 14  # days between two signals, beyond the later one's delay
 PROJECTED_NOISE = LogNormal(0.3, 0.02)  # of people present, beyond a Poisson count's
-_SPANS = {
-    "counts": "to the date of a count",
-    "occupancy": "to admission",
-    "concentration": "to shedding",
-    "positives": "to a positive test",
-    "proportion": "to being counted",
-}
 
 
 def assemble(problem: Problem) -> Assembly:
@@ -104,7 +98,7 @@ def _with_defaults(
         changed[first] = replace(own, share=stated.reported_share)
     for name, stream in changed.items():
         stream = changed[name] = replace(stream, delay=_delay(stream, name == first, problem))
-        if stream.kind in IN_PEOPLE or stream.kind == "concentration":
+        if stream.kind not in SHARES:
             continue
         if is_survey(stream) or stream.share is not None:
             population = stream.population or stated.population
@@ -158,7 +152,7 @@ def _plain_share(problem: Problem) -> tuple[str, ...]:
 def _trend(name: str, stream: Stream) -> tuple[Part, ...]:
     """Its delay, and what follows its share."""
     start = "infection" if stream.of is None else f"the {stream.of}"
-    span = f"from {start} {_SPANS[stream.kind or 'counts']}"
+    span = f"from {start} to {KINDS[stream.kind or 'counts'].delay_to}"
     trend: list[Part] = [Delay(np.ones(1), "" if stream.of else f"There is no delay {span}.")]
     if stream.delay is None:
         wide = WideDelay(*AFTER_EVENTS) if stream.of else WideDelay.to(unit_of_signal(name, stream))

@@ -63,8 +63,9 @@ def fit(
 ) -> Fit | Fits:
     """Fit a model to cases. An option that the model or the method has no use for is refused.
 
-    An option that takes a file also takes a data frame, or what its reader returns. An interval
-    may be a tuple, or any duration, whose numbers may be priors. Dates may be one or several.
+    The options are worded for the command too. Here, names are text, and numbers with commas are a
+    tuple: `generation=(5.2, 1.7)`. An interval may also be any duration, whose numbers may be
+    priors. A file may also be a data frame, or what its reader returns, and a date may be several.
 
     Args:
         cases: what `read_cases` or `read_records` returns, daily counts in an array, or a pandas
@@ -146,7 +147,8 @@ def sampled(problem: Problem, seed: int | None, **running: Any) -> Fit:
         found = scorer.findings(sample, seed)
     else:
         posterior = (assembly := assemble(problem)).posterior()
-        sample = posterior.sampled(method.sampler(posterior.process.has_gradient, **running), seed)
+        has_gradient, frugal = posterior.process.has_gradient, posterior.is_costly
+        sample = posterior.sampled(method.sampler(has_gradient, frugal=frugal, **running), seed)
         found = findings.of_signals(*centred(assembly, posterior, sample), sample, seed)
     return replace(
         found,

@@ -20,7 +20,7 @@ from pdedsa.data import Doses, read_covariates, read_doses, read_holidays, read_
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.model import as_duration
 from pdedsa.model.delays import gamma_of
-from pdedsa.model.diseases import read_interval
+from pdedsa.model.diseases import disease_name, read_interval
 from pdedsa.model.priors import POSITIVE, number
 from pdedsa.observation.holidays import HolidayEffects, ReportingSteps
 from pdedsa.process.daily.variants import Takeover
@@ -123,6 +123,7 @@ _TABLE = (
         Heading.DISEASE,
         "NAME",
         "a cited preset for both intervals, such as influenza; see `pdedsa diseases`",
+        read=disease_name,
         needs=_COUNTS,
     ),
     Option(

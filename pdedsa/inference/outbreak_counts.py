@@ -113,6 +113,7 @@ class OutbreakPosterior(Posterior):
     """Its likelihood allows for chance in who infects whom."""
 
     process: OwnCourse
+    is_costly = True
 
     def log_likelihood(self, points: Floats) -> Floats:
         """-inf where a point makes no model."""
@@ -130,7 +131,7 @@ class OutbreakPosterior(Posterior):
     def sampled(self, sampler: Any, seed: int) -> Sample:
         """With each draw of the parameters, a course of infections that suits the counts."""
         self._refuse_a_sample()
-        sample = replace(sampler, frugal=True).sample(self, seed)
+        sample = sampler.sample(self, seed)
         rng = generator(seed, COURSE_STREAM)
         ways, offspring, counting = _begun(self.process, self.signals[0], self.state(sample.values))
         windows = ways.windows(rng)

@@ -33,6 +33,8 @@ class CompiledDensity(NamedTuple):
 class Posterior:
     """A `Target` for any sampler, and a `Smooth` one if its process has a gradient."""
 
+    is_costly = False  # whether a sampler should spend few evaluations of it
+
     def __init__(
         self, process: Process, signals: Sequence[Signal], near: Values | None = None
     ) -> None:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pdedsa.errors import InputError, option, suggestion
+from pdedsa.errors import InputError, Placeholder, option, suggestion
 from pdedsa.model import files
 from pdedsa.model.durations import Duration, Gamma, LogNormal
 from pdedsa.model.empirical import Empirical
@@ -256,8 +256,8 @@ def read_interval(path: str | os.PathLike[str], name: str) -> Duration:
     """A duration from TOML, as `pdedsa delay` writes it, or from a table `day,probability`."""
     if not os.path.isfile(path):
         raise InputError(
-            f"{option(name)} takes MEAN,SD in days or a file, and there is no file "
-            f"{os.fspath(path)!r}."
+            f"There is no file {os.fspath(path)!r}. Give a file, or days as "
+            f"{option(name, (Placeholder('MEAN'), Placeholder('SD')))}."
         )
     if Path(path).suffix.lower() != ".toml":
         return Empirical.read(path)

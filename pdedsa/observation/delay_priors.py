@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from pdedsa.data.signal_kinds import KINDS
 from pdedsa.model import Duration, Gamma, LogNormal
 from pdedsa.observation.streams import Stream
 from pdedsa.tables.names import unit_of
@@ -20,7 +21,7 @@ def unit_of_signal(name: str, stream: Stream) -> str:
     """The events that its delay leads to."""
     if stream.kind == "counts":
         return unit_of(name, getattr(stream.data, "label", ""))
-    return {"occupancy": "admissions", "concentration": "samples"}.get(stream.kind or "", "cases")
+    return KINDS[stream.kind].events if stream.kind else "cases"
 
 
 class WideDelay(NamedTuple):

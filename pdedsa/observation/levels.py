@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.model import Distribution, LogNormal, Normal
 from pdedsa.model.descriptions import likely_range
 from pdedsa.model.durations import is_fixed
 from pdedsa.observation.delay import Scaling, Share, Stay
 from pdedsa.observation.measured_signals import Unit
 from pdedsa.observation.shares import Drift, UncertainShare
-from pdedsa.observation.signal import IN_PEOPLE, Signal
+from pdedsa.observation.signal import Signal
 from pdedsa.observation.streams import Stream, Streams
 from pdedsa.process import Calendar
 from pdedsa.process.parts import Part

@@ -1,7 +1,7 @@
 """A signal from measurements: their rows on a regular grid, and the noise of their kind."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from pdedsa._typing import Dates, Floats
 from pdedsa.data import Cases, Measurements
+from pdedsa.data.signal_kinds import SHARES
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import LogNormal
@@ -21,12 +22,6 @@ from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
 from pdedsa.tables.text import counted
 
-NOISE_PRIORS = {
-    "occupancy": LogNormal(0.8, 0.04),
-    "concentration": LogNormal(0.7, 0.35),
-    "positives": LogNormal(0.8, 0.15),
-    "proportion": LogNormal(0.9, 0.12),
-}
 FEWEST_REPLICATED = 5  # samples, for their scatter to be measured
 NEAR_ROWS = 5  # whose mean stands for a sample's true level
 MOST_DIGITS = 6
@@ -112,7 +107,8 @@ def measured_signal(
     if not series.counts[used].any():
         raise InputError("Every value is 0, so there is no epidemic to fit.")
     stay = next((part for part in trend if isinstance(part, Stay)), None)
-    prior, loads, dilution = noise or NOISE_PRIORS[data.kind], series, []
+    make_noise, usual_prior = _NOISES[data.kind]
+    prior, loads, dilution = noise or usual_prior, series, []
     if data.flow is not None:
         usual, flows = float(np.median(data.flow)), _means(data, data.flow)
         sampled = after(np.datetime64(series.origin), series.starts[known])
@@ -127,7 +123,7 @@ def measured_signal(
         used,
         trend=trend,
         reporting=(weekdays.Weekdays.of(series, used, has_weekdays), *dilution),
-        noise=_noise(data, series, stay, prior=prior, used=used, outlying=stated.outlying),
+        noise=make_noise(data, series, stay, prior=prior, used=used, outlying=stated.outlying),
         kind=data.kind,
         sums=False,
         link=link_of(data.kind, stay),
@@ -139,7 +135,7 @@ def measured_signal(
 
 def link_of(kind: str, stay: Stay | None) -> Part | None:
     """A survey measures how many are positive. Among the sick, the odds follow infections."""
-    return Saturation(4.0 if stay else 1.0) if kind in ("positives", "proportion") else None
+    return Saturation(4.0 if stay else 1.0) if kind in SHARES else None
 
 
 def census_noise(series: Cases, stay: Stay, **shared: Any) -> Census:
@@ -152,21 +148,35 @@ def census_noise(series: Cases, stay: Stay, **shared: Any) -> Census:
     return Census(variances=variances, limits=limits, carry=carry, days=series.ends - 1, **shared)
 
 
-def _noise(data: Measurements, series: Cases, stay: Stay | None, **shared: Any) -> Measured:
-    if data.kind == "positives":
-        return Positives(tested=_sums(data, data.tested), **shared)
-    if data.kind == "occupancy":
-        assert stay is not None
-        return census_noise(series, stay, **shared)
-    if data.kind == "proportion":
-        step = _last_digit(data.values)
-        shares = np.clip(_filled(series.counts), step, 1 - step)
-        variances = np.minimum(step**2 / 12 / (shares * (1 - shares)) ** 2, 1)
-        least = data.values[data.values > 0].min()
-        limit = least / 2 if least > step * 1.5 else step / 2
-        return Proportion(variances=variances, limits=np.full(len(series), limit), **shared)
+def _census(data: Measurements, series: Cases, stay: Stay, **shared: Any) -> Measured:
+    return census_noise(series, stay, **shared)
+
+
+def _positives(data: Measurements, series: Cases, stay: Stay | None, **shared: Any) -> Measured:
+    return Positives(tested=_sums(data, data.tested), **shared)
+
+
+def _proportion(data: Measurements, series: Cases, stay: Stay | None, **shared: Any) -> Measured:
+    step = _last_digit(data.values)
+    shares = np.clip(_filled(series.counts), step, 1 - step)
+    variances = np.minimum(step**2 / 12 / (shares * (1 - shares)) ** 2, 1)
+    least = data.values[data.values > 0].min()
+    limit = least / 2 if least > step * 1.5 else step / 2
+    return Proportion(variances=variances, limits=np.full(len(series), limit), **shared)
+
+
+def _concentration(data: Measurements, series: Cases, stay: Stay | None, **shared: Any) -> Measured:
     limits = _filled(_means(data, data.limit)) * (1 - 1e-12)
     return Concentration(variances=_replicate_variances(data, series), limits=limits, **shared)
+
+
+# What makes each kind's noise, and the usual prior of its scale.
+_NOISES: dict[str, tuple[Callable[..., Measured], LogNormal]] = {
+    "occupancy": (_census, LogNormal(0.8, 0.04)),
+    "concentration": (_concentration, LogNormal(0.7, 0.35)),
+    "positives": (_positives, LogNormal(0.8, 0.15)),
+    "proportion": (_proportion, LogNormal(0.9, 0.12)),
+}
 
 
 def _replicate_variances(data: Measurements, series: Cases) -> Floats:

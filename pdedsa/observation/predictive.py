@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
+from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.errors import option
 from pdedsa.model.quantiles import LEVELS, quantiles
 from pdedsa.notes import Note
-from pdedsa.observation.signal import IN_PEOPLE, Signal
+from pdedsa.observation.signal import Signal
 from pdedsa.process.saveable import saveable
 
 CHECKED_DRAWS = 1000  # also the fewest replicates

@@ -22,7 +22,6 @@ from pdedsa.process.saveable import Saved
 T = TypeVar("T")
 Chain = Sequence[tuple[str, Part]]  # parts in order, each after the prefix of its parameters
 TREND, REPORTED, KNOWN = 1, 2, 3  # how far through a signal's parts a daily series has come
-IN_PEOPLE = ("counts", "occupancy")  # the kinds of signal whose values are whole numbers
 WHOLE = "/"  # begins a name that a `Scope` looks up without its prefix
 
 

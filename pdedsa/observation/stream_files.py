@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, read_cases, read_measurements
-from pdedsa.data.measurements import KIND_OF_KEYWORD
 from pdedsa.data.series import NoValues
+from pdedsa.data.signal_kinds import MEASURING
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.diseases import read_interval
-from pdedsa.observation.streams import KINDS, Stream, Streams, about, require_few_signals
+from pdedsa.observation.streams import Stream, Streams, about, require_few_signals
 from pdedsa.tables.keys import Reading, ReadingKeys
 from pdedsa.tables.table import TableLike, read_table
 
@@ -132,7 +132,7 @@ class _SignalReader:
         if not isinstance(table, Mapping):
             raise InputError(f"it must be a table, like [signals.{name}], and not {table!r}.")
         table = {str(key).replace("-", "_"): value for key, value in table.items()}
-        known = ("file", "column", *_STATED, *KIND_OF_KEYWORD, *_READING)
+        known = ("file", "column", *_STATED, *sorted(MEASURING), *_READING)
         for key in table.keys() - set(known):
             raise InputError(f"there is no key {key!r}. {suggestion(key, known)}")
         stated = {key: self._value(key, x) for key, x in table.items() if key in _STATED}
@@ -159,7 +159,7 @@ class _SignalReader:
         return files.read_value(value, key) if key in ("delay", "stay", "share", "noise") else value
 
     def _data(self, table: Mapping[str, Any], is_first: bool) -> Any:
-        kind, column = table.get("kind") or KINDS[0], table.get("column", table.get("count_column"))
+        kind, column = table.get("kind") or "counts", table.get("column", table.get("count_column"))
         if not isinstance(table.get("file", ""), str | os.PathLike):
             raise InputError(f"file takes a path, not {table['file']!r}.")
         path = self.folder / Path(table["file"]).expanduser() if "file" in table else self.path
@@ -172,7 +172,7 @@ class _SignalReader:
         columns = column if isinstance(column, list) else [column or ""]
         if not all(isinstance(x, str) for x in columns):
             raise InputError(f"column takes a name in quotes, not {column!r}.")
-        measuring = {key: table[key] for key in KIND_OF_KEYWORD if key in table}
+        measuring = {key: table[key] for key in table if key in MEASURING}
         if kind == "counts":
             for key in measuring:
                 raise InputError(f"{key} does not go with counts: state the kind.")

@@ -6,7 +6,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from pdedsa.data import Cases, Measurements, Panel, as_cases, measurements
+from pdedsa.data import Cases, Measurements, Panel, as_cases
+from pdedsa.data.signal_kinds import IN_PEOPLE, KINDS
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.limits import MOST_SIGNALS, require_few, whole_number
 from pdedsa.model import Distribution, Duration, LogNormal, as_duration
@@ -15,13 +16,11 @@ from pdedsa.model.priors import POSITIVE, Domain, number, number_or_prior, refus
 from pdedsa.model.varying import as_completeness
 from pdedsa.notes import Note
 from pdedsa.observation.measured_signals import as_series
-from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.tables.days import DateLike
 
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("counts", *measurements.KINDS)
 DRIFTING = "drifting"
 _SHARE = Domain('a share above 0 and at most 1, a prior or "drifting"', 0.0, 1.0, False)
 _FACTOR = Domain('a positive number, a prior or "drifting"', 0.0, includes_low=False)
@@ -246,11 +245,8 @@ class Streams(Mapping[str, Stream]):
                 raise InputError(f"it sees the groups that {stream.of!r} does: leave out groups.")
         if kind == "occupancy" and stream.stay is None:
             raise InputError("occupancy needs stay, the length of a stay in days.")
-        for key, kinds in (
-            ("stay", ("occupancy", "positives", "proportion")),
-            ("population", ("positives", "proportion")),
-            ("completeness", ("counts",)),
-        ):
+        for key in ("stay", "population", "completeness"):
+            kinds = [name for name, each in KINDS.items() if key in each.takes]
             if getattr(stream, key) and kind not in kinds:
                 raise InputError(f"{key} goes with the kind {' or '.join(kinds)}, and not {kind}.")
 

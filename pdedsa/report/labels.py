@@ -4,17 +4,16 @@ import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pdedsa.data.signal_kinds import IN_PEOPLE, SHARES
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.inference.result import Fit
-from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.report import wording
 from pdedsa.report.drawing.text import one_line
 from pdedsa.report.plots import Axis
 from pdedsa.tables.names import unit_of
 
 PER = 100_000  # people, in a rate
-_SHARES = ("positives", "proportion")
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Labels:
     @property
     def decimals(self) -> int:
         """For a table of its values."""
-        return 0 if self.kind in IN_PEOPLE else 5 if self.kind in _SHARES else 2
+        return 0 if self.kind in IN_PEOPLE else 5 if self.kind in SHARES else 2
 
     def of(self, signal: str, kind: str) -> "Labels":
         """Those of any signal of the same analysis."""
@@ -59,7 +58,7 @@ class Labels:
 
     def amount(self, value: float, exact: bool = False) -> str:
         """A value to three digits, or in full if it is an `exact` number of people."""
-        if self.kind in _SHARES:
+        if self.kind in SHARES:
             return f"{wording.number(100 * value, 3 if value >= 0.1 else 2)}%"
         if self.decimals:
             return wording.number(value)
@@ -71,7 +70,7 @@ class Labels:
     def axis(self, top: float, weekly: bool = False) -> Axis:
         label = self.heading + f" a {'week' if weekly else 'day'}" * self.sums
         label += {"positives": ", positive", "concentration": ", concentration"}.get(self.kind, "")
-        return Axis(label, (0, top), "percent" if self.kind in _SHARES else "number")
+        return Axis(label, (0, top), "percent" if self.kind in SHARES else "number")
 
     def under(self, *notes: str) -> str:
         """The line under a figure's title."""

@@ -16,7 +16,8 @@ from pdedsa.observation.noise import Noise
 class Sample:
     """`values` are the draws of each block, one whole chain after another.
 
-    ABC's draws come nearest first, and with the `curves` that would be too costly to solve again.
+    Only ABC's draws may have `weights`: a sampler of a likelihood resamples its own. ABC's come
+    nearest first, and with the `curves` that would be too costly to solve again.
     """
 
     values: Values

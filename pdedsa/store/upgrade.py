@@ -128,7 +128,6 @@ class _Archive:
             typed = series.get("variant_dates"), series.get("variant_counts")
             variants = FittedVariants(shares, of_kind(bands, "rt"), *typed)
         marks = {kind: settings.pop(f"{kind}s", ()) for kind in ("change", "holiday")}
-        settings.pop("generation_weights", None)
         return replace(
             fit,
             process=process,

@@ -23,7 +23,6 @@ from pdedsa import (
     read_measurements,
     read_variants,
 )
-from pdedsa.data.measurements import KINDS
 from pdedsa.tables.keys import Reading
 
 ROUNDS = int(os.environ.get("PDEDSA_FUZZ_ROUNDS", 50))
@@ -134,7 +133,7 @@ def read_every_way(path, keywords):
     with contextlib.suppress(InputError):
         results += bool(read_cases(path, by="region", end="2021-02-01", **keywords))
     shared = {name: value for name, value in keywords.items() if name in Reading.__annotations__}
-    kind = KINDS[path.stat().st_size % len(KINDS)]
+    kind = ("concentration", "positives", "proportion", "occupancy")[path.stat().st_size % 4]
     for read in (
         lambda: read_cases(path, by="region", **keywords).known_on("2021-01-08").summed(),
         lambda: read_cases(path, as_of="2021-01-08", start="2020-12-27", **keywords),

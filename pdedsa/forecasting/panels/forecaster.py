@@ -13,6 +13,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
 from pdedsa.data.many import attempt, map_places
+from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.errors import InputError
 from pdedsa.forecasting import learning, predict
 from pdedsa.forecasting.learning import Adjustment, HistoryLike, Learned, read_history
@@ -26,7 +27,6 @@ from pdedsa.forecasting.weeks import by_day, last_day
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
-from pdedsa.observation.signal import IN_PEOPLE
 from pdedsa.parallel import one_thread, run_blocks
 from pdedsa.tables.text import listed
 

@@ -59,7 +59,8 @@ def changes(now: ByPlace, before: ByPlace, labels: Labels) -> list[str]:
     date = wording.day(statistics.mode(before[name].date for name in both))
     sentences = [
         f"Infections are rising, or probably so, in {len(rising) or 'none'} of the "
-        f"{counted(len(both), 'place')} in both runs. On {date} they were in {len(were) or 'none'}."
+        f"{counted(len(both), 'place')} that both runs have. On {date} they were in "
+        f"{len(were) or 'none'}."
     ]
     for words, names in (
         ("Newly rising", _without(rising, were)),

@@ -106,7 +106,7 @@ def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
         PlaceColumn("next", "Next 7 days", "forecast"): forecast(next_week),
         PlaceColumn("fourth", "Fourth week", "forecast"): forecast(fourth_week),
         PlaceColumn("was", "Last time"): _previous_r(x),
-        PlaceColumn("fared", "Last forecast", "and what was observed"): _fared(x, labels),
+        PlaceColumn("fared", "Last forecast", "then the count"): _fared(x, labels),
     }
 
 
@@ -135,7 +135,7 @@ def _fared(x: PlaceRow, labels: Labels) -> Entry:
     if x.previous is None or (verdict := x.previous.previous_forecast_was) is None:
         return Entry()
     expected, came = x.previous.previous_forecast or 0, x.previous.observed_since or 0
-    note = f"forecast {labels.amount(expected)},\nobserved {labels.amount(came, exact=True)}"
+    note = f"{labels.amount(expected)},\nthen {labels.amount(came, exact=True)}"
     error = (came - expected) / (came + expected or 1)
     return Entry(verdict, note, error, "up" * (verdict == TOO_LOW))
 
