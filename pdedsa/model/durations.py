@@ -4,6 +4,7 @@ A duration's parameters are numbers or priors. Inside a batch they are arrays, w
 against the ages that a method is given.
 """
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, wraps
@@ -212,8 +213,12 @@ def implied_moments(duration: Duration) -> tuple[str, str] | None:
     """
     given = duration._given
     is_known = all(isinstance(x, float | Distribution) for x in given.values())
-    if not given or "mean" in given or not is_known:
-        return None
+    return _moments_in_words(duration) if given and "mean" not in given and is_known else None
+
+
+@functools.lru_cache(maxsize=64)  # a fit asks twice, and a grid takes a twentieth of a small one
+def _moments_in_words(duration: Duration) -> tuple[str, str]:
+    given = duration._given
     priors = {k: x.ppf(_PRIOR_QUANTILES) for k, x in given.items() if isinstance(x, Distribution)}
     grid = duration._with(dict(zip(priors, np.meshgrid(*priors.values()), strict=True)))
 

@@ -74,7 +74,7 @@ class Table:
     def __getitem__(self, index: int) -> Column:
         if index not in self._columns:
             used, codes = _renumber(self.codes[:, index], len(self.texts))
-            values = [self.texts[code] for code in used.tolist()]
+            values = list(map(self.texts.__getitem__, used.tolist()))
             self._columns[index] = Column(self.header[index], values, codes, self.lines)
         return self._columns[index]
 
@@ -251,7 +251,8 @@ def _encode(blocks: Iterator[Block]) -> tuple[NDArray[np.int32], list[str], Ints
                 f"by line {lines[int(lengths[-1].argmax())]} the table is past the limit of "
                 f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells"
             )
-        numbers.append(np.fromiter(lines, int))
+        is_unbroken = lines[-1] - lines[0] == len(lines) - 1
+        numbers.append(np.arange(lines[0], lines[-1] + 1) if is_unbroken else np.array(lines))
         flat.append(np.fromiter(map(code_of.__getitem__, itertools.chain(*cells)), np.int32))
     codes = np.zeros((count, width), np.int32)
     if not width:

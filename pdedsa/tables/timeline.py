@@ -122,7 +122,8 @@ def _strays(days: Ints, line_list: bool, in_order: bool) -> Bools:
     sizes, spans = np.bincount(cluster, rows_a_date), np.bincount(cluster)
     few = ((sizes <= 0.01 * len(days)) & line_list) | (spans <= min(3, len(distinct) // 4))
     few[sizes.argmax()] = False
-    stray = few[cluster][np.searchsorted(distinct, days)]
+    if few.any():
+        stray = few[cluster][np.searchsorted(distinct, days)]
     if in_order and not stray.any():
         before, after = days[1:-1] - days[:-2], days[2:] - days[1:-1]
         if np.mean(np.abs(before) <= 7) > 0.8:
