@@ -258,7 +258,7 @@ def test_weekends_without_a_row_are_no_zeros():
 def test_rates_are_not_counts(faults, saved):
     cases = read_cases(faults / "rates.csv")
     assert "fractions are not counts" in cases.warnings[0]
-    assert "total of 60" not in " ".join(cases.notes)
+    assert "60 cases" not in " ".join(cases.notes)
     whole = dated([3, 5, 4, 8, 6], "percent_positive")
     assert "rates are not counts" in read_cases(whole, count_column="percent_positive").warnings[0]
     with pytest.raises(InputError, match="'percent_positive' looks like a rate"):
@@ -412,11 +412,11 @@ def test_one_message_lists_every_choice(saved, pasted):
 
 REAL = {
     "hubs/respicast_target_2024-10-18.csv": ("--where location=BE --start 2022-01-01", "last day"),
-    "hubs/flusight_target_2025-05-28.csv": ("--where location=06", "total of 84,132"),
-    "outbreaks/mers_saudi_2014.csv": ("--imported-column imported", "total of 459, and 64 more"),
-    "italy/national.csv": ("", "total of 26,661,679"),
-    "world/confirmed.csv": ("--where Country/Region=Germany", "total of 6,072,299"),
-    "groups/england_omicron.csv": ("--rows sum", "total of 5,267,320"),
+    "hubs/flusight_target_2025-05-28.csv": ("--where location=06", "84,132 cases"),
+    "outbreaks/mers_saudi_2014.csv": ("--imported-column imported", "459 cases, and 64 more"),
+    "italy/national.csv": ("", "26,661,679 cases"),
+    "world/confirmed.csv": ("--where Country/Region=Germany", "6,072,299 cases"),
+    "groups/england_omicron.csv": ("--rows sum", "5,267,320 cases"),
 }
 
 
