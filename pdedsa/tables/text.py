@@ -1,5 +1,6 @@
 """The text of files, cells and names: decoding it, tidying it, comparing it and quoting it."""
 
+import codecs
 import math
 import re
 import unicodedata
@@ -30,11 +31,9 @@ def decoded(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     """A file's text and its encoding: Unicode or Windows-1252, unless one is given."""
     import charset_normalizer
 
-    # The library's names: "utf-8" may have a mark, and "utf-16" without one has a byte order.
-    stated = [str(encoding).lower().removesuffix("-sig") + order for order in ("", "-le", "-be")]
     matches = charset_normalizer.from_bytes(
-        data,
-        cp_isolation=list(ENCODINGS) if encoding is None else stated,
+        data.removeprefix(codecs.BOM_UTF8),  # in any other encoding it would garble the first cell
+        cp_isolation=list(ENCODINGS) if encoding is None else _names(encoding),
         threshold=math.inf,  # a table is no prose, and many accents don't make it any less text
         steps=1,
         chunk_size=64,  # all bytes must decode, but only the head is judged: rows repeat names
@@ -45,6 +44,15 @@ def decoded(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     if match is None:
         raise InputError(f"this is not {encoding or 'Unicode or Windows-1252'} text")
     return str(match), match.encoding
+
+
+def _names(encoding: str) -> list[str]:
+    """The library's: "utf-8" may have a mark, and "utf-16" without one has a byte order."""
+    try:
+        name = codecs.lookup(encoding).name.removesuffix("-sig")
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"there is no encoding {encoding!r}") from None
+    return [name + order for order in ("", "-le", "-be")]
 
 
 def tidy(cell: str) -> str:

@@ -163,12 +163,29 @@ def test_a_table_that_is_unlike_prose_keeps_its_names(saved, encoding, place):
 
 @pytest.mark.parametrize(
     ("written", "stated"),
-    [("utf-8-sig", "utf-8-sig"), ("utf-8", "UTF-8-SIG"), ("utf-16-le", "utf-16")],
+    [
+        *(("utf-8-sig", name) for name in ("utf-8-sig", "utf_8_sig", "utf 8")),
+        *(("cp1252", name) for name in ("ISO 8859-1", "windows 1252", "latin 1")),
+        ("utf-8", "UTF-8-SIG"),
+        ("utf-16-le", "utf-16"),
+    ],
 )
-def test_a_stated_encoding_may_have_a_mark_or_not(saved, written, stated):
+def test_a_stated_encoding_has_many_names_and_may_have_a_mark(saved, written, stated):
     cases = read_cases(saved(TEXT.encode(written)), encoding=stated)
     assert_same(cases)
     assert cases.label == "Fälle"
+
+
+@pytest.mark.parametrize(
+    ("footer", "stated"), [(b"", "cp1252"), (b"", "cp932"), (b"\n# caf\xe9", None)]
+)
+def test_a_mark_costs_no_row_whatever_the_encoding(saved, footer, stated):
+    assert_same(read_cases(saved("\n".join(ROWS).encode("utf-8-sig") + footer), encoding=stated))
+
+
+def test_an_unknown_encoding_is_named(saved):
+    with pytest.raises(InputError, match="no encoding 'utf-9'"):
+        read_cases(saved(CLEAN), encoding="utf-9")
 
 
 @pytest.mark.parametrize("end", ["", "\n"])
