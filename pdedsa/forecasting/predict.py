@@ -258,10 +258,9 @@ def _of_scenarios(sampler: PathSampler) -> Iterator[str]:
     earliest = sampler.date(sampler.replay.process.first_open_day)
     for scenario in scenarios:
         if scenario.transmission != 1 and scenario.start < earliest:
-            yield Note(
+            yield (
                 f"The scenario {scenario.name!r} starts on {scenario.start}, but the fit can't "
-                f"reach back before {earliest}, so transmission is changed only from then on.",
-                until=earliest,
+                f"reach back before {earliest}, so transmission is changed only from then on."
             )
     is_open = getattr(sampler.fit.model.vaccination, "efficacy", None) == ANY_EFFICACY
     if is_open and any(x.changes_vaccination for x in scenarios):

@@ -47,6 +47,13 @@ def test_a_saved_fit_forecasts_in_every_format(command, regions):
         assert command("forecast", "fit", *words).status == 2
 
 
+def test_the_page_says_that_a_scenario_was_cut_short(command, regions):
+    table(command("fit", regions, "--where", "area==North", "--out", "fit", "--seed", 1))
+    Path("early.toml").write_text("[[scenario]]\nstart = 2023-12-01\ntransmission = 0.9\n")
+    table(command("forecast", "fit", "--scenario", "early.toml", "--paths", 50))
+    assert "reach back before" in Path("fit/report.html").read_text("utf-8")
+
+
 def test_a_backtest_leaves_scores_that_give_its_summary(command, regions):
     table(command("backtest", regions, "--where", "area==North", "--out", "test", "--seed", 1))
     scores, summary = (
