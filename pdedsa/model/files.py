@@ -167,9 +167,9 @@ def read_value(value: Any, name: str) -> Any:
         return Function(None, name, NOT_NEGATIVE)
     if list(value) == ["doses"] and name.startswith("vaccination.uptake"):
         return Doses.from_dict(value["doses"])
-    if list(value) == ["splines"] and name == "vaccination.uptake":
-        doses, *others = value["splines"]
-        return DoseUptake(read_value(doses, name), *others)
+    match value, name:
+        case {"splines": [{"doses": doses}, counts, start_date, days]}, "vaccination.uptake":
+            return DoseUptake(Doses.from_dict(doses), counts, start_date, days)
     check_keys(value, f"the prior of {name}", _PRIORS)
     if len(value) != 1:
         raise InputError(f"{name} takes one prior, such as {{ uniform = [1, 2] }}.")

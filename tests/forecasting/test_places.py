@@ -158,6 +158,11 @@ def test_what_a_hub_cannot_take_is_refused(ahead):
             ahead.submission(config, **options)
 
 
+def test_a_location_that_is_a_number_is_refused(ahead):
+    with pytest.raises(InputError, match="location must be some text"):
+        ahead["01"].submission(tasks(), location=1)
+
+
 def test_respicasts_first_horizon_ends_before_its_wednesday():
     sundays = table(SATURDAYS + pd.Timedelta(1, "D"))
     cases = pdedsa.read_cases(sundays, where={"location": "01"}, week_dates="end")

@@ -152,6 +152,7 @@ def test_models_survive_json_and_pickle():
         ("rho = 0.0005", "rho = 0.1\nlatent = 0", r"\[latent\] must be a table with keys"),
         ("rho = 0.0005", "rho = 0.1\nstart_date = { day = 1 }", "start_date must be a date"),
         ("rho = 0.0005", r'latent = "C:\data\days.csv"', "backslashes in single quotes"),
+        ("[contact]", "[vaccination]\nefficacy = 1\nuptake.splines = [1]\n[contact]", "'splines'"),
         ("shape = 3", "shape = inf", r"contact\.shape must be a positive"),
         ("shape = 3", "shap = 3", r"'shap' in \[contact\]. Did you mean 'shape'"),
         ("shape = 3", "mean = 3", "shape and scale, or mean and sd"),

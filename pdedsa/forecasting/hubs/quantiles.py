@@ -31,9 +31,8 @@ def quantile_rows(
         return []
     if target is None:
         target = hub_target(counted_in(forecast), forecast.kind)
-    for name, text in (("target", target), ("location", location)):
-        if not isinstance(text, str) or not text.strip():
-            raise InputError(f'The {name} must be some text, such as "06", not {text!r}.')
+    check_text("target", target)
+    check_text("location", location)
     known: Any = date_of(newest, last_saturday(newest))
     reference = known if reference_date is None else _saturday(reference_date)
     rows = []
@@ -102,3 +101,9 @@ def _word(counted: str) -> str | None:
         return _WORDS.get(units[0]) if len(units) == 1 else None
     is_plain = names.says(counted, names.CASES) or names.says_only(counted, names.AMOUNT)
     return _WORDS["cases"] if is_plain and not names.says(counted, names.OTHER_EVENTS) else None
+
+
+def check_text(name: str, text: object) -> None:
+    """A code that was given as a number would have lost its leading zeros."""
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f'The {name} must be some text, such as "06", not {text!r}.')

@@ -14,7 +14,7 @@ from pdedsa.data import Cases
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.files import PathLike, csv_text, write_keeping
 from pdedsa.forecasting.hubs.answers import Answers
-from pdedsa.forecasting.hubs.quantiles import is_other
+from pdedsa.forecasting.hubs.quantiles import check_text, is_other
 from pdedsa.forecasting.hubs.tasks import Question, Round, Task, faults
 from pdedsa.forecasting.request import MOST_STALE
 from pdedsa.forecasting.result import Forecast, counted_in, revised_weeks
@@ -88,6 +88,8 @@ def submit(
         raise InputError(
             f"{option('model_id')} is TEAM-MODEL, of letters, digits and _, not {model_id!r}."
         )
+    for name in series:
+        check_text("location", name)
     newest = max(map(last_day, series.values()))
     rows: Rows = []
     tasks: list[Task] = []
