@@ -22,6 +22,7 @@ from pdedsa.forecasting.skill import Backtest, PanelBacktest
 from pdedsa.forecasting.weeks import FEWEST_KNOWN_DAYS, by_day, date_of, day_of, last_saturday
 from pdedsa.inference.delay_prior import with_delay_prior
 from pdedsa.inference.fitting import ModelLike
+from pdedsa.inference.identity import identity
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.stating import problem_of
@@ -129,9 +130,8 @@ def backtest(
             on.setdefault(str(date), []).append(place)
     tasks, kept = [(date, tuple(on[date])) for date in sorted(on)[::every]], None
     if checkpoint is not None:
-        data = [x.to_dict() for x in series.values()], job.history and job.history.values
         asked = weeks, tasks, signal, job.whole_weeks
-        run = fingerprint(data, [x.identity() for x in problems.values()], asked)
+        run = fingerprint(identity(problems), job.history and job.history.values, asked)
         kept = Checkpoint(checkpoint, run, resume, seed=job.seed)
     running: Any = {"workers": workers, "executor": executor, "checkpoint": kept, "label": "Refits"}
     blocks = run_blocks(refits.refit, job, tasks, seconds=SECONDS * len(series), **running)

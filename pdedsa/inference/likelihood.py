@@ -66,7 +66,8 @@ class Likelihood:
         problem = problem_of(cases, model, **options | {"method": "mcmc"})
         if not isinstance(problem, Problem):
             raise InputError("A likelihood is of one place: choose one of these.")
-        if unused := sorted({*problem.method.settings, *options.keys() & {"method"}}):
+        method = ["method"] if options.get("method") is not None else []
+        if unused := sorted([*problem.method.settings, *method]):
             raise InputError(f"A likelihood has no use for {', '.join(unused)}.")
         self.__setstate__(with_delay_prior(problem).as_it_stood())
 

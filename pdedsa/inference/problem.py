@@ -4,7 +4,7 @@ import datetime
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from pdedsa.data import Cases, Doses, Panel, Records
@@ -16,7 +16,7 @@ from pdedsa.inference.model_kinds import ModelKind, kind_of, stated_model, surve
 from pdedsa.inference.options import OPTIONS, Needs, spelt
 from pdedsa.model import InitialSusceptible, Model, Uniform, Vaccination, diseases
 from pdedsa.model.parts.base import ByGroup
-from pdedsa.model.varying import Varying, model_to_dict
+from pdedsa.model.varying import Varying
 from pdedsa.observation.cases import Surveillance
 from pdedsa.observation.levels import takes_delay
 from pdedsa.observation.streams import Streams
@@ -52,8 +52,8 @@ class Problem:
     offspring: float = OFFSPRING
     disease: str | None = None
     has_delay: bool = False
-    assumptions: tuple[str, ...] = ()
-    arguments: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = field(default=(), compare=False)
+    arguments: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(
@@ -177,16 +177,6 @@ class Problem:
     def call(self, seed: int) -> str:
         """The Python that asks for this fit again."""
         return f"pdedsa.fit(cases, {', '.join(self.arguments)}, seed={seed})"
-
-    def identity(self) -> list[object]:
-        """All but the first signal's data that bears on the fit, for a checkpoint's fingerprint."""
-        streams = self.data.values() if isinstance(self.data, Streams) else ()
-        tables = (self.by_group, *(x.stated for x in self.terms), *(x.data for x in streams))
-        return [
-            repr((model_to_dict(self.model), self.method, self.surveillance, self.offspring)),
-            repr((self.disease, self.has_delay, [x.name for x in self.terms], [*streams])),
-            [repr(x.to_dict() if hasattr(x, "to_dict") else x) for x in tables],  # type: ignore[union-attr]
-        ]
 
 
 def checked(model: Any, given: Mapping[str, Any], of_records: bool) -> tuple[Any, Method]:

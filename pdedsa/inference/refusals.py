@@ -92,8 +92,6 @@ def refuse_pairs(problem: "Problem") -> None:
                 raise InputError(f"its groups need the varying model, with {option('contacts')}.")
             if stream.groups is not None and name in streams.lineage(first):
                 raise InputError("the first signal is of all the groups. Put a total before it.")
-            if name != first and getattr(stream.data, "imported", None) is not None:
-                raise InputError("only the first signal may have imported cases.")
             if name == first and stated.completeness and stream.kind != "counts":
                 raise InputError(f"completeness goes with the kind counts, and not {stream.kind}.")
             if name == first and isinstance(stream.data, Measurements):

@@ -99,14 +99,19 @@ def _priors(duration: Any) -> dict[str, Distribution]:
     return {name: x for name, x in given.items() if isinstance(x, Distribution)}
 
 
-def _owners_in(model: Model | Varying, named: Iterable[str] = ()) -> list[_Owner]:
+def durations_in(model: Model | Varying) -> dict[str, Any]:
+    """Those whose priors a signal may share, by name, with None for each that it lacks."""
     own = {name: getattr(model, name, None) for name in DURATIONS}
     for name in ("immunity", "vaccination"):
         own[f"{name}.waning"] = getattr(getattr(model, name), "waning", None)
+    return own
+
+
+def _owners_in(model: Model | Varying, named: Iterable[str] = ()) -> list[_Owner]:
     places = {name.rpartition(".")[0] for name in named}
     return [
         _Owner(f"the model's {name}", f"{name}_score", _priors(x), name if name in places else None)
-        for name, x in own.items()
+        for name, x in durations_in(model).items()
     ]
 
 

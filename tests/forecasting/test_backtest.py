@@ -90,3 +90,34 @@ def test_forecasts_of_synthetic_waves_are_calibrated_and_beat_the_baseline():
 def test_bad_requests(cases, days, options, words):
     with pytest.raises(InputError, match=words):
         pdedsa.backtest(cases.counts[:days], **options)
+
+
+def further(cases, name="visits", shares=(0, 0.25, 0.5, 0.25), is_tied=False):
+    mean = pdedsa.Uniform(3, 6)
+    return {
+        "generation": pdedsa.Gamma(mean=mean, sd=2),
+        "delay": pdedsa.Gamma(mean=mean if is_tied else pdedsa.Uniform(3, 6), sd=2),
+        "signals": {name: pdedsa.Stream(cases, delay=pdedsa.Empirical(shares))},
+    }
+
+
+@pytest.mark.parametrize(
+    "other", [{"name": "calls"}, {"shares": (0, 0.2501, 0.4998, 0.2501)}, {"is_tied": True}]
+)
+def test_a_checkpoint_knows_names_exact_delays_and_ties(cases, tmp_path, monkeypatch, other):
+    def backtest(**options):
+        pdedsa.backtest(cases, weeks=1, workers=1, seed=1, checkpoint=tmp_path / "kept", **options)
+
+    def second_is_interrupted(job, task):
+        if done:
+            raise KeyboardInterrupt
+        done.append(task)
+        return {"json": np.frombuffer(b"{}", np.uint8)}
+
+    done = []
+    monkeypatch.setattr(refits, "refit", second_is_interrupted)
+    for resume in (False, True):
+        with pytest.raises(KeyboardInterrupt):
+            backtest(resume=resume, **further(cases))
+    with pytest.raises(InputError, match="other data or settings"):
+        backtest(resume=True, **further(cases, **other))

@@ -212,3 +212,21 @@ def test_the_first_place_may_lack_what_its_first_signal_follows(panel):
 def test_a_places_call_has_a_date_as_it_was_given(panel):
     fits = pdedsa.fit(Panel({"City": panel["City"]}), change="2024-01-20", workers=1, **BRIEFLY)
     assert "change='2024-01-20'" in fits["City"].call
+
+
+def test_holidays_that_can_be_read_only_once_reach_every_place(panel):
+    two, days = Panel({name: panel[name] for name in ("City", "Town")}), ["2024-01-15"]
+    once, listed = (pdedsa.fit(two, holidays=x, workers=1, **BRIEFLY) for x in (iter(days), days))
+    for name in two:
+        np.testing.assert_array_equal(once[name].draws["holiday"], listed[name].draws["holiday"])
+
+
+@pytest.mark.parametrize("order", [("City", "Town"), ("Town", "City")])
+def test_a_fault_in_one_places_signal_is_its_own_failure(panel, order):
+    frame = pd.DataFrame({"date": DATES, "cases": panel["Town"].counts + 1, "imported": 1})
+    further = {"City": pdedsa.read_cases(frame, imported_column="imported"), "Town": panel["Town"]}
+    signals = {"visits": pdedsa.Stream({name: further[name] for name in order}, delay=0)}
+    two = Panel({name: panel[name] for name in order})
+    fits = pdedsa.fit(two, signals=signals, workers=1, **BRIEFLY)
+    assert list(fits) == ["Town"]
+    assert "only the first signal may have imported" in fits.failures["City"]

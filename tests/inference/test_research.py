@@ -31,7 +31,7 @@ def test_paths_are_the_draws_behind_the_bands(fit):
 
 
 def test_a_likelihood_takes_a_fit_and_agrees_with_its_rows(fit):
-    likelihood = pdedsa.Likelihood(COUNTS, MODEL)
+    likelihood = pdedsa.Likelihood(COUNTS, MODEL, method=None)
     assert fit.log_likelihood.shape == (2000, 56)
     for given in (fit, fit.draws, likelihood.points_of(fit)):
         assert likelihood.log_likelihood(given) == pytest.approx(fit.log_likelihood.sum(axis=1))

@@ -19,6 +19,7 @@ from pdedsa.files import PathLike
 from pdedsa.inference.findings import RtSummary, bands_of
 from pdedsa.inference.fitted import RtShift
 from pdedsa.inference.fitting import fit_problem
+from pdedsa.inference.identity import identity
 from pdedsa.inference.panels.borrowing import Pool, RecentR, alike, pooled
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.panels.problems import PlaceProblems
@@ -101,7 +102,8 @@ class PanelFitting:
 
     def checkpoint(self, path: PathLike, resume: bool, *more: object) -> Checkpoint:
         """A checkpoint that only these fits, and the same `more`, can resume."""
-        run = fingerprint(self.places.identity(), self.weeks, self.borrowers, *more)
+        series, problems = self.places.series.to_dict(), identity(self.places.problems)
+        run = fingerprint(series, problems, self.weeks, self.borrowers, *more)
         return Checkpoint(path, run, resume, seed=self.seed)
 
     def on_demand(self, **running: Any) -> Fits:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -70,9 +69,10 @@ class PlaceProblems:
             shared[_DOSES] = x
         own = found._own_keywords(shared, stated, people)
         is_named = isinstance(model, str) and model in ("varying", "paper")
-        paths = (k for k, x in shared.items() if isinstance(x, str | os.PathLike))
-        files = {k: shared[k] for k in paths if OPTIONS[k].metavar != "DATE"}
-        found._shared = {"model": model if is_named else stated} | shared | options.read(files)
+        # Each is read once for all places, but for what a place's `call` can show as it was typed.
+        sources = (k for k, x in shared.items() if not isinstance(x, tuple | list))
+        read = options.read({k: shared[k] for k in sources if OPTIONS[k].metavar != "DATE"})
+        found._shared = {"model": model if is_named else stated} | shared | read
         for name in sorted(own, key=lambda name: -len(own[name])):  # the fullest has every option
             cases = series[name] if streams is None else attempt(streams.at, name)
             if isinstance(cases, str):
@@ -97,10 +97,6 @@ class PlaceProblems:
         if not isinstance(model := shared["model"], str):
             shared["model"] = dataclasses.replace(model, population=None, vaccination=None)
         return _problem(cases, **shared)
-
-    def identity(self) -> list[object]:
-        """All that bears on the fits, for a checkpoint's fingerprint."""
-        return [self.series.to_dict(), {name: x.identity() for name, x in self.problems.items()}]
 
     def _add(self, name: str, data: Cases | Streams, own: dict[str, Any]) -> None:
         try:
