@@ -133,8 +133,8 @@ def _text(data: bytes, stated: str | None) -> Source:
         text, encoding = decoded(data, stated)
     except InputError as error:
         raise InputError(
-            f"{error}. If it is a text table, {option('encoding')} must name its encoding, like "
-            "utf-8, cp1250, cp932 or gb18030"
+            f"{error}. Either it is not a text table, or it has another encoding: "
+            f"{option('encoding')} must name one, like utf-8, cp1250, cp932 or gb18030"
         ) from None
     # StringIO would hold four bytes a character.
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline=None)
