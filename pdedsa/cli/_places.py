@@ -87,6 +87,7 @@ def _print_ranking(briefing: Briefing) -> None:
     for name, x in briefing.items():
         if (x.rank or 0) > MOST_PLACES:
             break
+        name = briefing.title(name)
         caveats = [x.r_caveat, f"on {wording.day(x.date)}" * (x.date != briefing.date)]
         mark = ""
         if caveat := ", ".join(filter(None, caveats)):

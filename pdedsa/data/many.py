@@ -42,6 +42,7 @@ class Many(Mapping[str, T]):
     parts: Sequence[str] = ()
     names: Sequence[str] = ()
     notes: tuple[str, ...] = ()
+    titles: Mapping[str, str] = field(default_factory=dict)
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -68,6 +69,10 @@ class Many(Mapping[str, T]):
         shared = {x.name: getattr(like, x.name) for x in fields(cls) if x.name in vars(like)}
         shared.update(_values=values, failures=failures, **more)
         return cls(**shared)
+
+    def title(self, name: str) -> str:
+        """What pages call a place: where the keys are codes, its name, if that is known."""
+        return self.titles.get(name, name)
 
     def __getitem__(self, name: str) -> T:
         if name in self._values:

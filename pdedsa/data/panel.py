@@ -31,6 +31,7 @@ class Panel(Many[Cases], PlainData):
         parts: the keys that are no sum of others. With the failures, they add up to `total`.
         names: the keys and the failures, in order.
         notes: sentences on what was understood of the whole table.
+        titles: where the keys are codes, the names that go with them, for pages.
 
     >>> import pandas as pd, pdedsa
     >>> frame = pd.DataFrame({"North": [31, 45, 52, 60], "South": [12, 9, 17, 21]})

@@ -110,6 +110,25 @@ def populations_of(places: Collection[str], given: Path | Mapping[str, float]) -
     return {place: float(values[found[0]]) for place, found in rows.items()}
 
 
+def titles_of(places: Collection[str], given: Path | Mapping[str, float] | None) -> dict[str, str]:
+    """The names that a file of populations has for places that are known by a code."""
+    if not isinstance(given, str | os.PathLike):
+        return {}
+    columns = read_table(given).columns
+    codes = max(columns, key=lambda column: len(_rows(places, column.cells)))
+    named = [x for x in columns if x.kind == "text" and x.says({"name"})]
+    if len(named) != 1 or named[0] is codes:
+        return {}
+    found = {place: named[0].cells[rows[0]] for place, rows in _rows(places, codes.cells).items()}
+    return titled(found)
+
+
+def titled(found: Mapping[str, str]) -> dict[str, str]:
+    """Names by their codes. One that several places share is followed by its code."""
+    times = collections.Counter(found.values())
+    return {k: x if times[x] == 1 else f"{x} ({k})" for k, x in found.items() if x and x != k}
+
+
 def other_populations(
     places: Collection[str], given: Path | Mapping[str, float]
 ) -> dict[str, float]:

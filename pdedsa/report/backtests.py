@@ -65,7 +65,7 @@ def save_backtest(
 
 
 def _place_files(results: PanelBacktest, style: Style, command: str | None, name: str) -> Files:
-    return _files(results[name], replace(style, title=name), command)
+    return _files(results[name], replace(style, title=results.title(name)), command)
 
 
 def _files(result: Backtest, style: Style, command: str | None) -> Files:

@@ -127,6 +127,7 @@ def _places(folder: Path, summary: Mapping[str, Any]) -> Fits:
         series.parts,
         series.names,
         notes=tuple(map(str, summary.get("notes", ()))),
+        titles=series.titles,
         series=series,
         _folders=folders,
         seed=int(summary["seed"]),

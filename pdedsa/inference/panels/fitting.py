@@ -127,6 +127,7 @@ class PanelFitting:
             series.parts,
             series.names,
             self.notes,
+            series.titles,
             series=series,
             seed=self.seed,
             populations=self.places.populations,

@@ -12,7 +12,7 @@ from pdedsa._typing import Floats
 from pdedsa.data import Cases, Doses, Panel, read_doses
 from pdedsa.data.doses import part_of
 from pdedsa.data.many import attempt
-from pdedsa.data.place_tables import for_places, other_populations, populations_of
+from pdedsa.data.place_tables import for_places, other_populations, populations_of, titles_of
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.inference import options, refusals
@@ -64,6 +64,8 @@ class PlaceProblems:
         shared, stated = dict(given), stated_model(model)
         borrow, window, people = (shared.pop(x, None) for x in ("borrow", "window", "populations"))
         has_one = "population" in given or surveillance_in(stated).population is not None
+        if titles := titles_of(series.names, people):
+            series = dataclasses.replace(series, titles={**titles, **series.titles})
         found = cls(series, streams, borrow, window, _populations(series, people, has_one))
         if _DOSES not in given and isinstance(x := getattr(stated.vaccination, "uptake", 0), Doses):
             shared[_DOSES] = x

@@ -83,10 +83,14 @@ class Briefing(Many[PlaceRow]):
             rows[name] = replace(self[name], past=past, rank=rank or None, previous=comparison)
         each = [x.past.assumptions for x in self.values()]
         times = Counter(sentence for some in each for sentence in set(some))
+        changed: Sequence[str] = ()
+        if previous is not None:
+            now, before = ({self.title(k): x for k, x in y.items()} for y in (rows, previous))
+            changed = changes(now, before, self.labels)
         return replace(
             self,
             _values=rows,
-            changes=() if previous is None else changes(rows, previous, self.labels),
+            changes=changed,
             assumptions=[sentence for sentence in each[0] if times[sentence] == len(self)],
         )
 
@@ -98,6 +102,7 @@ class Briefing(Many[PlaceRow]):
             "command": self.command,
             "options": {x: getattr(self.style, x) for x in _OPTIONS} | {"total": self.total},
             "records": {x: self[x].saved() if x in self else self.failures[x] for x in self.names},
+            "titles": self.titles,
             "changes": self.changes,
             "assumptions": self.assumptions,
         }
@@ -115,6 +120,7 @@ def read_briefing(folder: PathLike) -> Briefing | None:
             {name: why for name, why in records.items() if isinstance(why, str)},
             options["total"],
             names=tuple(records),
+            titles=saved.get("titles", {}),
             style=Style(**{name: options[name] for name in _OPTIONS}),
             **{name: saved[name] for name in ("seed", "command", "changes", "assumptions")},
         )

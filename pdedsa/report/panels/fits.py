@@ -68,7 +68,7 @@ def _place_files(
     with contextlib.suppress(InputError):  # a fit is worth keeping without a forecast
         request = Request.of(forecaster.end, paths=PATHS, seed=fit.seed, beside=style.is_full)
         forecast = forecaster.forecast(name, fit, request)
-    own = replace(style, title=name, excel=style.excel and style.is_full)
+    own = replace(style, title=fits.title(name), excel=style.excel and style.is_full)
     files = fit_files(fit, command=command, forecast=forecast, **asdict(own))
     return files | {ROW: json.dumps(PlaceRow.of(fit, forecast).saved())}
 

@@ -50,19 +50,24 @@ def regions_csv(places: Many[T], columns: Callable[[T], Mapping[str, Any]]) -> s
     # Readers count on `error` coming straight after `defaults`, in a table of fits.
     header.insert(header.index("defaults") + 1 if "defaults" in header else len(header), "error")
     rows |= {name: {"error": why} for name, why in places.failures.items()}
+    if places.titles:
+        header.append("name")
+        rows = {name: row | {"name": places.title(name)} for name, row in rows.items()}
     return csv_text(["region", *header], ([x, *map(rows[x].get, header)] for x in places.names))
 
 
 def links(places: Many[Any], style: Style) -> dict[str, Link | str]:
     """Each place's name, as a link to its own page if it has one."""
+    titles = {name: one_line(places.title(name)) for name in places.names}
     return {
-        name: Link(one_line(name), f"{folder}/report.html") if style.is_full else one_line(name)
+        name: Link(titles[name], f"{folder}/report.html") if style.is_full else titles[name]
         for name, folder in folder_names(places.names).items()
     }
 
 
 def failure_lines(places: Many[Any]) -> list[str]:
-    return [f"{x} has no result. {places.failures[x]}" for x in places.names if x not in places]
+    failed = (name for name in places.names if name not in places)
+    return [f"{places.title(name)} has no result. {places.failures[name]}" for name in failed]
 
 
 def index_page(

@@ -63,7 +63,7 @@ def headline(briefing: Briefing) -> str:
     sure, up, down = "clearly", "rising", "falling"
     if not trends[up] + trends[down] and trends["probably rising"] + trends["probably falling"]:
         sure, up, down = "probably", "probably rising", "probably falling"
-    rising = [name for name, x in briefing.items() if x.rank and x.trend == up]
+    rising = [briefing.title(name) for name, x in briefing.items() if x.rank and x.trend == up]
     worth_naming = 0 < len(rising) < len(briefing.places) and not all(map(str.isdigit, rising))
     named = f" ({wording.listed(rising, _NAMED)})" * worth_naming  # codes would read as counts
     return (
@@ -155,10 +155,11 @@ def sheets(briefing: Briefing) -> list[Sheet]:
     notes = [
         ["", headline(briefing)],
         *(["", sentence] for sentence in (*briefing.changes, *briefing.assumptions)),
-        *([name, f"No result. {why}"] for name, why in briefing.failures.items()),
-        *([name, sentence] for name, x in briefing.items() for sentence in x.current_warnings),
+        *([briefing.title(k), f"No result. {why}"] for k, why in briefing.failures.items()),
+        *([briefing.title(k), said] for k, x in briefing.items() for said in x.current_warnings),
     ]
+    titles = map(briefing.title, briefing)
     return [
-        Sheet("Places", header, zip(briefing, *columns, strict=True), briefing.labels.decimals),
+        Sheet("Places", header, zip(titles, *columns, strict=True), briefing.labels.decimals),
         Sheet("Notes", [briefing.by, "Note"], notes),
     ]

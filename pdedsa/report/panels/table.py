@@ -72,7 +72,7 @@ def plain(briefing: Briefing, names: Sequence[str]) -> TextTable:
     warnings = (str(len(briefing[name].current_warnings)) for name in names)
     return TextTable(
         [briefing.by, *(f"{column.heading}\n{column.note}" for column in columns), "Warnings"],
-        list(zip(names, *cells, warnings, strict=True)),
+        list(zip(map(briefing.title, names), *cells, warnings, strict=True)),
     )
 
 
