@@ -16,6 +16,7 @@ from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError
 from pdedsa.notes import Note
 from pdedsa.tables.days import MOST_DAYS, after, as_date
+from pdedsa.tables.units import PEOPLE, ValueUnit
 
 LARGEST_COUNT = 1e12
 FEWEST_ROWS = 28  # a correction is spread over at least this many rows,
@@ -35,6 +36,7 @@ class Cases(Series):
         label: what was counted, in the file's own words.
         notes: sentences on what was understood and repaired.
         warnings: sentences on what may be wrong with the data.
+        unit: what the file's numbers were: people, a rate, a percentage and so on.
         imported: each row's cases that were infected elsewhere, or None if the file doesn't say.
         reports: when each of the `counts` became known, or None. It may hold further rows.
         as_of: the day on which the data were drawn, or None if it is not known.
@@ -62,6 +64,7 @@ class Cases(Series):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     _: dataclasses.KW_ONLY
+    unit: ValueUnit = PEOPLE
     imported: Floats | None = None
     reports: Reports | None = None
     as_of: dt.date | None = None
@@ -81,9 +84,10 @@ class Cases(Series):
         for name, kind in (("_marks", "i8"), ("_reported", "f8")):
             if fields[name] is not None:
                 fields[name] = np.asarray(fields[name], kind).ravel()
+        largest = np.inf if "concentration" in self.unit.kind else LARGEST_COUNT
         for counts in (self.counts, self.imported):
-            if counts is not None and np.any((counts < 0) | (counts > LARGEST_COUNT)):
-                raise InputError(f"counts of cases must lie between 0 and {LARGEST_COUNT:g}")
+            if counts is not None and np.any((counts < 0) | (counts > largest)):
+                raise InputError(f"counts of cases must lie between 0 and {largest:g}")
         in_order = np.all(self.starts < self.ends) and np.all(self.ends[:-1] <= self.starts[1:])
         if not in_order or self.starts[0] < 0:
             raise InputError("the rows of cases must be in order, and must not overlap")
@@ -145,7 +149,7 @@ class Cases(Series):
                 dated_by_end=is_dated_by_end(self),
                 label=self.label,
             ).between(self.origin, self.dates[-1])
-        return with_notes(amended(cases, notes=(), warnings=(), cut_off=day))
+        return with_notes(amended(cases, notes=(), warnings=(), cut_off=day, unit=self.unit))
 
     def pooled(self) -> "Cases":
         """The same cases, with days without reporting merged into the row that caught up on them.

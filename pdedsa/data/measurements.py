@@ -22,6 +22,7 @@ from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, listed, quoted_list, words
+from pdedsa.tables.units import PEOPLE, UnitKind, ValueUnit, settle_unit
 from pdedsa.tables.wanted import DatedRows
 
 _WORDS = {
@@ -30,6 +31,11 @@ _WORDS = {
     "flow": "flow flowrate",
     "limit": "lod",
     "only flow": "flow flowrate rate daily mgd m 3 l ml d day per",
+}
+_UNITS: dict[str, UnitKind] = {
+    "concentration": "concentration",
+    "proportion": "share",
+    "positives": "share",
 }
 _BELOW = re.compile(
     r"(<=?|≤) ?(?P<bound>[0-9.,].*)?.*|n\.?d\.?|non-? ?detect(ed)?|not detected|b[dl][lq]|below.*"
@@ -56,7 +62,7 @@ class Measurements(Samples):
         limit, below: with a concentration, the limit of detection, and whether it was not reached.
         spacing, dated_by_end: 7 where a row is of a week, and whether its date is the last day.
         reported: the day on which each row became known, or None.
-        label, as_of, notes, warnings: as in `Cases`.
+        label, unit, as_of, notes, warnings: as in `Cases`.
 
     >>> Measurements(kind="positives", dates=["2024-03-01"], values=[12], tested=[400])
     <Measurements 'value' (positives): 1 rows, 2024-03-01 to 2024-03-01>
@@ -74,11 +80,14 @@ class Measurements(Samples):
     limit: Floats | None = None
     below: Bools | None = None
     label: str = "value"
+    unit: ValueUnit = PEOPLE
     _is_least: Bools | None = None  # where the limit is only the least value detected
 
     def __post_init__(self) -> None:
         _check_kind(self.kind)
         super().__post_init__()
+        if self.unit == PEOPLE:
+            vars(self)["unit"] = ValueUnit(_UNITS.get(self.kind, "people"))
         most = self.tested if self.kind == "positives" else 1 if self.kind in SHARES else np.inf
         if most is None:
             raise InputError("positives need the numbers tested")
@@ -162,6 +171,7 @@ def _measurements(
         raise InputError(f"{option('rows', source.keys.rows)} does not apply to the kind {kind!r}")
     line = samples.lay_out(source, of_periods=kind in SHARES)
     numbers, fields = _READERS[kind](source, chosen, notes, **stated)
+    unit = fields.pop("unit", PEOPLE)
     line = line.only(line.rows[~np.isnan(fields["values"][line.rows])])
     if not len(line.rows):
         raise NoValues(f"the column {chosen} has no value in these rows")
@@ -177,7 +187,7 @@ def _measurements(
         order = np.lexsort((days, line.slots))
         fields = {name: values[line.rows[order]] for name, values in fields.items()}
         slots, days = line.slots[order], days[order]
-    fields |= {"kind": kind, "label": chosen.name, "notes": notes}
+    fields |= {"kind": kind, "label": chosen.name, "unit": unit, "notes": notes}
     are_versions = is_additive or source.are_vintages
     return samples.dated(Measurements, source, line, slots, days, fields, are_versions)
 
@@ -253,10 +263,11 @@ def _proportions(
 ) -> _Values:
     numbers = amounts(source, column)
     values = not_negative(numbers, source.rows)
-    if percent is None:
-        is_named = column.says({"percent", "percentage", "pct", "perc"})
-        has_sign = "%" in column.name or any("%" in cell for cell in column.values)
-        percent = is_named or has_sign or bool(np.any(values[source.rows] > 1))
+    unit = settle_unit(source, column, values, "share")
+    if percent is not None:
+        unit = ValueUnit("percentage" if percent else "share", True, words=unit.words)
+    else:
+        percent = unit.kind == "percentage"
         notes.append(
             f"The values are read as out of {100 if percent else 1} (if not: percent = "
             f"{str(not percent).lower()})."
@@ -264,7 +275,7 @@ def _proportions(
     whole = 100 if percent else 1
     fault = f"is above {whole}, so it is not a proportion"
     column.refuse(source.rows, values[source.rows] > whole, fault)
-    return numbers, {"values": values / whole}
+    return numbers, {"values": values / whole, "unit": unit}
 
 
 def _concentrations(source: DatedRows, column: Column, notes: list[str], **stated: Any) -> _Values:

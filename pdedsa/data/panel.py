@@ -115,7 +115,8 @@ class Panel(Many[Cases], PlainData):
         if reports := _joined([cases.reports for cases in parts]):
             imported = _joined([cases._imported_reports for cases in parts])
             whole = reported_cases(reports, imported, dated_by_end=by_end, label=first.label)
-            return with_notes(amended(whole.between(dates[0], dates[-1]), cut_off=self.cut_off))
+            whole = whole.between(dates[0], dates[-1])
+            return with_notes(amended(whole, cut_off=self.cut_off, unit=first.unit))
         counts, imports = np.zeros((2, len(dates)))
         for cases in parts:
             rows = np.searchsorted(dates, cases.dates)
@@ -130,7 +131,7 @@ class Panel(Many[Cases], PlainData):
             label=first.label,
             imported=None if all(cases.imported is None for cases in parts) else imports,
         )
-        return with_notes(amended(whole, as_of=self.as_of, cut_off=self.cut_off))
+        return with_notes(amended(whole, as_of=self.as_of, cut_off=self.cut_off, unit=first.unit))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the panel as plain lists, numbers and text, as JSON can hold them."""

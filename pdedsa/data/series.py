@@ -12,6 +12,7 @@ from pdedsa._typing import Bools, Dates
 from pdedsa.errors import InputError
 from pdedsa.notes import Note
 from pdedsa.tables.days import DateLike, after, as_date, as_day
+from pdedsa.tables.units import PEOPLE, ValueUnit
 
 S = TypeVar("S", bound="Series")
 PERIODS = {1: "day", 7: "week"}  # what a row covers, by the spacing
@@ -56,6 +57,8 @@ class PlainData:
         found = {name: x for key, x in saved.items() if (name := names.get(key.lstrip("_")))}
         for name in found.keys() & {"notes", "warnings"}:
             found[name] = tuple(map(Note.of, found[name]))
+        if "unit" in found:
+            found["unit"] = ValueUnit(**found["unit"])
         if first := saved.get("first_date", saved.get("first")):  # stands for consecutive days
             days = len(found.get("counts") or found["values"])
             found["dates"] = after(as_day(first, "the first date"), np.arange(days))
@@ -76,6 +79,7 @@ class Series(PlainData):
 
     dates: Dates
     spacing: int = 1
+    unit: ValueUnit = PEOPLE
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     as_of: dt.date | None = None
@@ -186,6 +190,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, PlainData):
         return value.to_dict()
+    if isinstance(value, ValueUnit):
+        return dataclasses.asdict(value)
     if isinstance(value, Note):
         return value.saved()
     if isinstance(value, dt.date):

@@ -87,6 +87,7 @@ def as_series(data: Measurements) -> Cases:
         data.label,
         data.notes,
         data.warnings,
+        unit=data.unit,
         as_of=data.as_of,
     )
 

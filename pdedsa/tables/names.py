@@ -85,6 +85,22 @@ NOT_A_COUNT = (
     | WEEK
 )
 AVERAGE = _vocabulary("avg average mean smoothed rolling ma")
+PERCENT = _vocabulary("percent percentage pct perc prozent porcentaje pourcentage percentuale")
+SHARE = _vocabulary("share proportion prop fraction positivity anteil")
+CONCENTRATION = _vocabulary("concentration conc copies gc rna flowpop viruslast genkopien")
+COUNTED_PER = _vocabulary("date county region state place")  # "cases per region" is no rate
+# An amount that allows for the flow already, and so has a unit of its own.
+NORMALISED = _vocabulary(
+    "flowpop flow normalized normalised norm load loads viruslast person capita inhabitants "
+    "inhabitant day pmmov mic ratio 100000"
+)
+UNIT = _vocabulary("unit units uom einheit unidad unite eenheid")
+BARE = _vocabulary("value values observation observed val data result count counts n wert valor")
+SITE = _vocabulary(
+    "place location area region state province county district fips city town municipality "
+    "jurisdiction country nation geography geo site plant wwtp wrrf sewershed catchment station "
+    "facility rwzi standort klaranlage bundesland"
+)
 # A unit, and how the words that imply it begin.
 _UNITS = {
     "admissions": ("admiss", "admit", "hospitalis", "hospitaliz"),
