@@ -2,13 +2,16 @@
 
 import contextlib
 import difflib
+import json
 import os
+import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Number
 
 _in_command = False  # not a context variable, so that an executor's threads see it too
+_as_keys: list[str] | None = None  # while advice is for a TOML file: the keys that it has named
 
 
 class InputError(ValueError):
@@ -54,6 +57,17 @@ def as_command(inside: bool = True) -> Iterator[None]:
         _in_command = before
 
 
+@contextlib.contextmanager
+def as_keys() -> Iterator[list[str]]:
+    """Within this, advice names the keys of a TOML file. The list gathers those that it names."""
+    global _as_keys
+    before, _as_keys = _as_keys, []
+    try:
+        yield _as_keys
+    finally:
+        _as_keys = before
+
+
 def naming_flags() -> bool:
     """Whether advice is for the command, and not for Python."""
     return _in_command
@@ -65,6 +79,9 @@ def option(name: str, value: object = None, *, flag: str | None = None) -> str:
     Without a value it is only named. True and False are a switch's, and a `Placeholder` stands for
     what the user is to choose. `flag` is the command's name for it, where that is another.
     """
+    if _as_keys is not None:
+        _as_keys.append(name)
+        return name if value is None else f"{name} = {in_toml(value)}"
     if not _in_command:
         return f"{name}={'' if value is None else _in_python(value)}"
     flag = flag or name.replace("_", "-")
@@ -78,6 +95,16 @@ def option(name: str, value: object = None, *, flag: str | None = None) -> str:
 
 class Placeholder(str):
     """A value that the user is to choose, such as N or MEAN. It is never put in quotes."""
+
+
+def in_toml(value: object) -> str:
+    """A value as a TOML file has it."""
+    if isinstance(value, Mapping):
+        keys = (k if re.fullmatch(r"[\w-]+", k, re.A) else in_toml(k) for k in value)
+        return f"{{ {', '.join(map('{} = {}'.format, keys, map(in_toml, value.values())))} }}"
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(in_toml, value))}]"
+    return json.dumps(value, default=str, ensure_ascii=False)
 
 
 def _in_python(value: object) -> str:

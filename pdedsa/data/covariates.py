@@ -17,6 +17,7 @@ from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike, after, as_date, as_day
 from pdedsa.tables.keys import Reading, names_in
 from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.reader import TableKind
 from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import NO, YES, counted, fold, is_missing, listed, quoted, quoted_list
@@ -132,7 +133,12 @@ def read_covariates(
     """
     if isinstance(path, Covariates):
         return path
-    return samples.read(read_covariates, _covariates, path, reading, columns=columns, place=place)
+    return samples.read(
+        TableKind("read_covariates", own=("columns",)),
+        path,
+        _covariates,
+        {"columns": columns, "place": place, **reading},
+    )
 
 
 def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -> Covariates:

@@ -19,6 +19,7 @@ from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike
 from pdedsa.tables.keys import Reading
 from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.reader import TableKind
 from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, listed, quoted_list, words
@@ -158,12 +159,18 @@ def read_measurements(
             own = next(other for other, x in KINDS.items() if name in x.keywords)
             raise InputError(f"{name} goes with the kind {own!r}, and not with {kind!r}")
     arguments = {"kind": kind, "column": column, **stated, "place": place}
-    return samples.read(read_measurements, _measurements, path, reading, **arguments)
+    return samples.read(
+        TableKind("read_measurements", own=("kind", "column", *stated)),
+        path,
+        _measurements,
+        {**arguments, **reading},
+    )
 
 
 def _measurements(
     source: DatedRows, kind: str, column: str | None = None, **stated: Any
 ) -> Measurements:
+    column = column or next(iter(source.keys.count_columns), None)
     chosen = source.cells.column if source.cells else _value_column(source, kind, column, stated)
     notes = [source.describe(f"values from {chosen}")]
     is_additive = KINDS[kind].is_additive

@@ -12,15 +12,14 @@ import numpy as np
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data.series import S, Series, amended
 from pdedsa.errors import InputError, option
-from pdedsa.tables import count_columns, names, timeline, weeks
+from pdedsa.tables import count_columns, names, reader, timeline, weeks
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import after, as_date
-from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
+from pdedsa.tables.reader import TableKind
 from pdedsa.tables.repeats import increments, rows_to_add
-from pdedsa.tables.table import TableLike
 from pdedsa.tables.timeline import Timeline
-from pdedsa.tables.wanted import DatedRows, read_dated
+from pdedsa.tables.wanted import DatedRows
 
 LARGEST_AMOUNT = 1e30
 AnySamples = TypeVar("AnySamples", bound="Samples")
@@ -93,22 +92,10 @@ class Samples(Series):
         return {k: cls.from_dict(x) if isinstance(x, dict) else x for k, x in found.items()}
 
 
-def read(
-    reader: Callable[..., S],
-    build: Callable[..., S],
-    path: TableLike,
-    reading: Mapping[str, Any],
-    **own: Any,
-) -> S:
-    """`build(rows, **own)`, of the rows that are wanted and were known on `as_of`.
+def read(kind: TableKind, path: Any, build: Callable[..., S], keywords: Mapping[str, Any]) -> S:
+    """As `reader.read`, of the rows that lie between the dates wanted and were known on `as_of`."""
 
-    `reader` is the public function that is at work, and `own` are its arguments but `reading`.
-    """
-    own = {name: value for name, value in own.items() if value is not None}
-    arguments = "".join(f", {name}={value!r}" for name, value in own.items())
-    place = own.pop("place", None)
-
-    def of_table(source: DatedRows) -> S:
+    def of_table(source: DatedRows, **own: Any) -> S:
         _ = source.are_vintages  # which refuses them without report dates
         keys, known = source.keys, source.known()
         days = source.dates.checked(known.rows)
@@ -119,10 +106,14 @@ def read(
             )
         series = build(known.only(known.rows[wanted]), **own)
         # Which columns there are can depend on the day, so such a series keeps its table.
-        again = functools.partial(reader, source.file, **own, **keys.given())
+        again = functools.partial(_read_as_of, kind, source.file, build, own | keys.given())
         return amended(series, _read_again=again) if series._HEADINGS else series
 
-    return read_dated(path, ReadingKeys.of(reading), of_table, reader.__name__, arguments, place)
+    return reader.read(kind, path, of_table, keywords)
+
+
+def _read_as_of(kind: TableKind, table: Any, build: Any, keywords: Any, as_of: dt.date) -> Any:
+    return read(kind, table, build, keywords | {"as_of": as_of})
 
 
 def not_negative(numbers: NumberColumn, rows: Ints) -> Floats:

@@ -18,6 +18,7 @@ from pdedsa.tables import count_columns, names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.keys import Reading, names_in
 from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.reader import TableKind
 from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, is_missing, listed, quoted, quoted_list
@@ -105,7 +106,12 @@ def read_variants(
     """
     if isinstance(path, Variants):
         return path
-    return samples.read(read_variants, _variants, path, reading, columns=columns, place=place)
+    return samples.read(
+        TableKind("read_variants", own=("columns",)),
+        path,
+        _variants,
+        {"columns": columns, "place": place, **reading},
+    )
 
 
 def _variants(source: DatedRows, columns: Sequence[str] | None = None) -> Variants:

@@ -3,15 +3,17 @@
 
 import dataclasses
 import inspect
+import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 
 from pdedsa._typing import Bools, Dates
-from pdedsa.errors import InputError, naming_flags, option, suggestion
+from pdedsa.errors import InputError, in_toml, naming_flags, option, suggestion
 from pdedsa.tables.days import UNDATED, DateLike, as_day
 
 T = TypeVar("T")
@@ -24,6 +26,7 @@ class Reading(TypedDict, total=False):
     """The keywords of `read_cases` that the readers of other dated tables take too."""
 
     date_column: str | None
+    count_column: str | Sequence[str] | None
     where: Mapping[str, object] | None
     start: DateLike | None
     end: DateLike | None
@@ -189,12 +192,61 @@ def names_in(given: Any) -> list[str]:
     return [str(name) for name in ([given] if is_one else given)]
 
 
-class Choice(InputError):
-    """A refusal that keywords settle. `example` holds the likeliest ones."""
+@dataclass(frozen=True)
+class KeyedFile:
+    """A path with reading keys of its own, as in `variants = { file = "typed.csv", sheet = "B" }`.
 
-    def __init__(self, message: str, example: Mapping[str, Any] | None = None) -> None:
+    Attributes:
+        name: the key under which a TOML file states it, or its table, like "[signals.beds]".
+            Advice on reading it is then for that file.
+        home: words for that file.
+        typed: the path as it is written there.
+    """
+
+    path: str
+    keys: Mapping[str, Any]
+    name: str | None = None
+    home: str = "in the model file"
+    typed: str = ""
+
+    @classmethod
+    def of(cls, given: Any, name: str | None = None, folder: Path = Path()) -> "KeyedFile":
+        """From a path, or from a table of `file` and keys. The path is relative to `folder`."""
+        stated = given if isinstance(given, Mapping) else {"file": given}
+        keys = {str(key).replace("-", "_"): value for key, value in stated.items()}
+        if not isinstance(file := keys.pop("file", None), str | os.PathLike):
+            raise InputError(f'{name or "a table"} needs a path, as in file = "table.csv"')
+        return cls(str(folder / Path(file).expanduser()), keys, name, typed=os.fspath(file))
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    __str__ = __fspath__
+
+    def advising(self, message: str, example: Mapping[str, Any]) -> str:
+        """A refusal that names keys, with where they go."""
+        keys = joined(self.keys, example)
+        if str(self.name).startswith("["):
+            line = "\n  ".join(f"{name} = {in_toml(keys[name])}" for name in example)
+            line = f"under {self.name}" + f":\n  {line}" * bool(example)
+        else:
+            line = in_toml({"file": self.typed} | keys)
+            line = f"like this:\n  {self.name} = {line if example else line[:-2] + ', ... }'}"
+        return f"{message.rstrip('.')}.\nThis table's keys go {self.home}, {line}"
+
+
+class Choice(InputError):
+    """A refusal that keywords settle. `example` holds some that do.
+
+    Unless each `is_supported` by the file itself, they only serve to find any further questions,
+    and no command to paste is offered.
+    """
+
+    def __init__(
+        self, message: str, example: Mapping[str, Any] | None = None, *, is_supported: bool = True
+    ) -> None:
         super().__init__(message)
-        self.example = dict(example or {})
+        self.example, self.is_supported = dict(example or {}), is_supported
 
 
 def prefixed(words: str, error: InputError) -> InputError:
@@ -203,7 +255,7 @@ def prefixed(words: str, error: InputError) -> InputError:
     return error
 
 
-def with_all_choices(read: Callable[[ReadingKeys], T], keys: ReadingKeys, call: str) -> T:
+def with_all_choices(read: Callable[[ReadingKeys], T], keys: ReadingKeys, call: str = "") -> T:
     """`read(keys)`, or else one refusal with every choice that the file needs.
 
     Each choice is answered with its example, to find the next. `call` is the start of the Python
@@ -211,24 +263,27 @@ def with_all_choices(read: Callable[[ReadingKeys], T], keys: ReadingKeys, call: 
     """
     questions: list[str] = []
     example: dict[str, Any] = {}
+    is_supported = True
     while len(questions) < MOST_CHOICES:
         try:
             result = read(_answered(keys, example) if questions else keys)
         except InputError as error:
-            more = _joined(example, error.example) if isinstance(error, Choice) else example
+            more = joined(example, error.example) if isinstance(error, Choice) else example
             if more == example and not questions:
                 raise
             questions.append(error.args[0])
             if more == example:  # no example leads through, so none is given
                 raise InputError(_listed(questions)) from None
-            example = more
+            example, is_supported = more, is_supported and getattr(error, "is_supported", False)
         else:
             if not questions:
                 return result
             break
     message = _listed(questions)
-    if not naming_flags():
-        keywords = _joined(keys.given(), example)
+    if not is_supported:
+        raise InputError(message)
+    if call and not naming_flags():
+        keywords = joined(keys.given(), example)
         arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
         message = with_example(message, f"{call}{arguments})")
     raise Choice(message, example)
@@ -248,15 +303,16 @@ def _listed(questions: list[str]) -> str:
     return f"{len(questions)} things are to be settled:{items}"
 
 
-def _joined(keywords: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
-    joined = {**keywords, **more}
-    if "where" in keywords and "where" in more:
-        joined["where"] = {**keywords["where"], **more["where"]}
-    return joined
+def joined(keywords: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
+    """Both sets of keys, with the conditions of both."""
+    both, wheres = {**keywords, **more}, (keywords.get("where"), more.get("where"))
+    if isinstance(wheres[0], Mapping) and isinstance(wheres[1], Mapping):
+        both["where"] = {**wheres[0], **wheres[1]}
+    return both
 
 
 def _answered(keys: ReadingKeys, example: Mapping[str, Any]) -> ReadingKeys:
-    keywords = _joined(keys.given(), example)
+    keywords = joined(keys.given(), example)
     if keywords.get("start_date") == ANY_DATE:
         keywords["start_date"] = keys.start or UNDATED
     return ReadingKeys(**keywords)

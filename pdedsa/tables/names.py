@@ -101,6 +101,12 @@ SITE = _vocabulary(
     "jurisdiction country nation geography geo site plant wwtp wrrf sewershed catchment station "
     "facility rwzi standort klaranlage bundesland"
 )
+LABORATORY = _vocabulary("lab labs laboratory labor labo method methods protocol assay")
+PATHOGEN = _vocabulary("pathogen disease virus organism gene typ erreger analyte")
+DOSE_NUMBER = _vocabulary("dose dosis dosi impfserie impfschutz")
+COUNT = _vocabulary("count counts n freq frequency anzahl cases")
+SAMPLE_SIZE = _vocabulary("size denominator total sequenced typed tested all")
+CALENDAR = YEAR | MONTH | WEEK | DAY | EPI_WEEK | ISO_WEEK | SEASON | {"weekday", "dow"}
 # A unit, and how the words that imply it begin.
 _UNITS = {
     "admissions": ("admiss", "admit", "hospitalis", "hospitaliz"),

@@ -16,7 +16,7 @@ from pdedsa._typing import Bools, Ints
 from pdedsa.errors import InputError, own_name, suggestion
 from pdedsa.tables import frames, names
 from pdedsa.tables.columns import Column, kind_of, usual_kind
-from pdedsa.tables.keys import prefixed
+from pdedsa.tables.keys import KeyedFile, prefixed
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.sources import SAMPLE_ROWS, Block, open_source
 from pdedsa.tables.text import counted, fold, is_total, listed, quoted, tidy, tidy_all, words
@@ -52,6 +52,7 @@ class Table:
         sheet: its title, in a workbook.
         doubt: the note on a guess that may explain a refusal, if there is one.
         week_dates: which day of its week a date is, where a frame's index says so.
+        stated: the file with its own reading keys, if it has any.
     """
 
     path: str
@@ -66,6 +67,7 @@ class Table:
     sheet: str = ""
     doubt: str = ""
     week_dates: str | None = None
+    stated: KeyedFile | None = None
     _columns: dict[int, Column] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -167,6 +169,9 @@ def parse_table(path: TableLike, sheet: str | None, encoding: str | None) -> Tab
     """As `read_table`, for a caller who names the file in a refusal."""
     if isinstance(path, Table):
         return path
+    if isinstance(path, KeyedFile):
+        own = (sheet or path.keys.get("sheet"), encoding or path.keys.get("encoding"))
+        return replace(parse_table(path.path, *own), stated=path)
     if not isinstance(path, str | os.PathLike):
         return _of_frame(path_of(path), path)
     source = open_source(path, sheet, encoding)

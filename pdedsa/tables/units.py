@@ -10,6 +10,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.tables import names
+from pdedsa.tables.ages import find_age_group
 from pdedsa.tables.columns import Column
 from pdedsa.tables.text import is_missing, words
 from pdedsa.tables.wanted import WantedRows
@@ -23,7 +24,7 @@ _BASES = {"million": 1e6, "thousand": 1e3}
 
 @dataclass(frozen=True)
 class ValueUnit:
-    """What the file's numbers were. A series holds percentages as shares, and no logarithms.
+    """What the file's numbers were. `Cases` hold them as written, and `Measurements` as `held`.
 
     Attributes:
         is_stated: whether a name, a sign, a column of units or the user said so. If not, only the
@@ -45,7 +46,7 @@ class ValueUnit:
         return "a number of people" if self.kind == "people" else f"a {self.kind}"
 
     def held(self, written: Floats) -> Floats:
-        """The file's numbers as a series holds them."""
+        """The file's numbers with a percentage as a share, and without a logarithm."""
         if self.kind == "log concentration":
             with np.errstate(over="ignore"):
                 return np.power(self.base or 10.0, written)
@@ -106,7 +107,7 @@ def settle_unit(
         stated = ValueUnit("percentage", True)
     known = values[rows & (values > 0)]
     are_whole, are_means = (np.abs(n * known - np.round(n * known)) < 0.006 * n for n in (1, 7))
-    are_people = 2 * are_whole.sum() >= len(known)
+    are_people = 2 * are_whole.sum() >= len(known) or any(map(_names_people, [*said, column.name]))
     unit = stated or ValueUnit(expected or "people")
     if expected == "share" and unit.kind != "percentage" and not unit.base:
         unit = ValueUnit("share", unit.kind == "share")  # as a "positivity rate" is
@@ -118,6 +119,12 @@ def settle_unit(
     if unit.kind == "share" and np.any(known > 1):
         unit = ValueUnit("percentage", unit.is_stated)
     return dataclasses.replace(unit, words=said[-1] if said else "")
+
+
+def _names_people(text: str) -> bool:
+    """Fractions under such a name are imputed or smoothed counts."""
+    is_counted = names.says(text, (names.CASES - {"incidence"}) | names.OTHER_EVENTS)
+    return is_counted or bool(names.units_of(text) or find_age_group(text))
 
 
 def _of_all_places(source: WantedRows) -> np.ndarray:

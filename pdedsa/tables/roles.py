@@ -1,0 +1,134 @@
+"""What a column may be for, and the account of every column that each reader gives."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdedsa._typing import Floats
+from pdedsa.errors import option
+from pdedsa.tables import names
+from pdedsa.tables.columns import Column
+from pdedsa.tables.keys import Choice
+from pdedsa.tables.text import fold, is_missing, listed, quoted_list
+from pdedsa.tables.wanted import DatedRows, WantedRows
+
+SHIFT = 4.0  # a label sets rows apart if its change moves them by so many usual steps
+_CODES = names.IDENTIFIER | {"number", "num", "code", "name", "type", "key"}
+
+
+class Role(NamedTuple):
+    """Something that a column may say of each row, and that changes what the row means.
+
+    Attributes:
+        what: in words, to follow "holds".
+        words: any of them in a column's name shows it.
+        key: the reading key that takes such a column of numbers. Without one it is a label, by
+            which rows are chosen.
+        adds_up: whether rows that differ in this label may be added up.
+    """
+
+    what: str
+    words: frozenset[str]
+    key: str | None = None
+    adds_up: bool = False
+
+    def fits(self, column: Column) -> bool:
+        if not column.says(self.words) or column.kind in ("date", "missing"):
+            return False
+        if self.key is not None:
+            return column.kind == "number" and not names.is_rate(column.name)
+        is_label = column.kind == "text" or column.says_only(self.words | _CODES)
+        return is_label and len(column.values) <= max(len(column.codes) / 2, 2)
+
+    def columns(self, source: WantedRows, *but: Column) -> list[Column]:
+        """Those of the table that have this role, and no other job."""
+        return [column for column in free(source, *but) if self.fits(column)]
+
+
+SITE = Role("places", names.SITE, adds_up=True)
+LABORATORY = Role("laboratories or methods", names.LABORATORY, adds_up=True)
+UNIT = Role("units", names.UNIT)
+MEASURE = Role("measures", (names.MEASURE - names.UNIT) | names.PATHOGEN)
+DOSE = Role("doses' numbers", names.DOSE_NUMBER)
+COUNT = Role("a count on each row", names.COUNT, "count_column")
+SIZE = Role("the size of each sample", names.SAMPLE_SIZE, "tested")
+LABELS = (SITE, UNIT, MEASURE)  # these set apart the rows of any table of numbers
+
+
+def free(source: WantedRows, *but: Column) -> list[Column]:
+    """The columns that neither date nor choose rows."""
+    jobs = [*but, *map(source.table.column, source.keys.where or ())]
+    if isinstance(source, DatedRows):
+        dated = [x.column for x in (source.dates, source.reported) if x is not None]
+        jobs += [*source.taken, *dated]
+        jobs += [c for c in source.table.columns if c.name in dated[0].name.split(" + ")]
+    return [column for column in source.table.columns if column not in jobs]
+
+
+def distinct(source: WantedRows, column: Column) -> list[str]:
+    """What the wanted rows hold, but for empty cells and other spellings."""
+    return [*{fold(x): x for x in column.present(source.rows) if not is_missing(x)}.values()]
+
+
+def account(
+    source: WantedRows,
+    used: Mapping[str, Column | Sequence[Column] | None],
+    matters: Iterable[Role] = LABELS,
+    levels: Floats | None = None,
+) -> list[str]:
+    """Notes on every column: those `used`, by what they give, and the others that vary.
+
+    One of those others is asked about if it has a role that `matters`. So is a label of any name
+    with which the `levels` of a series jump; those are logarithms, one for each row of the table.
+    """
+    parts = {k: [x] if isinstance(x, Column) else list(x) for k, x in used.items() if x}
+    others = free(source, *(column for own in parts.values() for column in own))
+    others = [c for c in others if len(c.values) > 1 and len(distinct(source, c)) > 1]
+    for role in matters:
+        for column in filter(role.fits, others):
+            if role.key is not None:
+                raise Choice(
+                    f"the column {column} seems to hold {role.what}: take it with "
+                    f"{option(role.key, column.name)}, or else remove it"
+                )
+            if not (role.adds_up and source.keys.rows == "sum"):
+                raise which_rows(source, column, f"holds different {role.what}")
+    for column in others:
+        if levels is not None and isinstance(source, DatedRows) and _shifts(source, column, levels):
+            raise which_rows(source, column, "sets apart values of different levels")
+    said = [f"{what} from {listed(columns, 13)}" for what, columns in parts.items()]
+    if isinstance(source, DatedRows):
+        notes = [source.describe(listed(said) or "each row is one")]
+    else:
+        notes = [f"Took {listed(said)}."] * bool(said)
+    unused = [c for c in others if not names.is_nameless(c.name) or not c.numbers_rows]
+    return notes + [f"Not used: {listed(unused, 12)}."] * bool(unused)
+
+
+def which_rows(source: WantedRows, column: Column, fault: str) -> Choice:
+    """The question about a label, of whose values nothing in the file prefers one."""
+    usual = column.values[np.bincount(column.codes[source.rows]).argmax()]
+    example = {column.name: usual}
+    return Choice(
+        f"the column {column} {fault} ({quoted_list(distinct(source, column))}): choose one, as "
+        f"with {option('where', example)}, or name each of those that are to be taken together",
+        {"where": example},
+        is_supported=False,
+    )
+
+
+def _shifts(source: DatedRows, column: Column, levels: Floats) -> bool:
+    """Whether the series steps much further where the label changes than it does elsewhere."""
+    rows = source.rows[np.isfinite(levels[source.rows]) & column.test(bool)[source.rows]]
+    rows = rows[np.argsort(source.dates.days[rows], kind="stable")]
+    kinds, label = np.unique(column.codes[rows], return_inverse=True)
+    if column.kind == "date" or not 1 < len(kinds) <= len(rows) / 4 or column.says(names.CALENDAR):
+        return False
+    if len(kinds) > 50 or (column.kind == "number" and not column.says(_CODES)):
+        return False
+    steps, changes = np.diff(levels[rows]), np.diff(np.eye(len(kinds))[label], axis=0)
+    design = np.column_stack([changes, np.ones(len(steps))])
+    fitted = np.linalg.lstsq(design, steps)[0]
+    usual = max(1.5 * float(np.median(np.abs(steps - design @ fitted))), 0.05)
+    return bool(np.abs(changes @ fitted[:-1])[changes.any(axis=1)].mean() > SHIFT * usual)
