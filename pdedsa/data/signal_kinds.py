@@ -29,6 +29,7 @@ class SignalKind:
 
 KINDS = {
     "counts": SignalKind("people", "the date of a count", takes=("completeness",)),
+    "rate": SignalKind("amount", "being counted"),
     "occupancy": SignalKind(
         "people",
         "admission",
@@ -60,6 +61,7 @@ KINDS = {
         keywords=("percent",),
     ),
 }
+AS_CASES = ("counts", "rate")  # those whose data `read_cases` reads
 IN_PEOPLE = tuple(name for name, kind in KINDS.items() if kind.values == "people")
 SHARES = tuple(name for name, kind in KINDS.items() if kind.values == "share")
 MEASURING = {keyword for kind in KINDS.values() for keyword in kind.keywords}

@@ -169,7 +169,8 @@ def _trend(name: str, stream: Stream) -> tuple[Part, ...]:
 
 def _screened(name: str, stream: Stream, is_first: bool, problem: Problem) -> Screened:
     trend, data, stated = _trend(name, stream), stream.data, problem.surveillance_of(name)
-    if isinstance(data, Measurements):
+    if stream.kind != "counts":
+        assert isinstance(data, Measurements | Cases)
         screened = measured_signal(data, trend, stated, stream.weekdays, stream.noise)
     else:
         assert isinstance(data, Cases)

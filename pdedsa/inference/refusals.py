@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pdedsa.data import Measurements
+from pdedsa.data import Panel
 from pdedsa.errors import InputError, naming_flags, option
 from pdedsa.inference.options import OPTIONS, Needs, spelt
 from pdedsa.model import Distribution
 from pdedsa.model.durations import is_fixed
-from pdedsa.observation.streams import Streams, about
+from pdedsa.observation.streams import Streams, about, kind_of_cases
 
 if TYPE_CHECKING:
     from pdedsa.inference.problem import Problem
@@ -58,8 +58,11 @@ def refuse_options(given: Mapping[str, Any], method: str, has: Needs) -> None:
         raise InputError(f"{spelt('efficacy')} goes with {spelt('vaccinations')}")
 
 
-def refuse_for_groups(given: Mapping[str, Any]) -> None:
+def refuse_for_groups(given: Mapping[str, Any], panel: Panel) -> None:
     """Where a panel's series are the groups of one epidemic."""
+    if kind_of_cases(panel) != "counts":
+        unit = next(iter(panel.values())).unit
+        raise InputError(f"Groups need counts of people, which add up, and each value is {unit}.")
     for name in (name for name in given if Needs.PLACES in OPTIONS[name].needs):
         raise InputError(
             f"{option(name)} is for places that are fitted apart, and these series are groups."
@@ -94,7 +97,7 @@ def refuse_pairs(problem: "Problem") -> None:
                 raise InputError("the first signal is of all the groups. Put a total before it.")
             if name == first and stated.completeness and stream.kind != "counts":
                 raise InputError(f"completeness goes with the kind counts, and not {stream.kind}.")
-            if name == first and isinstance(stream.data, Measurements):
+            if name == first and stream.kind != "counts":
                 for term in problem.terms_on("share"):
                     raise InputError(
                         f"{spelt(term.name)} is for counts. Let this one's share drift."

@@ -180,6 +180,21 @@ class Proportion(Concentration):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Rate(Concentration):
+    """Cases over a number of people that is not known. None is above `most`."""
+
+    most: float | None
+
+    words = (
+        "The values are log-normal around their expected ones, with the scatter that rounding and "
+        "few cases give, and a further noise. The prior of that noise"
+    )
+
+    def natural(self, straight: Floats) -> Floats:
+        return np.minimum(super().natural(straight), self.most or np.inf)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Census(Concentration):
     """People present. Most were there the day before, so a row's error carries on to the next.
 

@@ -16,15 +16,17 @@ from pdedsa.model import LogNormal
 from pdedsa.observation import weekdays
 from pdedsa.observation.cases import FEWEST_ROWS, Screened, Surveillance
 from pdedsa.observation.delay import Stay
-from pdedsa.observation.measured import Census, Concentration, Measured, Positives, Proportion
+from pdedsa.observation.measured import Census, Concentration, Measured, Positives, Proportion, Rate
 from pdedsa.observation.signal import Signal
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
 from pdedsa.tables.text import counted
+from pdedsa.tables.units import OUT_OF
 
 FEWEST_REPLICATED = 5  # samples, for their scatter to be measured
 NEAR_ROWS = 5  # whose mean stands for a sample's true level
 MOST_DIGITS = 6
+SQUARED_NORMAL_MEDIAN = 0.455
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +56,17 @@ class Unit(Part):
 
 @dataclass(frozen=True)
 class Saturation(Part):
-    """x / (1 + x^k)^(1/k), which stays below 1. With k = 1, x is the odds. With more, nearly x."""
+    """x / (1 + x^k)^(1/k), which stays below 1. With k = 1, x is the odds. With more, nearly x.
+
+    Values that are out of 100 have that as their `whole`.
+    """
 
     power: float
+    whole: float = 1.0
 
     def apply(self, daily: Buffer, values: Mapping[str, Buffer], dates: Dates) -> Buffer:
-        powers = daily if self.power == 1 else ((daily + 1e-30).log() * self.power).exp()
+        share = daily if self.whole == 1 else daily * (1 / self.whole)
+        powers = share if self.power == 1 else ((share + 1e-30).log() * self.power).exp()
         return daily * ((powers + 1.0).log() * (-1 / self.power)).exp() * (1 - 1e-9)
 
 
@@ -93,14 +100,18 @@ def as_series(data: Measurements) -> Cases:
 
 
 def measured_signal(
-    data: Measurements,
+    data: Measurements | Cases,
     trend: tuple[Part, ...],
     stated: Surveillance,
     has_weekdays: bool | None = None,
     noise: LogNormal | None = None,
 ) -> Screened:
-    """`trend` leads from infections to a load, to people present, or to the odds of a share."""
-    series, drop_last = as_series(data), stated.drop_last or 0
+    """`trend` leads from infections to a load, to people present, or to the odds of a share.
+
+    `Cases` are rates.
+    """
+    series, kind = (data, "rate") if isinstance(data, Cases) else (as_series(data), data.kind)
+    drop_last = stated.drop_last or 0
     known = ~np.isnan(series.counts)
     used = known & (series.ends <= series.days - drop_last)
     if used.sum() < FEWEST_ROWS:
@@ -108,9 +119,9 @@ def measured_signal(
     if not series.counts[used].any():
         raise InputError("Every value is 0, so there is no epidemic to fit.")
     stay = next((part for part in trend if isinstance(part, Stay)), None)
-    make_noise, usual_prior = _NOISES[data.kind]
+    make_noise, usual_prior = _NOISES[kind]
     prior, loads, dilution = noise or usual_prior, series, []
-    if data.flow is not None:
+    if isinstance(data, Measurements) and data.flow is not None:
         usual, flows = float(np.median(data.flow)), _means(data, data.flow)
         sampled = after(np.datetime64(series.origin), series.starts[known])
         trend, dilution = (*trend, Unit(1 / usual)), [Dilution(sampled, usual / flows[known])]
@@ -125,9 +136,9 @@ def measured_signal(
         trend=trend,
         reporting=(weekdays.Weekdays.of(series, used, has_weekdays), *dilution),
         noise=make_noise(data, series, stay, prior=prior, used=used, outlying=stated.outlying),
-        kind=data.kind,
+        kind=kind,
         sums=False,
-        link=link_of(data.kind, stay),
+        link=Saturation(4.0, most) if (most := _most(data)) else link_of(kind, stay),
     )
     left_out = f"The values of the last {counted(drop_last, 'day')} were left out."
     said = (left_out,) if drop_last else ()
@@ -166,6 +177,24 @@ def _proportion(data: Measurements, series: Cases, stay: Stay | None, **shared: 
     return Proportion(variances=variances, limits=np.full(len(series), limit), **shared)
 
 
+def _most(data: Measurements | Cases) -> float | None:
+    return OUT_OF.get(data.unit.kind) if isinstance(data, Cases) and data.unit.is_stated else None
+
+
+def _rate(data: Cases, series: Cases, stay: Stay | None, **shared: Any) -> Measured:
+    """One case adds no more than the least value, nor than the scatter about the trend allows."""
+    values = series.counts[shared["used"]]
+    least = float(values[values > 0].min())
+    near = np.pad(_filled(series.counts), NEAR_ROWS // 2, "edge")
+    levels = np.maximum(np.convolve(near, np.ones(NEAR_ROWS) / NEAR_ROWS, "valid"), least / 2)
+    # The square root of a count has a variance of 1/4, and its second difference six times that.
+    scatter = np.median(np.diff(np.sqrt(values), 2) ** 2) / SQUARED_NORMAL_MEDIAN / 1.5
+    step = _last_digit(values, first=0)
+    variances = np.minimum(min(least, scatter) / levels + (step / levels) ** 2 / 12, 1)
+    limits = np.full(len(series), least / 2)
+    return Rate(variances=variances, limits=limits, most=_most(data), **shared)
+
+
 def _concentration(data: Measurements, series: Cases, stay: Stay | None, **shared: Any) -> Measured:
     limits = _filled(_means(data, data.limit)) * (1 - 1e-12)
     return Concentration(variances=_replicate_variances(data, series), limits=limits, **shared)
@@ -173,6 +202,7 @@ def _concentration(data: Measurements, series: Cases, stay: Stay | None, **share
 
 # What makes each kind's noise, and the usual prior of its scale.
 _NOISES: dict[str, tuple[Callable[..., Measured], LogNormal]] = {
+    "rate": (_rate, LogNormal(0.9, 0.1)),
     "occupancy": (_census, LogNormal(0.8, 0.04)),
     "concentration": (_concentration, LogNormal(0.7, 0.35)),
     "positives": (_positives, LogNormal(0.8, 0.15)),
@@ -198,9 +228,9 @@ def _replicate_variances(data: Measurements, series: Cases) -> Floats:
     return _filled(terms @ nnls(terms[repeated], spread[repeated])[0] / np.maximum(n, 1))
 
 
-def _last_digit(values: Floats) -> float:
+def _last_digit(values: Floats, first: int = 2) -> float:
     """The step that the values are rounded to."""
-    steps = (10.0**-digits for digits in range(2, MOST_DIGITS + 1))
+    steps = (10.0**-digits for digits in range(first, MOST_DIGITS + 1))
     whole = (step for step in steps if np.allclose(values / step, np.rint(values / step), 0, 1e-6))
     return next(whole, min(10.0**-MOST_DIGITS, float(values[values > 0].min())))
 

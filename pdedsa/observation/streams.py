@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from pdedsa.data import Cases, Measurements, Panel, as_cases
-from pdedsa.data.signal_kinds import IN_PEOPLE, KINDS
+from pdedsa.data.signal_kinds import AS_CASES, IN_PEOPLE, KINDS
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.limits import MOST_SIGNALS, require_few, whole_number
 from pdedsa.model import Distribution, Duration, LogNormal, as_duration
@@ -37,8 +37,8 @@ class Stream:
         data: what `read_cases` or `read_measurements` returns, or a pandas Series of counts by
             date. For many places, a mapping from their names to those. Without data the signal is
             projected, from its `share` and `delay`.
-        kind: "counts", "occupancy", "concentration", "positives" or "proportion". By default,
-            that of the data.
+        kind: "counts", "rate", "occupancy", "concentration", "positives" or "proportion". By
+            default, that of the data.
         delay: in days, from infection or from the events of `of`: a duration whose numbers may be
             priors, the (mean, sd) of a gamma distribution, or 0. For a concentration it is the
             shedding curve. After the first signal, one that is not stated is fitted.
@@ -303,12 +303,24 @@ def _kind(kind: Any, data: Any) -> str | None:
     if kind is not None and not (isinstance(kind, str) and kind in KINDS):
         raise InputError(f"There is no kind {kind!r}. {suggestion(kind, KINDS)}")
     for each in () if data is None else data.values() if isinstance(data, dict) else (data,):
-        own = each.kind if isinstance(each, Measurements) else "counts"
+        own = _own_kind(each, kind)
         if kind not in (None, own):
-            reader = "read_cases(...)" if kind == "counts" else f"read_measurements(..., {kind!r})"
+            reader = "read_cases(...)" if kind in AS_CASES else f"read_measurements(..., {kind!r})"
             raise InputError(f"The kind is {kind}, and the data are {own}: use {reader}.")
         kind = own
     return kind
+
+
+def _own_kind(data: Data | Panel, stated: str | None) -> str:
+    if isinstance(data, Measurements):
+        return data.kind
+    return stated if stated in AS_CASES else kind_of_cases(data)
+
+
+def kind_of_cases(data: Cases | Panel) -> str:
+    """Rates, shares and percentages have no number of people that says how far to trust them."""
+    each = data.values() if isinstance(data, Panel) else (data,)
+    return "counts" if any(x.unit.kind in ("people", "daily mean") for x in each) else "rate"
 
 
 def _paired(value: Any, name: str) -> Any:

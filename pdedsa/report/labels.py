@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pdedsa.data import Cases
 from pdedsa.data.signal_kinds import IN_PEOPLE, SHARES
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
@@ -12,6 +13,7 @@ from pdedsa.report import wording
 from pdedsa.report.drawing.text import one_line
 from pdedsa.report.plots import Axis
 from pdedsa.tables.names import unit_of
+from pdedsa.tables.units import unit_named
 
 PER = 100_000  # people, in a rate
 
@@ -47,7 +49,7 @@ class Labels:
     @property
     def decimals(self) -> int:
         """For a table of its values."""
-        return 0 if self.kind in IN_PEOPLE else 5 if self.kind in SHARES else 2
+        return 0 if self.kind in IN_PEOPLE else 5 if self.kind in (*SHARES, "rate") else 2
 
     def of(self, signal: str, kind: str) -> "Labels":
         """Those of any signal of the same analysis."""
@@ -95,9 +97,20 @@ def fit_labels(fit: Fit, title: str | None = None, unit: str | None = None) -> L
     """Those of a fit's first signal. Its name, if it was given one, is its unit by default."""
     name, kind = next(((name, x.kind) for name, x in fit.signals.items()), ("cases", "counts"))
     labels = labels_for(fit.cases.label, title, unit)
+    if kind == "rate" and not unit:
+        labels = replace(labels, signal=name, unit=_rate_name(fit.cases, name))
     unit = labels.unit if unit else labels.of(name, kind).unit
     groups = tuple(fit.groups.infections) if fit.groups else ()
     return Labels(labels.title, unit, name, kind, groups)
+
+
+def _rate_name(cases: Cases, signal: str) -> str:
+    """The file's own words for it, and its unit if those don't say."""
+    unit = cases.unit
+    name = one_line(unit.words or cases.label if signal == "cases" else signal).replace("_", " ")
+    if not unit.is_stated or unit_named(name):
+        return name
+    return name + (f" per {unit.base:,.0f}" if unit.base else f" ({unit.kind})")
 
 
 def saved_labels(folder: PathLike, column: str = "") -> Labels:

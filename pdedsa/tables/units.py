@@ -18,6 +18,7 @@ from pdedsa.tables.wanted import WantedRows
 UnitKind: TypeAlias = Literal[
     "people", "rate", "share", "percentage", "concentration", "log concentration", "daily mean"
 ]
+OUT_OF: dict[str, float] = {"share": 1.0, "percentage": 100.0}
 _BASE = re.compile(r"\b(?:per|pro|por|pour|je) (?:(\d+(?: 000)*)( k\b)?|(million|thousand))")
 _BASES = {"million": 1e6, "thousand": 1e3}
 
