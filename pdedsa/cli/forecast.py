@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import itertools
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +24,14 @@ from pdedsa.forecasting.sources import series_of, signal_name
 from pdedsa.forecasting.weeks import date_of, last_day, last_saturday
 from pdedsa.inference import Fit, Fits
 from pdedsa.notes import Note
+from pdedsa.parallel import resolve_seed
 from pdedsa.report.folder import page_with_forecast
 from pdedsa.report.forecasts import total_sentence, weekly_band
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.panels.fits import add_forecasts
 from pdedsa.report.panels.rows import Ahead
 from pdedsa.store import folder_of, load
-from pdedsa.tables.days import WEEK
+from pdedsa.tables.days import WEEK, DateLike
 from pdedsa.tables.names import units_of
 from pdedsa.tables.text import counted, listed
 
@@ -48,12 +49,11 @@ _FLAGS = {
 }
 _HUB_FLAGS = {
     "--hub FILE.json": "the hub's tasks.json: write its next round's file",
-    "--target NAME": "the hub's name for what is counted, if the data don't say",
     "--location CODE": "of a single place, such as 06",
     "--reference-date DATE": "the round (default: the next with --hub, and else the data's last "
     "Saturday)",
     "--model-id TEAM-MODEL": f"names the file (default: {result.DEFAULT_MODEL_ID})",
-    "--populations FILE": "of the places, for FluSight's rate changes",
+    "--populations FILE": "of the places, for rates and FluSight's rate changes",
 }
 _ROWS = {
     "daily": tables.daily_rows,
@@ -65,13 +65,21 @@ _ROWS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     purpose = "what `pdedsa fit` wrote; its report gains the forecast"
     parser.add_argument("folder", metavar="DIR", help=purpose)
+    purpose = "with --hub, the fits of further targets, for the same file"
+    parser.add_argument("more", metavar="DIR", nargs="*", default=[], help=purpose)
     add_flags(parser, _FLAGS, capacity=float)
     _running.add_arguments(parser)
     add_flags(parser, _HUB_FLAGS, "for a forecast hub")
+    purpose = "the hub's name for what is counted, if the data don't say; one for each DIR"
+    parser.add_argument_group("for a forecast hub").add_argument(
+        "--target", action="append", metavar="NAME", help=purpose
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     if args.hub is None:
+        if args.more or len(args.target or ()) > 1:
+            raise InputError("Several folders or targets go with --hub, to make one file.")
         for name in given(args, "model_id", "populations"):
             raise InputError(f"{option(name)} goes with --hub.")
         if args.format != "hub":
@@ -81,12 +89,12 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--hub writes the hub's own file, so it takes no --format or --scenario.")
     if args.format == "comparison" and args.scenario is None:
         raise InputError("There is nothing to compare: --format comparison needs --scenario.")
+    if args.hub is not None:
+        return _submit(args)
     fits: Any = load(args.folder)
     if not isinstance(fits, Fit) and args.location is not None:
         raise InputError("--location is for one place's fit. These places have their own names.")
-    if args.hub is not None:
-        _submit(args, fits)
-    elif isinstance(fits, Fit):
+    if isinstance(fits, Fit):
         _one(args, fits)
     else:
         _many(args, fits)
@@ -174,39 +182,62 @@ def _each_place(
             yield name, made
 
 
-def _submit(args: argparse.Namespace, fits: Fit | Fits) -> None:
+def _submit(args: argparse.Namespace) -> None:
     """Only the hub's file is written: the pages keep the forecast that they have."""
-    series: Mapping[str, Cases]
-    if not isinstance(fits, Fit):
-        series, populations = fits.series, fits.populations
-    elif args.location is None:
-        raise InputError("--hub needs the hub's code for this place, such as --location 06.")
-    else:
-        series, populations = {args.location: series_of(fits, signal_name(fits, args.signal))}, {}
-    if args.populations is not None:
-        populations = populations_of(list(series), args.populations)
-    round = hubs.next_round(args.hub, series.values(), args.reference_date)
-    end = max(map(last_day, series.values()))
-    options: dict[str, Any] = _options(args, round.days_after(end)) | {"beside": False}
-    made: Iterable[tuple[str, Forecast | str]]
-    if isinstance(fits, Fit):
-        one = forecast(fits, history=args.history, **options)
-        made, seed = [(args.location, one)], one.seed
-        _say(*(f"warning: {sentence}" for sentence in one.warnings))
-    else:
-        seed = (request := Request.of(end, **options)).seed
-        made = itertools.chain(fits.failures.items(), _each_place(args, fits, request))
-    model_id = args.model_id or result.DEFAULT_MODEL_ID
-    file = hubs.submit(round, made, series, args.target, model_id, populations)
+    folders, targets = [args.folder, *args.more], args.target or []
+    if len(folders) > 1 and len(targets) not in (0, len(folders)):
+        raise InputError("With several folders, give one --target for each, in their order.")
+    loaded = [load(folder) for folder in folders]
+    if args.location is not None and not any(isinstance(x, Fit) for x in loaded):
+        raise InputError("--location is for one place's fit. These places have their own names.")
+    seed, files = resolve_seed(args.seed), list[hubs.Submission]()
+    for k, fits in enumerate(loaded):
+        own = targets[k : k + 1] if len(folders) > 1 else targets
+        files += _submissions(args, fits, own, seed, files[0].date if files else None)
+    file = sum(files[1:], files[0])
     written = add_files(args.folder, {file.name: (text := file.csv())})
     if not _terminal.is_terminal():
         print(text, end="", flush=True)
     _say(
-        *(f"note: {sentence}" for sentence in file.left_out),
+        *(f"note: {sentence}" for sentence in (*file.left_out, *file.scales)),
         f"The {len(file.rows):,} rows for the round of {file.date} keep the rules of {args.hub} "
         f"(seed {seed}).",
         *(f"File: {Path(args.folder, name)}" for name in written),
     )
+
+
+def _submissions(
+    args: argparse.Namespace, fits: Any, targets: list[str], seed: int, date: DateLike | None
+) -> Iterator[hubs.Submission]:
+    """One for each of its signals that the round asks for."""
+    first = fits if isinstance(fits, Fit) else fits[fits.total or next(iter(fits))]
+    if first is fits and args.location is None:
+        raise InputError("--hub needs the hub's code for this place, such as --location 06.")
+    asked = signal_name(first, args.signal)
+    series = {args.location: series_of(first, asked)} if first is fits else fits.series
+    populations = {args.location: first.population} if first is fits else fits.populations
+    if args.populations is not None:
+        populations = populations_of(list(series), args.populations)
+    round = hubs.next_round(args.hub, series.values(), date or args.reference_date)
+    end = max(map(last_day, series.values()))
+    measures = {
+        name: hubs.Measure(data.label if name == "cases" else name, x.kind, data)
+        for name, x in first.signals.items()
+        if not x.signal.is_share and (data := series_of(first, name))
+    }
+    made: Iterable[tuple[str, Forecast | str]]
+    for signal in [asked] if args.signal else hubs.signals_for(round, measures, targets):
+        options = _options(args, round.days_after(end))
+        options |= {"beside": False, "seed": seed, "signal": signal}
+        if first is fits:
+            one = forecast(fits, history=args.history, **options)
+            made = [(args.location, one)]
+            _say(*(f"warning: {sentence}" for sentence in one.warnings))
+        else:
+            each = _each_place(args, fits, Request.of(end, **options))
+            made = itertools.chain(fits.failures.items(), each)
+        model_id = args.model_id or result.DEFAULT_MODEL_ID
+        yield hubs.submit(round, made, series, targets, model_id, populations)
 
 
 @contextlib.contextmanager
@@ -238,7 +269,7 @@ def _asked_for(
         if place:
             return tables.by_location([(place, made)], rows)
         return tables.with_groups(made, rows)
-    target, location = args.target, place or args.location
+    target, location = args.target and args.target[0], place or args.location
     if target is None:  # a --unit that the fit was given says more than its column's name
         unit, column = saved_labels(folder).of(made.signal, made.kind).unit, result.counted_in(made)
         what = column if unit in ("cases", *units_of(column)) else unit

@@ -11,7 +11,7 @@ import pytest
 import pdedsa
 from pdedsa import InputError
 from pdedsa.forecasting import hubs
-from pdedsa.forecasting.hubs.tasks import faults
+from pdedsa.forecasting.hubs.rules import faults
 from pdedsa.forecasting.scores import HUB_LEVELS
 from pdedsa.forecasting.skill import nowcast_summary
 

@@ -28,7 +28,10 @@ Answer: TypeAlias = Floats | dict[Any, float]  # a value for each path, or each 
 
 @dataclass(frozen=True)
 class Answers:
-    """`weeks` has each path's totals by their last days. `leave_out` is told what, and why."""
+    """`weeks` has each path's values in the hub's unit, by their last days.
+
+    `leave_out` is told what, and why.
+    """
 
     round: Round
     forecast: Forecast
@@ -36,20 +39,34 @@ class Answers:
     population: float | None
     leave_out: Callable[[str, str], None]
 
-    def rows(self, task: Task, code: str | None, number: int) -> Iterator[Row]:
-        """For the place with that `code` at the hub, which is the file's `number`-th."""
+    def rows(self, task: Task, code: str | None) -> Iterator[Row]:
+        """For the place with that `code` at the hub."""
         cell: Row = dict.fromkeys(self.round.columns)
         cell |= {name: x.allowed[0] for name, x in task.columns.items() if len(x.allowed) == 1}
         cell[self.round.column] = str(self.round.date)
         cell |= {"location": code} if code else {}
+        is_count = task.unit.kind == "people"
         is_peak = task.question in (Question.PEAK_SIZE, Question.PEAK_WEEK)
         for more, answer in self._peak(task) if is_peak else self._horizons(task):
             for kind, output in task.outputs.items():
-                values = _values(kind, output, answer, number, self.forecast.in_people)
+                if kind == "sample" and not (is_count or output.required):
+                    continue  # FluSight lists them for its shares too, and takes none
+                whole = is_count and self.forecast.in_people
+                values = _values(kind, output, answer, self._stream(task, output, code), whole)
                 if not values:
                     self.leave_out(f"the {kind} output of {task.target!r}", "it is not made")
                 for key, value in values.items():
                     yield cell | more | {"output_type": kind, "output_type_id": key, "value": value}
+
+    def _stream(self, task: Task, output: OutputType, code: str | None) -> int:
+        """Numbers the sets of samples, so that two share their names only if the hub wants it.
+
+        A sample is one path through all horizons, and by default of one place and one target.
+        """
+        apart = output.samples.get("compound_taskid_set") or ("location", "target")
+        places = [None, *dict.fromkeys(x for y in self.round.tasks for x in y.allowed("location"))]
+        place = places.index(code) * ("location" in apart)
+        return self.round.tasks.index(task) * ("target" in apart) * len(places) + place
 
     def _horizons(self, task: Task) -> Iterator[tuple[Row, Answer]]:
         column = next((x for x in END_COLUMNS if x in task.columns), None)
@@ -112,7 +129,7 @@ def _chances(weights: ArrayLike, possible: ArrayLike = True) -> list[float]:
 
 
 def _values(
-    kind: str, output: OutputType, answer: Answer, place: int, whole: bool
+    kind: str, output: OutputType, answer: Answer, stream: int, whole: bool
 ) -> dict[Any, float]:
     """Each output_type_id's value, or nothing for a type that we can't make."""
     if isinstance(answer, dict):
@@ -127,11 +144,10 @@ def _values(
         rules = output.samples
         wanted = max(rules.get("min_samples_per_task", 1), SAMPLES)
         values = answer[: min(rules.get("max_samples_per_task", wanted), wanted)]
-        # A sample is one path through all horizons, of one place or, if the hub wants, of all.
-        apart = "location" in (rules.get("compound_taskid_set") or ["location"])
-        numbers = range((place - 1) * apart * len(values) + 1, 10**9)[: len(values)]
+        numbers = range(stream * wanted + 1, stream * wanted + 1 + len(values))
         ids = [f"s{k}" if rules.get("type") == "character" else k for k in numbers]
     else:
         return {}
+    whole = whole or output.value.get("type") == "integer"
     rounded = np.round(values).astype(int) if whole else np.round(values, 8)
     return dict(zip(ids, rounded.tolist(), strict=True))

@@ -1,22 +1,20 @@
-"""A hubverse tasks.json: its rounds, which of them comes next, and whether rows keep its rules."""
+"""A hubverse tasks.json: its rounds, and which of them comes next."""
 
 import datetime
 import enum
-import itertools
 import json
-import math
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pdedsa.data import Cases
 from pdedsa.errors import InputError, option
-from pdedsa.forecasting.tables import Row
 from pdedsa.forecasting.weeks import SATURDAY, last_day
 from pdedsa.tables.days import WEEK, DateLike, as_date
 from pdedsa.tables.text import decoded
+from pdedsa.tables.units import PEOPLE, ValueUnit, unit_named
 
 TasksLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -57,10 +55,11 @@ class Task(NamedTuple):
     """One target of a round. Its `question` is None if we can't tell what it asks."""
 
     target: str
+    description: str
     columns: dict[str, Choices]
     outputs: dict[str, OutputType]
     question: Question | None
-    is_count: bool
+    unit: ValueUnit
 
     def allowed(self, column: str) -> tuple[Any, ...]:
         return self.columns.get(column, Choices()).allowed
@@ -144,6 +143,9 @@ def next_round(
     last = last_day(latest)
     # A week's count comes out after the week, and daily counts at once.
     due = [x for x in dates if (rounds[x][1] if latest.spacing == WEEK else rounds[x][2]) > last]
+    # Nor can a round be sent that was past when the data were drawn.
+    drawn = max((x.as_of for x in series if x.as_of), default=last)
+    due = [x for x in due if x >= drawn]
     if not due or (due[0] - last).days > LONGEST_WAIT:
         hint = f"Its next is on {due[0]}" if due else f"Its last is on {dates[-1]}"
         raise InputError(
@@ -197,12 +199,12 @@ def _tasks(entry: Any) -> list[Task]:
             name: Choices((x,), ()) if x in columns[name].required else Choices((), (x,))
             for name, x in keys.items()
         }
-        units = str(about.get("target_units", "")).lower()
-        is_count = not any(x in units for x in ("prop", "percent", "rate", "per 1", "/", "%"))
+        unit = unit_named(str(about.get("target_units", ""))) or PEOPLE
         target = str(keys.get("target", about["target_id"]))
+        description = f"{target} {about.get('target_name', '')}"
         categories = outputs["pmf"].ids.allowed if "pmf" in outputs else ()
         question = _question(target, about, categories, "horizon" in columns)
-        tasks.append(Task(target, columns | own, outputs, question, is_count))
+        tasks.append(Task(target, description, columns | own, outputs, question, unit))
     return tasks
 
 
@@ -222,74 +224,3 @@ def _question(target: str, about: Any, ids: tuple[Any, ...], has_horizons: bool)
 def _choices(entry: Any) -> Choices:
     lists = ((entry or {}).get(kind) or () for kind in Choices._fields)
     return Choices(*(tuple(x for x in each if x != "NA") for each in lists))
-
-
-def faults(rows: Sequence[Row], round: Round) -> list[str]:
-    """A sentence for each kind of thing for which the hub would reject these rows."""
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    columns = round.columns
-    for row in rows:
-        groups.setdefault(tuple(row[x] for x in (*columns, "output_type")), []).append(row)
-    found, answered = [], set()
-    for (*key, kind), group in groups.items():
-        cell = dict(zip(columns, key, strict=True))
-        number = next((k for k, x in enumerate(round.tasks) if _is_of(x, cell, kind)), None)
-        if number is None:
-            found.append(f"No task takes {kind} output for {_named(cell)}.")
-            continue
-        answered.add((number, kind, *key))
-        target, output = round.tasks[number].target, round.tasks[number].outputs[kind]
-        found += [f"The {kind} output of {target!r} {x}." for x in _faults(kind, output, group)]
-    for number, task in enumerate(round.tasks):
-        keys = [x[2:] for x in answered if x[0] == number]
-        found += _lacking(task, columns, keys, {x[1:] for x in answered if x[0] == number})
-    return list(dict.fromkeys(found))
-
-
-def _is_of(task: Task, cell: Row, kind: str) -> bool:
-    return kind in task.outputs and all(x in (task.allowed(k) or (None,)) for k, x in cell.items())
-
-
-def _faults(kind: str, output: OutputType, rows: list[Row]) -> Iterator[str]:
-    ids, values = [row["output_type_id"] for row in rows], [row["value"] for row in rows]
-    low, high = output.value.get("minimum", -math.inf), output.value.get("maximum", math.inf)
-    if not all(low <= x <= high and math.isfinite(x) for x in values):
-        yield f"has a value outside {low} to {high}"
-    elif output.value.get("type") == "integer" and any(x != int(x) for x in values):
-        yield "has a value that is no whole number"
-    if len(set(ids)) < len(ids):
-        yield "has a repeated row"
-    if kind == "sample":
-        rules = output.samples
-        least, most = rules.get("min_samples_per_task", 1), rules.get("max_samples_per_task")
-        if not least <= len(ids) <= (most or len(ids)):
-            yield f"has {len(ids)} samples, where the hub takes {least} to {most}"
-        if any(len(str(x)) > rules.get("max_length", math.inf) for x in ids):
-            yield "has a sample's name that is too long"
-    elif not set(output.ids.required) <= set(ids) <= set(output.ids.allowed or [None]):
-        yield "does not have the levels or categories that the hub lists"
-    elif kind == "quantile" and sorted(values) != [values[ids.index(x)] for x in sorted(ids)]:
-        yield "falls as its level rises"
-    elif kind == "pmf" and abs(sum(values) - 1) > 1e-8:
-        yield "does not add up to 1"
-
-
-def _lacking(
-    task: Task, columns: list[str], keys: list[tuple[Any, ...]], answered: set[tuple[Any, ...]]
-) -> Iterator[str]:
-    """Required values and types of output must come with every optional value that is given."""
-    required = {name: x.required for name, x in task.columns.items() if x.required}
-    kinds = [kind for kind, output in task.outputs.items() if output.required]
-    if not keys and kinds and task.target in required.get("target", ()):
-        yield f"The hub requires the target {task.target!r}."
-    free = [k for k, name in enumerate(columns) if "date" not in name]
-    given = {(kind, *(key[k] for k in free)) for kind, *key in answered}
-    for key in keys:
-        choices = [(key[k], *required.get(columns[k], ())) for k in free]
-        for kind, *cell in set(itertools.product(kinds, *choices)) - given:
-            named = _named({columns[k]: x for k, x in zip(free, cell, strict=True)})
-            yield f"The hub requires {kind} output for {named}."
-
-
-def _named(cell: Row) -> str:
-    return ", ".join(f"{name} {x}" for name, x in cell.items() if x is not None)

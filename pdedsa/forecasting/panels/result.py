@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -90,7 +90,7 @@ class PanelForecast(Many[Forecast]):
         tasks: hubs.TasksLike,
         *,
         reference_date: DateLike | None = None,
-        target: str | None = None,
+        target: str | Sequence[str] | None = None,
         model_id: str = DEFAULT_MODEL_ID,
         populations: PathLike | Mapping[str, float] | None = None,
     ) -> hubs.Submission:
@@ -101,10 +101,11 @@ class PanelForecast(Many[Forecast]):
         Args:
             tasks: the hub's tasks.json, or its content.
             reference_date: the round's date. By default the next one after the data.
-            target: which weekly target this is, where the hub has several of its kind.
+            target: which weekly target this is, where the hub has several of its kind. Of
+                several, each place gets the one that lists it.
             model_id: TEAM-MODEL, for the file's name.
-            populations: a file or a mapping, for FluSight's categories of change. By default
-                those that the fit was given.
+            populations: a file or a mapping, for rates and FluSight's categories of change. By
+                default those that the fit was given.
 
         Returns:
             The file's `name`, its `table()`, and what was `left_out`. `save(folder)` writes it.
