@@ -3,6 +3,7 @@
 import argparse
 import datetime
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,11 @@ from pdedsa.errors import InputError, suggestion
 _PATHS = ("FILE", "DIR", "CASES", "MODEL.toml")  # how the metavar of a path starts
 _INTERVAL, _SHARE = "MEAN,SD|FILE", "SHARE"  # the metavars of what may be a distribution's table
 _SIGNALS = "signals"
+# Each of these may be a table of `file` and reading keys.
+_TABLES = (
+    *("cases", "variants", "vaccinations", "covariates", "contacts", "populations", "holidays"),
+    *("generation", "delay"),
+)
 FLAG = {
     "--config FILE.toml": "a file with any of these flags as keys, such as drop_last = 2. Flags "
     "given here win"
@@ -31,6 +37,7 @@ def parse(
     if not named or " " not in named[-1]:
         return parser.parse_args(words, argparse.Namespace(signals=None))
     from pdedsa.model.files import read_toml
+    from pdedsa.tables.keys import KeyedFile
 
     path = Path(named[-1].split(" ", 1)[1])
     table, own = _for_command(read_toml(path, "file of settings"), command, commands)
@@ -52,7 +59,11 @@ def parse(
             raise InputError(f"{path}: there is no key {key!r} for `{parser.prog}`. {advice}")
         if seen.setdefault(action, key) != key:
             raise InputError(f"{path}: {seen[action]!r} and {key!r} are the same key")
-        if not action.option_strings:
+        if isinstance(value, dict) and "file" in value and action.dest in _TABLES:
+            file = replace(KeyedFile.of(value, key, path.parent), home=f"in {path}")
+            action.nargs, action.required = action.nargs if action.option_strings else "?", False
+            action.default = file
+        elif not action.option_strings:
             action.nargs, action.required = "?", False
             action.default = _placed(action, _text(value, key, path), path)
         elif action.dest in overridden:

@@ -4,17 +4,20 @@ import argparse
 import math
 import os
 from collections.abc import Container
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pdedsa.cli import _reading
 from pdedsa.cli._flags import add_flags, given
 from pdedsa.cli._terminal import say
-from pdedsa.data.place_tables import rows_of
+from pdedsa.data.series import shared_notes
 from pdedsa.errors import InputError, option
 from pdedsa.inference.options import OPTIONS, Heading, spelt
 from pdedsa.observation.stream_files import read_signals
 from pdedsa.observation.streams import Streams
+from pdedsa.tables.keys import KeyedFile
+from pdedsa.tables.table import read_table
 from pdedsa.tables.text import listed
 
 _HEADINGS = [heading for heading in Heading if heading != Heading.SOLVER]  # those are in `_solver`
@@ -63,6 +66,7 @@ def style(args: argparse.Namespace) -> dict[str, Any]:
 
 def read_counts(args: argparse.Namespace) -> Any:
     """The signals, the panel or the one series that the arguments name."""
+    args = _for_cases(args)
     if args.signals is not None:
         return _read_signals(args)
     return _reading.read_panel(args) if _reading.is_panel(args) else _reading.read(args)
@@ -77,7 +81,7 @@ def _read_signals(args: argparse.Namespace) -> Streams:
     streams = read_signals(args.signals, args.cases, **reading)
     of: dict[str, list[str]] = {}
     for name, stream in streams.items():
-        for note in getattr(stream.data, "notes", ()):
+        for note in shared_notes(stream.data):
             of.setdefault(note, []).append(name)
     say(*(f"note: For {listed(names)}: {note}" for note, names in of.items()))
     if projected := [name for name, stream in streams.items() if stream.data is None]:
@@ -87,16 +91,38 @@ def _read_signals(args: argparse.Namespace) -> Streams:
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `pdedsa.fit` that the user gave."""
-    where = None if _reading.is_panel(args) else _reading.options(args).get("where")
-    found = given(args, *OPTIONS)
+    found, where = given(args, *OPTIONS), _reading.options(args).get("where") or {}
     for name, value in found.items():
         each = OPTIONS[name]
         if isinstance(value, str) and each.metavar in _PARSERS:  # and not a table of --config
             value = _PARSERS[each.metavar](name, value)
-        if each.table and where:  # a file may hold the other places' rows too
-            value = rows_of(each.table, value, where)
+        if isinstance(value, str) and "FILE" in str(each.metavar) and os.path.isfile(value):
+            home = f"in a file given as --config, in place of {spelt(name)}"
+            value = replace(KeyedFile.of(value, name), home=home)
+        if each.table and isinstance(value, KeyedFile):  # it may hold other places' rows too
+            value = replace(value, keys={**value.keys, "place": where})
+        if each.table and not _reading.is_panel(args):
+            value = each.table(value)
+            say(*(f"note: For {name}: {note}" for note in value.notes))
+            say(*(f"warning: For {name}: {warning}" for warning in value.warnings))
         found[name] = value
     return found
+
+
+def _for_cases(args: argparse.Namespace) -> argparse.Namespace:
+    """Without each --where of a column that CASES lacks and a further table has."""
+    others = [x for name, x in given(args, *OPTIONS).items() if OPTIONS[name].table]
+    if not (others and args.where and os.path.isfile(args.cases or "")):
+        return args
+    own, tables = (
+        read_table(args.cases, sheet=args.sheet, encoding=args.encoding),
+        [*map(read_table, others)],
+    )
+    columns = {x: next(iter(_reading.conditions([x]) or ())) for x in args.where}
+    kept = [
+        x for x, name in columns.items() if own.find(name) or not any(t.find(name) for t in tables)
+    ]
+    return argparse.Namespace(**vars(args) | {"where": kept})
 
 
 def _numbers(text: str) -> tuple[float, ...]:

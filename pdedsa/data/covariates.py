@@ -12,18 +12,15 @@ from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import samples
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
-from pdedsa.tables import names, timeline, weeks
+from pdedsa.tables import roles, timeline, weeks
 from pdedsa.tables.columns import Column
-from pdedsa.tables.days import DateLike, after, as_date, as_day
+from pdedsa.tables.days import DateLike, after, as_date, as_day, steps_between
 from pdedsa.tables.keys import Reading, names_in
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
-from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import NO, YES, counted, fold, is_missing, listed, quoted, quoted_list
 from pdedsa.tables.wanted import DatedRows
-
-_CALENDAR = names.YEAR | names.MONTH | names.WEEK | names.DAY | names.EPI_WEEK | names.ISO_WEEK
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,38 +141,40 @@ def read_covariates(
 def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -> Covariates:
     if source.cells is not None:
         raise InputError("covariates need a column of dates, and a column for each covariate")
-    keys, wanted = source.keys, names_in(columns)
-    line = timeline.lay_out(source.dates, source.rows, keys, line_list=False, in_order=False)
+    keys, wanted = source.keys, names_in(columns) or source.keys.count_columns
+    is_sparse = (
+        len(steps := steps_between(source.dates.days[source.rows])) and np.median(steps) > 13
+    )
+    line = timeline.lay_out(
+        source.dates, source.rows, keys, line_list=bool(is_sparse), in_order=False
+    )
     by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
     line = samples.over(source, line)
     line = line.only(_last_reported(source, line.rows))
-    table, rows = source.table, line.rows
-    found = [table.column(name) for name in wanted] or [
-        column
-        for column in table.columns
-        if (column.kind == "number" or _is_flag(column) or column.values[-1].endswith("%"))
-        and column not in (source.dates.column, *source.taken)
-        and not column.says_only(_CALENDAR | names.IDENTIFIER | names.PLACE)
-        and not (column.name.startswith("column ") and column.numbers_rows)
-    ]
+    source, numeric = source.only(line.rows), roles.numeric(source)
+    found = [*map(source.table.column, wanted)]
+    found = found or [c for c in roles.free(source) if c in numeric or _is_flag(c)]
     numbers = [_numbers(source, column) for column in found]
-    values = np.array([column.checked(rows) for column in numbers]).reshape(-1, len(rows))
-    varies = [len(np.unique(own[~np.isnan(own)])) > 1 for own in values]
-    if wanted and not all(varies):
-        name = quoted(found[varies.index(False)].name)
-        raise InputError(f"the covariate {name} never changes, so its effect can't be told")
-    if not any(varies):
+    known = ((x, (values := x.checked(line.rows))[~np.isnan(values)]) for x in numbers)
+    numbers = [x for x, values in known if wanted or len(found) == 1 or len(np.unique(values)) > 1]
+    if not numbers:
         raise InputError(
-            f"no column holds numbers that change (there are {quoted_list(table.header)})"
+            f"no column holds numbers that change (there are {quoted_list(source.table.header)})"
         )
-    numbers = [column for column, is_used in zip(numbers, varies, strict=True) if is_used]
-    refuse_several_series(source, line, numbers[0], line.slots)
+    used = [x.column for x in numbers]
+    said = [*roles.account(source, {"covariates": used}), *said]
+    roles.refuse_repeats(source, line.slots, "date", *used)
     periods = np.column_stack([line.sums(column.values[line.rows]) for column in numbers])
+    if is_sparse:
+        slots = np.sort(line.slots)
+        lengths = np.diff(slots, append=slots[-1] + np.median(steps) // line.spacing)
+        periods = np.repeat(periods[slots], lengths.astype(int), axis=0)
+        said.append("The rows are weeks apart or more, so each value holds until the next row.")
     daily = np.repeat(periods, line.spacing, axis=0)
     dates = after(line.first, np.arange(len(daily)) - 6 * by_end)
     titles = tuple(column.column.name for column in numbers)
     notes = [*source.notes, *source.dates.warnings, *line.notes, *line.warnings, *said]
-    notes.append(f"The covariates are {quoted_list(titles)}, from {dates[0]} to {dates[-1]}.")
+    notes.append(f"The covariates run from {dates[0]} to {dates[-1]}.")
     notes += [
         f"{quoted(name)} has no value {_spans(dates[np.isnan(own)])}."
         for name, own in zip(titles, daily.T, strict=True)

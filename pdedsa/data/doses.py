@@ -1,5 +1,6 @@
 """First vaccine doses by age group, and reading them from a file."""
 
+import contextlib
 import dataclasses
 import datetime as dt
 import re
@@ -12,21 +13,29 @@ from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import gaps, running_totals
 from pdedsa.data.cases import spread_corrections
 from pdedsa.data.series import Series, amended
-from pdedsa.errors import InputError, as_command, option
-from pdedsa.tables import ages, count_columns, names, timeline, weeks
+from pdedsa.errors import InputError, option
+from pdedsa.tables import ages, count_columns, names, reader, roles, timeline, weeks
 from pdedsa.tables.ages import EVERYONE, AgeGroup, age_label, check_disjoint
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import MOST_DAYS, after
-from pdedsa.tables.keys import Choice, ReadingKeys, show_keys
+from pdedsa.tables.keys import Choice, Reading, ReadingKeys, show_keys
 from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.reader import TableKind
 from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import counted, is_missing, listed, quoted, quoted_list
-from pdedsa.tables.wanted import DatedRows, read_dated, rows_with_dates
+from pdedsa.tables.text import counted, fold, is_missing, listed, quoted, quoted_list
+from pdedsa.tables.wanted import DatedRows, rows_with_dates
 
-_KEYS = (
-    *("date_column", "count_column", "where", "cumulative", "rows"),
-    *("date_format", "start_date", "week_dates", "decimal", "sheet", "encoding"),
+_KEYS = [
+    *(x for x in Reading.__annotations__ if x not in ("report_column", "vintages")),
+    "cumulative",
+]
+_PRODUCT = roles.Role("vaccines", names.PRODUCT, adds_up=True)
+# What a name says of a dose's number. A digit counts only beside a word for a dose.
+_ORDINAL = re.compile(
+    r"(?:(?<![a-z])(?:dos[eia]s?|d|shot)[ _.]?(\d)(?![\d+]| ?(?:[-–]|to) ?\d|_\d$)"
+    r"|(?<![-–\d])(\d)(?:st|nd|rd|th)|^(\d)[ _.]?dos[eia]s?)",
+    re.I,
 )
 _NOT_AGES = "is not an age group like 20-29, 80+ or <5"
 # Each group's counts and rows. The counts are None if each row is one dose.
@@ -170,46 +179,96 @@ def read_doses(path: TableLike, **keywords: Any) -> Doses:
     ...     read_doses(path)
     <Doses: 100 from 2021-03-01 to 2021-03-02, for 0-64, 65+>
     """
-    with as_command(False):  # the command's flags are for the cases, so advice names keywords
-        return read_dated(path, ReadingKeys.of(keywords, _KEYS), _doses, "read_doses")
+    return reader.read(TableKind("read_doses", _KEYS), path, _doses, keywords)
 
 
 show_keys(read_doses, _KEYS)
+
+
+def _dose_number(name: str) -> int | None:
+    """1 if the name is of first doses, 2 if of any later ones, and None if it doesn't say."""
+    if found := _ORDINAL.search(name):
+        return 1 if found[found.lastindex or 0] == "1" else 2
+    if names.says(name, names.LATER_DOSES - {"2", "3"}):
+        return 2
+    is_anyone = names.says(name, {"vaccinated"}) and names.says(name, {"people", "persons"})
+    return 1 if is_anyone or names.says(name, names.FIRST_DOSE) else None
+
+
+def _first_doses(source: DatedRows) -> DatedRows:
+    """Where a column numbers each row's dose, the rows of first doses."""
+    for column in roles.free(source):
+        is_named = roles.DOSE.fits(column) and all(
+            len(x) < 2 or not x.isdigit() for x in column.values
+        )
+        if len(column.values) > 40 or not (is_named or column.kind == "text"):
+            continue
+        held = roles.distinct(source, column)
+        numbers = {x: _dose_number(f"dose {x}" if is_named else x) for x in held}
+        first = [x for x in held if numbers[x] == 1]
+        if first and len(held) > len(first) and (is_named or 2 in numbers.values()):
+            if len(first) > 1 and not is_named:
+                raise roles.which_rows(source, column, "holds different measures")
+            wanted = column.map(fold).test({*map(fold, first)}.__contains__)
+            said = f"Only first doses count: the rows in which {column} is {quoted_list(first)}."
+            kept = source.only(source.rows[wanted[source.rows]], said)
+            return dataclasses.replace(kept, taken=(*source.taken, column))
+    return source
 
 
 def _by_columns(source: DatedRows, notes: list[str]) -> _Parts:
     """The parts of a table that has a column for each age group."""
     if source.cells is not None or source.keys.count_column is not None:
         return {}
-    columns = [column for column in source.table.columns if column is not source.dates.column]
-    groups = _groups([column.name for column in columns], notes)
-    if not any(groups):
-        return {}
-    place, titled = f"line {source.table.header_line}", dict(zip(columns, groups, strict=True))
-    check_disjoint([group for group in groups if group], place)
-    unused = [x.name for x, group in titled.items() if not group and x.kind == "number"]
-    for name in unused:
+    columns = [c for c in roles.free(source) if _dose_number(c.name) != 2]
+    titles = [
+        _ORDINAL.sub(" ", column.name).replace(".", " ")
+        if _dose_number(column.name)
+        else column.name
+        for column in columns
+    ]
+    titled = dict(zip(columns, _groups(titles, notes), strict=True))
+    aged = [column for column in columns if titled[column]]
+    aged = [column for column in aged if _dose_number(column.name)] or aged
+    aged = [column for column in aged if not names.is_rate(column.name)]
+    if len(aged) == 1 and any(x not in aged and x.says(names.DOSES) for x in roles.numeric(source)):
+        return {}  # one age beside the doses of all
+    place = f"line {source.table.header_line}"
+    check_disjoint([group for x in aged if (group := titled[x])], place)
+    for name in (x.name for x in columns if aged and not titled[x] and x.kind == "number"):
         if len(name) < 10 and re.search(r"\d", name) and re.search("[-+–<>]", name):
             raise InputError(f"{place}: {quoted(name)} {_NOT_AGES}")
-    notes.append(source.describe("doses from a column for each age group"))
-    if unused:
-        notes.append(f"Not used: {quoted_list(unused)}.")
-    return {group: (source.numbers(x), source.rows) for x, group in titled.items() if group}
+    return {group: (source.numbers(x), source.rows) for x in aged if (group := titled[x])}
 
 
-def _by_rows(source: DatedRows, notes: list[str]) -> _Parts:
-    """The parts of a table that has one column of doses, and perhaps one of age groups."""
-    table, counts = source.table, source.cells
-    column = next(filter(_holds_ages, table.columns), None)
+def _column_of_doses(source: DatedRows, ages: Column | None) -> NumberColumn:
+    """That of first doses. Beside later ones, a column that doesn't say which may hold them all."""
+    found = [x for x in count_columns.count_candidates(source) if x is not ages]
+    first, later = ([x for x in found if _dose_number(x.name) == k] for k in (1, 2))
+    if later and not first and not source.keys.count_columns:
+        raise Choice(
+            f"only first doses count, and {later[0]} holds later ones: name the column of first "
+            f"doses with {option('count_column')} (there are {listed(found, 12)})"
+        )
+    counts = count_columns.choose_counts(source, first or found, names.DOSES)[0]
+    is_open = source.keys.cumulative is None and not source.keys.count_columns
+    if is_open and np.isnan(counts.values[source.rows]).any():  # a running total bridges the gaps
+        as_total = dataclasses.replace(
+            source, keys=dataclasses.replace(source.keys, cumulative=True)
+        )
+        with contextlib.suppress(Choice):
+            return count_columns.choose_counts(as_total, first or found, names.DOSES)[0]
+    return counts
+
+
+def _by_rows(source: DatedRows, notes: list[str]) -> tuple[_Parts, Column | None]:
+    """The parts of a table that has one column of doses, and any column of age groups."""
+    column, counts = next(filter(_holds_ages, source.table.columns), None), source.cells
     if counts is None and source.keys.rows != "count":
-        candidates = [x for x in count_columns.count_candidates(source) if x is not column]
-        counts, _, said = count_columns.choose_counts(source, candidates, names.DOSES)
-        notes += said
-    used = f"doses from {counts.column}" if counts else "each row is one dose"
-    notes.append(source.describe(used))
+        counts = _column_of_doses(source, column)
     labels = [] if column is None else column.present(source.rows)
     if not any(groups := _groups(labels, notes)) or column is None:
-        return {EVERYONE: (counts, source.rows)}
+        return {EVERYONE: (counts, source.rows)}, None
     parts: _Parts = {}
     for label, group in zip(labels, groups, strict=True):
         alike = {x for x, other in zip(labels, groups, strict=True) if other == group}
@@ -220,7 +279,7 @@ def _by_rows(source: DatedRows, notes: list[str]) -> _Parts:
         else:
             column.refuse(source.rows, column.test(label.__eq__)[source.rows], _NOT_AGES)
     check_disjoint(list(parts), f"the column {column}")
-    return parts
+    return parts, column
 
 
 def _holds_ages(column: Column) -> bool:
@@ -242,10 +301,22 @@ def _groups(labels: list[str], notes: list[str]) -> list[AgeGroup | None]:
 
 
 def _doses(source: DatedRows) -> Doses:
+    source = _first_doses(source)
     notes = [*source.notes, *source.dates.warnings]
-    parts = dict(sorted((_by_columns(source, notes) or _by_rows(source, notes)).items()))
-    dates, tallied = source.dates, source.keys.rows == "count"
+    parts, of_ages = _by_columns(source, notes), None
+    if not parts:
+        parts, of_ages = _by_rows(source, notes)
+    parts, dates, tallied = dict(sorted(parts.items())), source.dates, source.keys.rows == "count"
     columns = list(dict.fromkeys(counts for counts, _ in parts.values() if counts))
+    products = _PRODUCT.columns(source)
+    used = {"doses": [c for x in columns for c in x.columns], "ages": of_ages, "vaccines": products}
+    notes += roles.account(source, used, (roles.COUNT,) if tallied else (*roles.LABELS, roles.DOSE))
+    labels = [dates.days.view(np.int64), *(x.codes for x in (*products, of_ages) if x)]
+    if products and np.unique(np.array(labels)[:, source.rows], axis=1).shape[1] == len(
+        source.rows
+    ):
+        keys = dataclasses.replace(source.keys, rows=source.keys.rows or "sum")
+        source = dataclasses.replace(source, keys=keys)  # a first dose of any vaccine counts
     rows = np.unique(np.concatenate([own for _, own in parts.values()]))
     rows, said = rows_with_dates(dates, rows, columns)
     line = timeline.lay_out(dates, rows, source.keys, line_list=tallied)
@@ -261,6 +332,7 @@ def _doses(source: DatedRows) -> Doses:
             part = part.only(added.rows)
             notes += added.notes
             table[:, k] = part.sums(counts.values[part.rows])
+    table = table[: len(table) - np.isnan(table[::-1]).all(axis=1).argmin()]  # to the last count
     cumulative = not tallied and _is_cumulative(source.keys, table, columns[0].column.name, notes)
     by_end, said = weeks.dated_by_end(line, dates, cumulative, source.keys)
     notes += said
@@ -281,8 +353,13 @@ def _doses(source: DatedRows) -> Doses:
         f"{counted(daily.sum(), 'dose')} from {days[0]} to {days[-1]}, for "
         f"{listed(map(age_label, parts), 20)}."
     )
-    kept = source.screen(columns[0] if columns else None)(dict.fromkeys(notes))
-    return amended(Doses(days, tuple(parts), daily, kept), _reported=reported)
+    kept = source.screen(columns[0] if columns else None, *source.table.header * bool(columns))(
+        dict.fromkeys(notes)
+    )
+    doses, keys = amended(Doses(days, tuple(parts), daily, kept), _reported=reported), source.keys
+    if last := min(filter(None, [keys.drawn, keys.end and keys.window[1]]), default=None):
+        doses = amended(doses.known_on(last), notes=(*kept, f"Those after {last} are left out."))
+    return doses if keys.start is None else doses.between(keys.start)
 
 
 def _is_cumulative(keys: ReadingKeys, table: Floats, name: str, notes: list[str]) -> bool:
@@ -292,6 +369,9 @@ def _is_cumulative(keys: ReadingKeys, table: Floats, name: str, notes: list[str]
     # New doses may rise steadily for a while, but not by steps that themselves go up and down.
     evident = rising and len(steps) >= 14 and np.mean(steps[1:] < 0.9 * steps[:-1]) > 0.1
     is_open = keys.cumulative is None and not names.says(name, names.NEW)
+    evident |= rising and names.says(
+        name, {"people", "persons", "todate"}
+    )  # those with a dose by then
     cumulative = running_totals.is_cumulative(total, name, bool(evident and is_open), keys)
     if cumulative:
         notes.append("The doses are a running total, and were turned into new doses.")

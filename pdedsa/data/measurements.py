@@ -1,48 +1,39 @@
 """Signals that are not new counts: concentrations, positives of tested, proportions and beds."""
 
 import dataclasses
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeAlias, Unpack
+from typing import Any, ClassVar, Self, Unpack, cast
 
 import numpy as np
 
-from pdedsa._typing import Bools, Floats, Ints
+from pdedsa._typing import Bools, Floats
 from pdedsa.data import samples
-from pdedsa.data.samples import Samples, amounts, not_negative
+from pdedsa.data.concentrations import OF_FLOW, concentrations, numbers_of
+from pdedsa.data.samples import Samples, Values, amounts, not_negative
 from pdedsa.data.series import NoValues
-from pdedsa.data.signal_kinds import KINDS, SHARES
+from pdedsa.data.signal_kinds import KINDS, MEASURING, SHARES
 from pdedsa.errors import InputError, option, suggestion
-from pdedsa.tables import names
+from pdedsa.tables import names, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike
-from pdedsa.tables.keys import Reading
+from pdedsa.tables.keys import Reading, prefixed
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
-from pdedsa.tables.repeats import refuse_several_series
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import counted, fold, listed, quoted_list, words
-from pdedsa.tables.units import PEOPLE, UnitKind, ValueUnit, settle_unit
+from pdedsa.tables.text import counted, quoted_list, words
+from pdedsa.tables.units import PEOPLE, UnitKind, ValueUnit, settle_unit, unit_named
 from pdedsa.tables.wanted import DatedRows
 
-_WORDS = {
-    **{name: kind.column_words for name, kind in KINDS.items()},
-    "tested": "tested tests samples swabs specimens sampled tamponi",
-    "flow": "flow flowrate",
-    "limit": "lod",
-    "only flow": "flow flowrate rate daily mgd m 3 l ml d day per",
-}
 _UNITS: dict[str, UnitKind] = {
     "concentration": "concentration",
     "proportion": "share",
     "positives": "share",
 }
-_BELOW = re.compile(
-    r"(<=?|≤) ?(?P<bound>[0-9.,].*)?.*|n\.?d\.?|non-? ?detect(ed)?|not detected|b[dl][lq]|below.*"
-)
-# The column that shows whether rows repeat, and the fields of `Measurements` for every row.
-_Values: TypeAlias = tuple[NumberColumn, dict[str, Any]]
+_KEYS = (*Reading.__annotations__, "by")
+_TABLE = TableKind("read_measurements", _KEYS, ("kind", "column", *sorted(MEASURING)))
+_TESTED = frozenset({"tested", "tests", "samples", "swabs", "specimens", "sampled", "tamponi"})
+_NO_SIGNAL = names.SPREAD | names.CYCLES | {"lod", "loq", "pop", "population", "dilution"}
 
 
 def _check_kind(kind: str) -> None:
@@ -61,6 +52,7 @@ class Measurements(Samples):
         tested: with positives, how many were tested.
         flow: with a concentration, the day's flow in the file's unit, or None.
         limit, below: with a concentration, the limit of detection, and whether it was not reached.
+        method: with a concentration, a number for each laboratory or method, if there are several.
         spacing, dated_by_end: 7 where a row is of a week, and whether its date is the last day.
         reported: the day on which each row became known, or None.
         label, unit, as_of, notes, warnings: as in `Cases`.
@@ -70,7 +62,7 @@ class Measurements(Samples):
     """
 
     _COLUMNS: ClassVar[dict[str, str]] = Samples._COLUMNS | {
-        **dict.fromkeys(("values", "tested", "flow", "limit"), "f8"),
+        **dict.fromkeys(("values", "tested", "flow", "limit", "method"), "f8"),
         **dict.fromkeys(("below", "_is_least"), "?"),
     }
 
@@ -80,6 +72,7 @@ class Measurements(Samples):
     flow: Floats | None = None
     limit: Floats | None = None
     below: Bools | None = None
+    method: Floats | None = None
     label: str = "value"
     unit: ValueUnit = PEOPLE
     _is_least: Bools | None = None  # where the limit is only the least value detected
@@ -142,6 +135,7 @@ def read_measurements(
         percent: for a proportion, whether it is out of 100; by default, as the table shows.
         place: as `where`, but only for the columns that the table has.
         reading: keywords of `read_cases`, such as `where`, `start`, `as_of` and `report_column`.
+            With `by`, the result is a dict with the measurements of each place that has any.
 
     Returns:
         The known values, in order of date. Replicates of a concentration are a row each.
@@ -159,101 +153,117 @@ def read_measurements(
             own = next(other for other, x in KINDS.items() if name in x.keywords)
             raise InputError(f"{name} goes with the kind {own!r}, and not with {kind!r}")
     arguments = {"kind": kind, "column": column, **stated, "place": place}
-    return samples.read(
-        TableKind("read_measurements", own=("kind", "column", *stated)),
-        path,
-        _measurements,
-        {**arguments, **reading},
+    return cast(Measurements, samples.read(_TABLE, path, _places, {**arguments, **reading}))
+
+
+def _places(
+    source: DatedRows, kind: str, column: str | None = None, **stated: Any
+) -> Measurements | dict[str, Measurements]:
+    """The column and its unit are settled before the places are split."""
+    keys, is_amount = source.keys, kind == "concentration"
+    if keys.rows is not None and not (KINDS[kind].is_additive and keys.rows == "sum"):
+        raise InputError(f"{option('rows', keys.rows)} does not apply to the kind {kind!r}")
+    chosen = source.cells.column if source.cells else _value_column(source, kind, column, stated)
+    numbers = (
+        numbers_of(source, chosen)
+        if is_amount
+        else amounts(source, chosen, KINDS[kind].is_additive)
     )
+    unit = ValueUnit(_UNITS.get(kind, "people"))
+    if kind != "positives":
+        unit = settle_unit(source, chosen, numbers.values, unit.kind)
+    if (percent := stated.pop("percent", None)) is not None:
+        unit = ValueUnit("percentage" if percent else "share", True, words=unit.words)
+    if keys.by is None:
+        return _measurements(source, kind, numbers, unit, stated)
+    places, found, failure = source.table.column(keys.by), {}, None
+    for rows in places.split(source.rows[places.test(bool)[source.rows]]):
+        place = places.cell(rows[0])
+        try:
+            found[place] = _measurements(source.only(rows), kind, numbers, unit, stated)
+        except NoValues as error:
+            failure = error
+        except InputError as error:
+            raise prefixed(f"for {place!r}, ", error) from None
+    if not found:
+        raise failure or InputError(f"the column {places} names no place")
+    return found
 
 
 def _measurements(
-    source: DatedRows, kind: str, column: str | None = None, **stated: Any
+    source: DatedRows, kind: str, numbers: NumberColumn, unit: ValueUnit, stated: dict[str, Any]
 ) -> Measurements:
-    column = column or next(iter(source.keys.count_columns), None)
-    chosen = source.cells.column if source.cells else _value_column(source, kind, column, stated)
-    notes = [source.describe(f"values from {chosen}")]
-    is_additive = KINDS[kind].is_additive
-    if source.keys.rows is not None and not (is_additive and source.keys.rows == "sum"):
-        raise InputError(f"{option('rows', source.keys.rows)} does not apply to the kind {kind!r}")
+    column, is_additive = numbers.column, KINDS[kind].is_additive
     line = samples.lay_out(source, of_periods=kind in SHARES)
-    numbers, fields = _READERS[kind](source, chosen, notes, **stated)
-    unit = fields.pop("unit", PEOPLE)
+    valued = source.only(source.rows[column.test(bool)[source.rows]])
+    roles.ask(valued, (roles.SITE, roles.MEASURE), column)  # these come before any other question
+    fields, used, said = _READERS[kind](source, numbers, unit, **stated)
     line = line.only(line.rows[~np.isnan(fields["values"][line.rows])])
     if not len(line.rows):
-        raise NoValues(f"the column {chosen} has no value in these rows")
+        raise NoValues(f"the column {column} has no value in these rows")
+    measured, used = source.only(line.rows), {"values": column} | used
+    with np.errstate(all="ignore"):  # a laboratory's own level is fitted
+        levels = None if is_additive or "method" in fields else np.log(fields["values"])
+    notes = roles.account(measured, used, (*roles.LABELS, roles.LABORATORY), levels)
+    notes += [f"The values are read as {unit}."] * (kind != "positives") + said
     if is_additive:
         table = np.column_stack([values[line.rows] for values in fields.values()])
-        slots, days, table = samples.added_up(source, line, numbers, table, notes)
+        totals = source.numbers(used["the numbers tested"]) if kind == "positives" else numbers
+        slots, days, table = samples.added_up(source, line, totals, table, notes)
         fields = dict(zip(fields, table.T, strict=True))
     else:
         days = samples.reported_days(source, line)
         version = days if source.are_vintages else 0 * days
         cells = line.slots * (np.ptp(version) + 1) + version - version.min()
-        refuse_several_series(source, line, numbers, cells, replicates=kind == "concentration")
+        own = [x for x in used.values() if isinstance(x, Column)]
+        roles.refuse_repeats(measured, cells, "date", *own, replicates=kind == "concentration")
         order = np.lexsort((days, line.slots))
         fields = {name: values[line.rows[order]] for name, values in fields.items()}
         slots, days = line.slots[order], days[order]
-    fields |= {"kind": kind, "label": chosen.name, "unit": unit, "notes": notes}
+    label = (column.says_only(names.BARE) and unit.words) or column.name
+    fields |= {"kind": kind, "label": label, "unit": unit, "notes": notes}
     are_versions = is_additive or source.are_vintages
-    return samples.dated(Measurements, source, line, slots, days, fields, are_versions)
-
-
-def _named(source: DatedRows, job: str) -> list[Column]:
-    vocabulary = frozenset(_WORDS[job].split())
-    named = [column for column in source.table.columns if column.says(vocabulary)]
-    return [column for column in named if column.kind != "date" and column not in source.taken]
+    return samples.dated(Measurements, source, line, slots, days, fields, are_versions, numbers)
 
 
 def _value_column(source: DatedRows, kind: str, name: str | None, stated: dict[str, Any]) -> Column:
     if name is not None:
         return source.table.column(name)
-    others = [source.dates.column, *source.taken]
-    others += [source.table.column(x) for x in stated.values() if isinstance(x, str)]
-    others += _named(source, "flow") + _named(source, "limit")
-    numeric = [
-        column
-        for column in source.table.columns
-        if column not in others
-        and (column.kind == "number" or any(cell.endswith("%") for cell in column.values[:9]))
-        and not column.says_only(names.NOT_A_COUNT - names.RATE | names.IDENTIFIER)
-    ]
-    named = [column for column in _named(source, kind) if column not in others]
-    if kind == "proportion":
-        named += [column for column in numeric if "%" in column.name and column not in named]
-    elif kind == "positives":
+    others = [source.table.column(x) for x in stated.values() if isinstance(x, str)]
+    found = [c for c in roles.numeric(source, *others) if not c.says(_NO_SIGNAL) or c.says({"per"})]
+    found = [c for c in found if len(c.values) > 1] or found
+    shares = [c for c in found if (unit_named(c.name) or PEOPLE).kind in ("share", "percentage")]
+    if kind != "proportion":
+        found = [c for c in found if c not in shares and not c.says_only(OF_FLOW)]
+    vocabulary = frozenset(KINDS[kind].column_words.split())
+    named = [c for c in found if c.says(vocabulary) or c in shares]
+    if kind == "positives":
         named = [column for column in named if not names.is_rate(column.name)]
-        numeric = [column for column in numeric if column not in _named(source, "tested")]
-    found = named or numeric
-    if len(found) != 1:
-        choices = listed(found or source.table.columns, 12)
-        raise InputError(f"name the column of values with `column`: there are {choices}")
-    return found[0]
+        found = [column for column in found if not column.says(_TESTED)]
+    texts = [c for c in roles.free(source) if c.kind == "text" and c.says_only(vocabulary)]
+    return roles.the_column(source, "values", named, found, texts)
 
 
-def _occupancy(source: DatedRows, column: Column, notes: list[str]) -> _Values:
-    numbers = source.numbers(column)
-    return numbers, {"values": not_negative(numbers, source.rows)}
+def _occupancy(source: DatedRows, numbers: NumberColumn, unit: ValueUnit) -> Values:
+    if unit.kind not in ("people", "daily mean"):
+        raise InputError(f"{numbers.column} holds {unit}, and occupancy is a number of people")
+    return Values({"values": not_negative(numbers, source.rows)}, {}, [])
 
 
 def _positives(
-    source: DatedRows, column: Column, notes: list[str], tested: str | None = None
-) -> _Values:
-    rows = source.rows
+    source: DatedRows, numbers: NumberColumn, unit: ValueUnit, tested: str | None = None
+) -> Values:
+    rows, column = source.rows, numbers.column
     values = not_negative(source.numbers(column), rows)
-    if tested is not None:
-        found = [source.table.column(tested)]
-    else:
-        found = [other for other in _named(source, "tested") if other is not column]
-        alike = [other for other in found if set(words(other.name)) & set(words(column.name))]
-        found = alike or found
+    found = [c for c in roles.free(source, column) if c.says(_TESTED) and c.kind != "date"]
+    found = [c for c in found if set(words(c.name)) & set(words(column.name))] or found
+    found = found if tested is None else [source.table.column(tested)]
     if len(found) != 1 or found[0] is column:
         raise InputError(
             "positives need the column of the numbers tested: name it with `tested` (there are "
             f"{quoted_list(source.table.header, 12)}). Without one, the kind is 'proportion'"
         )
-    totals = source.numbers(found[0])
-    people = not_negative(totals, rows)
+    people = not_negative(source.numbers(found[0]), rows)
     column.refuse(rows, values[rows] > people[rows], f"is more than were tested in {found[0]}")
     column.refuse(rows, (values[rows] > 0) & np.isnan(people[rows]), f"has no number in {found[0]}")
     if 2 * np.sum(values[rows] % 1 > 0) > np.sum(values[rows] > 0):
@@ -261,103 +271,20 @@ def _positives(
             f"{column} holds fractions, and positives are counts of people: give "
             "those, or read it as the kind 'proportion'"
         )
-    notes.append(f"The numbers tested are from {found[0]}.")
-    return totals, {"values": np.where(people > 0, values, np.nan), "tested": people}
+    fields = {"values": np.where(people > 0, values, np.nan), "tested": people}
+    return Values(fields, {"the numbers tested": found[0]}, [])
 
 
-def _proportions(
-    source: DatedRows, column: Column, notes: list[str], percent: bool | None = None
-) -> _Values:
-    numbers = amounts(source, column)
-    values = not_negative(numbers, source.rows)
-    unit = settle_unit(source, column, values, "share")
-    if percent is not None:
-        unit = ValueUnit("percentage" if percent else "share", True, words=unit.words)
-    else:
-        percent = unit.kind == "percentage"
-        notes.append(
-            f"The values are read as out of {100 if percent else 1} (if not: percent = "
-            f"{str(not percent).lower()})."
-        )
-    whole = 100 if percent else 1
-    fault = f"is above {whole}, so it is not a proportion"
-    column.refuse(source.rows, values[source.rows] > whole, fault)
-    return numbers, {"values": values / whole, "unit": unit}
+def _proportions(source: DatedRows, numbers: NumberColumn, unit: ValueUnit) -> Values:
+    rows, whole = source.rows, 100 if unit.kind == "percentage" else unit.base or 1
+    values = not_negative(numbers, rows)
+    numbers.column.refuse(rows, values[rows] > whole, f"is above {whole:g}, so it is no proportion")
+    doubt = f"Only their size suggests that (if not: percent = {str(whole == 1).lower()})."
+    return Values({"values": values / whole}, {}, [] if unit.is_stated else [doubt])
 
 
-def _concentrations(source: DatedRows, column: Column, notes: list[str], **stated: Any) -> _Values:
-    rows = source.rows
-    marks = [_BELOW.fullmatch(fold(cell)) for cell in column.values]
-    cells = [m["bound"] or "" if m else cell for m, cell in zip(marks, column.values, strict=True)]
-    numbers = amounts(source, dataclasses.replace(column, values=cells))
-    numbers = dataclasses.replace(numbers, column=column)
-    is_marked = np.array(list(map(bool, marks)))[column.codes]
-    values = np.where(is_marked, 0, not_negative(numbers, rows))
-    if not np.any(values[rows] > 0):
-        raise NoValues(f"nothing was detected in the column {column}")
-    limits = np.where(is_marked & (numbers.values > 0), numbers.values, np.nan)
-    limits = np.where(np.isnan(limits), _stated_limits(source, stated.get("limit")), limits)
-    is_open = np.isnan(limits)
-    limits[is_open] = least = values[rows][values[rows] > 0].min()
-    below = values < limits
-    if count := int(below[rows].sum()):
-        guess = f", taken as the least value detected, {least:.4g}"
-        notes.append(
-            f"Below the limit of detection{guess if np.any((is_open & below)[rows]) else ''}: "
-            f"{counted(count, 'value')}."
-        )
-    fields = {"values": values, "limit": limits, "below": below, "_is_least": is_open}
-    flows = _flows(source, stated.get("flow"), rows[~np.isnan(values[rows])], notes)
-    return numbers, fields if flows is None else fields | {"flow": flows}
-
-
-def _stated_limits(source: DatedRows, limit: str | float | None) -> Floats | float:
-    if isinstance(limit, str):
-        found = [source.table.column(limit)]
-    elif limit is None:
-        found = [column for column in _named(source, "limit") if column.kind == "number"]
-        found = [x for x in found if not x.says({"below", "under"})]
-    elif isinstance(limit, int | float | np.number) and limit is not True and 0 < limit < np.inf:
-        return float(limit)
-    else:
-        raise InputError(f"limit must be a number above 0, or a column's name, not {limit!r}")
-    if not found:
-        return np.nan
-    limits = not_negative(amounts(source, found[0]), source.rows)
-    return np.where(limits > 0, limits, np.nan)
-
-
-def _flows(
-    source: DatedRows, name: str | bool | None, rows: Ints, notes: list[str]
-) -> Floats | None:
-    if isinstance(name, str):
-        found = [source.table.column(name)]
-    else:  # a name like "flow-normalised load" is no flow
-        plain = frozenset(_WORDS["only flow"].split())
-        found = [column for column in _named(source, "flow") if column.kind != "missing"]
-        found = [column for column in found if column.says_only(plain)]
-    if name is False or not found:
-        return None
-    flows = not_negative(amounts(source, found[0], whole=True), source.rows)
-    known = source.rows[flows[source.rows] > 0]
-    if not len(known):
-        raise InputError(f"the column {found[0]} has no flow: give flow = false")
-    notes.append(f"The flows are from {found[0]}.")
-    filled = flows.copy()
-    days, lacking = source.dates.days, rows[~(flows[rows] > 0)]
-    for row in lacking:  # that day's if a replicate has it, and else the median so far
-        same, earlier = known[days[known] == days[row]], known[days[known] <= days[row]]
-        like = next(rows for rows in (same, earlier, known[:1]) if len(rows))
-        filled[row] = np.median(flows[like])
-    if len(lacking):
-        notes.append(
-            f"No flow is given for {counted(len(lacking), 'value')}, so the usual one is taken."
-        )
-    return filled
-
-
-_READERS: dict[str, Callable[..., _Values]] = {
-    "concentration": _concentrations,
+_READERS: dict[str, Callable[..., Values]] = {
+    "concentration": concentrations,
     "positives": _positives,
     "proportion": _proportions,
     "occupancy": _occupancy,

@@ -5,23 +5,24 @@ import datetime as dt
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from pdedsa._typing import Dates, Floats, Ints
-from pdedsa.data.series import S, Series, amended
+from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError, option
-from pdedsa.tables import count_columns, names, reader, timeline, weeks
+from pdedsa.tables import names, reader, timeline, weeks
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import after, as_date
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
 from pdedsa.tables.reader import TableKind
 from pdedsa.tables.repeats import increments, rows_to_add
 from pdedsa.tables.timeline import Timeline
-from pdedsa.tables.wanted import DatedRows
+from pdedsa.tables.wanted import DatedRows, WantedRows
 
 LARGEST_AMOUNT = 1e30
+T = TypeVar("T")
 AnySamples = TypeVar("AnySamples", bound="Samples")
 
 
@@ -92,10 +93,18 @@ class Samples(Series):
         return {k: cls.from_dict(x) if isinstance(x, dict) else x for k, x in found.items()}
 
 
-def read(kind: TableKind, path: Any, build: Callable[..., S], keywords: Mapping[str, Any]) -> S:
+class Values(NamedTuple):
+    """The fields of a series for every row of a table, the further columns used, and notes."""
+
+    fields: dict[str, Any]
+    used: dict[str, Any]
+    notes: list[str]
+
+
+def read(kind: TableKind, path: Any, build: Callable[..., T], keywords: Mapping[str, Any]) -> T:
     """As `reader.read`, of the rows that lie between the dates wanted and were known on `as_of`."""
 
-    def of_table(source: DatedRows, **own: Any) -> S:
+    def of_table(source: DatedRows, **own: Any) -> Any:
         _ = source.are_vintages  # which refuses them without report dates
         keys, known = source.keys, source.known()
         days = source.dates.checked(known.rows)
@@ -107,7 +116,8 @@ def read(kind: TableKind, path: Any, build: Callable[..., S], keywords: Mapping[
         series = build(known.only(known.rows[wanted]), **own)
         # Which columns there are can depend on the day, so such a series keeps its table.
         again = functools.partial(_read_as_of, kind, source.file, build, own | keys.given())
-        return amended(series, _read_again=again) if series._HEADINGS else series
+        is_table = isinstance(series, Series) and series._HEADINGS
+        return amended(cast(Series, series), _read_again=again) if is_table else series
 
     return reader.read(kind, path, of_table, keywords)
 
@@ -122,7 +132,7 @@ def not_negative(numbers: NumberColumn, rows: Ints) -> Floats:
     return numbers.values
 
 
-def amounts(source: DatedRows, column: Column, whole: bool = False) -> NumberColumn:
+def amounts(source: WantedRows, column: Column, whole: bool = False) -> NumberColumn:
     """A column of numbers that are not counts. A percent sign is passed over.
 
     Among numbers that are usually `whole`, 1,234 may be thousands.
@@ -217,10 +227,12 @@ def dated(
     days: Ints,
     fields: dict[str, Any],
     are_versions: bool,
+    numbers: NumberColumn | None,
 ) -> AnySamples:
     """Rows of these periods and days of report, as known on `as_of` or on the last such day.
 
-    If they `are_versions`, a period's later rows replace its earlier ones.
+    If they `are_versions`, a period's later rows replace its earlier ones. A list of people has no
+    column of `numbers`.
     """
     keys, reported = source.keys, None if source.reported is None else days.astype("datetime64[D]")
     by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
@@ -237,10 +249,7 @@ def dated(
         found = found.known_on(reported.max() if keys.drawn is None else keys.drawn)
     elif keys.drawn is not None:
         found = found.known_on(keys.drawn)
-    # Variants may be listed with a row a sequence, so only columns of numbers make it a table.
-    numbers = count_columns.count_candidates(source)
-    is_list = keys.rows == "count" or not numbers
-    screen = source.screen(None if is_list else parse_numbers(numbers[0], counts=False))
+    screen = source.screen(numbers, *(source.table.header if numbers else ()))
     notes = screen([*source.notes, *fields["notes"], *line.notes, *said])
     return amended(
         found,

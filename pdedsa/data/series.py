@@ -180,6 +180,14 @@ def amended(series: S, **fields: Any) -> S:
     return changed
 
 
+def shared_notes(data: Any) -> list[str]:
+    """The notes of a series or a panel, or those that all the series in a dict have."""
+    first, *others = [
+        getattr(x, "notes", ()) for x in (data.values() if isinstance(data, dict) else [data])
+    ]
+    return [note for note in first if all(note in own for own in others)]
+
+
 def _plain(value: Any) -> Any:
     """In the types of JSON, with None for a number that is not finite."""
     if isinstance(value, np.ndarray):

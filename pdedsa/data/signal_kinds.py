@@ -42,7 +42,7 @@ KINDS = {
         "amount",
         "shedding",
         events="samples",
-        column_words="concentration conc copies gc load viral rna",
+        column_words="concentration conc copies gc load viral rna flowpop viruslast",
         keywords=("flow", "limit"),
     ),
     "positives": SignalKind(

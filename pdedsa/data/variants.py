@@ -12,22 +12,26 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import samples
-from pdedsa.data.samples import Samples
-from pdedsa.errors import InputError, option, suggestion
-from pdedsa.tables import count_columns, names
+from pdedsa.data.samples import Samples, not_negative
+from pdedsa.data.variant_names import MOST_VARIANTS, sort_variants
+from pdedsa.errors import InputError, option
+from pdedsa.tables import names, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.keys import Reading, names_in
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
-from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import counted, fold, is_missing, listed, quoted, quoted_list
+from pdedsa.tables.text import counted, fold, listed, quoted, quoted_list
+from pdedsa.tables.units import settle_unit, unit_named
 from pdedsa.tables.wanted import DatedRows
 
-MOST_VARIANTS = 12  # of a long table are kept apart, unless more are named
 COMMON = 10  # cases on the dates on both sides: an empty cell between them is unknown, not 0
-OTHER = "other"
-_SHARES = "these are shares, and not counts of typed cases: multiply them by the number typed"
+_TABLE = TableKind("read_variants", own=("columns", "variant_column", "tested"))
+_COUNTS = names.AMOUNT | names.CASES | {"sequences", "seqs", "detections", "num"}
+_SHARES = (
+    "these are shares, and not counts of typed cases: multiply them by the number typed, or name "
+    "its column with `tested`"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,6 +87,8 @@ def read_variants(
     path: "TableLike | Variants",
     columns: Sequence[str] | None = None,
     *,
+    variant_column: str | None = None,
+    tested: str | bool | None = None,
     place: Mapping[str, object] | None = None,
     **reading: Unpack[Reading],
 ) -> Variants:
@@ -92,6 +98,9 @@ def read_variants(
         path: a file or a data frame.
         columns: the variants to take. Where rows name them, the rest are pooled as "other". By
             default all are taken, but for totals, untyped cases and variants that never occur.
+        variant_column: the column that names each row's variant; by default one named so.
+        tested: the column of each sample's size, whose rest are "other"; by default one named like
+            `sample_size` or `total_sequences`. False takes none.
         place: as `where`, but only for the columns that the table has.
         reading: keywords of `read_cases`, such as `where`, `end`, `as_of` and `report_column`.
 
@@ -106,42 +115,85 @@ def read_variants(
     """
     if isinstance(path, Variants):
         return path
-    return samples.read(
-        TableKind("read_variants", own=("columns",)),
-        path,
-        _variants,
-        {"columns": columns, "place": place, **reading},
-    )
+    own = {"columns": columns, "variant_column": variant_column, "tested": tested, "place": place}
+    return samples.read(_TABLE, path, _variants, {**own, **reading})
 
 
-def _variants(source: DatedRows, columns: Sequence[str] | None = None) -> Variants:
-    notes: list[str] = []
-    counts: NumberColumn | None
-    if (label := _label(source)) is None:
-        titles, counts, values = _by_columns(source, names_in(columns), notes)
-    else:
-        counts = _amounts(source, label)
-        if source.keys.drawn is not None:  # only what was known says which variants are the rarest
-            line = samples.lay_out(source, of_periods=True, line_list=counts is None)
-            source = source.only(samples.over(source, line).rows)
-        source, titles, values = _by_rows(source, label, counts, names_in(columns), notes)
-    if counts is not None and np.mean(np.nan_to_num(values) % 1 > 0) > np.mean(values > 0) / 2:
-        raise InputError(_SHARES)
-    line = samples.lay_out(source, of_periods=True, line_list=counts is None)
-    values = values[np.searchsorted(source.rows, line.rows)]
-    kinds = None if label is None else label.codes[line.rows]
+def _variants(
+    source: DatedRows,
+    columns: Sequence[str] | None = None,
+    variant_column: str | None = None,
+    tested: str | bool | None = None,
+) -> Variants:
+    source, wanted = _of_counts(source), names_in(columns)
+    label = source.table.column(variant_column) if variant_column else _label(source)
+    sizes = [source.table.column(tested)] if isinstance(tested, str) else _sizes(source, label)
+    parts = _amounts(source, label, sizes, wanted)
+    line = samples.lay_out(source, of_periods=True, line_list=not parts)
+    line = samples.over(source, line)  # only what was known says which variants are the rarest
+    source, rows = source.only(line.rows), line.rows
+    amounts = np.column_stack([not_negative(x, rows)[rows] for x in parts] or [np.ones(len(rows))])
+    titles, kinds = [x.column.name for x in parts], np.zeros(len(rows), np.int64)
+    if label is not None:
+        spelling: dict[str, str] = {}
+        spelled = label.map(lambda cell: spelling.setdefault(fold(cell).rstrip("."), cell))
+        titles, kinds = spelled.values, spelled.codes[rows]
+    # Each sample's size stands on all of its rows, and counts on the first.
+    labels = [c for c in roles.free(source) if c is not label and c.kind == "text"]
+    labels += [*roles.SITE.columns(source), *([source.reported.column] if source.reported else [])]
+    of_sample = np.column_stack([line.slots, *(c.codes[rows] for c in labels + sizes)])
+    first = np.sort(np.unique(of_sample, axis=0, return_index=True)[1])
+    whole = {c: not_negative(source.numbers(c), rows)[rows] for c in sizes if tested is not False}
+    are_fractions = np.mean(np.nan_to_num(amounts) % 1 > 0) > np.mean(amounts > 0) / 2
+    notes = []
+    if are_fractions or any(names.is_rate(x.column.name) for x in parts):
+        if len(whole) != 1:
+            raise InputError(_SHARES)
+        units = {settle_unit(source, x.column, x.values, "share").kind for x in parts}
+        amounts = np.round(
+            amounts * whole[sizes[0]][:, None] / (100 if "percentage" in units else 1)
+        )
+        notes.append("The shares were multiplied by the size of each sample.")
+    by_date = np.zeros((len(titles), line.length))
+    cells = kinds[:, None] + np.arange(amounts.shape[1]), line.slots[:, None]
+    np.add.at(by_date, cells, np.nan_to_num(amounts))
+    totals = {
+        c: 1.0 * np.bincount(line.slots[first], x[first], line.length) for c, x in whole.items()
+    }
+    plan = sort_variants(titles, by_date, totals, wanted, are_rows=label is not None)
+    used = {"variants": label, "counts": [x.column for x in parts], "samples' sizes": plan.size}
+    matters = (*roles.LABELS, roles.LABORATORY) if parts else (roles.COUNT,)
+    notes = [*roles.account(source, used, matters), *notes, *plan.notes]
+
+    def sorted_out(values: Floats) -> Floats:
+        return values @ plan.weights if label is None else values * plan.weights[kinds]
+
+    counts = parts[0] if len(parts) == 1 else None
+    if len(parts) > 1:
+        sums = np.nansum([part.values for part in parts], axis=0)
+        counts = NumberColumn(parts[0].column, sums, np.zeros(len(sums), bool), parts=tuple(parts))
+    values = sorted_out(np.nan_to_num(amounts))
     slots, days, table = samples.added_up(source, line, counts, values, notes, kinds)
-    row, variant = np.nonzero(np.isnan(values))
-    if np.any(unknown := _lack_a_common_one(table, slots, line.slots[row], variant)):
-        dates = np.unique(line.dates[slots[unknown]])
+    if plan.size is not None:
+        size, once = source.numbers(plan.size), line.only(rows[first])
+        table[:, -1:] += samples.added_up(source, once, size, size.values[once.rows, None], [])[2]
+    row, variant = np.nonzero(sorted_out(1.0 * np.isnan(amounts)) > 0)
+    unknown = _lack_a_common_one(table, slots, line.slots[row], variant)
+    if plan.size is not None:
+        unknown |= np.isnan(totals[plan.size])[slots]
+    if len(dates := np.unique(line.dates[slots[unknown]])):
         notes.append(f"Left out, since a common variant has no count: {listed(dates, 4)}.")
+    table = np.maximum(table, 0)
     occurs, typed = table.sum(axis=0) > 0, (table.sum(axis=1) > 0) & ~unknown
-    titles = list(itertools.compress(titles, occurs))
-    if len(titles) < 2:
+    if len(titles := list(itertools.compress(plan.names, occurs))) < 2:
         found = f"only {quoted(titles[0])} has" if titles else "none has"
-        raise InputError(f"two variants or more are needed, and {found} cases in these rows")
+        raise InputError(
+            f"two variants or more are needed, and {found} cases in these rows. Give the columns "
+            "date, variant and count, or a column for each variant; or name the column of all "
+            "typed cases with `tested`"
+        )
     fields = {"names": titles, "counts": table[typed][:, occurs], "notes": notes}
-    return samples.dated(Variants, source, line, slots[typed], days[typed], fields, True)
+    return samples.dated(Variants, source, line, slots[typed], days[typed], fields, True, counts)
 
 
 def _lack_a_common_one(table: Floats, slots: Ints, periods: Ints, variants: Ints) -> Bools:
@@ -153,103 +205,80 @@ def _lack_a_common_one(table: Floats, slots: Ints, periods: Ints, variants: Ints
     return np.sum(empty[slots] & (table == 0) & is_common, axis=1) > 0
 
 
+def _of_counts(source: DatedRows) -> DatedRows:
+    """Where rows of counts and of their shares take turns, the former."""
+    for column in (*roles.MEASURE.columns(source), *roles.UNIT.columns(source)):
+        held = roles.distinct(source, column)
+        if len(held) > len(counts := [x for x in held if not unit_named(x)]) == 1:
+            rows = source.rows[column.test(counts[0].__eq__)[source.rows]]
+            said = (
+                f"Kept the rows in which {column} is {quoted(counts[0])}: the rest are no counts."
+            )
+            return source.only(rows, said)
+    return source
+
+
 def _label(source: DatedRows) -> Column | None:
     """The column that names each row's variant, in a long table."""
-    texts = [c for c in source.table.columns if c.kind == "text" and c is not source.dates.column]
     # A column with another value in most rows holds ids, as `strain` does in lists of sequences.
+    texts = [c for c in source.table.columns if c.kind == "text" and c is not source.dates.column]
     texts = [c for c in texts if len(c.values) <= max(len(c.codes) / 2, MOST_VARIANTS)]
-    named = [column for column in texts if column.says(names.VARIANT)]
-    texts = [column for column in texts if column not in source.taken and len(column.values) > 1]
-    numbers = count_columns.count_candidates(source)
-    is_long = source.cells is not None or (len(texts) == 1 and len(numbers) < 2)
-    return next(iter(named or (texts if is_long else ())), None)
-
-
-def _amounts(source: DatedRows, label: Column) -> NumberColumn | None:
-    """The counts of a long table; None if each row is one case."""
-    if source.cells is not None or source.keys.rows == "count":
-        return source.cells
-    table = source.table
-    found = [column for column in count_columns.count_candidates(source) if column is not label]
-    found = [column for column in found if not column.says(names.UNTYPED)] or found
-    plain = names.AMOUNT | names.CASES | {"sequences", "seqs"}
-    found = [column for column in found if column.says(plain)] or found
-    if len(found) > 1:
+    if named := [column for column in texts if column.says(names.VARIANT)]:
+        return max(named, key=lambda c: (len(c.values) > 1, c.says_only({"variant"})))
+    texts = [c for c in roles.free(source) if c in texts and len(roles.distinct(source, c)) > 1]
+    texts = [c for c in texts if not (roles.SITE.fits(c) or roles.LABORATORY.fits(c))]
+    numbers = [c for c in roles.numeric(source) if not c.says(names.SAMPLE_SIZE | names.RATE)]
+    if len(texts) > 1 and len(numbers) < 2:
         raise InputError(
-            f"the columns {listed(found)} could each hold the counts: name "
-            f"one 'count', or give {option('rows', 'count')} if each row is one case"
+            f"the columns {listed(texts)} could each name the variants: choose one with "
+            f"{option('variant_column')}"
         )
-    if not found and any(c.kind == "number" and names.is_rate(c.name) for c in table.columns):
-        raise InputError(_SHARES)
-    return source.numbers(found[0]) if found else None
+    return texts[0] if texts and len(numbers) < 2 else None
 
 
-def _by_rows(
-    source: DatedRows,
-    label: Column,
-    counts: NumberColumn | None,
-    wanted: list[str],
-    notes: list[str],
-) -> tuple[DatedRows, list[str], Floats]:
-    """The table without untyped rows, the variants, and each row's count under its variant."""
-    untyped = label.test(lambda cell: is_missing(cell) or names.says_only(cell, names.UNTYPED))
-    rows = source.rows[~untyped[source.rows]]
-    if len(rows) < len(source.rows):
-        left = label.present(source.rows[untyped[source.rows]])
-        notes.append(f"Left out, as no variants: {quoted_list(left)}.")
-    if not len(rows):
-        raise InputError(f"no row names a variant in {label}")
-    amounts = np.ones(len(rows)) if counts is None else samples.not_negative(counts, rows)[rows]
-    spelling: dict[str, str] = {}
-    spelled = [spelling.setdefault(fold(value).rstrip("."), value) for value in label.values]
-    sizes = dict.fromkeys(spelled, 0.0)
-    for code, size in enumerate(np.bincount(label.codes[rows], np.nan_to_num(amounts))):
-        sizes[spelled[code]] += size
-    for name in wanted:
-        if fold(name) not in spelling:
-            raise InputError(f"there is no variant {quoted(name)}. {suggestion(name, sizes)}")
-    titles = list(dict.fromkeys(spelling[fold(name)] for name in wanted))
-    present = [name for name, size in sizes.items() if size]
-    if not wanted:
-        largest = sorted(present, key=lambda name: -sizes[name])
-        largest = largest if len(largest) <= MOST_VARIANTS else largest[: MOST_VARIANTS - 1]
-        titles = [name for name in present if name in largest]
-    other = spelling.get(OTHER, OTHER)
-    if pooled := [quoted(name) for name in present if name not in titles and name != other]:
-        notes.append(f"Pooled as {quoted(other)}: {listed(pooled)}.")
-    titles = list(dict.fromkeys([*titles, other]))
-    index = {name: k for k, name in enumerate(titles)}
-    own = np.array([index.get(name, index[other]) for name in spelled])[label.codes[rows]]
-    values = np.zeros((len(rows), len(titles)))
-    values[np.arange(len(rows)), own] = amounts
-    notes.append(source.describe(f"variants from {label}"))
-    return source.only(rows), titles, values
+def _sizes(source: DatedRows, label: Column | None) -> list[Column]:
+    """The columns that may hold all the typed cases. All cases, or all tests, are not those."""
+    found = roles.SIZE.columns(source)
+    numbers = [c for c in roles.numeric(source) if c not in found]
+    if label is None:
+        found += [
+            c
+            for c in numbers
+            if c.says_only(_COUNTS - names.CASES - names.NEW) and len(numbers) > 1
+        ]
+    elif not numbers and source.cells is None:
+        return []
+    others = names.CASES | names.OTHER_EVENTS | (names.TESTS - {"samples"}) | {"population"}
+    found = [c for c in found if c.says({"sequenced", "typed"}) or not c.says(others)]
+    return [c for c in found if not c.says({"not"}) and c.name not in source.keys.count_columns]
 
 
-def _by_columns(
-    source: DatedRows, wanted: list[str], notes: list[str]
-) -> tuple[list[str], NumberColumn, Floats]:
-    """The variants of a table with a column for each, the numbers typed, and their counts."""
-    table = source.table
-    columns = every = [table.column(name) for name in dict.fromkeys(wanted)]
-    if not wanted:
-        every = count_columns.count_candidates(source)
-        columns = [column for column in every if not column.says(names.UNTYPED)]
-        typed = [c for c in columns if not c.says(names.CASES | names.OTHER_EVENTS)]
-        columns = typed if len(typed) > 1 else columns
-    if len(columns) < 2:
-        raise InputError(
-            "variants need the columns date, variant and count, or a column for each variant "
-            f"(there are {quoted_list(table.header, 12)})"
-        )
-    parts = [source.numbers(column) for column in columns]
-    values = np.array([samples.not_negative(part, source.rows)[source.rows] for part in parts])
-    if not wanted and (total := find_sums(values, subsets=False).total) is not None:
-        del parts[total], columns[total]
-        values = np.delete(values, total, axis=0)
-    notes.append(source.describe("there is a column for each variant"))
-    if unused := [column for column in every if column not in columns]:
-        notes.append(f"Not used: {listed(unused)}.")
-    sums = np.nansum([part.values for part in parts], axis=0)
-    counts = NumberColumn(columns[0], sums, np.zeros(len(sums), bool), parts=tuple(parts))
-    return [column.name for column in columns], counts, values.T
+def _amounts(
+    source: DatedRows, label: Column | None, sizes: list[Column], wanted: list[str]
+) -> list[NumberColumn]:
+    """The column of counts, or one for each variant; or none, if each row is one case."""
+    if source.cells is not None or (label is not None and source.keys.rows == "count"):
+        return [source.cells] if source.cells else []
+    numbers = [
+        c for c in roles.numeric(source, *sizes) if not c.says(names.SPREAD - {"low", "high"})
+    ]
+    found = [c for c in numbers if not names.is_rate(c.name) and not c.says(names.NOT_A_COUNT)]
+    if label is None:
+        found = [c for c in found if not c.says(names.SAMPLE_SIZE)]
+        typed = [c for c in found if not c.says(names.CASES | names.OTHER_EVENTS | names.TESTS)]
+        found = typed if len(typed) + len(sizes) > 1 and typed else found
+        found = [
+            *map(source.table.column, dict.fromkeys(wanted or source.keys.count_columns))
+        ] or found
+        if not (found := found or [c for c in numbers if names.is_rate(c.name)]):
+            raise InputError("variants need a column that names them, or a column for each variant")
+        return [samples.amounts(source, column, whole=True) for column in found]
+    named = [column for column in found if column.says(_COUNTS)]
+    own = [column for column in named if column.says(names.VARIANT)]
+    shares = [column for column in numbers if names.is_rate(column.name)]
+    pairs = np.column_stack([source.dates.days.view(np.int64), label.codes])[source.rows]
+    is_list = len(set(np.unique(pairs, axis=0, return_counts=True)[1])) > 2
+    if not (named or shares or source.keys.count_columns) and (is_list or not found):
+        return []
+    column = roles.the_column(source, "counts", own, named, found, shares)
+    return [samples.amounts(source, column, whole=True)]

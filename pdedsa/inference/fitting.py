@@ -108,13 +108,14 @@ def fit_problem(problem: Problem, seed: int | None, **running: Any) -> Fit:
     refusals.refuse_checkpoint(problem, running.get("checkpoint"), running.get("resume", False))
     if isinstance(problem.data, Cases):
         _refuse_too_few(problem.data)
-    problem = with_delay_prior(problem).as_it_stood()
+    problem, notes = with_delay_prior(problem).as_it_stood(), problem.table_notes
     result = sampled(problem, seed, **running)
     found = (*general_warnings(result), *result.warnings, *result.cases.warnings)
     return replace(
         result,
         warnings=tuple(dict.fromkeys(found)),
-        assumptions=(*result.assumptions, *problem.assumptions),
+        assumptions=tuple(dict.fromkeys((*result.assumptions, *problem.assumptions))),
+        table_notes=notes,
         call=problem.call(result.seed),
     )
 

@@ -27,6 +27,7 @@ from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.effects import Effects, Steps
 from pdedsa.process.parts import Part, Stage
 from pdedsa.tables.days import as_date
+from pdedsa.tables.keys import names_a_file
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -96,7 +97,7 @@ def _dates(name: str, value: Any) -> tuple[Any, ...]:
 
 
 def _doses(table: Any) -> Doses:
-    if isinstance(table, str | os.PathLike) or hasattr(table, "columns"):
+    if names_a_file(table) or hasattr(table, "columns"):
         return read_doses(table)
     if not isinstance(table, Doses):
         raise InputError("vaccinations takes a table of doses, or what read_doses returns")

@@ -16,6 +16,7 @@ from pdedsa.inference.model_kinds import ModelKind, kind_of, stated_model, surve
 from pdedsa.inference.options import OPTIONS, Needs, spelt
 from pdedsa.model import InitialSusceptible, Model, Uniform, Vaccination, diseases
 from pdedsa.model.parts.base import ByGroup
+from pdedsa.model.parts.immunity import dose_notes
 from pdedsa.model.varying import Varying
 from pdedsa.observation.cases import Surveillance
 from pdedsa.observation.levels import takes_delay
@@ -116,6 +117,18 @@ class Problem:
     def needs_all_days(self) -> bool:
         """Whether a fit of only the last weeks would move day 0, or forget who was infected."""
         return self.kind.needs_all_days(self.data)
+
+    @property
+    def table_notes(self) -> tuple[str, ...]:
+        """How each table was read, but for the first signal's."""
+        streams = [*self.data.items()][1:] if isinstance(self.data, Streams) else []
+        tables = [
+            *((name, x.data) for name, x in streams),
+            *((x.name, x.stated) for x in self.terms),
+        ]
+        notes = [f"For {name}: {note}" for name, x in tables for note in getattr(x, "notes", ())]
+        groups = self.model.groups.notes if self.model.groups else ()
+        return (*notes, *dose_notes(self.model.vaccination), *groups)
 
     def terms_on(self, stage: Stage) -> list[Term]:
         return [term for term in self.terms if term.acts_on == stage]

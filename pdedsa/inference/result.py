@@ -131,6 +131,7 @@ class Fit(Saved):
             otherwise of the posterior mean.
         warnings: sentences that say why the result may mislead.
         assumptions: sentences that say what was taken as given.
+        table_notes: how each table was read. Those of the first signal are in `cases.notes`.
 
     >>> import pdedsa
     >>> fit = pdedsa.fit([round(50 * 1.05**day) for day in range(42)], generation=(5, 2), seed=1)
@@ -175,6 +176,7 @@ class Fit(Saved):
     rmse: float | None = None
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    table_notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         shapes = {np.shape(values) for values in self.draws.values()}

@@ -5,109 +5,88 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.data.groups import FIVE_YEARS, Matrix, read_contacts, read_people
 from pdedsa.errors import InputError, suggestion
-from pdedsa.model.parts.base import FilePath, is_list, people_by_group
+from pdedsa.model.parts.base import is_list, people_by_group
 from pdedsa.model.priors import NOT_NEGATIVE, number
-from pdedsa.model.tables import CellRow, as_number, read_rows
 from pdedsa.tables.ages import AgeGroup, age_label, check_disjoint, recover_age_groups
-from pdedsa.tables.table import naming
-from pdedsa.tables.text import fold, is_missing, listed, quoted
+from pdedsa.tables.keys import names_a_file
+from pdedsa.tables.text import fold, listed, quoted
 
 NOTED_MISMATCH = 0.005  # a smaller want of reciprocity is rounding
 SINGLE_YEARS = range(70, 112)  # so many rows with no names are single years of age
-FIVE_YEARS = range(15, 22)  # and so many are bands of five years
+CLEARLY = 4  # times nearer to reciprocal: a matrix is then read in that other way
+TINY, HUGE = 0.02, 2000  # no one has fewer contacts a day, or more
 _INTERVAL = re.compile(r"\[(\d+) ?, ?(\d+|inf) ?[)\]]", re.IGNORECASE)
-_PEOPLE = re.compile(r"pop|people|residents|inhabitants", re.IGNORECASE)
-_GROUP = re.compile(r"\bage|group|band|name", re.IGNORECASE)
 _FROM_R = re.compile(r"X\.?\d")  # what R makes of a column's name that starts with a digit
-_PLACEHOLDER = re.compile(r"(x|v|col(umn)? ?)?\d*", re.IGNORECASE)
-
-
-class Matrix(NamedTuple):
-    values: Floats
-    names: list[str] | None
-    source: str = "groups.contacts"
 
 
 def matched(
-    population: Any, contacts: Any, bands: Sequence[str] | None, census: Any
+    population: Any,
+    contacts: Any,
+    bands: Sequence[str] | None,
+    census: Any,
+    reciprocal: bool = True,
 ) -> tuple[dict[str, float], Floats, list[str]]:
-    """The people in each group, their reciprocal matrix, and notes."""
-    people = _people(population, "groups.population")
-    finest = people if census is None else _people(census, "groups.census")
-    matrix, notes = _matrix(contacts), list[str]()
-    order = _order(matrix, list(people))
+    """The people in each group, their matrix, and notes. Unless `reciprocal`, it is not mended."""
+    notes, read = list[str](), list[str]()
+    people = _people(population, "groups.population", read)
+    finest = people if census is None else _people(census, "groups.census", read)
+    matrix = _matrix(contacts)
+    order, sizes = _order(matrix, list(people)), np.array([*people.values()])
     if order is not None:
         matrix = matrix._replace(values=matrix.values[np.ix_(order, order)], names=list(people))
     if bands is not None:
         if not is_list(bands) or not len(bands):
             raise InputError('groups.bands must be a list of age bands, such as ["0-19", "20+"].')
         names = [str(band) for band in bands]
-        sizes = people_within(_ages(names, "groups.bands"), people, "groups.population")
-        people = dict(zip(names, sizes.tolist(), strict=True))
+        within = people_within(_ages(names, "groups.bands"), people, "groups.population")
+        people = dict(zip(names, within.tolist(), strict=True))
     if empty := [name for name, size in people.items() if not size > 0]:
         raise InputError(f"groups.population has no people in the group {quoted(empty[0])}.")
-    values = matrix.values
-    if order is None or bands is not None:
-        values = _pooled(matrix, list(people), finest, notes)
-    return people, _reciprocal(values, people, notes), notes
+    if is_pooled := order is None or bands is not None:
+        own = _own_bands(matrix, list(people), notes)
+        sizes = people_within(own, finest, "groups.census")
+    if matrix.transposed is not None:
+        matrix = matrix._replace(values=matrix.values.T if matrix.transposed else matrix.values)
+    elif matrix.notes and reciprocal:  # it is from a table
+        matrix = matrix._replace(values=_per_person(matrix.values, sizes, notes))
+    values = _pooled(matrix, own, list(people), finest, notes) if is_pooled else matrix.values
+    values = _reciprocal(values, people, notes) if reciprocal else values
+    return people, values, [*notes, *read, *(f"Contacts: {note}" for note in matrix.notes)]
 
 
-def _people(given: Any, name: str) -> dict[str, float]:
-    if isinstance(given, str | os.PathLike):
-        return read_population(given)
-    return dict(people_by_group(name, given, '{"young": 9e6, "old": 3e6}, or a file'))
+def _is_table(given: Any) -> bool:
+    return names_a_file(given) or hasattr(given, "columns")
 
 
-def read_population(path: FilePath) -> dict[str, float]:
-    """A file with a column of names and one of people, or the same in two rows."""
-    with naming(path):
-        rows = read_rows(path)
-        if len(rows) == 2 and all(as_number(x, whole=True) is not None for x in rows[1].cells):
-            return {name: rows[1].number(k, whole=True) for k, name in enumerate(rows[0].cells)}
-        people: dict[str, float] = {}
-        name, size = 0, 1
-        if all(as_number(cell, whole=True) is None for cell in rows[0].cells[1:]):
-            name, size = _population_columns(rows.pop(0).cells)
-        for row in rows:
-            group = row.cells[name] if name < len(row.cells) else ""
-            if not group or group in people:
-                problem = f"{quoted(group)} is given twice" if group else "the group has no name"
-                raise InputError(f"line {row.line}: {problem}")
-            people[group] = row.number(size, whole=True)
-        if not people:
-            raise InputError("there are no groups below the header")
-        return people
-
-
-def _population_columns(header: list[str]) -> tuple[int, int]:
-    """Those of the groups' names and of their people."""
-    sizes = [k for k, name in enumerate(header) if _PEOPLE.search(name)]
-    if len(sizes) != 1 and len(header) > 2:
-        raise InputError("which column holds the populations? Name it 'population'")
-    size = sizes[0] if len(sizes) == 1 else 1
-    others = [k for k, name in enumerate(header) if k != size and (name or len(header) == 2)]
-    named = [k for k in others if _GROUP.search(header[k])]
-    return (named or others or [0])[0], size
+def _people(given: Any, name: str, notes: list[str]) -> dict[str, float]:
+    if not _is_table(given):
+        return dict(people_by_group(name, given, '{"young": 9e6, "old": 3e6}, or a file'))
+    people, said = read_people(given)
+    notes += [f"{name.removeprefix('groups.').title()}: {note}" for note in said]
+    return people
 
 
 def _matrix(given: Any) -> Matrix:
-    if isinstance(given, str | os.PathLike):
-        with naming(given):
-            return _read_matrix(read_rows(given))._replace(source=str(given))
-    names = None
-    if hasattr(given, "columns"):  # a data frame
-        rows, columns = ([str(x) for x in axis] for axis in (given.index, given.columns))
-        if not all(_PLACEHOLDER.fullmatch(name) for name in columns):
-            names = columns
-            if sorted(rows) == sorted(columns):
-                given = given.iloc[[rows.index(name) for name in columns]]
-        given = given.to_numpy()
+    if _is_table(given):
+        matrix = read_contacts(given)
+        matrix = (
+            matrix._replace(source=str(given)) if isinstance(given, str | os.PathLike) else matrix
+        )
+        down, across = matrix.names or [], matrix.columns
+        if across and (order := _order(Matrix(matrix.values, across), down)):
+            return matrix._replace(values=matrix.values[:, order])
+        if across and not all(map(_FROM_R.match, across)):
+            raise InputError(
+                f"{matrix.source}: the columns ({listed(across)}) are not the rows ({listed(down)})"
+            )
+        return matrix
     if not (isinstance(given, list | tuple | np.ndarray) and np.iterable(given) and len(given)):
         raise InputError("groups.contacts must be a list of rows, or a file.")
     values = []
@@ -119,65 +98,44 @@ def _matrix(given: Any) -> Matrix:
             )
         place = f"groups.contacts at row {i}, column"
         values.append([number(f"{place} {j}", x, NOT_NEGATIVE) for j, x in enumerate(row, 1)])
-    return Matrix(np.array(values), names)
+    return Matrix(np.array(values), None)
 
 
-def _read_matrix(rows: list[CellRow]) -> Matrix:
-    """With or without a header and a column of names, or a long table of pairs."""
-    header, body = rows[0], rows[1:]
-    makers = len({row.cells[0] for row in body})
-    if len(header.cells) == 3 and len(rows) > 3 and 1 < makers <= (len(rows) + 1) // 2:
-        return _read_pairs(body if as_number(header.cells[2]) is None else rows)
-    width = len(rows[-1].cells)
-    words = [cell for cell in header.cells[1:] if as_number(cell) is None and not is_missing(cell)]
-    titled = words or not header.cells[0]
-    cornered = as_number(header.cells[0]) is None and len(rows) == width
-    if not (titled or cornered or (len(rows) == width + 1 and _counts_up(header.cells))):
-        body = rows
-    size = len(body)
-    named = as_number(rows[-1].cells[0]) is None or (width == size + 1 and body is not rows)
-    for row in body:
-        if len(row.cells) != size + named:
-            raise InputError(
-                f"a contact matrix must be square, but this has {size} rows, and line {row.line} "
-                f"has {len(row.cells) - named} values"
-            )
-    if not size:
-        raise InputError("there are no contacts below the header")
-    values = np.array([[row.number(k + named) for k in range(size)] for row in body])
-    down = [row.cells[0] for row in body] if named else None
-    across = None if body is rows else header.cells[-size:]
-    down, across = (None if x is None or _unnamed(x) else x for x in (down, across))
-    if down and across:
-        order = _order(Matrix(values, across), down)
-        if order is None and not all(map(_FROM_R.match, across)):
-            raise InputError(f"the columns ({listed(across)}) are not the rows ({listed(down)})")
-        values = values if order is None else values[:, order]
-    return Matrix(values, down or across)
+def _per_person(matrix: Floats, sizes: Floats, notes: list[str]) -> Floats:
+    """The contacts of one person of each row, by the reading that makes them reciprocal."""
 
+    def mismatch(values: Floats) -> float:
+        totals = sizes[:, None] * values * (1 - np.eye(len(sizes)))
+        return float(np.abs(totals - totals.T).sum() / max(totals.sum(), 1e-300))
 
-def _counts_up(cells: list[str]) -> bool:
-    return all(map(str.isdigit, cells)) and bool((np.diff([int(x) for x in cells]) > 0).all())
-
-
-def _unnamed(labels: list[str]) -> bool:
-    """Whether they only number the rows or columns, as 1, 2, 3 or V1, V2, V3 do."""
-    if not all(_PLACEHOLDER.fullmatch(label) for label in labels):
-        return False
-    numbers = [int(re.sub(r"\D", "", label) or 0) for label in labels]
-    return bool((np.diff(numbers) == 1).all())
-
-
-def _read_pairs(rows: list[CellRow]) -> Matrix:
-    names = list(dict.fromkeys(cell for row in rows for cell in row.cells[:2]))
-    values = np.full((len(names), len(names)), np.nan)
-    for row in rows:
-        contacts = row.number(2)
-        values[names.index(row.cells[0]), names.index(row.cells[1])] = contacts
-    if np.isnan(values).any():
-        maker, other = np.argwhere(np.isnan(values))[0]
-        raise InputError(f"no line has the contacts of {names[maker]} with {names[other]}")
-    return Matrix(values, None if _unnamed(names) else names)
+    most, is_symmetric = matrix.sum(axis=1).max(), np.allclose(matrix, matrix.T, 1e-3, 0)
+    readings = {"listed with a column for those who make them, so they were transposed": matrix.T}
+    if most < TINY:
+        readings["per head of the other group, so they were multiplied by its people"] = (
+            matrix * sizes
+        )
+    elif most > HUGE and sizes.all():
+        readings["those of whole groups, so they were divided by the people"] = (
+            matrix / sizes[:, None]
+        )
+    best = min(readings, key=lambda how: mismatch(readings[how]))
+    before, after = mismatch(matrix), mismatch(readings[best])
+    is_clear = after < before / CLEARLY and (len(sizes) > 2 or after < NOTED_MISMATCH)
+    if before > NOTED_MISMATCH and is_clear:
+        notes.append(
+            f"Reciprocity shows that the contacts are {best}. To take them as they stand, give "
+            "transposed = false beside their file."
+        )
+        return readings[best]
+    if before > 0.1 and is_symmetric:
+        notes.append(
+            "The contacts are symmetric, though the groups differ in size. They are read as those "
+            "of one person. If they are per head of the other group, multiply each column by its "
+            "people."
+        )
+    elif before > 0.1 and after < before / 1.5:
+        notes.append("The contacts would be nearer to reciprocal with transposed = true.")
+    return matrix
 
 
 def _order(matrix: Matrix, names: list[str]) -> list[int] | None:
@@ -253,9 +211,14 @@ def _own_bands(matrix: Matrix, names: list[str], notes: list[str]) -> list[AgeGr
     )
 
 
-def _pooled(matrix: Matrix, names: list[str], census: dict[str, float], notes: list[str]) -> Floats:
+def _pooled(
+    matrix: Matrix,
+    own: list[AgeGroup],
+    names: list[str],
+    census: dict[str, float],
+    notes: list[str],
+) -> Floats:
     """Rows are averaged by population, and columns added. A band that is cut is shared out."""
-    own = _own_bands(matrix, names, notes)
     wanted = _ages(names, "groups.population")
     borders = sorted({age for band in (*own, *wanted) for age in band})
     pieces = list(itertools.pairwise(borders))

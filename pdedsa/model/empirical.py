@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
+from pdedsa.data.groups import numbers_in
 from pdedsa.errors import InputError
 from pdedsa.model.durations import Tabulated, of_ages
 from pdedsa.model.parts.base import FilePath, is_list
 from pdedsa.model.priors import NOT_NEGATIVE, number
-from pdedsa.model.tables import as_number, read_rows
-from pdedsa.tables.table import naming
+from pdedsa.tables import reader, roles
+from pdedsa.tables.wanted import WantedRows
 
 LONGEST_DAYS = 3650
 SLACK = 0.1  # by which probabilities may miss a sum of 1, through rounding or a cut tail
@@ -63,24 +64,22 @@ class Empirical(Tabulated):
     @classmethod
     def read(cls, path: FilePath) -> "Empirical":
         """The table in a file with the columns `day,probability`. Days left out have no chance."""
-        with naming(path):
-            rows = read_rows(path)
-            header = rows.pop(0).cells if as_number(rows[0].cells[-1]) is None else []
-            names = [name.casefold() for name in header]
-            if {"day", "probability"} <= set(names):
-                columns = names.index("day"), names.index("probability")
-            elif all(len(row.cells) <= 2 for row in rows) and len(header) in (0, 2):
-                columns = 0, 1
-            else:
+        kind = reader.TableKind(None, reader.UNDATED_KEYS, rows=WantedRows)
+        return reader.read(kind, path, cls._of_rows, {})
+
+    @classmethod
+    def _of_rows(cls, source: WantedRows) -> "Empirical":
+        columns = [x for x in roles.free(source) if x.kind != "missing"]
+        days, chances = source.table.find("day"), source.table.find("probability")
+        if days is None or chances is None:
+            if len(columns) != 2:
                 raise InputError("a table of a duration needs the columns day and probability")
-            table: dict[Any, float] = {}
-            for row in rows:
-                day, chance = map(row.number, columns)
-                if day in table or day != int(day):
-                    problem = "is given twice" if day in table else "is not a whole number"
-                    raise InputError(f"line {row.line}: day {day:g} {problem}")
-                table[int(day)] = chance
-            return cls(table)
+            days, chances = columns
+        day = numbers_in(source, days)
+        days.refuse(source.rows, day % 1 > 0, "is not a whole number")
+        roles.refuse_repeats(source, day.astype(int), "day", days, chances)
+        scale = np.where(chances.test(lambda cell: cell.endswith("%"))[source.rows], 100, 1)
+        return cls(dict(zip(map(int, day), numbers_in(source, chances) / scale, strict=True)))
 
     def __repr__(self) -> str:
         return f"<Empirical: mean {self.mean:.3g}, sd {self.sd:.3g}, to day {len(self._table) - 1}>"

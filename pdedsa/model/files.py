@@ -32,6 +32,7 @@ from pdedsa.model.priors import (
     Uniform,
     refused_as,
 )
+from pdedsa.tables.keys import KeyedFile, names_a_file
 from pdedsa.tables.text import decoded
 
 LARGEST_FILE = 1 << 20
@@ -74,7 +75,7 @@ def check_keys(table: Any, place: str, known: Iterable[str]) -> None:
 
 
 def read_duration(table: Any, name: str, folder: Path | None = None) -> Duration:
-    if isinstance(table, str):
+    if names_a_file(table):
         return Empirical.read(_beside(table, name, folder, "a table with a family"))
     if isinstance(table, dict) and table.get("family") == "empirical":
         check_keys(table, f"[{name}]", ("family", "probabilities"))
@@ -123,16 +124,21 @@ def _read_field(value: Any, name: str, kind: FieldKind, folder: Path | None) -> 
     if name in ("constraints", "start_date"):
         return value
     if name in _TABLES:
-        return _beside(value, name, folder, "a table") if isinstance(value, str) else value
+        return _beside(value, name, folder, "a table") if names_a_file(value) else value
 
     def one(value: Any, place: str) -> Any:
-        if name == "vaccination.uptake" and isinstance(value, str) and value != "paper":
+        if name == "vaccination.uptake" and names_a_file(value) and value != "paper":
             return _beside(value, place, folder, 'a number, "paper"', "a file of doses")
         return read_value(value, place)
 
     if kind.by_group and isinstance(value, list):
         return [one(x, f"{name}[{k}]") for k, x in enumerate(value)]
-    if kind.by_group and isinstance(value, dict) and _is_by_group(value):
+    if (
+        kind.by_group
+        and isinstance(value, dict)
+        and _is_by_group(value)
+        and not names_a_file(value)
+    ):
         return {group: one(x, f"{name}[{group}]") for group, x in value.items()}
     return one(value, name)
 
@@ -145,14 +151,14 @@ def _is_by_group(table: dict[str, Any]) -> bool:
     return "scipy" not in table and not set(table) <= set(_PRIORS)
 
 
-def _beside(file: str, name: str, folder: Path | None, inline: str, what: str = "a file") -> Path:
-    """A file that the model file names."""
-    if folder is None or not os.path.isfile(folder / file):
-        raise InputError(
-            f"{name} must be {inline} or {what}, "
-            f"but there is no file {str((folder or Path()) / file)!r}."
-        )
-    return folder / file
+def _beside(
+    given: Any, name: str, folder: Path | None, inline: str, what: str = "a file"
+) -> KeyedFile:
+    """A file that the model file names, with any reading keys."""
+    file = KeyedFile.of(given, name.replace("[", ".").rstrip("]"), folder or Path())
+    if folder is None or not os.path.isfile(file):
+        raise InputError(f"{name} must be {inline} or {what}, but there is no file {file.path!r}.")
+    return file
 
 
 def read_value(value: Any, name: str) -> Any:

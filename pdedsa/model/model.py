@@ -32,7 +32,7 @@ from pdedsa.model.parts import (
     takes,
 )
 from pdedsa.model.parts.base import Statement, check_groups
-from pdedsa.model.parts.immunity import reaches_anyone
+from pdedsa.model.parts.immunity import dose_notes, reaches_anyone
 from pdedsa.model.priors import POSITIVE, Distribution, NumberOrPrior, Omitted, refused_as
 from pdedsa.model.quadrature import AgeDensity
 from pdedsa.model.unvaccinated import depends_on_age
@@ -173,7 +173,7 @@ class Model(Statement):
                 "The generation interval is counted from the end of the latent period. If it was "
                 "measured from infection, leave the latent period out.",
             )
-        return notes
+        return notes + dose_notes(self.vaccination)
 
     def sample(self, draws: int, seed: int | None = None) -> Batch:
         """So many `draws` from the priors that meet the constraints. A `seed` repeats them."""

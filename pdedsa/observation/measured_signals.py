@@ -16,6 +16,7 @@ from pdedsa.model import LogNormal
 from pdedsa.observation import weekdays
 from pdedsa.observation.cases import FEWEST_ROWS, Screened, Surveillance
 from pdedsa.observation.delay import Stay
+from pdedsa.observation.laboratories import Laboratories
 from pdedsa.observation.measured import Census, Concentration, Measured, Positives, Proportion, Rate
 from pdedsa.observation.signal import Signal
 from pdedsa.process.parts import Part
@@ -134,7 +135,11 @@ def measured_signal(
         series.counts,
         used,
         trend=trend,
-        reporting=(weekdays.Weekdays.of(series, used, has_weekdays), *dilution),
+        reporting=(
+            weekdays.Weekdays.of(series, used, has_weekdays),
+            *dilution,
+            *Laboratories.of(data),
+        ),
         noise=make_noise(data, series, stay, prior=prior, used=used, outlying=stated.outlying),
         kind=kind,
         sums=False,

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, read_cases, read_measurements
-from pdedsa.data.series import NoValues
 from pdedsa.data.signal_kinds import MEASURING
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.diseases import read_interval
 from pdedsa.observation.streams import Stream, Streams, about, require_few_signals
-from pdedsa.tables.keys import Reading, ReadingKeys
+from pdedsa.tables.keys import KeyedFile, Reading, ReadingKeys
 from pdedsa.tables.table import TableLike, read_table
 
 Stated = str | os.PathLike[str] | Mapping[str, Stream | Mapping[str, Any]]
@@ -128,7 +127,7 @@ class _SignalReader:
         if isinstance(table, Stream):
             if table.data is not None or not is_first:
                 return table
-            return dataclasses.replace(table, data=self._data({"kind": table.kind}, is_first))
+            return dataclasses.replace(table, data=self._data(name, {"kind": table.kind}, is_first))
         if not isinstance(table, Mapping):
             raise InputError(f"it must be a table, like [signals.{name}], and not {table!r}.")
         table = {str(key).replace("-", "_"): value for key, value in table.items()}
@@ -142,7 +141,7 @@ class _SignalReader:
             for key in table.keys() - set(_STATED):
                 raise InputError(f"{key} says how to read a column or a file, and it names none.")
             return stream
-        data = self._data(table, is_first)
+        data = self._data(name, table, is_first)
         is_named = name in ("cases", getattr(data, "label", None)) or "count_column" in self.reading
         if stream.share and (stream.kind or "counts") == "counts" and not (names_data or is_named):
             raise InputError(
@@ -158,13 +157,20 @@ class _SignalReader:
             return files.read_duration(value, key)
         return files.read_value(value, key) if key in ("delay", "stay", "share", "noise") else value
 
-    def _data(self, table: Mapping[str, Any], is_first: bool) -> Any:
+    def _data(self, name: str, table: Mapping[str, Any], is_first: bool) -> Any:
         kind, column = table.get("kind") or "counts", table.get("column", table.get("count_column"))
         if not isinstance(table.get("file", ""), str | os.PathLike):
             raise InputError(f"file takes a path, not {table['file']!r}.")
         path = self.folder / Path(table["file"]).expanduser() if "file" in table else self.path
         if path is None:
             raise InputError("it names no file, and there is no file or data frame of cases.")
+        is_own = not is_first or table.keys() & {"file", *_READING}  # so no flag reaches it
+        if is_own and isinstance(path, str | os.PathLike):
+            keys = path.keys if isinstance(path, KeyedFile) else {}
+            own = {"where": table["where"]} if "where" in table else {}
+            path = KeyedFile(
+                os.fspath(path), {**keys, **own}, f"[signals.{name}]", "with the others"
+            )
         reading = self._inherited(table, path, is_first)
         column = reading.get("count_column") if column is None else column
         reading |= {key: table[key] for key in _READING if key in table}
@@ -185,7 +191,8 @@ class _SignalReader:
             del reading[key]
         if isinstance(column, list):
             raise InputError(f"the kind {kind} takes one column.")
-        return self._measurements(path, kind, column, measuring | reading)
+        reading["by"] = self.by
+        return read_measurements(path, kind, column, **measuring | reading)
 
     def _inherited(self, table: Mapping[str, Any], path: Any, is_first: bool) -> dict[str, Any]:
         if "file" not in table:
@@ -196,21 +203,3 @@ class _SignalReader:
             where = {k: x for k, x in self.reading["where"].items() if own.find(k)}
             reading["where"] = where or None
         return reading
-
-    def _measurements(self, path: Any, kind: str, column: Any, given: dict[str, Any]) -> Any:
-        if self.by is None:
-            return read_measurements(path, kind, column, **given)
-        table = read_table(path, sheet=given.get("sheet"), encoding=given.get("encoding"))
-        found, failure, where = {}, None, dict(given.pop("where", None) or {})
-        wanted = where.get(self.by, table.column(self.by).values)
-        for place in [wanted] if isinstance(wanted, str) else filter(None, wanted):
-            try:
-                own = where | {self.by: place}
-                found[place] = read_measurements(path, kind, column, where=own, **given)
-            except NoValues as error:
-                failure = error
-            except InputError as error:
-                raise InputError(f"for {place!r}, {error}") from None
-        if not found:
-            raise failure or InputError(f"the column {self.by!r} names no place.")
-        return found

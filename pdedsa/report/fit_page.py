@@ -25,6 +25,7 @@ from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels, fit_labels
 from pdedsa.report.page import Block, Bullets, Code, Link, Page, Section, TextTable, fragment
 from pdedsa.report.tables import DataTable, Sheet
+from pdedsa.tables.names import unit_of
 from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def fit_page(fit: Fit, labels: Labels, command: str | None, more: Sequence[Secti
         Section("parameters", "The model's numbers", parameters.section(fit, labels)),
         Section("checks", "Does the model match the counts?", _checks(fit)),
         Section("assumptions", "What was assumed", _assumed(fit)),
-        Section("data", "How the data were read", [Bullets(fit.cases.notes)]),
+        Section("data", "How the data were read", [Bullets(_as_read(fit, labels))]),
         Section("warnings", "Warnings", _warnings(fit)),
         Section("reproduce", "How to reproduce this", _reproduce(fit, command)),
     ]
@@ -158,8 +159,15 @@ def _checks(fit: Fit) -> Iterator[Block]:
         yield TextTable(["Feature", "Real", "Simulated", "In range?"], rows)
 
 
+def _as_read(fit: Fit, labels: Labels) -> list[str]:
+    """The reader knew what is counted only from the name of a column."""
+    total, noun = f"{fit.cases.total:,.0f}", unit_of(fit.cases.label)
+    notes = (x.replace(f"{total} {noun}", f"{total} {labels.unit}") for x in fit.cases.notes)
+    return [*notes, *fit.table_notes]
+
+
 def _assumed(fit: Fit) -> Iterator[Block]:
-    yield Bullets(fit.assumptions)
+    yield Bullets([x for x in fit.assumptions if x not in fit.table_notes])
     if own_priors(fit.model):
         yield "The model in full, with its priors:"
         parts = {x.name: getattr(fit.model, x.name) for x in dataclasses.fields(fit.model)}

@@ -15,6 +15,7 @@ OLDEST = 150
 
 _FILLER = re.compile(
     r"(?<![a-z])(aged?s?|groups?|years?|yrs?|y|old|of|first|doses?|vaccinated|cum|cumulative|new"
+    r"|vaccinations?|people|todate"
     r"|anni|ans|jahre|a[ñn]os)(?![a-z])"
 )
 _RANGE = re.compile(r"([0-9]{1,3}) ?(?:[-–—‑−]|to|bis|a|à| ) ?([0-9]{1,3})")

@@ -225,14 +225,21 @@ class KeyedFile:
 
     def advising(self, message: str, example: Mapping[str, Any]) -> str:
         """A refusal that names keys, with where they go."""
-        keys = joined(self.keys, example)
-        if str(self.name).startswith("["):
-            line = "\n  ".join(f"{name} = {in_toml(keys[name])}" for name in example)
-            line = f"under {self.name}" + f":\n  {line}" * bool(example)
+        keys = {k: x for k, x in joined(self.keys, example).items() if k != "place"}
+        table, dot, key = str(self.name).rpartition(".")
+        if table.startswith("["):
+            where, lines = f"under {self.name}", [f"{k} = {in_toml(keys[k])}" for k in example]
         else:
             line = in_toml({"file": self.typed} | keys)
-            line = f"like this:\n  {self.name} = {line if example else line[:-2] + ', ... }'}"
-        return f"{message.rstrip('.')}.\nThis table's keys go {self.home}, {line}"
+            where, lines = f"under [{table}]" * bool(dot), [f"{key} = {line}"]
+            lines = lines if example else [f"{key} = {line[:-2]}, ... }}"]
+        said = f"Its keys go {self.home} {where}".strip() + ":" * bool(lines)
+        return "\n  ".join([f"{message.rstrip('.')}.\n{said}", *lines])
+
+
+def names_a_file(value: object) -> bool:
+    """Whether it is a path, or a table with one as its `file`."""
+    return isinstance(value.get("file") if isinstance(value, Mapping) else value, str | os.PathLike)
 
 
 class Choice(InputError):

@@ -40,7 +40,14 @@ DOSES = _vocabulary(
     "doses dose vaccinations vaccinated vaccines administered dosi dosis impfungen "
     "erstimpfungen somministrazioni"
 )
-LATER_DOSES = _vocabulary("second 2 third 3 booster boosters fully complete completed seconda")
+FIRST_DOSE = _vocabulary(
+    "first one single initiated started prima primera primeira premiere erst erstimpfungen"
+)
+LATER_DOSES = _vocabulary(
+    "second 2 third 3 fourth two booster boosters additional fully full complete completed seconda "
+    "segunda zweitimpfungen"
+)
+PRODUCT = _vocabulary("vaccine product manufacturer brand impfstoff fornitore forn vacuna vaccin")
 AMOUNT = _vocabulary("count counts value n number total new daily freq frequency anzahl")
 NEW = _vocabulary("new daily weekly nuovi nuevos novos nouveaux neue neu nieuwe")
 HOLIDAY = _vocabulary("holiday holidays feiertag festivo ferie")
@@ -91,21 +98,25 @@ CONCENTRATION = _vocabulary("concentration conc copies gc rna flowpop viruslast 
 COUNTED_PER = _vocabulary("date county region state place")  # "cases per region" is no rate
 # An amount that allows for the flow already, and so has a unit of its own.
 NORMALISED = _vocabulary(
-    "flowpop flow normalized normalised norm load loads viruslast person capita inhabitants "
+    "flowpop flow normalized normalised norm load loads person capita inhabitants "
     "inhabitant day pmmov mic ratio 100000"
 )
 UNIT = _vocabulary("unit units uom einheit unidad unite eenheid")
 BARE = _vocabulary("value values observation observed val data result count counts n wert valor")
 SITE = _vocabulary(
     "place location area region state province county district fips city town municipality "
-    "jurisdiction country nation geography geo site plant wwtp wrrf sewershed catchment station "
-    "facility rwzi standort klaranlage bundesland"
+    "jurisdiction country countryname nation geography geo site plant wwtp wrrf "
+    "sewershed catchment station facility rwzi standort klaranlage bundesland"
 )
 LABORATORY = _vocabulary("lab labs laboratory labor labo method methods protocol assay")
 PATHOGEN = _vocabulary("pathogen disease virus organism gene typ erreger analyte")
 DOSE_NUMBER = _vocabulary("dose dosis dosi impfserie impfschutz")
 COUNT = _vocabulary("count counts n freq frequency anzahl cases")
-SAMPLE_SIZE = _vocabulary("size denominator total sequenced typed tested all")
+SAMPLE_SIZE = _vocabulary("size denominator total totals sequenced typed samples all")
+SPREAD = _vocabulary(
+    "sd se std stdev stddev deviation error variance lower upper low high lo hi ci min max"
+)
+CYCLES = _vocabulary("ct cq")
 CALENDAR = YEAR | MONTH | WEEK | DAY | EPI_WEEK | ISO_WEEK | SEASON | {"weekday", "dow"}
 # A unit, and how the words that imply it begin.
 _UNITS = {

@@ -12,6 +12,7 @@ from pdedsa.tables.keys import (
     Reading,
     ReadingKeys,
     joined,
+    names_a_file,
     with_all_choices,
     with_example,
 )
@@ -44,7 +45,7 @@ def read(kind: TableKind, path: Any, build: Callable[..., T], keywords: Mapping[
     `keywords` are reading keys, the kind's own, and `place`: conditions that choose rows where the
     table has their columns. A table like `{"file": ..., "where": ...}` brings keys of its own.
     """
-    path = KeyedFile.of(path) if isinstance(path, Mapping) and "file" in path else path
+    path = KeyedFile.of(path) if isinstance(path, Mapping) and names_a_file(path) else path
     stated = path.stated if isinstance(path, Table) else path
     stated = stated if isinstance(stated, KeyedFile) else None
     given = joined(
@@ -68,7 +69,8 @@ def read(kind: TableKind, path: Any, build: Callable[..., T], keywords: Mapping[
             raise
 
     in_file = stated if stated and stated.name else None
-    with naming(path), as_keys() if in_file else contextlib.nullcontext([]) as advised:
+    wording: Any = as_keys() if in_file else contextlib.nullcontext([])
+    with naming(path), wording as advised:
         for name in given.keys() - known:
             raise InputError(f"there is no key {name!r} for this table. {suggestion(name, known)}")
         try:

@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats
-from pdedsa.errors import option
+from pdedsa._typing import Floats, Ints
+from pdedsa.errors import InputError, option
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.keys import Choice
-from pdedsa.tables.text import fold, is_missing, listed, quoted_list
+from pdedsa.tables.text import fold, is_everything, is_missing, listed, quoted_list
 from pdedsa.tables.wanted import DatedRows, WantedRows
 
 SHIFT = 4.0  # a label sets rows apart if its change moves them by so many usual steps
-_CODES = names.IDENTIFIER | {"number", "num", "code", "name", "type", "key"}
+_CODES = names.IDENTIFIER | {"number", "num", "code", "name", "type", "key", "major", "pcr", "agg"}
+_NO_VALUES = (
+    names.CALENDAR | names.IDENTIFIER | names.PLACE | names.SITE | _CODES | {"age", "version"}
+)
 
 
 class Role(NamedTuple):
@@ -38,7 +41,10 @@ class Role(NamedTuple):
             return False
         if self.key is not None:
             return column.kind == "number" and not names.is_rate(column.name)
-        is_label = column.kind == "text" or column.says_only(self.words | _CODES)
+        # A name like pcr_target_below_lod only mentions a measure.
+        is_label = (column.kind == "text" and self != MEASURE) or column.says_only(
+            self.words | _CODES
+        )
         return is_label and len(column.values) <= max(len(column.codes) / 2, 2)
 
     def columns(self, source: WantedRows, *but: Column) -> list[Column]:
@@ -66,6 +72,57 @@ def free(source: WantedRows, *but: Column) -> list[Column]:
     return [column for column in source.table.columns if column not in jobs]
 
 
+def numeric(source: WantedRows, *but: Column) -> list[Column]:
+    """The free columns of numbers, but for codes, parts of a date and the rows' own numbers."""
+    return [
+        column
+        for column in free(source, *but)
+        if (column.kind == "number" or any(cell.endswith("%") for cell in column.values[:9]))
+        and (column.says_only({"number"}) or not column.says_only(_NO_VALUES))
+        and not (names.is_nameless(column.name) and column.numbers_rows)
+    ]
+
+
+def the_column(source: WantedRows, what: str, *choices: Sequence[Column]) -> Column:
+    """The one that `count_column` names, or the only one of the first `choices` that have any."""
+    if len(stated := source.keys.count_columns) > 1:
+        raise InputError(f"the {what} must be in one column, and {len(stated)} are named")
+    found = [*map(source.table.column, stated)] or next((list(x) for x in choices if x), [])
+    if len(found) == 1:
+        return found[0]
+    raise Choice(
+        f"name the column of the {what} with {option('count_column')}: there are "
+        f"{listed(found or source.table.columns, 12)}",
+        {"count_column": found[0].name} if found else {},
+        is_supported=False,
+    )
+
+
+def refuse_repeats(
+    source: WantedRows, cells: Ints, what: str, *used: Column, replicates: bool = False
+) -> None:
+    """Ask about rows that share one of the `cells`, by the label that tells most of them apart.
+
+    `replicates` may share one, unless a label with few values sets them apart.
+    """
+    rows, cell = source.rows, np.unique(cells, return_inverse=True)[1]
+    if not (extra := len(rows) - int(cell.max()) - 1):
+        return
+    apart = {
+        column: len(np.unique(cell * len(column.values) + column.codes[rows])) - cell.max() - 1
+        for column in free(source, *used)
+        if len(distinct(source, column)) <= max(len(rows) / 2, 2)
+        and (column.kind == "text" or column.says(_CODES | names.SITE | names.YEAR | names.AGE))
+        and not (replicates and column.says(names.REPLICATE))
+    }
+    lines = listed(source.table.lines[rows[cell == np.bincount(cell).argmax()]], 4)
+    best = max(apart, key=apart.__getitem__, default=None)
+    if best is not None and apart[best] > replicates * max(extra / 2, 1):
+        raise which_rows(source, best, f"tells apart rows for one {what}, as on lines {lines}")
+    if not replicates:
+        raise InputError(f"lines {lines} are for one {what}: remove or correct the wrong one")
+
+
 def distinct(source: WantedRows, column: Column) -> list[str]:
     """What the wanted rows hold, but for empty cells and other spellings."""
     return [*{fold(x): x for x in column.present(source.rows) if not is_missing(x)}.values()]
@@ -83,8 +140,22 @@ def account(
     with which the `levels` of a series jump; those are logarithms, one for each row of the table.
     """
     parts = {k: [x] if isinstance(x, Column) else list(x) for k, x in used.items() if x}
-    others = free(source, *(column for own in parts.values() for column in own))
-    others = [c for c in others if len(c.values) > 1 and len(distinct(source, c)) > 1]
+    others = ask(source, matters, *(column for own in parts.values() for column in own))
+    for column in others:
+        if levels is not None and isinstance(source, DatedRows) and _shifts(source, column, levels):
+            raise which_rows(source, column, "sets apart values of different levels")
+    said = [f"{what} from {listed(columns, 13)}" for what, columns in parts.items()]
+    if isinstance(source, DatedRows):
+        notes = [source.describe("; ".join(said) or "each row is one")]
+    else:
+        notes = [f"Took {'; '.join(said)}."] * bool(said)
+    unused = [c for c in others if not names.is_nameless(c.name) or not c.numbers_rows]
+    return notes + [f"Not used: {listed(unused, 12)}."] * bool(unused)
+
+
+def ask(source: WantedRows, matters: Iterable[Role], *used: Column) -> list[Column]:
+    """The unused columns that vary, unless one has a role that matters."""
+    others = [c for c in free(source, *used) if len(c.values) > 1 and len(distinct(source, c)) > 1]
     for role in matters:
         for column in filter(role.fits, others):
             if role.key is not None:
@@ -94,27 +165,19 @@ def account(
                 )
             if not (role.adds_up and source.keys.rows == "sum"):
                 raise which_rows(source, column, f"holds different {role.what}")
-    for column in others:
-        if levels is not None and isinstance(source, DatedRows) and _shifts(source, column, levels):
-            raise which_rows(source, column, "sets apart values of different levels")
-    said = [f"{what} from {listed(columns, 13)}" for what, columns in parts.items()]
-    if isinstance(source, DatedRows):
-        notes = [source.describe(listed(said) or "each row is one")]
-    else:
-        notes = [f"Took {listed(said)}."] * bool(said)
-    unused = [c for c in others if not names.is_nameless(c.name) or not c.numbers_rows]
-    return notes + [f"Not used: {listed(unused, 12)}."] * bool(unused)
+    return others
 
 
 def which_rows(source: WantedRows, column: Column, fault: str) -> Choice:
-    """The question about a label, of whose values nothing in the file prefers one."""
-    usual = column.values[np.bincount(column.codes[source.rows]).argmax()]
-    example = {column.name: usual}
+    """The question about a label. The file prefers one of its values only if that is a total."""
+    values = distinct(source, column)
+    totals = [*filter(is_everything, values)]
+    example = {column.name: (totals or values)[0]}
     return Choice(
-        f"the column {column} {fault} ({quoted_list(distinct(source, column))}): choose one, as "
-        f"with {option('where', example)}, or name each of those that are to be taken together",
+        f"the column {column} {fault} ({quoted_list(values)}): choose with {option('where')}, as "
+        f"in {option('where', example)}",
         {"where": example},
-        is_supported=False,
+        is_supported=len(totals) == 1,
     )
 
 

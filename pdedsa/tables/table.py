@@ -161,6 +161,7 @@ def path_of(path: TableLike) -> str:
 
 def read_table(path: TableLike, *, sheet: str | None = None, encoding: str | None = None) -> Table:
     """Read a file of any format or a frame, leaving out titles, totals and footnotes."""
+    path = KeyedFile.of(path) if isinstance(path, dict) and "file" in path else path
     with naming(path):
         return parse_table(path, sheet, encoding)
 
@@ -319,7 +320,11 @@ def _aligned(table: Table, widths: Ints, width: int) -> Table:
     """Refuse rows that are wider than the header: a separator inside a value has shifted them."""
     wide = widths > width
     shifted = np.count_nonzero(table.codes[:, width:], axis=1) > 0
-    if shifted.any() and np.all(widths == width + 1) and table[0].numbers_rows:
+    if (
+        shifted.any()
+        and np.all(widths == width + 1)
+        and (table[0].numbers_rows or len(table) == width)
+    ):
         return replace(table, header=("row", *table.header[:width]))  # as R writes row names
     if table.separator == "," and not wide.all():  # 1,234 has pushed only an empty cell out
         for row in np.flatnonzero(wide)[:SAMPLE_ROWS]:

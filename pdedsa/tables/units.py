@@ -86,7 +86,9 @@ def describing(source: WantedRows, column: Column) -> list[Column]:
     texts = [c for c in source.table.columns if c.kind == "text" and c is not column]
     units = [c for c in texts if c.says(names.UNIT) and set(words(c.name)) - names.UNIT <= own]
     measures = [c for c in texts if c.says(names.MEASURE) and not c.says(names.UNIT)]
-    return units * (not own & names.NORMALISED) + measures * column.says_only(names.BARE)
+    return units * (not own & (names.NORMALISED - {"load"})) + measures * column.says_only(
+        names.BARE
+    )
 
 
 def settle_unit(
@@ -110,7 +112,11 @@ def settle_unit(
     are_whole, are_means = (np.abs(n * known - np.round(n * known)) < 0.006 * n for n in (1, 7))
     are_people = 2 * are_whole.sum() >= len(known) or any(map(_names_people, [*said, column.name]))
     unit = stated or ValueUnit(expected or "people")
-    if expected == "share" and unit.kind != "percentage" and not unit.base:
+    if (
+        expected == "share"
+        and unit.kind != "percentage"
+        and not (unit.kind == "rate" and unit.base)
+    ):
         unit = ValueUnit("share", unit.kind == "share")  # as a "positivity rate" is
     elif expected == "concentration" and unit.kind != "log concentration":
         unit = ValueUnit("concentration", unit.kind == "concentration")

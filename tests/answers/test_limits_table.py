@@ -29,7 +29,7 @@ HELD_BY = {
     "the same, for a `Panel`": "tables.sums:MOST_SEARCHED",
     "variants in rows": "data.variants:MOST_VARIANTS",
     "bytes of its TOML file": "model.files:LARGEST_FILE",
-    "cells of a table": "model.tables:MOST_CELLS",
+    "cells of a table": "data.groups:MOST_CELLS",
     "days of a duration's table": "model.empirical:LONGEST_DAYS",
     "days that hold": "model.delays:LONGEST_DAYS",
     "days from its start": "process.transport:MOST_LEAD",

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from benchmarks.common import after
 from pdedsa import Doses, InputError, read_doses
 from pdedsa.data import parse_age_group
-from pdedsa.errors import as_command
 
 DAYS = [dt.date(2021, 1, 11) + dt.timedelta(k) for k in range(6)]
 COUNTS = np.array([[0, 0, 50], [0, 4, 70], [1, 9, 20], [2, 3, 90], [0, 8, 60], [5, 6, 40]])
@@ -148,14 +147,6 @@ def test_doses_saved_by_their_first_date():
     assert Doses.from_dict(saved | {"counts": COUNTS.tolist()}) == Doses(DAYS, GROUPS, COUNTS)
     with pytest.raises(InputError, match="damaged"):
         Doses.from_dict(saved)
-
-
-def test_the_command_advises_keywords_for_doses_and_only_where_they_help(saved):
-    with as_command(), pytest.raises(InputError, match=r"no doses to read$"):
-        read_doses(saved(wide("date,0-9,10-19,20+", 0 * COUNTS)))
-    with as_command(), pytest.raises(InputError, match=r"pdedsa\.read_doses\(") as refusal:
-        read_doses(saved(["date,doses", "01/02/2021,5"]))
-    assert " --" not in str(refusal.value)
 
 
 def test_ohio(real_data):

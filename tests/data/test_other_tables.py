@@ -189,8 +189,7 @@ def test_weekly_covariates_hold_on_each_day(saved):
     path = saved(march("02,1.5,3", "09,2,3", "16,1,3", header="week_ending,humidity,constant"))
     found = read_covariates(path)
     assert (str(found.dates[0]), found.values[6:8, 0].tolist()) == ("2024-02-25", [1.5, 2])
-    with pytest.raises(InputError, match="'constant' never changes"):
-        read_covariates(path, "constant")
+    assert (found.names, read_covariates(path, "constant").names) == (("humidity",), ("constant",))
 
 
 def test_holidays_of_a_place_in_any_year():

@@ -57,13 +57,13 @@ def test_files(text, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,0.5\n2,-0.5\n", "table.csv: line 3, column 2: '-0.5' is not a number of 0 or more"),
-        ("-1,0.5\n2,0.5\n", "line 2, column 1"),
-        ("1,0.5\n1,0.5\n", "line 3: day 1 is given twice"),
-        ("1.5,0.5\n2,0.5\n", "line 2: day 1.5 is not a whole number"),
-        ("1,0.5\n2,\n3,0.5\n", "line 3, column 2: the cell is empty"),
+        ("1,0.5\n2,-0.5\n", "table.csv: line 3: '-0.5' in the column 'probability' is not a"),
+        ("-1,0.5\n2,0.5\n", "line 2: '-1' in the column 'day'"),
+        ("1,0.5\n1,0.5\n", "lines 2 and 3 are for one day"),
+        ("1.5,0.5\n2,0.5\n", "line 2: '1.5' in the column 'day' is not a whole number"),
+        ("1,0.5\n2,\n3,0.5\n", "line 3: '' in the column 'probability'"),
         ("1,0.3\n2,0.8\n3,1\n", "add up to 2.1, not 1.* running totals"),
-        ("", "add up to 0"),
+        ("", "no rows of data"),
     ],
 )
 def test_bad_files_are_refused_by_line(text, message, tmp_path):

@@ -41,7 +41,7 @@ def test_layouts(layout, tmp_path):
     (tmp_path / "contacts.csv").write_text(LAYOUTS[layout])
     groups = Groups(PEOPLE, tmp_path / "contacts.csv")
     assert groups.matrix.tolist() == CONTACTS
-    assert groups.notes == ()
+    assert all(note.startswith("Contacts: ") for note in groups.notes)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_a_group_with_no_number_is_not_dropped(line, tmp_path):
     rows = ["0-19,3", "20-64,6", "65+,2"]
     rows[line - 1] = rows[line - 1][:-1]
     (tmp_path / "people.csv").write_text("\n".join(rows))
-    with pytest.raises(InputError, match=f"line {line}, column 2: the cell is empty"):
+    with pytest.raises(InputError, match=f"line {line}: '' in the column 'column 2'"):
         Groups(tmp_path / "people.csv", CONTACTS, bands=["0-64", "65+"])
 
 
@@ -102,10 +102,10 @@ def test_ohios_single_years_pool_to_the_published_nine(real_data):
     ("text", "message"),
     [
         ("1,2\n3,4\n", r"contacts.csv is 2 by 2, but there are 3 groups"),
-        (BODY.replace("8", "-8"), r"contacts.csv: line 2, column 2: '-8' is not a number of 0"),
-        (BODY.replace("8", "NA"), r"line 2, column 2: 'NA' is not a number"),
-        (BODY.replace("4,", "NA,"), r"line 1, column 2: 'NA' is not a number"),
-        (BODY.replace("2,8,", "2,"), r"must be square.* line 2 has 2 values"),
+        (BODY.replace("8", "-8"), r"contacts.csv: line 2: '-8' in the column 'column 2' is not"),
+        (BODY.replace("8", "NA"), r"line 2: 'NA' in the column 'column 2' is not a number"),
+        (BODY.replace("4,", "NA,"), r"line 1: 'NA' in the column 'column 2' is not a number"),
+        (BODY.replace("2,8,", "2,"), r"line 2: '' in the column 'column 3'"),
         (BODY + "1,2,3\n4,2,3\n", r"must be square"),
         ("young,adult,old\n" + BODY, r"no row for the group '0-19'"),
         ("20-39,40-64,65+\n" + BODY, r"leaves out ages of '0-19'"),

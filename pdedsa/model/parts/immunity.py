@@ -262,3 +262,10 @@ def check_immunity(
                 f"{f' in the group {name!r}' if name else ''}. They are separate shares of the "
                 "people: count those who are both as immune."
             )
+
+
+def dose_notes(campaign: Vaccination | None) -> tuple[str, ...]:
+    """How its files of doses were read."""
+    uptake = campaign and campaign.uptake
+    each = uptake.values if isinstance(uptake, ByGroup) else (uptake,)
+    return tuple(f"Doses: {note}" for x in each if isinstance(x, Doses) for note in x.notes)
