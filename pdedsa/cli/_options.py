@@ -14,6 +14,8 @@ from pdedsa.cli._terminal import say
 from pdedsa.data.series import shared_notes
 from pdedsa.errors import InputError, option
 from pdedsa.inference.options import OPTIONS, Heading, spelt
+from pdedsa.inference.problem import Problem
+from pdedsa.model.parts.immunity import dose_notes
 from pdedsa.observation.stream_files import read_signals
 from pdedsa.observation.streams import Streams
 from pdedsa.tables.keys import KeyedFile
@@ -107,6 +109,16 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
             say(*(f"warning: For {name}: {warning}" for warning in value.warnings))
         found[name] = value
     return found
+
+
+def say_read(args: argparse.Namespace, problem: Problem) -> None:
+    """The notes on those tables that are read only with the model, or for each place."""
+    is_panel, model = _reading.is_panel(args), problem.model
+    tables = (x for x in problem.terms if is_panel and OPTIONS[x.name].table)
+    notes = [f"For {x.name}: {note}" for x in tables for note in x.stated.notes]
+    if is_panel or args.vaccinations is None:
+        notes += dose_notes(model.vaccination)
+    _reading.say("note", *notes, *(model.groups.notes if model.groups else ()))
 
 
 def _for_cases(args: argparse.Namespace) -> argparse.Namespace:
