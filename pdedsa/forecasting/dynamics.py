@@ -130,12 +130,16 @@ class Drifting(Continuation):
         if fit.rt_shift is not None:
             is_now = fit.rt.dates == np.datetime64(fit.now.date)
             self.back_to_now += fit.rt_shift.logs[self.rows][:, is_now]
+        self.noise: Floats | float = 0.0  # from day to day, on the days of a shift
+        if process.chance is not None and process.chance.noise:
+            coming = process.chance.ahead(len(self.rows), days, self.rng.spawn(1)[0])
+            self.noise = np.pad(coming, ((0, 0), (len(self.unseen), 0)))
         self.shift, self.unforeseen = self._shifts()
 
     def held(self) -> Floats | None:
         """Transmission stays as it was on the latest day for which R can be estimated."""
         more = 1 + len(self.unseen) + self.ahead - self.back_to_now.shape[1]
-        return np.pad(self.back_to_now, ((0, 0), (0, more)), "edge")[:, 1:]
+        return np.pad(self.back_to_now, ((0, 0), (0, more)), "edge")[:, 1:] + self.noise
 
     def _shifts(self) -> tuple[Floats | None, Floats | None]:
         """The forecast's; and the same less what is `foreseen`, if anything is."""
@@ -166,7 +170,7 @@ class Drifting(Continuation):
                 waiting &= (day < wait) & (np.abs(log_level - start) < MOST_UNCHECKED)
                 moved = shift[day] = moved + change * ~waiting
                 log_level += log_growth
-            return shift.T
+            return shift.T + self.noise
 
         plain = shifts(*np.zeros((2, unseen + self.ahead)))
         if self.foreseen is None:

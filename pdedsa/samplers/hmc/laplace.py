@@ -142,15 +142,15 @@ class Laplace:
         each = zip(self.terms, self.means, self.point[self.scales[self.noise]], strict=True)
         return [term.slopes(means, s) for term, means, s in each]
 
-    def _theta(self, points: Floats) -> Floats:
+    def theta(self, points: Floats) -> Floats:
         return (points[..., self.free] - self.offset) @ self.whiten.T
 
-    def _sds(self) -> Floats:
+    def sds(self) -> Floats:
         return np.exp(np.append(self.point[self.scales], 0))[self.owner]
 
     def modes(self, slopes: Slopes, last: int | None = None) -> Directions:
         """They are exact for any scale of the `last` walk, and for the others as they are."""
-        scales, sds = self.point[self.scales], self._sds()
+        scales, sds = self.point[self.scales], self.sds()
         rows = [np.sqrt(w)[:, None] * x for (w, _), x in zip(slopes, self.jacobians, strict=True)]
         stacked = np.vstack([np.vstack(rows) @ self.spread, np.diag(1 / sds)])
         order = np.argsort(self.owner == last, kind="stable")
@@ -161,7 +161,7 @@ class Laplace:
         for own in self.blocks.values():  # turn each block so that its own prior is diagonal too
             block = axes[own, own]
             axes[:, own] = axes[:, own] @ np.linalg.eigh(block.T @ block)[1]
-        prior, theta = axes / sds[:, None], self._theta(self.point) / sds
+        prior, theta = axes / sds[:, None], self.theta(self.point) / sds
         for h, own in self.blocks.items():
             # A walk's scale moves only its own modes. Others would all answer the same pull.
             row = np.where(self.owner == h, h, -1), np.arange(len(sds))
@@ -185,7 +185,7 @@ class Laplace:
         means, drift = self._expect(points, feedback=True)
         with np.errstate(all="ignore"):
             points[:, steered] -= drift
-            theta = self._theta(points) / self._sds()
+            theta = self.theta(points) / self.sds()
             values = likelihood(means) - 0.5 * (theta * theta).sum(axis=1)
         best = int(np.argmax(np.where(np.isfinite(values), values, -np.inf)))
         if not values[best] > values[-1]:
@@ -200,7 +200,7 @@ class Laplace:
         precision, slope = modes.at(scales)
         logs = -0.5 * np.log(precision).sum(axis=1)
         if h in self.walks:
-            steps = self._theta(self.point)[self.owner == h]
+            steps = self.theta(self.point)[self.owner == h]
             logs += 0.5 * (slope**2 / precision).sum(axis=1)
             logs -= 0.5 * (steps @ steps) * np.exp(-2 * tried) + len(steps) * tried
         for term, means, noise in zip(self.terms, self.means, self.noise, strict=True):
@@ -210,9 +210,9 @@ class Laplace:
 
     def log_mass(self) -> float:
         """Of the mode that was found, up to a constant, to compare it with another."""
-        scales, sds, modes = self.point[self.scales], self._sds(), self.modes(self._slopes())
+        scales, sds, modes = self.point[self.scales], self.sds(), self.modes(self._slopes())
         means, spreads = np.transpose(self.moments)
-        scores = np.append(self._theta(self.point) / sds, (scales - means) / spreads)
+        scores = np.append(self.theta(self.point) / sds, (scales - means) / spreads)
         volume = np.linalg.slogdet(modes.basis)[1] - 0.5 * np.log(modes.at(scales)[0]).sum()
         logs = self._log_likelihood(self.means) - 0.5 * scores @ scores - np.log(sds).sum()
         return float(np.nan_to_num(logs + volume, nan=-np.inf))
@@ -251,7 +251,7 @@ class Laplace:
         others = ~self.spread[np.searchsorted(self.free, held)].any(axis=0)
         spread = self.spread[:, others]
         rows = np.nan_to_num(roots[:, None] * jacobian @ spread)
-        q, r = np.linalg.qr(np.vstack([rows, np.diag(1 / self._sds()[others])]))
+        q, r = np.linalg.qr(np.vstack([rows, np.diag(1 / self.sds()[others])]))
         moves, found = spread @ np.linalg.solve(r, (misses @ q[: len(rows)]).T), 0 * points
         found[:, self.free] = moves.T
         found[:, self.target.steered] += (self.drift_slopes @ moves).T
