@@ -15,11 +15,12 @@ _FLAGS = {
     f"--family {one_of(delays.NAMES)}": "(default: all three, weighted by their fit)",
     "--growth X": "the first events' daily growth in wide windows (default: estimated, or 0 for "
     "stays)",
+    "--count-column NAME": "the pairs that each row stands for (default: a column named count)",
     "--drop-negative": "leave out rows whose events are reversed",
     "--out FILE.toml": "save it, for the --generation or --delay of a fit",
     "--overwrite": "replace that file even if it is no earlier estimate",
 }
-_READING = ("date_format", "sheet", "encoding")
+_READING = ("rows", "date_format", "sheet", "encoding")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.out is not None:
         delays.check_target(args.out, args.overwrite)
-    options = given(args, "as_of", "start", "family", "growth", "drop_negative", *_READING)
+    options = given(
+        args, "as_of", "start", "family", "growth", "drop_negative", "count_column", *_READING
+    )
     options["where"] = _reading.conditions(args.where)
     found = delays.estimate_delay(args.file, args.from_column, args.to_column, **options)
     lines = [*(f"note: {x}" for x in found.notes), *(f"warning: {x}" for x in found.warnings)]

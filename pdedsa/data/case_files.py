@@ -10,22 +10,27 @@ import numpy as np
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import gaps
 from pdedsa.data.case_notes import with_notes
-from pdedsa.data.case_rows import CaseRows
-from pdedsa.data.case_series import Origin, Origins, Outcomes, split
+from pdedsa.data.case_rows import CaseRows, CountedRows
+from pdedsa.data.case_series import Origin, Origins, Outcomes, places_of, split
 from pdedsa.data.cases import Cases, as_reported, rows_over_by
 from pdedsa.data.panel import Panel, aligned
+from pdedsa.data.place_tables import titled
 from pdedsa.data.series import amended
 from pdedsa.data.snapshots import read_snapshots
 from pdedsa.errors import InputError
+from pdedsa.tables import reader
 from pdedsa.tables.days import as_date
 from pdedsa.tables.keys import KEYS, Choice, ReadingKeys, prefixed, show_keys, with_all_choices
+from pdedsa.tables.names import SITE
 from pdedsa.tables.privacy import reason
 from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike, naming
-from pdedsa.tables.text import counted, is_everything, quoted, quoted_list
-from pdedsa.tables.wanted import read_dated
+from pdedsa.tables.text import counted, fold, is_everything, quoted, quoted_list
+from pdedsa.tables.wanted import DatedRows
 
 FEWEST_COUNTS = 4
+_OF_NAMES = SITE | {"name"}
+_CASES = reader.TableKind("read_cases", KEYS, rows=CountedRows)
 
 
 @overload
@@ -81,16 +86,15 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
     ...     read_cases(path)
     <Cases 'cases': 26 in 5 daily rows, 2021-03-21 to 2021-03-25, 1 unknown>
     """
-    keys = ReadingKeys.of(keywords, KEYS)
     if isinstance(path, str | os.PathLike) and os.path.isdir(path):
         folder = os.fspath(path)
         with naming(path):
             return with_all_choices(
                 lambda keys: _result(read_snapshots(Path(folder), keys), {}, keys),
-                keys,
+                ReadingKeys.of(keywords, KEYS),
                 f"pdedsa.read_cases({folder!r}",
             )
-    return read_dated(path, keys, lambda source: _result(*split(source), source.keys), "read_cases")
+    return reader.read(_CASES, path, lambda rows: _result(*split(rows), rows.keys), keywords)
 
 
 show_keys(read_cases, KEYS)
@@ -104,6 +108,11 @@ def _result(found: Outcomes, origins: Origins, keys: ReadingKeys) -> Cases | Pan
                 done[name] = _finished(whole, keys, origins.get(name))
             except InputError as error:
                 done[name] = error
+    read = {name: cases for name, cases in done.items() if isinstance(cases, Cases)}
+    if keys.zeros != "real" and not any(x.total or np.any(x.imported) for x in read.values()):
+        for name, cases in read.items():
+            span = _span(cases, origins.get(name))
+            done[name] = InputError(f"all counts are zero {span}: there are no cases to read")
     if keys.by is not None or keys.by_columns:
         return _panel(found, done, origins, keys.by)
     if isinstance(cases := done[""], InputError):
@@ -122,13 +131,12 @@ def _finished(cases: Cases, keys: ReadingKeys, origin: Origin | None) -> Cases:
         is_plain = (cases.counts == 0) & (cases._marks != gaps.UNREPORTED)
         cases = dataclasses.replace(cases, _marks=np.where(is_plain, mark, cases._marks))
     known = int(np.count_nonzero(~np.isnan(cases.counts)))
+    known += max((cases.origin - (cases.zero_since or cases.origin)).days, 0) // cases.spacing
     if known < FEWEST_COUNTS:
         raise InputError(
             f"too few days: only {counted(known, 'count')} {_span(cases, origin)}, and at least "
             f"{FEWEST_COUNTS} are needed"
         )
-    if not cases.total and (cases.imported is None or not cases.imported.any()):
-        raise InputError(f"all counts are zero {_span(cases, origin)}: there are no cases to read")
     return amended(with_notes(cases), cut_off=drawn)
 
 
@@ -178,7 +186,20 @@ def _panel(found: Outcomes, done: Outcomes, origins: Origins, by: str | None) ->
     if subtotals := [name for name in order if name not in is_part]:
         notes.append(f"These are sums of others: {quoted_list(subtotals)}.")
     reasons = {name: reason(error) for name, error in failures.items()}
-    return Panel(read, by or "column", reasons, total, parts, tuple(done), tuple(notes))
+    titles = _titles(next(iter(origins.values()))[0].source) if by and origins else {}
+    names = tuple(sorted(done, key=fold) if by else done)
+    return Panel(read, by or "column", reasons, total, parts, names, tuple(notes), titles=titles)
+
+
+def _titles(source: DatedRows) -> dict[str, str]:
+    """The places' names, from a column like location_name that has one for each code."""
+    places, rows = places_of(source), source.rows
+    for column in source.table.columns:
+        if column.kind == "text" and column.says({"name"}) and column.says_only(_OF_NAMES):
+            pairs, firsts = np.unique(places.codes[rows] << 32 | column.codes[rows], True)
+            if len(np.unique(pairs >> 32)) == len(pairs) < 2 * len(column.present(rows)):
+                return titled({places.cell(row): column.cell(row) for row in rows[firsts]})
+    return {}
 
 
 def _roughly(plan: CaseRows, rows: Ints) -> tuple[Dates, Floats]:

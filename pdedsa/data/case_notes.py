@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdedsa._typing import Bools
+from pdedsa.data.running_totals import are_rolling
 from pdedsa.data.series import PERIODS, amended
 from pdedsa.errors import option
 from pdedsa.notes import Note
 from pdedsa.tables import names
-from pdedsa.tables.count_columns import NOT_COUNTS
-from pdedsa.tables.text import counted, listed, quoted
+from pdedsa.tables.text import counted, listed
 
 if TYPE_CHECKING:
     from pdedsa.data.cases import Cases
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 MOSTLY_UNKNOWN = 0.25  # a larger share of unknown rows is a warning
 LARGE_CORRECTION = 0.05  # and so is a correction of a larger share of all cases
 LONG_SILENCE = 7  # and so are more days than this of last zeros that are not believed
+SMOOTHED = "They lag the days' own counts and are less noisy, so use those if you have them."
 
 
 def with_notes(cases: "Cases") -> "Cases":
@@ -27,19 +28,21 @@ def with_notes(cases: "Cases") -> "Cases":
     amount = counted(cases.total, names.unit_of(cases.label).removesuffix("s"))
     positive = cases.counts[cases.counts > 0]
     are_fractions = 2 * np.sum(np.abs(positive - np.round(positive)) > 1e-6) > len(positive)
-    doubt = None
-    if are_fractions and np.mean(np.abs(7 * positive - np.round(7 * positive)) < 0.04) < 0.7:
-        doubt = "Most values are fractions, and fractions are not counts."
-    elif names.is_rate(cases.label):
-        doubt = f"{quoted(cases.label)} is named like a rate, and rates are not counts."
-    if doubt:
-        amount = f"A total of {cases.total:,.1f}"
+    if cases.unit.kind not in ("people", "daily mean"):
+        amount = f"Not counts, but {cases.unit},"
+    elif are_fractions and np.mean(np.abs(7 * positive - np.round(7 * positive)) < 0.04) < 0.7:
         warnings.append(
-            f"{doubt} Taken as counts, they give intervals of the wrong width. {NOT_COUNTS}"
+            "Most values are fractions, and fractions are not counts. Taken as counts, they give "
+            "intervals of the wrong width. If they are a rate, say so in their column's name."
         )
     elif are_fractions:
         notes.append(
             "The counts are fractions that look like 7-day means, which are less noisy than counts."
+        )
+    elif cases.unit.kind == "people" and cases.spacing == 1 and are_rolling(cases.counts):
+        warnings.append(
+            "Each step of the counts is undone 7 days later, as in rolling 7-day sums or means. "
+            f"If they are sums, divide them by 7. {SMOOTHED}"
         )
     if cases.imported is not None:
         amount += f", and {cases.imported.sum():,.0f} more imported,"

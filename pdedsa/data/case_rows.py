@@ -1,25 +1,28 @@
 """What the rows of a file of cases are: people or counts, local or imported, and known by when."""
 
 import dataclasses
-import re
+import datetime as dt
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.errors import InputError, option
+from pdedsa.data import running_totals
+from pdedsa.data.case_notes import SMOOTHED
+from pdedsa.data.samples import amounts
+from pdedsa.errors import InputError, option, own_name
 from pdedsa.notes import Note
-from pdedsa.tables import count_columns, date_columns, names, people, timeline
+from pdedsa.tables import count_columns, date_columns, names, people, repeats, roles, timeline
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import DateColumn
-from pdedsa.tables.days import after
+from pdedsa.tables.days import after, as_date, steps_between
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.text import NO, YES, fold, is_missing, quoted
 from pdedsa.tables.timeline import Timeline
+from pdedsa.tables.units import PEOPLE, ValueUnit, settle_unit
 from pdedsa.tables.wanted import DatedRows
 
 STILL_REPORTING = 20  # late reports in a file's last week, if they are a fifth of the most
@@ -28,14 +31,13 @@ _IMPORTED = YES | {"1", "1.0", "imported", "import", "travel", "abroad", "ja", "
 _LOCAL = NO | {"0", "0.0", "local", "domestic", "autochthonous", "nein", "non"}
 _OF_IMPORTS = names.IMPORTED | names.CASES | names.AMOUNT | names.NEW | {"is", "was", "flag", "num"}
 _OF_IMPORTS |= names.CUMULATIVE
-_DELAY = re.compile(r"value[_ .]?(\d{1,4}) ?([dw])")
+_OF_ALL = frozenset({"total", "totale", "totales", "totaal", "tot", "all", "overall", "gesamt"})
 
 
-class DelayColumns(NamedTuple):
-    """A triangle of new reports `values[row, k]`, made `delays[k]` days after the row's date."""
+class CountedRows(DatedRows):
+    """The rows of a table of cases."""
 
-    delays: Ints
-    values: Floats
+    TAKES_TRIANGLES = True
 
 
 @dataclass(eq=False)
@@ -44,7 +46,7 @@ class CaseRows:
 
     Attributes:
         source: its `rows` are those known on `as_of`.
-        counts: None for a line list. For a triangle, each row's sum.
+        counts: None for a line list.
         imported: imported cases beside the `counts`, or else in `is_imported` which rows are.
     """
 
@@ -53,15 +55,23 @@ class CaseRows:
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
     is_running_total: bool = False
-    triangle: DelayColumns | None = None
+    unit: ValueUnit = PEOPLE
     imported: NumberColumn | None = None
     is_imported: NumberColumn | None = None
 
     @property
     def label(self) -> str:
-        """What was counted."""
-        is_named = self.source.cells is None and self.triangle is None
-        return self.counts.column.name if self.counts is not None and is_named else "cases"
+        """What was counted. A bare column, or a list of people, may be dated by deaths or such."""
+        source = self.source
+        name = "cases" if self.counts is None or source.cells else self.counts.column.name
+        if self.counts is not None and not names.says_only(name, names.BARE):
+            return name
+        dates, file = source.dates.column, own_name(source.table.path)
+        is_open = (
+            self.counts is None and dates.says_only({"date"}) and not names.says(file, names.CASES)
+        )
+        event = names.unit_of(file if is_open else dates.name)
+        return self.unit.words or (name if event == "cases" else event)
 
     @property
     def used(self) -> list[Column]:
@@ -80,6 +90,13 @@ class CaseRows:
             return [amounts - imported, imported]
         return [amounts] if self.imported is None else [amounts, self.imported.values[rows]]
 
+    def judge_totals(self, values: Floats) -> tuple[bool, list[str]]:
+        """Whether a series is a running total, and warnings. Only counts can show it themselves."""
+        known = values, self.label, self.is_running_total, self.source.keys
+        if self.unit.kind == "people":
+            return running_totals.judge(*known)
+        return running_totals.is_cumulative(*known), []
+
     def periods(self, line: Timeline) -> Ints:
         """A number for each row's period, with local and imported rows apart."""
         if self.is_imported is None:
@@ -97,21 +114,28 @@ class CaseRows:
         return timeline.last_date(self.source.dates.days)
 
     @cached_property
+    def zero_since(self) -> dt.date | None:
+        """The first date wanted of the whole file, if a date without a row had no cases."""
+        source, keys = self.source, self.source.keys
+        if self.counts is not None and keys.missing_dates != "zero":
+            return None
+        first = max(np.nanmin(source.dates.days[source.rows]), keys.window[0])
+        return None if np.isnat(first) else as_date(first, "the first date")
+
+    @cached_property
     def as_of(self) -> np.datetime64:
         """The day that was asked for, or else that of the last report, or a line list's `end`."""
         source, keys = self.source, self.source.keys
         if keys.drawn is not None:
             return keys.drawn
-        if self.triangle is not None:  # the future may be filled with zeros
-            filled = np.nan_to_num(self.triangle.values) != 0
-            longest = (filled * self.triangle.delays).max(axis=1)
-            return timeline.last_date(after(source.dates.days, longest))
         assert source.reported is not None
         days = source.reported.days
         last: np.datetime64 = np.nanmax(days)
         if source.are_vintages:
             return last
         if (usual := timeline.last_date(days)) < after(last, -timeline.YEAR_OFF_DAYS):
+            if source.is_triangle:  # the date of its row is refused
+                return usual
             raise source.reported.column.refusal(
                 int(np.argmax(days == last)),
                 "is far from the other reports. Is the year mistyped? Correct it, or give "
@@ -142,9 +166,12 @@ def case_rows(source: DatedRows) -> CaseRows:
     """Decide what the rows are, and leave out repeats and those not known on `as_of`."""
     plan = _counted(source)
     plan.warnings += source.dates.warnings
+    _settle_unit(plan)
     _find_reports(plan)
     _find_imported(plan)
     plan.source = plan.source.known()
+    if not source.keys.by_columns:
+        plan.notes[:0] = account_for(plan, asking=False)
     if plan.counts is None:
         plan.source = people.one_row_a_case(plan.source, plan.notes, plan.warnings)
     elif source.keys.repeated_ids is not None and not source.is_version:
@@ -153,61 +180,101 @@ def case_rows(source: DatedRows) -> CaseRows:
     return plan
 
 
+def account_for(plan: CaseRows, asking: bool) -> list[str]:
+    """Notes on every column. When `asking`, one that could change the meaning is asked about."""
+    source, keys, counts = plan.source, plan.source.keys, plan.counts
+    used = [*plan.used, *(x.column for x in (plan.imported, plan.is_imported) if x)]
+    matters = [roles.UNIT, roles.MEASURE, *[roles.SITE] * (keys.by is None)]
+    if counts is None:  # people differ in many ways, but are not of different diseases
+        matters, what = [], "each row is one case"
+        for column in filter(None, map(source.table.find, ("disease", "pathogen"))):
+            found = {*map(fold, roles.distinct(source, column))} - _IMPORTED - _LOCAL
+            if asking and keys.rows is None and len(found) > 1 and column not in source.taken:
+                raise roles.which_rows(source, column, "holds different diseases")
+    else:
+        what = f"counts from {' + '.join(map(str, counts.columns))}"
+    if keys.rows == "sum" and not asking:
+        used += [c for c in source.table.columns if c.kind == "text" or c.says(repeats.LABELS)]
+    return [source.describe(what), *roles.account(source, {"": used}, matters * asking)[1:]]
+
+
 def _counted(source: DatedRows) -> CaseRows:
     keys = source.keys
     if source.cells is not None:
         if keys.rows == "count":
             key = option("rows", "count")
             raise InputError(f"the dates run across the top, so {key} does not apply")
-        return CaseRows(source, source.cells, [source.describe(""), *source.cells.notes])
-    if not keys.count_columns and (plan := _triangle(source)):
-        return plan
+        return CaseRows(source, source.cells, [*source.cells.notes])
     candidates = count_columns.count_candidates(source)
     is_open = keys.rows is None and not keys.count_columns and not keys.cumulative
-    if keys.rows == "count" or (is_open and count_columns.is_line_list(source, candidates)):
-        return CaseRows(source, None, [source.describe("each row is one case")])
+    if keys.rows == "count" or (
+        is_open and people.lists_people(source.table, source.dates.days, candidates)
+    ):
+        return CaseRows(source, None, [])
+    # A concentration is chosen, to be refused, before a number that has no telling name.
+    measured = count_columns.measured_columns(source)
+    if measured and not any(map(count_columns.are_named, candidates)):
+        candidates = measured + candidates
     counts, is_total, notes = count_columns.choose_counts(source, candidates, names.CASES)
-    used = source.describe(f"counts from {' + '.join(map(str, counts.columns))}")
-    return CaseRows(source, counts, [used, *notes, *counts.notes], is_running_total=is_total)
+    return CaseRows(source, counts, notes, is_running_total=is_total)
 
 
-def _triangle(source: DatedRows) -> CaseRows | None:
-    table, keys = source.table, source.keys
-    found = {c: match for c in table.columns if (match := _DELAY.fullmatch(fold(c.name)))}
-    if len(found) < 2:
-        return None
-    titles = list(found)
-    if source.reported is not None or keys.vintages or keys.cumulative or keys.rows == "count":
+def _settle_unit(plan: CaseRows) -> None:
+    """Rates and shares stay as they are, and means or sums over days become counts of the rows."""
+    if (counts := plan.counts) is None:
+        return
+    source, column = plan.source, counts.column
+    unit = settle_unit(source, column, counts.values)
+    if "concentration" in unit.kind:
         raise InputError(
-            f"the columns {titles[0]} to {titles[-1]} are a triangle of new reports, which takes "
-            f"no column of report dates, {option('vintages', True)}, {option('cumulative', True)} "
-            f"or {option('rows', 'count')}"
+            f"{column} is {unit}, and not counts of cases. Fit it as a signal of the kind "
+            "'concentration', or read it with `pdedsa.read_measurements`"
         )
-    delays = np.array([int(match[1]) * (7 if match[2] == "w" else 1) for match in found.values()])
-    parts = list(map(source.numbers, found))
-    values = np.column_stack([part.values for part in parts])
-    bad = np.column_stack([part.bad for part in parts])
-    if keys.drawn is not None:
-        later = after(source.dates.days[:, None], delays) > keys.drawn
-        values[later], bad[later] = np.nan, False
-    parts = [dataclasses.replace(part, bad=own) for part, own in zip(parts, bad.T, strict=True)]
-    sums = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
-    counts = NumberColumn(parts[0].column, sums, bad.sum(axis=1) > 0, parts=tuple(parts))
-    first, last = titles[delays.argmin()], titles[delays.argmax()]
-    notes = [source.describe(f"new reports by delay from {first} to {last}")]
-    notes += [
-        f"Not used: {quoted(name)}, whose reports have no date."
-        for name in table.header
-        if fold(name).startswith("value_>")
-    ]
-    return CaseRows(source, counts, notes, triangle=DelayColumns(delays, values))
+    if unit.kind not in ("people", "daily mean"):
+        if counts.parts or source.keys.rows == "sum":
+            raise InputError(f"{column} is {unit}, and those can't be added up")
+        counts = amounts(source, column) if unit.is_stated and unit.kind != "rate" else counts
+    steps, days = steps_between(source.dates.days), count_columns.days_summed(column.name)
+    row = 7 if len(steps) and np.median(steps) >= 7 else 1
+    is_mean = unit.kind == "daily mean" and not column.says({"sum", "total"})
+    if is_mean and row == 7 and (days > 1 or column.says(names.DAY | {"daily"})):
+        plan.notes.append(f"{column} is a daily mean, so each week's count is 7 times as much.")
+        counts, unit = dataclasses.replace(counts, values=7 * counts.values), PEOPLE
+    elif is_mean and row == 7:
+        said = f"{column} seems to hold means. If they are daily means, multiply them by 7."
+        plan.warnings.append(said)
+    elif days > 1 and not is_mean and unit.kind in ("people", "daily mean"):
+        unit = PEOPLE if days == row else ValueUnit("daily mean" if row == 1 else "people", True)
+        counts = dataclasses.replace(counts, values=counts.values * row / days)
+        said = f"{column} is named like sums over {days} days, and was divided by {days // row}."
+        plan.warnings += [f"{said} {SMOOTHED}"] * (days > row)
+    plan.counts, plan.unit = counts, unit
+    plan.notes += counts.notes * (source.cells is None)
+
+
+def _settle_vintages(plan: CaseRows, counts: NumberColumn) -> None:
+    """Check by the numbers whether the reports of a date are whole counts, or add up to one."""
+    source, keys = plan.source, plan.source.keys
+    stated = True if source.is_triangle and keys.cumulative else keys.vintages
+    if stated is None:
+        stated = repeats.are_vintages(source, counts)
+        if stated != source.are_vintages:
+            does, are = ("only rise", "whole counts") if stated else ("fall away", "new reports")
+            plan.warnings.append(
+                f"The numbers of each date {does}, so they were read as {are}. If so, give "
+                f"{option('vintages', stated)}; if not, {option('vintages', not stated)}."
+            )
+    cumulative = keys.cumulative and not source.is_triangle if stated else keys.cumulative
+    if stated != source.are_vintages or cumulative != keys.cumulative:
+        keys = dataclasses.replace(keys, vintages=stated, cumulative=cumulative)
+        plan.source = dataclasses.replace(source, keys=keys)
 
 
 def _find_reports(plan: CaseRows) -> None:
     """Take a second column of dates for those of reports, or else say that it may be."""
     source, keys = plan.source, plan.source.keys
     could_tell = plan.counts is None or keys.vintages or keys.drawn is not None
-    if source.reported is None and plan.triangle is None and could_tell and not source.is_version:
+    if source.reported is None and could_tell and not source.is_version:
         for other in date_columns.later_dates(source.table, source.dates, keys)[:1]:
             key = option("report_column", other.column.name)
             advice = f"If {other.column} says when they became known, give {key}."
@@ -221,9 +288,17 @@ def _find_reports(plan: CaseRows) -> None:
                 is_live = keys.end is None and _is_still_reporting(source, other)
                 said = f"The last days' cases may not all be in yet. {advice}"
                 (plan.warnings if is_live else plan.notes).append(Note(said, "recent"))
-    what = "the whole count as known on" if source.are_vintages else "reported on"
     if source.reported is not None:
-        plan.notes.append(f"Each row is {what} its date in {source.reported.column}.")
+        if plan.counts is not None:
+            _settle_vintages(plan, plan.counts)
+        source, keys = plan.source, plan.source.keys
+        assert source.reported is not None
+        what = "the whole count as known on" if source.are_vintages else "reported on"
+        each, when = "row", f"its date in {source.reported.column}"
+        if source.is_triangle:
+            each, when = "cell", "the day that its heading gives"
+            plan.notes += source.reported.notes
+        plan.notes.append(f"Each {each} is {what} {when}.")
         if keys.cumulative and not source.are_vintages:
             raise InputError(
                 f"{option('cumulative', True)} goes with {option('report_column')} only where each "
@@ -282,7 +357,7 @@ def _find_imported(plan: CaseRows) -> None:
         fault = f"is not yes or no: correct it, or take every case as local with {ignore}"
         plan.is_imported = NumberColumn(column, yes.astype(float), bad, fault=fault)
         plan.notes.append(f"A row is imported where {column} says yes, and else local.")
-    elif plan.triangle is not None or plan.source.cells is not None:
+    elif plan.source.cells is not None:
         raise InputError(
             f"in a table with a column for each delay or date, {column} must say yes or no of each "
             f"row. To take every case as local, give {ignore}"
@@ -303,7 +378,7 @@ def _local_counts(plan: CaseRows, counts: NumberColumn, imported: NumberColumn) 
             f"{option('imported', 'included')}; if it holds only local ones, "
             f"{option('imported', 'apart')}"
         )
-        if keys.imported_column is None:
+        if keys.imported_column is None or names.says(plan.label, _OF_ALL):
             raise Choice(
                 f"there are imported cases. {question}; to fit it as if all were local, "
                 f"{option('imported', 'ignore')}",

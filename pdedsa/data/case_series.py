@@ -1,26 +1,28 @@
 """From the rows of a file to their series of cases: one, or one for each place or column."""
 
-import dataclasses
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import gaps, revisions, running_totals
-from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, case_rows
+from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, account_for, case_rows
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
 from pdedsa.data.series import PERIODS, amended
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.ages import age_label, recover_age_groups
+from pdedsa.tables.columns import Column
 from pdedsa.tables.days import MOST_DAYS, after
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.spellings import spell
-from pdedsa.tables.text import counted, fold
+from pdedsa.tables.text import counted, fold, quoted_list
 from pdedsa.tables.timeline import Timeline
+from pdedsa.tables.units import PEOPLE
 from pdedsa.tables.wanted import DatedRows, rows_with_dates
 
 MOST_GROUPS = 10_000
@@ -44,32 +46,59 @@ def split(source: DatedRows) -> tuple[Outcomes, Origins]:
             if name not in totals and not names.says(plan.label, names.NEW):
                 plan.is_running_total = True
                 found[name] = _whole_series(plan, rows)
+    found |= _without_rows(source)
+    if read and not source.keys.by_columns:  # what repeated dates ask about comes first
+        account_for(origins[next(iter(read))][0], asking=True)
     return found, origins
 
 
 def _by_columns(source: DatedRows) -> Iterator[tuple[str, Origin]]:
-    titles = [column.name for column in count_columns.each_series(source)]
-    for title, ages in zip(titles, recover_age_groups(titles), strict=True):
-        keys = dataclasses.replace(source.keys, count_column=title)
-        plan = case_rows(dataclasses.replace(source, keys=keys))
+    plans = [
+        case_rows(replace(source, keys=replace(source.keys, count_column=column.name)))
+        for column in count_columns.each_series(source)
+    ]
+    titles = [plan.used[1].name for plan in plans]
+    # The numbers of a small place may look like shares, or be whole, where the others' are not.
+    guessed = [plan for plan in plans if not plan.unit.is_stated]
+    if 2 * len(units := [x.unit for x in guessed if x.unit != PEOPLE]) > len(guessed):
+        for plan in guessed:
+            plan.unit = next((unit for unit in units if unit.kind == "rate"), units[0])
+    for title, ages, plan in zip(titles, recover_age_groups(titles), plans, strict=True):
         is_mangled = ages and spell(f"{title}-2000") and any(map(str.isalpha, title))
         yield age_label(ages) if ages and is_mangled else title, (plan, plan.source.rows)
+
+
+def places_of(source: DatedRows) -> Column:
+    """The column that `by` names, with one spelling of each place."""
+    spelling: dict[str, str] = {}
+    column = source.table.column(str(source.keys.by))
+    return column.map(lambda cell: spelling.setdefault(fold(cell), cell) or "(empty)")
 
 
 def _by_rows(source: DatedRows) -> dict[str, Origin]:
     plan = case_rows(source)
     if source.keys.by is None:
         return {"": (plan, plan.source.rows)}
-    spelling: dict[str, str] = {}
-    column = source.table.column(source.keys.by)
-    column = column.map(lambda cell: spelling.setdefault(fold(cell), cell) or "(empty)")
-    if len(column.values) > MOST_GROUPS:
+    if len((column := places_of(source)).values) > MOST_GROUPS:
         raise InputError(
             f"the column {column} has {len(column.values):,} values, past the limit "
             f"of {MOST_GROUPS:,} groups"
         )
     groups = {column.cell(rows[0]): rows for rows in column.split(plan.source.rows)}
     return {name: (plan, groups[name]) for name in sorted(groups, key=fold)}
+
+
+def _without_rows(source: DatedRows) -> Outcomes:
+    """The places that lack rows which most have. Conditions that choose places leave out none."""
+    if source.keys.by is None or not source.keys.where or source.is_version:
+        return {}
+    places = places_of(source)
+    present = set(places.present(source.rows))
+    others = set(places.present(np.delete(np.arange(len(source.table)), source.rows)))
+    if len(others - present) > len(others & present):
+        return {}
+    error = InputError(f"it has no row with the wanted {quoted_list(source.keys.where)}")
+    return dict.fromkeys(sorted(others - present), error)
 
 
 def _whole_series(plan: CaseRows, rows: Ints) -> Cases | InputError:
@@ -114,13 +143,19 @@ def _series(plan: CaseRows, rows: Ints) -> Cases:
     if plan.counts is not None:
         huge = np.abs(plan.counts.values[rows]) > LARGEST_COUNT
         plan.counts.column.refuse(rows, huge, "is too large to be a count of cases")
-    if plan.source.reported is not None or plan.triangle is not None:
-        cases = revisions.reported_series(plan, rows, notes, warnings)
+    if plan.source.reported is not None:
+        cases = revisions.reported_series(plan, plan.source.reported, rows, notes, warnings)
     elif plan.counts is None:
         cases = _tally(plan, rows, notes, warnings)
     else:
         cases = _counts(plan, plan.counts, rows, notes, warnings)
-    return amended(cases, notes=plan.screen(notes), warnings=plan.screen(warnings))
+    return amended(
+        cases,
+        unit=plan.unit,
+        zero_since=plan.zero_since,
+        notes=plan.screen(notes),
+        warnings=plan.screen(warnings),
+    )
 
 
 def _tally(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
@@ -184,8 +219,7 @@ def _counts(
     warnings += line.warnings
     amounts = plan.by_origin(line.rows)
     values, marks = np.array(list(map(line.sums, amounts))), np.full(line.length, gaps.PLAIN)
-    name = counts.column.name
-    cumulative, said = running_totals.judge(values[0], name, plan.is_running_total, keys)
+    cumulative, said = plan.judge_totals(values[0])
     warnings += said
     if cumulative:
         values[0], marks, said = running_totals.differences(values[0])
@@ -220,7 +254,8 @@ def _zeros_left_out(
     """The periods that have no row because they had no case, also past the timeline's end."""
     stated = plan.source.keys.missing_dates
     absent = np.bincount(line.slots, minlength=line.length) == 0
-    if stated == "unknown" or (stated is None and (cumulative or absent.sum() < 2)):
+    are_counts = plan.unit.kind == "people" and not cumulative
+    if stated == "unknown" or (stated is None and (not are_counts or absent.sum() < 2)):
         return np.zeros(0, np.int64)
     more = _length_with_zeros(plan, line) - line.length
     absent = np.append(absent, np.ones(more, bool))

@@ -42,6 +42,7 @@ class Cases(Series):
         as_of: the day on which the data were drawn, or None if it is not known.
         cut_off: that day if it was stated, by `as_of` or `known_on`. A fit then sees nothing later
             in any of its other tables.
+        zero_since: where dates without a row had no cases, the first date of the whole table.
 
     >>> dates = ["2021-03-06", "2021-03-13"]  # the Saturdays that end two weeks
     >>> Cases(dates, [40, 55], [0, 7], [7, 14], dt.date(2021, 2, 28), spacing=7)
@@ -69,6 +70,7 @@ class Cases(Series):
     reports: Reports | None = None
     as_of: dt.date | None = None
     cut_off: dt.date | None = None
+    zero_since: dt.date | None = None
     _imported_reports: Reports | None = None
     # What the file says of each row (see gaps.py). None once the rows are pooled or smoothed.
     _marks: Ints | None = None
@@ -81,6 +83,7 @@ class Cases(Series):
             fields["as_of"] = self.reports.as_of
         super().__post_init__()
         fields.update(origin=as_date(self.origin, "origin"), label=str(self.label))
+        fields["zero_since"] = self.zero_since and as_date(self.zero_since, "zero_since")
         for name, kind in (("_marks", "i8"), ("_reported", "f8")):
             if fields[name] is not None:
                 fields[name] = np.asarray(fields[name], kind).ravel()
@@ -149,7 +152,16 @@ class Cases(Series):
                 dated_by_end=is_dated_by_end(self),
                 label=self.label,
             ).between(self.origin, self.dates[-1])
-        return with_notes(amended(cases, notes=(), warnings=(), cut_off=day, unit=self.unit))
+        return with_notes(
+            amended(
+                cases,
+                notes=(),
+                warnings=(),
+                cut_off=day,
+                zero_since=self.zero_since,
+                unit=self.unit,
+            )
+        )
 
     def pooled(self) -> "Cases":
         """The same cases, with days without reporting merged into the row that caught up on them.

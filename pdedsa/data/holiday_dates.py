@@ -6,7 +6,7 @@ import difflib
 import functools
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -16,15 +16,21 @@ from numpy.typing import ArrayLike
 from pdedsa._typing import Bools, Dates
 from pdedsa.data.series import PlainData
 from pdedsa.errors import InputError, option
-from pdedsa.tables import frames, names
+from pdedsa.tables import frames, names, reader
+from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.days import DateLike, as_date, as_day
-from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import NO, YES, fold, listed
-from pdedsa.tables.wanted import DatedRows, read_dated
+from pdedsa.tables.wanted import DatedRows
 
 _CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_](.+))?")
 _MOST_A_YEAR = 40  # days of one name: more are a weekly day of rest, which a calendar may list
+_YEAR, _MOST_PARTS = (
+    2023,
+    0.6,
+)  # in which a country's parts are compared, and the share that is most
+_LIST = reader.TableKind("read_holidays")
 
 HolidaysLike: TypeAlias = "Holidays | TableLike | Iterable[DateLike]"
 
@@ -75,6 +81,16 @@ class Holidays(PlainData):
             return np.zeros(days.shape, bool)
         return np.isin(days, self.between(days.min(), days.max()))
 
+    def uncovered(self, dates: Dates) -> list[str]:
+        """A warning on the years of these dates in which a code's calendar lists nothing."""
+        span = range(dates.min().item().year, dates.max().item().year + 1)
+        years = [year for year in span if self.dates is None and not _of_year(self.name, year)]
+        said = (
+            f"The calendar {self.name} has no holiday in {listed(years)}, so none is allowed for "
+            f"then. If there were some, give {option('holidays')} a file of their dates."
+        )
+        return [said] * bool(years)
+
     def known_on(self, date: DateLike) -> "Holidays":
         """The same holidays, since a calendar is known ahead."""
         return self
@@ -99,15 +115,18 @@ def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Ho
     if isinstance(source, str) and not os.path.isfile(source) and not re.search(r"[./\\]", source):
         return Holidays(_known_code(source.strip()))
     if isinstance(source, str | os.PathLike) or frames.is_frame(source):
-        table: Any = source
         name = os.path.basename(source) if isinstance(source, str | os.PathLike) else "own dates"
-        options = ReadingKeys(date_format=date_format)
-        return Holidays(name, read_dated(table, options, _listed_dates, "read_holidays"))
+        return Holidays(
+            name, reader.read(_LIST, source, _listed_dates, {"date_format": date_format})
+        )
     if not isinstance(source, Iterable):
         raise InputError(
             f"{option('holidays')} takes a code like US, a file or dates, not {source!r}"
         )
-    own: Iterable[Any] = source
+    own: list[Any] = list(source)
+    if date_format is not None and all(isinstance(day, str) for day in own):
+        column = Column.of("holidays", own, np.arange(len(own)) + 1)
+        return Holidays("own dates", parse_dates(column, date_format=date_format).checked())
     days = [as_day(day, "each holiday") for day in own]
     return Holidays("own dates", np.array(days, "datetime64[D]"))
 
@@ -138,7 +157,7 @@ def _known_code(code: str) -> str:
             f"like US, US-OH or DE, or a file of dates.{hint}"
         ) from None
     if not match or match[2] is None:
-        return str(calendar.country)
+        return _whole_country(str(calendar.country), calendar.subdivisions)
     spelled = {fold(part): part for part in calendar.subdivisions}
     spelled |= {fold(alias): part for alias, part in calendar.subdivisions_aliases.items()}
     if fold(match[2]) not in spelled:
@@ -148,6 +167,18 @@ def _known_code(code: str) -> str:
             + parts
         )
     return f"{calendar.country}-{spelled[fold(match[2])]}"
+
+
+def _whole_country(code: str, parts: Sequence[str]) -> str:
+    """The code, unless the country's own calendar lacks a day that most of its parts keep."""
+    kept = collections.Counter(day for part in parts for day in _of_year(f"{code}-{part}", _YEAR))
+    lacking = [day for day in kept.keys() - {*_of_year(code, _YEAR)} if day.weekday() < 5]
+    if missed := sorted(day for day in lacking if kept[day] > _MOST_PARTS * len(parts)):
+        raise InputError(
+            f"{option('holidays', code)} would miss days that most of the country keeps, such as "
+            f"{missed[0]}. Name the part, like {code}-{parts[0]}: there are {listed(parts, 70)}"
+        )
+    return code
 
 
 @functools.cache

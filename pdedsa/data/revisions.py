@@ -6,17 +6,16 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import running_totals
-from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, DelayColumns
+from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows
 from pdedsa.data.cases import Cases, reported_cases
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import timeline, weeks
+from pdedsa.tables.date_columns import is_delay
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.days import after
-from pdedsa.tables.keys import Choice
-from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.repeats import increments, look_like_vintages, rows_to_add
+from pdedsa.tables.repeats import increments, rows_to_add
 from pdedsa.tables.text import counted
 from pdedsa.tables.timeline import Timeline
 
@@ -33,13 +32,18 @@ class _Amounts:
     by_origin: list[Floats]
 
 
-def reported_series(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
+def reported_series(
+    plan: CaseRows, reported: DateColumn, rows: Ints, notes: list[str], warnings: list[str]
+) -> Cases:
     """The series of these rows as known on the plan's `as_of`. Adds to the notes and warnings."""
     source, keys, counts = plan.source, plan.source.keys, plan.counts
     if counts is not None:
-        rows = rows[~np.isnan(counts.checked(rows))]
-    if source.reported is not None:
-        rows = _with_report(plan, source.reported, rows, notes, warnings)
+        empty = np.isnan(counts.checked(rows))
+        if source.is_triangle and len(holes := rows[empty & ~np.isnat(reported.days[rows])]):
+            cell, first = counted(len(holes), "empty cell"), source.table.lines[holes[0]]
+            notes += [f"Taken as no report: {cell}, from line {first}."] * (not source.are_vintages)
+        rows = rows[~empty]
+    rows = _with_report(plan, reported, rows, notes, warnings)
     undated = np.isnat(source.dates.checked(rows))
     if undated.all():
         raise InputError(f"no case with a date had been reported by {plan.as_of}")
@@ -48,13 +52,12 @@ def reported_series(plan: CaseRows, rows: Ints, notes: list[str], warnings: list
     )
     notes += line.notes
     warnings += line.warnings
-    if plan.triangle is not None and counts is not None:
-        cells = _of_triangle(plan, plan.triangle, counts, line, notes)
-    else:
-        cells = _of_rows(plan, line, notes)
+    cells = _of_rows(plan, reported, line, notes)
     if undated.any():
-        cells = _with_undated(plan, cells, rows[undated], notes, warnings)
-    longest = None if plan.triangle is None else int(plan.triangle.delays.max()) // line.spacing
+        cells = _with_undated(plan, reported, cells, rows[undated], notes, warnings)
+    longest = None
+    if source.is_triangle and is_delay(reported.column):
+        longest = int(np.nanmax(reported.days - source.dates.days).astype(int)) // line.spacing
 
     def reports_of(amounts: Floats) -> Reports:
         # In a list, a row of one kind says nothing of the other.
@@ -65,16 +68,15 @@ def reported_series(plan: CaseRows, rows: Ints, notes: list[str], warnings: list
             amounts[own],
             plan.as_of,
             line.spacing,
-            source.are_vintages,
+            source.are_vintages and longest is None,
             longest,
         )
 
     both, cumulative = list(map(reports_of, cells.by_origin)), False
     if source.are_vintages and counts is None:
         both = [_lists_in_full(each, line, cells.reported) for each in both]
-    elif source.are_vintages:
-        latest = both[0].totals(line.dates)
-        cumulative, said = running_totals.judge(latest, plan.label, plan.is_running_total, keys)
+    elif source.are_vintages and longest is None:
+        cumulative, said = plan.judge_totals(both[0].totals(line.dates))
         warnings += said
         if cumulative:
             both = [_differenced(each, line) for each in both]
@@ -102,27 +104,8 @@ def _with_report(
     return rows[~missing]
 
 
-def _of_triangle(
-    plan: CaseRows, triangle: DelayColumns, counts: NumberColumn, line: Timeline, notes: list[str]
-) -> _Amounts:
-    added = rows_to_add(plan.source, line, counts, plan.periods(line))
-    line = line.only(added.rows)
-    notes += added.notes
-    values = triangle.values[line.rows]
-    due = after(line.dates[line.slots][:, None], triangle.delays) <= plan.as_of
-    if np.any(holes := np.isnan(values) & due):
-        first = plan.source.table.lines[line.rows[np.nonzero(holes)[0][0]]]
-        empty = counted(holes.sum(), "empty cell")
-        notes.append(f"Taken as no report: {empty}, from line {first}.")
-    row, column = np.nonzero(~np.isnan(values))
-    dates = line.dates[line.slots[row]]
-    amounts = plan.by_origin(line.rows[row], values[row, column])
-    return _Amounts(dates, after(dates, triangle.delays[column]), amounts)
-
-
-def _of_rows(plan: CaseRows, line: Timeline, notes: list[str]) -> _Amounts:
-    source, counts, reported = plan.source, plan.counts, plan.source.reported
-    assert reported is not None
+def _of_rows(plan: CaseRows, reported: DateColumn, line: Timeline, notes: list[str]) -> _Amounts:
+    source, counts = plan.source, plan.counts
     line = _without_early(plan, reported, line, notes)
     amounts = plan.by_origin(line.rows)
     if counts is not None:
@@ -133,16 +116,8 @@ def _of_rows(plan: CaseRows, line: Timeline, notes: list[str]) -> _Amounts:
         line = line.only(added.rows)
         keys = added.series * 2 * line.length + plan.periods(line)
         days, amounts = reported.days[line.rows].view(np.int64), plan.by_origin(line.rows)
-        is_open = source.keys.vintages is None
         if source.are_vintages:
             amounts = [increments(keys, days, totals) for totals in amounts]
-        elif is_open and look_like_vintages(keys, days, counts.values[line.rows]):
-            raise Choice(
-                "the reports of a date hardly ever fall below the one before. If each is the whole "
-                f"count as then known, give {option('vintages', True)}; if they are to be added "
-                f"up, {option('vintages', False)}",
-                {"vintages": True},
-            )
     dates = line.dates[line.slots]
     known = np.where(_are_early(reported, line), dates, reported.days[line.rows])
     return _Amounts(dates, known, list(map(np.nan_to_num, amounts)))
@@ -182,11 +157,16 @@ def _without_early(
 
 
 def _with_undated(
-    plan: CaseRows, cells: _Amounts, rows: Ints, notes: list[str], warnings: list[str]
+    plan: CaseRows,
+    reported: DateColumn,
+    cells: _Amounts,
+    rows: Ints,
+    notes: list[str],
+    warnings: list[str],
 ) -> _Amounts:
     """The cells, with those of cases that were reported without a date of event."""
     source, lacking = plan.source, plan.source.dates.without_date(rows)
-    if source.reported is None or source.are_vintages:
+    if source.are_vintages or source.is_triangle:
         notes.append(f"Left out {counted(len(rows), 'row')} {lacking}.")
         return cells
     amounts = plan.by_origin(rows)
@@ -198,7 +178,7 @@ def _with_undated(
     )
     return _Amounts(
         np.append(cells.dates, source.dates.days[rows]),
-        np.append(cells.reported, source.reported.days[rows]),
+        np.append(cells.reported, reported.days[rows]),
         list(map(np.append, cells.by_origin, amounts)),
     )
 

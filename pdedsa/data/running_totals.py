@@ -61,10 +61,21 @@ def is_evidently_cumulative(values: Floats) -> bool:
     return bool((has_slowed and _dispersion(known) < 0.3) or rises >= LONG_RISE)
 
 
-def _gives_back(known: Floats) -> bool:
-    """Whether a jump in the steps tends to be undone seven steps later."""
+def _gives_back(known: Floats, share: float = 0.2) -> bool:
+    """Whether this `share` of a jump in the steps tends to be undone seven steps later."""
     jumps = np.diff(known, 2) / np.sqrt(np.abs(known[2:]) + 1)
-    return bool(np.sum(jumps[7:] * jumps[:-7]) < -0.2 * np.sum(jumps**2))
+    return bool(np.nansum(jumps[7:] * jumps[:-7]) < -share * np.nansum(jumps**2))
+
+
+def are_rolling(counts: Floats) -> bool:
+    """Whether daily values are sums or means over 7 days, whose steps give back half of a jump.
+
+    Those of counts give back none, but for chance, and each is mostly undone the next day.
+    """
+    steps = np.diff(counts) / np.sqrt(np.abs(counts[1:]) + 1)
+    moves = np.count_nonzero(np.abs(steps) > 0)
+    is_smooth = np.nansum(steps[1:] * steps[:-1]) > -0.15 * np.nansum(steps**2)
+    return bool(moves >= 28 and is_smooth and _gives_back(counts, max(0.25, 3 / np.sqrt(moves))))
 
 
 def _against_a_moving_sum(values: Floats) -> float:

@@ -136,4 +136,6 @@ def _joined(versions: Versions, as_of: np.datetime64, note: str) -> Cases:
     cases = reported_cases(
         reports(as_reported), imported, dated_by_end=is_dated_by_end(last), label=last.label
     )
-    return dataclasses.replace(cases, notes=(note, *last.notes), warnings=last.warnings)
+    return dataclasses.replace(
+        cases, unit=last.unit, notes=(note, *last.notes), warnings=last.warnings
+    )

@@ -48,11 +48,11 @@ class DelayLikelihood:
         far = 4 * high.max()
         room = np.clip(np.round((pairs.end - start[:, 0]) * STEPS), high, np.inf)
         self.growth, self.grid = growth, np.linspace(0, np.sqrt(far / STEPS), GRID) ** 2
-        cells, self.counts = np.unique(np.c_[width, low, high] / STEPS, axis=0, return_counts=True)
+        cells, self.counts = _tallied(np.c_[width, low, high], pairs.counts)
         self.chances = self._mean_of(*cells.T[[0, 2]]) - self._mean_of(*cells.T[[0, 1]])
         wait = np.clip(np.round((pairs.beginning - start[:, 0]) * STEPS), 0, np.maximum(low, 0))
-        cut = np.c_[width, wait, np.minimum(room, far)][(room < far) | (wait > 0)] / STEPS
-        cells, self.cut_counts = np.unique(cut, axis=0, return_counts=True)
+        limits, cut = np.c_[width, wait, np.minimum(room, far)], (room < far) | (wait > 0)
+        cells, self.cut_counts = _tallied(limits[cut], pairs.counts[cut])
         self.rooms = self._mean_of(*cells.T[[0, 2]]) - self._mean_of(*cells.T[[0, 1]])
 
     def _mean_of(self, widths: Floats, lags: Floats) -> "csr_array":
@@ -75,6 +75,12 @@ class DelayLikelihood:
         possible = np.all(rooms > LEAST_CHANCE, axis=0)
         value = self.counts @ np.log(np.maximum(self.chances @ cdf, LEAST_CHANCE**2))
         return np.where(possible, value - self.cut_counts @ np.log(rooms), -np.inf)
+
+
+def _tallied(steps: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The distinct rows, in days, and the counts of each."""
+    cells, cell = np.unique(steps, axis=0, return_inverse=True)
+    return cells / STEPS, np.bincount(cell.ravel(), counts).astype(float)
 
 
 class _DelayGrid(NamedTuple):
@@ -163,7 +169,9 @@ def _growth_of(pairs: Pairs) -> float:
     rates = np.linspace(-0.5, 0.5, 200)
     logs = rates * span
     normalisers = np.maximum(logs, 0) + np.log(-np.expm1(-np.abs(logs)) / np.abs(rates))
-    posterior = rates * np.sum(times - times.min()) - len(times) * normalisers - 50 * rates**2
+    posterior = (
+        pairs.counts.sum() * (rates * pairs.mean(times - times.min()) - normalisers) - 50 * rates**2
+    )
     return float(rates[posterior.argmax()])
 
 
@@ -176,9 +184,11 @@ def _chance_of_own(pairs: Pairs, rate: float, families: Sequence[str]) -> float:
         return 0
     # Users cut a window short at the second event, which would pass for evidence of decline.
     kept = ~pairs.wide | (pairs.second[:, 0] >= pairs.first[:, 1])
-    if kept.sum() < FEWEST_PAIRS:
+    if pairs.counts[kept].sum() < FEWEST_PAIRS:
         return 0.5
-    later = Pairs(pairs.first[kept], pairs.second[kept], pairs.end, (), only_after=True)
+    later = Pairs(
+        pairs.first[kept], pairs.second[kept], pairs.counts[kept], pairs.end, (), only_after=True
+    )
     own, stays = (posteriors(later, x, families, pairs.typical)[1] for x in (rate, 0))
     return float(np.exp(own - np.logaddexp(own, stays)))
 
@@ -186,7 +196,7 @@ def _chance_of_own(pairs: Pairs, rate: float, families: Sequence[str]) -> float:
 def _are_periods(pairs: Pairs) -> bool:
     """Whether the wide windows are of the calendar: several, shared, and without overlap."""
     windows = np.unique(pairs.first[pairs.wide], axis=0)
-    shared = 1 < len(windows) <= pairs.wide.sum() / 2
+    shared = 1 < len(windows) <= pairs.counts[pairs.wide].sum() / 2
     return bool(shared and np.all(windows[1:, 0] >= windows[:-1, 1]))
 
 
@@ -200,5 +210,6 @@ def _left_while_well(pairs: Pairs, rate: float, delay: Duration) -> bool:
         for time in (pairs.beginning[pairs.wide], end, min(pairs.end, 1e9))
     )
     chances = np.clip((within - begun) / np.maximum(seen - begun, 1e-12), 0, 1)
-    shortfall = chances.sum() - np.sum(pairs.second[pairs.wide, 0] < end)
-    return bool(shortfall > SHORTFALL * np.sqrt(1 + chances @ (1 - chances)))
+    counts = pairs.counts[pairs.wide]
+    shortfall = counts @ (chances - (pairs.second[pairs.wide, 0] < end))
+    return bool(shortfall > SHORTFALL * np.sqrt(1 + counts @ (chances * (1 - chances))))

@@ -19,9 +19,9 @@ from pdedsa.model.durations import FAMILIES
 from pdedsa.model.priors import Domain, number
 from pdedsa.nowcasting.delay_pairs import Pairs, read_pairs
 from pdedsa.nowcasting.delay_posterior import growth_in_windows, posteriors
+from pdedsa.tables import reader
 from pdedsa.tables.days import DateLike
-from pdedsa.tables.keys import ReadingKeys
-from pdedsa.tables.table import TableLike, naming, read_table
+from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted
 from pdedsa.tables.wanted import WantedRows
 
@@ -35,6 +35,7 @@ CHECKSUM = "\n# Checksum, to tell if this file was edited: "
 DRAWS = 4000
 UNSEEN_SHARE = 0.05  # of the delays; with more beyond nearly all follow-up, the tail is a guess
 FEW_PAIRS = 20
+_PAIRS = reader.TableKind(None, (*reader.UNDATED_KEYS, "date_format"), rows=WantedRows)
 _GROWTH = Domain("a daily growth rate from -1 to 1", -1.0, 1.0)
 
 
@@ -147,6 +148,8 @@ def estimate_delay(
     family: str | None = None,
     growth: float | None = None,
     drop_negative: bool = False,
+    count_column: str | None = None,
+    rows: str | None = None,
     where: Mapping[str, object] | None = None,
     date_format: str | None = None,
     sheet: str | None = None,
@@ -168,6 +171,8 @@ def estimate_delay(
             By default it is estimated for an epidemic's own cases, and is 0 for stays such as
             travellers'. Where the rows can't tell which they are, the result allows for both.
         drop_negative: whether to leave out rows whose second event comes first, not refuse them.
+        count_column: how many pairs each row stands for; by default a column named like `count`.
+        rows: "count" takes each row as one pair, whatever such a column says.
         where, date_format, sheet, encoding: as for `read_cases`.
 
     Returns:
@@ -183,10 +188,14 @@ def estimate_delay(
     """
     if family is not None and family not in NAMES:
         raise InputError(f"There is no family {family!r}. {suggestion(family, NAMES)}")
-    table = read_table(path, sheet=sheet, encoding=encoding)
-    with naming(table):
-        source = WantedRows.of(table, ReadingKeys(where=where, date_format=date_format))
-        pairs = read_pairs(source, (from_column, to_column), start, as_of, drop_negative)
+    keys = {"count_column": count_column, "rows": rows, "where": where, "sheet": sheet}
+    keys |= {"date_format": date_format, "encoding": encoding}
+    pairs = reader.read(
+        _PAIRS,
+        path,
+        lambda source: read_pairs(source, from_column, to_column, start, as_of, drop_negative),
+        keys,
+    )
     families = [family] if family else NAMES
     stated = None if growth is None else number(option("growth"), growth, _GROWTH)
     rates, assumed = growth_in_windows(pairs, stated, families)
@@ -209,16 +218,16 @@ def estimate_delay(
         "shape": np.concatenate([x.shape for x in own]),
         "scale": np.concatenate([x.scale for x in own]),
     }
-    seen = float(pairs.seen.mean())
+    seen = pairs.mean(pairs.seen)
     if np.median(draws["mean"]) > 1.03 * seen:
         notes.append(f"The delays seen so far average {seen:.3g} days: longer ones are to come.")
     warnings = _warnings(pairs, durations, draws["mean"])
-    return DelayEstimate(best, draws, len(pairs.first), seen, tuple(notes), warnings)
+    return DelayEstimate(best, draws, round(pairs.counts.sum()), seen, tuple(notes), warnings)
 
 
 def _warnings(pairs: Pairs, durations: list[Duration], means: Floats) -> tuple[str, ...]:
     found = []
-    followed = float(np.quantile(pairs.end - pairs.first.mean(axis=1), 0.9, method="lower"))
+    followed = pairs.quantile(pairs.end - pairs.first.mean(axis=1), 0.9)
     if np.isfinite(followed):
         unseen = np.concatenate([1 - duration.cdf(followed) for duration in durations])
         lower, upper = np.quantile(means, [0.025, 0.975])
@@ -228,6 +237,6 @@ def _warnings(pairs: Pairs, durations: list[Duration], means: Floats) -> tuple[s
                 f"most {followed:.0f} days old, so longer delays have had little time to show. The "
                 f"mean of {lower:.3g} to {upper:.3g} days rests on the family's shape."
             )
-    if len(pairs.first) < FEW_PAIRS:
-        found.append(f"With only {len(pairs.first)} pairs, the result depends on the family.")
+    if (total := pairs.counts.sum()) < FEW_PAIRS:
+        found.append(f"With only {total:g} pairs, the result depends on the family.")
     return tuple(found)

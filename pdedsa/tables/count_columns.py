@@ -1,4 +1,4 @@
-"""Which columns hold the counts, or whether each row is one case."""
+"""Which columns hold the counts."""
 
 import functools
 import itertools
@@ -12,20 +12,19 @@ from pdedsa.errors import InputError, option
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.date_columns import are_large_counts
-from pdedsa.tables.dates import EVEN_SHARE, evenness, holds_dates
+from pdedsa.tables.dates import holds_dates
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.roles import free
 from pdedsa.tables.sums import find_sums
-from pdedsa.tables.text import listed, quoted, quoted_list, words
+from pdedsa.tables.text import quoted, quoted_list, words
+from pdedsa.tables.units import unit_named
 from pdedsa.tables.wanted import DatedRows
 
 MOST_COMPARED = 30  # columns, among which running totals and sums are looked for
-NOT_COUNTS = (
-    "Multiply a rate by its population. A percentage or a concentration is a signal of the kind "
-    "'proportion' or 'concentration' (see `pdedsa.read_measurements`)."
-)
 _JUST_CASES = frozenset({"cases", "casos", "casi", "cas", "falle", "faelle"})
 _NO_SERIES = names.NOT_A_COUNT | names.IDENTIFIER | names.DATE | names.EPI_WEEK | names.ISO_WEEK
+_WINDOW = re.compile(r"\b(7|14) (d|days?|tagen?|dias|giorni|j|jours|dagen)\b")
 _CODE = re.compile(r"0\d+")
 
 
@@ -41,7 +40,9 @@ def count_candidates(source: DatedRows) -> list[Column]:
             return plain or (column.kind == "date" and are_large_counts(column))
         if {"cases", "doses"} & set(words(name)):  # as in cases_by_week, but not cases_per_1000
             return not names.is_rate(name)
-        if names.says(name, names.NOT_A_COUNT) or names.says_only(name, names.IDENTIFIER):
+        is_count = names.units_of(name) or column.says(names.CASES - {"incidence"})
+        others = names.NOT_A_COUNT - ({"age", "day"} | names.WEEK if is_count else set())
+        if column.says(others) or column.says_only(names.IDENTIFIER | names.SEX):
             return False
         is_amount = names.says(name, names.CASES | names.AMOUNT)
         is_code = not is_amount and any(map(_CODE.fullmatch, column.values[:50]))
@@ -50,30 +51,19 @@ def count_candidates(source: DatedRows) -> list[Column]:
         is_label = names.is_nameless(name) or names.says(name, {"case"})
         return not (is_label and column.numbers_rows)
 
-    return [column for column in source.table.columns if could_count(column)]
+    found = [column for column in source.table.columns if could_count(column)]
+    return [column for column in found if not _is_measured(column)]
 
 
-def is_line_list(source: DatedRows, candidates: list[Column]) -> bool:
-    """Whether each row is one case."""
-    table, dates = source.table, source.dates
-    if table.is_simulated:
-        return True
-    days, rows_a_date = np.unique(dates.days[~np.isnat(dates.days)], return_counts=True)
-    uneven = len(set(rows_a_date.tolist())) > 1
-    ids = [column for column in table.columns if column.says(names.PERSON)]
-    identified = any(len(column.values) > 0.9 * len(table) for column in ids)
-    if not candidates:
-        # Evenly spaced dates with equal numbers of rows are a table that has lost its counts.
-        rates = any(c.kind == "number" and c.says(names.RATE) for c in table.columns)
-        return identified or (not rates and (uneven or evenness(days) < EVEN_SHARE))
-    counts = [c for c in candidates if c.says(names.CASES) or c.says_only(names.AMOUNT)]
-    if not uneven or any(set(column.values) - {"0", "1", ""} for column in counts):
-        return False
-    are_flags = all(set(column.values) <= {"0", "1", ""} for column in candidates)
-    personal = are_flags or any(names.says(name, names.PERSONAL) for name in table.header)
-    # Dates differ in their number of rows more than those of a long table do.
-    is_ragged = bool(np.bincount(rows_a_date).max() < len(rows_a_date) / 2)
-    return identified or (personal and not counts and is_ragged)
+def _is_measured(column: Column) -> bool:
+    unit = unit_named(column.name)
+    return unit is not None and unit.kind != "daily mean"
+
+
+def measured_columns(source: DatedRows) -> list[Column]:
+    """Those that are named for a rate, a share or a concentration."""
+    columns = (c for c in free(source) if c.kind == "number" or c.values[-1].endswith("%"))
+    return [column for column in columns if _is_measured(column)]
 
 
 def choose_counts(
@@ -91,16 +81,9 @@ def choose_counts(
         own, others = _by_date(source, counts), _others(source, counts)
         return counts, _never_falls(own) and any(_accumulates(own, new) for new in others), []
     if not candidates:
-        table = source.table
-        if rates := [c for c in table.columns if c.kind == "number" and names.is_rate(c.name)]:
-            raise InputError(
-                f"no column holds counts: {listed(rates)} looks like a rate, and such numbers "
-                f"are not counts. {NOT_COUNTS} If they are counts after all, name the column "
-                f"with {key}"
-            )
         raise InputError(
-            f"no column holds counts (there are {quoted_list(table.header)}): name it with {key}, "
-            f"or give {option('rows', 'count')} if each row is one case"
+            f"no column holds counts (there are {quoted_list(source.table.header)}): name it with "
+            f"{key}, or give {option('rows', 'count')} if each row is one case"
         )
     likely = _likely(candidates, subject)
     read = {column: source.numbers(column) for column in likely[:MOST_COMPARED]}
@@ -115,8 +98,6 @@ def choose_counts(
         named = [c for c in candidates if c in likely or _is_kind_of_case(c.name)]
         are_kinds = all(_is_kind_of_case(c.name) for c in likely)
         raise _which_counts(source, named if are_kinds else likely, subject)
-    if unused := [column for column in candidates if column is not likely[0]]:
-        notes.append(f"Not used: {listed(unused)} ({key} chooses another).")
     return read.get(likely[0]) or source.numbers(likely[0]), False, notes
 
 
@@ -144,7 +125,7 @@ def each_series(source: DatedRows) -> list[Column]:
         and not (names.is_rate(column.name) or column.says(names.AVERAGE))
         and not (names.is_nameless(column.name) and column.numbers_rows)
     ]
-    if not columns:
+    if not (columns := columns or measured_columns(source)):
         raise InputError(f"no column holds counts (there are {quoted_list(source.table.header)})")
     new = [column for column in columns if not column.says(names.CUMULATIVE)]
     return columns if source.keys.cumulative else new or columns
@@ -194,6 +175,8 @@ def _which_counts(source: DatedRows, likely: list[Column], subject: frozenset[st
         f"the columns {quoted_list(titles, 12)} could each hold the counts: choose one with "
         f"{option('count_column')}, or repeat that to add several up"
     )
+    if subject is names.CASES and not any(c.says(names.CASES) for c in likely):
+        question += f", or take each as a series with {option('by_columns', True)}"
     imported = [c for c in likely if c.says(names.IMPORTED)]
     if subject is names.CASES and len(imported) == 1 and len(likely) == 2:
         (local,) = (c for c in likely if c is not imported[0])
@@ -204,15 +187,24 @@ def _which_counts(source: DatedRows, likely: list[Column], subject: frozenset[st
     if not likely:
         return InputError(question)
     read = np.array([_by_date(source, source.numbers(c)) for c in likely[:MOST_COMPARED]])
-    parts, is_new = find_sums(read).parts, [not _never_falls(counts) for counts in read]
-    if len(parts) == len(read) and all(is_new) and all(map(_is_kind_of_case, titles)):
+    sums, is_new = find_sums(read), [not _never_falls(counts) for counts in read]
+    if len(sums.parts) == len(read) and all(is_new) and all(map(_is_kind_of_case, titles)):
         return Choice(question, {"count_column": titles})
 
     def merit(k: int) -> tuple[bool, ...]:
         is_other = names.says(titles[k], names.OTHER_EVENTS | names.TESTS | names.CUMULATIVE)
-        return is_new[k], not is_other, k not in parts, names.says(titles[k], names.NEW)
+        is_meant = k == sums.total or likely[k].says(subject) or likely[k].says_only(names.AMOUNT)
+        return is_meant, is_new[k], not is_other, k not in sums.parts, likely[k].says(names.NEW)
 
-    return Choice(question, {"count_column": titles[max(range(len(read)), key=merit)]})
+    best, *others = sorted(range(len(read)), key=merit, reverse=True)
+    stands_out = merit(best)[0] and all(merit(k) < merit(best) for k in others)
+    return Choice(question, {"count_column": titles[best]}, is_supported=stands_out)
+
+
+def are_named(counts: Column) -> bool:
+    """Whether a column's name says that it holds counts."""
+    is_counted = counts.says(names.CASES | names.DOSES) or counts.says_only(names.AMOUNT)
+    return is_counted or bool(names.units_of(counts.name))
 
 
 def has_running_total(source: DatedRows, counts: NumberColumn) -> bool:
@@ -231,12 +223,18 @@ def _likely(candidates: list[Column], subject: frozenset[str]) -> list[Column]:
     """The candidates that their names leave in the running."""
     others = names.OTHER_EVENTS | (names.DOSES if subject is names.CASES else names.LATER_DOSES)
     left = [c for c in candidates if c.kind != "missing"] or candidates
-    left = [c for c in left if not c.says(names.AVERAGE)] or left
+    left = [c for c in left if not (c.says(names.AVERAGE) or days_summed(c.name) > 1)] or left
     events = [c for c in left if not c.says(others)]
     if any(c.says(subject) for c in events):
         amount = names.AMOUNT | names.CUMULATIVE
         return [c for c in events if c.says(subject) or c.says_only(amount)]
     return events if [words(c.name) for c in events] == [["onset"]] else left
+
+
+def days_summed(name: str) -> int:
+    """The days that a name like cases_7d or 14-day total says each number covers, or else 1."""
+    found = _WINDOW.search(" ".join(words(name)).replace("seven", "7"))
+    return int(found[1]) if found and not names.says(name, {"within", "after"}) else 1
 
 
 def _by_date(source: DatedRows, counts: NumberColumn) -> Floats:

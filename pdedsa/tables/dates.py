@@ -218,9 +218,10 @@ def _settle_weeks(
     """Whether weeks are epi weeks: as asked, by a week 53, or by names. None if nothing tells."""
     if date_format in WEEK_SYSTEMS:
         return date_format == "epi-week"
-    iso, epi = (np.isnat(_resolve(spellings, "dmy", False, e)).sum() for e in (False, True))
-    if epi != iso:
-        return bool(epi < iso)
+    readings = [_resolve(spellings, "dmy", False, epi) for epi in (False, True)]
+    iso, epi = ((np.isnat(days).sum(), np.sum(steps_between(days) != 7)) for days in readings)
+    if epi != iso:  # in the other system a week 53 doesn't exist, or is skipped
+        return epi < iso
     cells = " ".join(map(fold, column.values[:5]))
     if column.says(names.ISO_WEEK) or "kw" in cells:
         return False

@@ -82,7 +82,8 @@ RATE = _vocabulary(
     "rate rates per percent percentage pct perc share ratio proportion positivity concentration "
     "inzidenz tasa taux tasso"
 )
-PERSONAL = _vocabulary("age sex gender outcome eta edad alter")
+SEX = _vocabulary("sex sexo sexe sesso gender genero geschlecht geslacht")
+PERSONAL = SEX | _vocabulary("age outcome eta edad idade alter leeftijd")
 AGE = _vocabulary("age ages agegroup group eta edad alter altersgruppe fascia")
 REPORTING = _vocabulary("reporting reported surveillance observed")
 PLACE = _vocabulary("lat latitude long lon lng longitude code codice fips zip postcode location")
@@ -106,7 +107,8 @@ BARE = _vocabulary("value values observation observed val data result count coun
 SITE = _vocabulary(
     "place location area region state province county district fips city town municipality "
     "jurisdiction country countryname nation geography geo site plant wwtp wrrf "
-    "sewershed catchment station facility rwzi standort klaranlage bundesland"
+    "sewershed catchment station facility rwzi standort klaranlage bundesland kreis landkreis "
+    "kanton canton regione provincia departement dep zone estado municipio"
 )
 LABORATORY = _vocabulary("lab labs laboratory labor labo method methods protocol assay")
 PATHOGEN = _vocabulary("pathogen disease virus organism gene typ erreger analyte")

@@ -1,21 +1,97 @@
-"""Rows of a line list that share an id: copies, further tests of one illness, or further cases."""
+"""Whether a table lists people, and which of its rows that share an id are cases."""
+
+import contextlib
 
 import numpy as np
 
-from pdedsa._typing import Ints
-from pdedsa.errors import option
+from pdedsa._typing import Dates, Ints
+from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
+from pdedsa.tables.dates import EVEN_SHARE, evenness, parse_dates
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import counted, fold, is_missing, listed
+from pdedsa.tables.units import unit_named
 from pdedsa.tables.wanted import DatedRows, WantedRows
 
 EPISODE_DAYS = 90  # a longer time since a person's last row starts a new case
 MOST_ROWS = 12  # of one person. An id with more is a code or a placeholder, such as 999
 MANY, FEWEST = 0.05, 3  # a share of the rows, and a number of them, that is too much to guess at
 _OF_IDS = names.IDENTIFIER | {"case", "number", "unique"}
+OF_COUNTS = names.CASES | names.AMOUNT | {"num", "no", "of", "nb"}
+_SEXES = ({"m", "f"}, {"male", "female"})
+
+
+def lists_people(table: Table, days: Dates, numbers: list[Column]) -> bool:
+    """Whether each row is one person. `numbers` are the columns that could be counts instead."""
+    if table.is_simulated:
+        return True
+    rows_a_date = np.unique(days[~np.isnat(days)], return_counts=True)[1]
+    columns, uneven = table.columns, len(set(rows_a_date.tolist())) > 1
+    identified = any(c.says(names.PERSON) and len(c.values) > 0.9 * len(table) for c in columns)
+    personal = any(c.kind == "text" and is_sex(c) for c in columns) or any(
+        c.says(names.PERSONAL) and (c.kind != "number" or c.says(names.SEX) or _is_age(c))
+        for c in columns
+    )
+    amounts = [c for c in columns if c.kind == "number" and not set(c.values) <= {"0", "1", ""}]
+    if not personal and any(unit_named(c.name) for c in amounts):
+        return False
+    if not numbers:  # evenly spaced dates with equal numbers of rows have lost their counts
+        is_bare = personal or not amounts
+        return identified or uneven or (is_bare and evenness(days) < EVEN_SHARE)
+    counts = [c for c in numbers if c in amounts and c.says(OF_COUNTS - {"no", "of"})]
+    has_ones = any("1" in c.values for c in numbers if c in amounts)  # as a fine table has
+    labels = [c for c in columns if has_ones or c.kind != "number" or c.says(names.SITE)]
+    if not uneven or any(c.says_only(OF_COUNTS) for c in counts) or is_keyed(labels, days):
+        return False
+    if any(c.says(names.CASES) for c in counts):  # as infected_by does
+        return identified and personal
+    # Dates differ in their number of rows more than those of a long table do.
+    is_ragged = bool(np.bincount(rows_a_date).max() < len(rows_a_date) / 2)
+    has_events = sum(c.kind == "date" and len(c.values) > 3 for c in columns) > 1
+    are_flags = not set(numbers) & set(amounts)
+    return identified or (is_ragged and (personal or are_flags or has_events))
+
+
+def is_sex(column: Column) -> bool:
+    """Whether its name or its cells show that it holds sexes."""
+    cells = set(map(fold, column.values[:6]))
+    return column.says(names.SEX) or (len(column.values) < 6 and any(x <= cells for x in _SEXES))
+
+
+def _is_age(column: Column) -> bool:
+    """And not the cases of some ages, as in deaths_age_80."""
+    return not any(map(str.isdigit, column.name))
+
+
+def is_keyed(columns: list[Column], days: Dates) -> bool:
+    """Whether some labels tell the rows of each date apart, as those of people seldom would."""
+    rows = np.argsort(days, kind="stable")[: np.count_nonzero(~np.isnat(days))][-20_000:]
+    date, key = np.unique(days[rows], return_inverse=True)[1], np.zeros(len(rows), np.int64)
+
+    def pairs(codes: Ints) -> float:
+        alike = np.unique(codes, return_counts=True)[1]
+        return float(alike @ (alike - 1) / 2)
+
+    labels = [c for c in columns if not c.says(names.PERSON) or c.says(names.SITE)]
+    for column in sorted(labels, key=lambda c: (c.kind == "number", len(c.values))):
+        if pairs(column.codes[rows] * len(rows) + date) == pairs(date):
+            continue  # it tells no rows of a date apart
+        codes = _days_after(column, days) if column.kind == "date" else column.codes
+        key = key * len(rows) + np.unique(codes[rows], return_inverse=True)[1]
+        key = np.unique(key, return_inverse=True)[1]
+        by_chance = pairs(date) * pairs(key) / pairs(0 * key)
+        if by_chance < 5 or pairs(key * len(rows) + date) <= by_chance / 10:
+            return by_chance >= 5
+    return False
+
+
+def _days_after(column: Column, days: Dates) -> Ints:
+    with contextlib.suppress(InputError):
+        return (parse_dates(column).days - days).view(np.int64)
+    return column.codes
 
 
 def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> DatedRows:

@@ -8,9 +8,11 @@ from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
+from pdedsa.tables.count_columns import are_named
 from pdedsa.tables.date_columns import is_delay, later_dates
 from pdedsa.tables.keys import Choice, ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.people import is_sex
 from pdedsa.tables.sums import find_sums, same_cases
 from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list
 from pdedsa.tables.timeline import Timeline
@@ -19,7 +21,8 @@ from pdedsa.tables.wanted import DatedRows
 MOST_CELLS = 50_000_000  # of the series that are searched for sums
 MOST_MEASURES = 40  # a column with more values lists places, and not what was measured
 MOST_LEVELS = 8  # that one column may name, like nation, region and district
-_LABELS = names.PLACE | names.PERSON | names.AGE
+FEWEST_REPORTS = 6  # that follow others, to tell whether they are whole counts
+LABELS = names.SITE | names.PLACE | names.PERSON | names.AGE | names.SEX
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ def rows_to_add(
     if rows_a_cell.max() <= 1:
         return RowsToAdd(rows, np.zeros(len(rows), np.int64))
     shared = np.flatnonzero(cell == rows_a_cell.argmax())
-    labels = _labels(source, counts, rows, rows[shared])
+    labels = _labels(source, counts, rows, cell)
     series, telling = _series(labels, rows, cell)
     values = counts.values[rows]
     if vintages:
@@ -59,25 +62,37 @@ def rows_to_add(
             return RowsToAdd(rows[first], series[first])
         values = increments(_keys(series, line.slots), cell, values)
     found = _described(source, line, shared)
-    for column in labels:
-        if (wanted := _measure(column, rows, source.keys)) is not None:
+    for column in sorted(labels, key=lambda column: not column.says(names.MEASURE)):
+        if likely := _measures(column, rows, source.keys):
             found += f", and {column} holds different measures, which can't be added up"
-            raise _which_series(found, column, rows, wanted)
+            raise _which_series(found, column, rows, likely[0], is_supported=len(likely) == 1)
     is_asked = source.keys.rows == "sum"
     other_ways = (
         f"; or add them up with {option('rows', 'sum')}; or, if each row is one case, give "
         f"{option('rows', 'count')}"
     )
+    # The numbers are counts if they say so, or if the labels make a table of the rows.
+    is_table = len(np.unique(_keys(series, cell))) == len(rows) > series.max() * cell.max() / 2
+    are_counts = is_table or source.cells is not None or are_named(counts.column)
     if telling and not is_asked:
-        column, wanted = telling[0], _likeliest(telling[0], line, values)
-        raise _which_series(f"{found}, by {column}", column, rows, wanted, other_ways)
+        column, total = telling[0], _total_of(telling[0], line, values)
+        usual = column.values[np.bincount(column.codes[rows]).argmax()]
+        if source.TAKES_TRIANGLES and source.keys.by is None:
+            other_ways = f"; or take each as a series with {option('by', column.name)}{other_ways}"
+        choice = _which_series(
+            f"{found}, by {column}", column, rows, usual if total is None else total, other_ways
+        )
+        if total is None and (column.says(names.SITE | names.AGE) or is_sex(column)):
+            choice.example = {"rows": "sum"}
+        choice.is_supported = are_counts and (total is not None or "rows" in choice.example)
+        raise choice
     if source.reported is None:
         _refuse_reports(source, line, _keys(series, line.slots), values, found)
     if not is_asked:
         message = f"{found}: remove or correct the wrong one{other_ways}"
         is_usual = np.mean(rows_a_cell[rows_a_cell > 0] > 1) > 0.5
         if is_usual:
-            raise Choice(message, {"rows": "sum"})
+            raise Choice(message, {"rows": "sum"}, is_supported=are_counts)
         slot = line.slots[rows_a_cell[cell] > 1].max()
         if 2 * slot >= line.length:
             raise InputError(message)
@@ -96,6 +111,7 @@ def rows_to_add(
     rows_a_cell = np.bincount(cell[kept])
     fewest, most = rows_a_cell[rows_a_cell > 0].min(), rows_a_cell.max()
     if most > 1:
+        telling = [column for column in telling if len(column.present(rows[kept])) > 1]
         over = f", over {listed(telling)}" if telling else ""
         number = f"{fewest:,} to {most:,}" if fewest < most else f"{most:,}"
         notes.append(f"Added up {number} rows a date{over}.")
@@ -115,8 +131,8 @@ def refuse_several_series(
     if len(shared) < 2:
         return
     found = _described(source, line, shared)
-    for column in _labels(source, values, line.rows, line.rows[shared]):
-        is_label = column.kind == "text" or column.says(_LABELS)
+    for column in _labels(source, values, line.rows, cell):
+        is_label = column.kind == "text" or column.says(LABELS)
         if not replicates or (is_label and not column.says(names.REPLICATE)):
             wanted = column.cell(line.rows[shared[0]])
             raise _which_series(f"{found}, by {column}", column, line.rows, wanted)
@@ -142,28 +158,78 @@ def increments(keys: Ints, published: Ints, totals: Floats) -> Floats:
     return new
 
 
+def _courses(keys: Ints, published: Ints, values: Floats) -> tuple[Floats, Floats, float]:
+    """Each report over the one before it; the last such ratios; the share that end fallen."""
+    order = np.lexsort((published, keys))
+    order = order[~np.isnan(values[order])]
+    values, follows = values[order], np.diff(keys[order], prepend=-1) == 0
+    if not follows.any():
+        return values[:0], values[:0], 0
+    firsts, before = np.flatnonzero(~follows), np.roll(values, 1)
+    ratios = values / np.where(follows & (before > 1), before, np.nan)
+    lasts, peaks = np.append(firsts[1:], len(order)) - 1, np.maximum.reduceat(values, firsts)
+    ends = ((values[lasts] <= peaks / 2)[follows[lasts] & (peaks > least)] for least in (0, 1))
+    fallen = max((x.mean() for x in ends if len(x) >= FEWEST_REPORTS), default=0)
+    return ratios[~np.isnan(ratios)], ratios[lasts][~np.isnan(ratios[lasts])], fallen
+
+
+def _hardly_fall(ratios: Floats, least: float = 0.9) -> bool:
+    return bool(len(ratios) >= FEWEST_REPORTS and np.mean(ratios >= least) >= 0.9)
+
+
 def look_like_vintages(keys: Ints, published: Ints, values: Floats) -> bool:
     """Whether each report repeats the count so far, and so hardly ever falls much."""
-    order = np.lexsort((published, keys))
-    earlier, later = values[order[:-1]], values[order[1:]]
-    pairs = (np.diff(keys[order]) == 0) & (earlier > 1) & ~np.isnan(later)
-    return bool(pairs.sum() >= 6 and np.mean(later[pairs] >= 0.9 * earlier[pairs]) >= 0.9)
+    return _hardly_fall(_courses(keys, published, values)[0])
+
+
+def are_vintages(source: DatedRows, counts: NumberColumn) -> bool:
+    """Whether a date's reports are whole counts: as their name implies, unless they belie it.
+
+    Whole counts rise and level off, and new reports fall away. Between the two, the user is asked.
+    """
+    assert source.reported is not None
+    days, published = source.dates.days, source.reported.days
+    rows = source.rows[~np.isnat(days[source.rows]) & ~np.isnat(published[source.rows])]
+    dates = np.unique(days[rows])
+    rows = rows[np.isin(days[rows], dates[:: len(dates) * len(rows) // 10_000_000 + 1])]
+    if not len(rows):
+        return source.are_vintages
+    date, report = (np.unique(x[rows], return_inverse=True)[1] for x in (days, published))
+    cell = np.unique(_keys(date, report), return_inverse=True)[1]
+    series, _ = _series(_labels(source, counts, rows, cell), rows, cell)
+    keys = _keys(series, date)
+    if len(np.unique(_keys(series, cell))) < 0.9 * len(rows):  # nothing tells the series apart
+        return source.are_vintages
+    each, last, fallen = _courses(keys, report, counts.values[rows])
+    if source.are_vintages and not 0.25 < fallen < 0.7:
+        return bool(fallen <= 0.25)
+    if source.is_triangle and _hardly_fall(each, 1) and len(last) and np.median(last) <= 1.1:
+        return True
+    if not source.are_vintages and not _hardly_fall(each):
+        return False
+    does = "often fall to half or less" if source.are_vintages else "hardly ever fall"
+    raise Choice(
+        f"the reports of a date {does}. If each is the whole count as then known, give "
+        f"{option('vintages', True)}; if they are to be added up, {option('vintages', False)}",
+        {"vintages": True},
+        is_supported=not source.are_vintages,
+    )
 
 
 def _keys(first: Ints, second: Ints) -> Ints:
     return first * (int(second.max()) + 1) + second
 
 
-def _labels(source: DatedRows, counts: NumberColumn, rows: Ints, shared: Ints) -> list[Column]:
-    """The columns of labels that differ among the `shared` rows, the likeliest first."""
-    ranks = {}
+def _labels(source: DatedRows, counts: NumberColumn, rows: Ints, cell: Ints) -> list[Column]:
+    """The columns of labels that differ within the fullest `cell`, the likeliest first."""
+    ranks, shared = {}, rows[cell == np.bincount(cell).argmax()]
     used = [source.dates.column, counts.column, *counts.columns]
     for column in source.table.columns:
         kinds = len(np.unique(column.codes[shared]))
         if kinds == 1 or column in used or (column.kind == "date" and not column.says(names.AGE)):
             continue
         in_all = np.count_nonzero(np.bincount(column.codes[rows]))
-        is_code = column.says(_LABELS) and not names.is_rate(column.name)
+        is_code = column.says(LABELS) and not (names.is_rate(column.name) or are_named(column))
         is_steady = in_all == kinds and len(rows) >= 4 * len(shared) and kinds == len(shared)
         is_amount = column.says(names.CASES | names.OTHER_EVENTS | names.AMOUNT)
         is_label = column.kind != "number" or is_code or (is_steady and not is_amount)
@@ -191,18 +257,20 @@ def _choose(column: Column, value: str) -> str:
     return f"choose with {option('where')}, as in {option('where', {column.name: value})}"
 
 
-def _which_series(found: str, column: Column, rows: Ints, wanted: str, more: str = "") -> Choice:
+def _which_series(
+    found: str, column: Column, rows: Ints, wanted: str, more: str = "", is_supported: bool = False
+) -> Choice:
     """The refusal of rows that a `column` tells apart."""
     values = quoted_list(column.present(rows))
     message = f"{found} ({values}): {_choose(column, wanted)}{more}"
-    return Choice(message, {"where": {column.name: wanted}})
+    return Choice(message, {"where": {column.name: wanted}}, is_supported=is_supported)
 
 
-def _measure(column: Column, rows: Ints, keys: ReadingKeys) -> str | None:
-    """The value likeliest to mean cases, if the column says what each row measures."""
+def _measures(column: Column, rows: Ints, keys: ReadingKeys) -> list[str]:
+    """The values likeliest to mean cases, if the column says what each row measures."""
     values = column.present(rows)
     if len(values) > MOST_MEASURES or column.kind != "text":
-        return None
+        return []
     never = [
         v for v in values if names.is_rate(v) or names.says(v, names.TESTS) or fold(v) == "test"
     ]
@@ -215,8 +283,9 @@ def _measure(column: Column, rows: Ints, keys: ReadingKeys) -> str | None:
     is_mixed = (cases and other) or are_events or is_named
     is_chosen = any(fold(column.name) == fold(name) for name in keys.where or ())
     if any(0 < len(odd) < len(values) for odd in (never, totals)) or (is_mixed and not is_chosen):
-        return next((v for v in cases + values if v not in never + totals), values[0])
-    return None
+        plain = [v for v in values if v not in never + totals]
+        return [v for v in plain if v in cases] or plain or values
+    return []
 
 
 def _table(line: Timeline, values: Floats, series: Ints, kept: Bools) -> tuple[Ints, Floats]:
@@ -231,16 +300,26 @@ def _table(line: Timeline, values: Floats, series: Ints, kept: Bools) -> tuple[I
     return present, table.reshape(len(present), line.length)
 
 
-def _likeliest(column: Column, line: Timeline, values: Floats) -> str:
-    """The value of a label with which to try: the total if there is one, and else the first."""
+def _total_of(column: Column, line: Timeline, values: Floats) -> str | None:
+    """The value of a label whose rows are the total of the others, if there is one."""
     codes = column.codes[line.rows]
     present, table = _table(line, values, codes, np.ones(len(codes), bool))
-    named = [code for code in present if is_everything(column.values[code])]
-    total = find_sums(table, subsets=False).total
-    if total is not None or named:
-        return column.values[named[0] if total is None else present[total]]
-    usable = present[np.count_nonzero(table > 0, axis=1) >= 4] if len(table) else present
-    return column.values[codes[np.isin(codes, usable).argmax()]]
+    total = find_sums(
+        table, subsets=False, named=_likely_total([column], line.rows, codes, table)
+    ).total
+    said = (x for x in column.present(line.rows) if is_everything(x))
+    return next(said, None) if total is None else column.values[present[total]]
+
+
+def _likely_total(labels: list[Column], rows: Ints, groups: Ints, table: Floats) -> int | None:
+    """The largest of the groups, if it says that it is a total, or is a sex far above the rest."""
+    sizes = np.nansum(table, axis=1)
+    if len(sizes) < 2:
+        return None
+    top = int(sizes.argmax())
+    row = rows[np.argmax(groups == np.unique(groups)[top])]
+    is_both = len(labels) == 1 and is_sex(labels[0]) and np.sort(sizes)[-2] < 0.75 * sizes[top]
+    return top if is_both or any(is_everything(label.cell(row)) for label in labels) else None
 
 
 def _refuse_two_counts(source: DatedRows, line: Timeline, counts: NumberColumn, keys: Ints) -> None:
@@ -280,19 +359,17 @@ def _without_sums(
     kept, notes = np.ones(len(series), bool), list[str]()
     if not labels:
         return kept, notes
-    says_total = [column.test(is_everything)[line.rows] for column in labels]
     # A total of all; then levels that one column tells apart; then any sums among what is left.
     by_column = [(column.codes[line.rows], [column], True) for column in labels]
     for groups, columns, subsets in [(series, labels, False), *by_column, (series, labels, True)]:
         present, table = _table(line, values, groups, kept)
         if len(table) < 2:
             continue
-        top = int(np.nansum(table, axis=1).argmax())
-        is_named = np.any([says[kept & (groups == present[top])].all() for says in says_total])
-        sums = find_sums(table, thorough=True, subsets=subsets, named=top if is_named else None)
+        named = _likely_total(columns, line.rows[kept], groups[kept], table)
+        sums = find_sums(table, thorough=True, subsets=subsets, named=named)
         if len(table) <= MOST_LEVELS and len(sums.parts) == len(table):
             sizes = np.array([len(np.unique(series[kept & (groups == g)])) for g in present])
-            sums = same_cases(table, sizes, top if is_named else None)
+            sums = same_cases(table, sizes, named)
         if len(sums.parts) == len(table):
             continue
         known = ~np.isnan(table)
@@ -305,7 +382,8 @@ def _without_sums(
             kept, more = kept & ~dropped, len(present) - len(sums.parts) - 1
             name = _name(line.rows[dropped][0], columns) + f" and {more:,} more" * bool(more)
             notes.append(f"Left out the rows of {name}, which are sums of others.")
-    for column, says in zip(labels, says_total, strict=True):
+    for column in labels:
+        says = column.test(is_everything)[line.rows]
         if 0 < (says & kept).sum() < kept.sum():
             row = line.rows[says & kept][0]
             fault = f"would count the others twice: {_choose(column, column.cell(row))}"

@@ -50,7 +50,7 @@ def find_sums(
     if smaller < 2:
         return no_sums
     whole, added = series[top], filled[rest].sum(axis=0)
-    if _is_total(whole, added, nearly=smaller >= 4 or named == top):
+    if _is_total(whole, added, nearly=smaller >= 4 or named == top or _in_step(whole, added)):
         return Subtotals(top, rest)
     if np.abs(filled - np.outer(sizes / sizes[top], filled[top])).max() <= 1:
         return no_sums  # multiples of one curve add up in many ways
@@ -103,6 +103,15 @@ def adds_up(whole: Floats, added: Floats, searched: float = 0.0) -> bool:
     close = (whole - added) ** 2 < variance / 25
     is_even = abs(whole.sum() - added.sum()) <= 0.03 * whole.sum()
     return bool(close.mean() >= EXACT_SHARE and close.sum() >= EVIDENCE + searched and is_even)
+
+
+def _in_step(whole: Floats, added: Floats) -> bool:
+    """Whether two series of counts stay in a ratio far more closely than independent ones can."""
+    whole, added = whole[whole > 0], added[whole > 0]
+    if np.any(whole % 1) or added.sum() <= 0:
+        return False
+    noise = np.mean((whole - added * whole.sum() / added.sum()) ** 2 / (2 * whole)) + 1e-9
+    return bool(noise < 0.25 and len(whole) * (noise - 1 - np.log(noise)) / 2 >= EVIDENCE)
 
 
 def _is_total(whole: Floats, added: Floats, nearly: bool) -> bool:
@@ -179,12 +188,9 @@ def _is_sum_of_some(whole: Floats, others: Floats, thorough: bool) -> bool:
     if len(others) < len(whole):
         weights = np.linalg.lstsq(design, target)[0]
     elif thorough:
-        from scipy.optimize import nnls
+        from scipy.optimize import lsq_linear
 
-        try:
-            weights = nnls(design, target)[0]
-        except RuntimeError:  # it did not converge, as it would on a true sum
-            return False
+        weights = lsq_linear(design, target, (0, 1), "bvls").x
     else:
         return False
     chosen = weights > 0.5

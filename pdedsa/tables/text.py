@@ -31,9 +31,11 @@ def decoded(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     """A file's text and its encoding: Unicode or Windows-1252, unless one is given."""
     import charset_normalizer
 
+    # Any bytes decode as UTF-16, but those of a table then have zeros among them.
+    usual = [name for name in ENCODINGS if b"\0" in data or "16" not in name]
     matches = charset_normalizer.from_bytes(
         data.removeprefix(codecs.BOM_UTF8),  # in any other encoding it would garble the first cell
-        cp_isolation=list(ENCODINGS) if encoding is None else _names(encoding),
+        cp_isolation=usual if encoding is None else _names(encoding),
         threshold=math.inf,  # a table is no prose, and many accents don't make it any less text
         steps=1,
         chunk_size=64,  # all bytes must decode, but only the head is judged: rows repeat names

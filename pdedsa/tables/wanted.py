@@ -2,18 +2,17 @@
 
 import dataclasses
 import difflib
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
 from pdedsa._typing import Bools, Ints
-from pdedsa.errors import InputError, Placeholder, option
-from pdedsa.tables import date_columns, weeks
+from pdedsa.errors import InputError, option
+from pdedsa.tables import date_columns, weeks, wide
 from pdedsa.tables.columns import Column
-from pdedsa.tables.dates import DateColumn, parse_dates
+from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.keys import Choice, ReadingKeys, with_all_choices
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
 from pdedsa.tables.privacy import Screen
@@ -99,11 +98,13 @@ class DatedRows(WantedRows):
 
     Attributes:
         file: the table as it was read, of either shape, to be read again with other keys.
-        cells: the counts, if the file had its dates across the top.
+        cells: the counts, if the file had its dates, or those of its reports, across the top.
         reported: when each row became known, if a column was named for that.
         taken: the columns that choose rows or have another stated job.
         is_version: whether the table is one snapshot among others, which date its reports.
     """
+
+    TAKES_TRIANGLES: ClassVar[bool] = False
 
     file: Table
     dates: DateColumn
@@ -115,18 +116,16 @@ class DatedRows(WantedRows):
     @classmethod
     def of(cls, table: Table, keys: ReadingKeys) -> "DatedRows":
         """Find the dates of a table of either shape, and the rows that are wanted."""
-        file, cells, reported = table, None, None
-        if table.across:
-            table, dates, cells = _lengthen(table, keys)
-            name = keys.report_column
-            column = table.find("as_of") if name is None else table.column(name)
+        file, cells = table, None
+        if long := wide.lengthened(table, keys, cls.TAKES_TRIANGLES):
+            table, dates, cells, reported = long
+            column = reported.column if reported else None
         else:
             column = date_columns.stated_reports(table, keys)
             dates = weeks.with_week_dates(table, date_columns.find_dates(table, keys, column), keys)
-        if column is dates.column:
-            raise InputError(f"the column {column} can't date both events and reports")
-        if column is not None:
-            reported = date_columns.report_dates(table, column, dates, keys)
+            if column is dates.column:
+                raise InputError(f"the column {column} can't date both events and reports")
+            reported = date_columns.report_dates(table, column, dates, keys) if column else None
         wanted = WantedRows.of(table, keys)
         if np.isnat(dates.days[wanted.rows]).all():
             dates.checked(wanted.rows)
@@ -150,10 +149,18 @@ class DatedRows(WantedRows):
             )
         return bool(self.keys.vintages)
 
+    @property
+    def is_triangle(self) -> bool:
+        """Whether the file had a column for each delay, or for each date of report."""
+        labels = () if self.cells is None else (*self.table.columns, None)
+        return bool(labels) and (self.reported and self.reported.column) not in labels
+
     def describe(self, counts: str) -> str:
         """A sentence on the columns that were used."""
         if self.cells is not None:
-            return f"The dates run across line {self.table.header_line}."
+            if not self.is_triangle:
+                return f"The dates run across line {self.table.header_line}."
+            counts = f"their reports run across line {self.table.header_line}"
         return f"Dates are from {self.dates.column}, and {counts}."
 
     def known(self) -> Self:
@@ -211,36 +218,6 @@ def read_dated(
             return with_all_choices(read, keys, call)
         except InputError as error:
             raise named(next(iter(tables.values()), path), error) from None
-
-
-def _lengthen(table: Table, keys: ReadingKeys) -> tuple[Table, DateColumn, NumberColumn]:
-    """A table with dates across the top as a long one: its labels, its dates and its counts."""
-    if keys.date_column is not None or keys.count_columns or keys.by_columns:
-        column, value = Placeholder("COLUMN"), Placeholder("VALUE")
-        raise InputError(
-            f"the dates run across line {table.header_line}, so there is no date or count column "
-            f"to name: choose a row with {option('where', {column: value})}, or take each with "
-            f"{option('by', column)}"
-        )
-    across = list(table.across)
-    for index in range(across[0], across[-1]):
-        if index not in table.across and re.fullmatch(r"[-/.\d]{6,}", table.header[index]):
-            raise InputError(f"line {table.header_line}: {table[index]} is not a date")
-    labels = sorted(set(range(len(table.header))) - set(across))
-    lines = np.repeat(table.lines, len(across))
-    codes = np.repeat(table.codes[:, labels], len(across), axis=0)
-    header = tuple(table.header[k] for k in labels)
-    long = dataclasses.replace(table, header=header, codes=codes, lines=lines, across=())
-    counts = table.codes[:, across].reshape(-1, 1)
-    cells = dataclasses.replace(long, header=("counts",), codes=counts)
-    titles = Column(
-        "dates",
-        [table.header[k] for k in across],
-        np.tile(np.arange(len(across)), len(table)),
-        np.full(len(lines), table.header_line),
-    )
-    dates = parse_dates(titles, date_format=keys.date_format)
-    return long, dates, parse_numbers(cells[0], separator=table.separator, decimal=keys.decimal)
 
 
 def _without_totals(wanted: WantedRows, cells: NumberColumn) -> WantedRows:

@@ -89,7 +89,7 @@ def test_a_region_that_fails_does_not_stop_the_others(command, regions, no_figur
     assert {"'=North", "../South"} <= set(table(runs[0]).iloc[:, 0])
     assert "'West' has no result" in runs[0].err
     assert len(list(Path("by1").glob("*/report.html"))) == 2
-    assert "all counts are zero" in Path("by1/index.html").read_text("utf-8")
+    assert " are zero" in Path("by1/index.html").read_text("utf-8")
     assert sorted(path.name for path in Path().iterdir()) == ["by1", "by2", "cases.csv"]
 
 

@@ -255,16 +255,17 @@ def test_weekends_without_a_row_are_no_zeros():
     assert np.isnan(read_cases(table[table.date.dt.day_of_week < 5]).counts).sum() == 18
 
 
-def test_rates_are_not_counts(faults, saved):
+def test_rates_are_read_with_their_unit(faults):
     cases = read_cases(faults / "rates.csv")
-    assert "fractions are not counts" in cases.warnings[0]
+    assert cases.unit.kind == "rate"
     assert "60 cases" not in " ".join(cases.notes)
     whole = dated([3, 5, 4, 8, 6], "percent_positive")
-    assert "rates are not counts" in read_cases(whole, count_column="percent_positive").warnings[0]
-    with pytest.raises(InputError, match="'percent_positive' looks like a rate"):
-        read_cases(whole)
-    with pytest.raises(InputError, match="percentages are not counts"):
-        read_cases(dated(["3%", "5%", "4%", "8%"], "value"))
+    for table in (whole, dated(["3%", "5%", "4%", "8%", "6%"], "value")):
+        cases = read_cases(table)
+        assert (cases.unit.kind, cases.counts.tolist()) == ("percentage", [3, 5, 4, 8, 6])
+    assert read_cases(whole.assign(cases=7)).total == 35
+    with pytest.raises(InputError, match="can't be added up"):
+        read_cases(pd.concat([whole.assign(area=x) for x in "AB"]), rows="sum")
     assert len(pdedsa.read_measurements(whole, "proportion")) == 5
 
 
@@ -321,7 +322,7 @@ def test_a_frame_is_a_table_like_any_file(change):
 
 
 def test_a_frames_choices_come_with_a_call():
-    frame = dated([4, 7, 6, 9], "a").assign(b=[5, 1, 2, 2])
+    frame = dated([4, 7, 6, 9], "count").assign(b=[5, 1, 2, 2])
     with as_command(False), pytest.raises(InputError) as refusal:
         read_cases(frame, end=dt.date(2024, 1, 1))
     error = pickle.loads(pickle.dumps(refusal.value))
@@ -404,10 +405,10 @@ def test_one_message_lists_every_choice(saved, pasted):
         for k, day in enumerate(pd.date_range(START, periods=20))
         for area, n in (("North West", 5), ("East", 11))
     ]
-    done = pasted(saved(["onset;sampled;area;a;b", *rows]), "--end", "2023-01-05")
+    done = pasted(saved(["onset;sampled;area;count;b", *rows]), "--end", "2023-01-05")
     assert "3 things" in done.refusal
     assert all(flag in done.refusal for flag in ("--date-column", "--count-column", "--where"))
-    assert list(done.counts.values()) == [5, 6, 7, 5]
+    assert list(done.counts.values()) == [16, 18, 20, 16]
 
 
 REAL = {

@@ -61,7 +61,7 @@ REFUSED = {
     "two dates": (series("onset,report", "{day},{day:%Y-%m}-19"), "--date-column"),
     "no dates": (series("place,cases", "A,{n}"), "--date-column"),
     "no counts": (series("date,place", "{day},A"), "--count-column"),
-    "only rates": (series("date,rate", "{day},{n}.5", [0, 1, 2, 4, 5]), "--count-column"),
+    "a concentration": (series("date,gc_per_litre", "{day},{n}", [0, 2, 5, 6]), "concentration"),
     "repeated date": (series(line5="2020-12-20,9"), "2020-12-20.*lines 2 and 5.*--rows sum"),
     "long table": (series("date,area,n", "{day},A,1\n{day},B c,2"), "--where area=A"),
     "word for a count": (series(line7="2020-12-25,about 7"), "line 7: 'about 7'.*'cases'"),

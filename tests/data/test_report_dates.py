@@ -279,8 +279,8 @@ def test_a_panels_choices_are_asked_once(saved, command):
     table = new_reports(people(1).assign(age=lambda t: np.where(t.index % 2, "old", "young")))
     done = command("read", saved(table.to_csv(index=False)), "--by", "place")
     assert done.status == 2
-    assert "--by place --where age=" in done.err
-    assert done.err.rstrip().endswith("--report-column reported")
+    assert "--by place --rows sum" in done.err
+    assert done.err.count("--where age=") == 1
 
 
 @pytest.mark.parametrize(("name", "total"), [("flu", "US"), ("euro", None)])

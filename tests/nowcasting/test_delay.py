@@ -29,7 +29,9 @@ def test_the_likelihood_is_its_integral():
             return integrate.quad(lambda p: np.exp(0.2 * p) * (cdf(b - p) - cdf(a - p)), *window)[0]
 
         total += np.log(mass(low, high) / mass(3, 9))  # second events were seen from 3 to 9
-    found = DelayLikelihood(Pairs(first, second, 9.0, ()), 0.2).log_likelihood(pdedsa.Gamma(3, 1.5))
+    found = DelayLikelihood(Pairs(first, second, np.ones(len(first)), 9.0, ()), 0.2).log_likelihood(
+        pdedsa.Gamma(3, 1.5)
+    )
     assert found == pytest.approx(total, abs=0.01)
 
 
