@@ -87,7 +87,7 @@ class Cases(Series):
         for name, kind in (("_marks", "i8"), ("_reported", "f8")):
             if fields[name] is not None:
                 fields[name] = np.asarray(fields[name], kind).ravel()
-        largest = np.inf if "concentration" in self.unit.kind else LARGEST_COUNT
+        largest = largest_value(self)
         for counts in (self.counts, self.imported):
             if counts is not None and np.any((counts < 0) | (counts > largest)):
                 raise InputError(f"counts of cases must lie between 0 and {largest:g}")
@@ -235,6 +235,11 @@ class Cases(Series):
     def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
         found = super()._arguments(saved)
         return {k: Reports.from_dict(x) if isinstance(x, dict) else x for k, x in found.items()}
+
+
+def largest_value(cases: Cases) -> float:
+    """That the series or its forecast may have. A load of virus can be of any size."""
+    return LARGEST_COUNT**3 if "concentration" in cases.unit.kind else LARGEST_COUNT
 
 
 def regular_cases(

@@ -210,7 +210,10 @@ def _first_doses(source: DatedRows) -> DatedRows:
             if len(first) > 1 and not is_named:
                 raise roles.which_rows(source, column, "holds different measures")
             wanted = column.map(fold).test({*map(fold, first)}.__contains__)
-            said = f"Only first doses count: the rows in which {column} is {quoted_list(first)}."
+            said = f"Only first doses count: the rows in which {column} is {quoted_list(first)}, "
+            said += (
+                f"and not {quoted_list(x for x in column.present(source.rows) if x not in first)}."
+            )
             kept = source.only(source.rows[wanted[source.rows]], said)
             return dataclasses.replace(kept, taken=(*source.taken, column))
     return source

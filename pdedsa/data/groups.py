@@ -121,6 +121,9 @@ def _matrix(source: WantedRows, transposed: bool | None = None) -> Matrix:
         is_long = pair[0].kind == "text" or len(rows) > len(columns) + 1
         if is_long and 1 < len(own & other) >= 0.7 * len(own | other) and len(own) <= len(rows) / 2:
             return _of_pairs(source, *pair)._replace(transposed=transposed)
+    # The groups' names are the first column of text, and any other is of remarks.
+    texts = [c for c in columns if c.kind == "text" and len(columns) > len(rows)]
+    columns = texts[:1] + [column for column in columns if column not in texts]
     across, first = [c.name for c in columns], [c.cell(rows[0]) for c in columns]
     is_headed = not all(map(names.is_nameless, across))
     counts_up = all(map(str.isdigit, first)) and sorted({*first}, key=int) == first
@@ -128,7 +131,7 @@ def _matrix(source: WantedRows, transposed: bool | None = None) -> Matrix:
         across, is_headed, source = first, True, source.only(rows[1:])
     size = len(source.rows)
     is_named = columns[0].kind != "number" or (is_headed and len(columns) == size + 1)
-    body = [c for c in columns[is_named:] if c.kind != "text" or len(columns) == size + is_named]
+    body = columns[is_named:]
     if len(body) != size or not size:
         if is_named:
             roles.refuse_repeats(source, columns[0].codes[rows], "group", columns[0], *body)

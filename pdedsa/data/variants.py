@@ -141,9 +141,10 @@ def _variants(
     # Each sample's size stands on all of its rows, and counts on the first.
     labels = [c for c in roles.free(source) if c is not label and c.kind == "text"]
     labels += [*roles.SITE.columns(source), *([source.reported.column] if source.reported else [])]
-    of_sample = np.column_stack([line.slots, *(c.codes[rows] for c in labels + sizes)])
-    first = np.sort(np.unique(of_sample, axis=0, return_index=True)[1])
     whole = {c: not_negative(source.numbers(c), rows)[rows] for c in sizes if tested is not False}
+    order = np.argsort(np.isnan(sum(whole.values(), np.zeros(len(rows)))), kind="stable")
+    of_sample = np.column_stack([line.slots, *(c.codes[rows] for c in labels)])[order]
+    first = np.sort(order[np.unique(of_sample, axis=0, return_index=True)[1]])
     are_fractions = np.mean(np.nan_to_num(amounts) % 1 > 0) > np.mean(amounts > 0) / 2
     notes = []
     if are_fractions or any(names.is_rate(x.column.name) for x in parts):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
-from pdedsa.data.cases import LARGEST_COUNT
+from pdedsa.data.cases import LARGEST_COUNT, largest_value
 from pdedsa.forecasting.dynamics import path_factors
 from pdedsa.forecasting.sources import series_of
 from pdedsa.forecasting.weeks import silent_weekdays
@@ -69,12 +69,12 @@ class ReportingNoise:
     def rates(self, trend: Floats) -> Floats:
         """The means of Poisson counts."""
         rates = trend[:, -self.pattern.shape[1] :] * self.pattern * self.noise
-        return np.minimum(rates, LARGEST_COUNT)
+        return np.minimum(rates, largest_value(self.cases))
 
     def curb(self, trend: Floats) -> "ReportingNoise":
         """The same, less the noise that would let a few paths of this trend decide the mean."""
         curbed = copy.copy(self)
-        curbed.noise = self.noise * short_of_runaway(self.rates(trend))
+        curbed.noise = self.noise * short_of_runaway(self.rates(trend), largest_value(self.cases))
         return curbed
 
     def usual_rates(self, trend: Floats) -> Floats:
@@ -127,10 +127,10 @@ def linked(signal: Signal, values: Floats) -> Floats:
     return inputs.run(signal.link.apply(inputs["values"], {}, np.zeros(0, "datetime64[D]")))[0]
 
 
-def short_of_runaway(values: Floats) -> Floats:
+def short_of_runaway(values: Floats, largest: float = LARGEST_COUNT) -> Floats:
     """Factors of 1, but on the few paths so high that they would decide the mean."""
     high = np.partition(values, rank := int(0.975 * len(values)), axis=0)[rank]
-    highest = np.minimum(RUNAWAY * high + RUNAWAY_FLOOR, LARGEST_COUNT)
+    highest = np.minimum(RUNAWAY * high + RUNAWAY_FLOOR, largest)
     return highest / np.maximum(values, highest)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data.cases import LARGEST_COUNT
+from pdedsa.data.cases import largest_value
 from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
 from pdedsa.forecasting.blending import Blend, blend, joint_scores
@@ -107,7 +107,7 @@ class PathSampler:
         if self.replay.process.has_any_efficacy:  # after the blend, which would hide what it adds
             run = self._run(Change(shift))
         plain, factors = self._daily(run, self.name), np.exp(logs)
-        factors = factors * short_of_runaway(plain * factors)
+        factors = factors * short_of_runaway(plain * factors, self._largest(self.name))
         check = PopulationCheck(self, factors)
         check.refuse_what_is_open()
         sampled: dict[str, dict[str, Paths]] = {name: {} for name in (self.name, *self.groups)}
@@ -136,13 +136,13 @@ class PathSampler:
             changed[:, :before] = plain[:, :before]  # a solver's step may differ by a rounding
             past = slice(self.first - self.start)
             rewrites = bool(np.any(changed[:, past] != plain[:, past]))
-            changed = np.minimum(changed * factors, LARGEST_COUNT)
+            changed = np.minimum(changed * factors, self._largest(self.name))
             paired = curbed.paired(values, trend, changed, self._rng(PAIRED), self._rng(COUNTS))
             keep(scenario.name, run, changed, paired, rewrites)
         if self.request.beside and (holding := self.continuation.held()) is not None:
             run = self._run(Change(holding))
             held = self._daily(run, self.name)
-            held *= short_of_runaway(held)
+            held *= short_of_runaway(held, self._largest(self.name))
             days = np.s_[:, self.first - self.start : self.stop - self.start]
             is_apart = differ(held[days].sum(axis=1), trend[days].sum(axis=1))
             if is_apart and check.decides_held(holding):
@@ -160,6 +160,9 @@ class PathSampler:
         """The day after a signal's data."""
         return self.calendar.day_of(last_day(series_of(self.fit, name))) + 1
 
+    def _largest(self, name: str) -> float:
+        return largest_value(series_of(self.fit, name))
+
     def _run(self, change: Change) -> Trajectory:
         lookback = max(signal.lookback for signal in self.replay.signals.values())
         return self.replay.run(self.ahead, change, self.start - lookback)
@@ -168,12 +171,12 @@ class PathSampler:
         daily = self.replay.daily(run, self.start, name, through)
         if (np.isnan(daily) if self.continuation.may_overflow else ~np.isfinite(daily)).any():
             raise InputError(EXPLOSIVE)
-        return np.clip(daily, 0, LARGEST_COUNT)
+        return np.clip(daily, 0, self._largest(name))
 
     def _noise(self, run: Trajectory, name: str) -> ReportingNoise:
         skipped = self._end(name) - RECENT - self.start
         trend, reported = (self._daily(run, name, x)[:, skipped:] for x in (TREND, REPORTED))
-        usable = (trend > 0) & (np.maximum(trend, reported) < LARGEST_COUNT)
+        usable = (trend > 0) & (np.maximum(trend, reported) < self._largest(name))
         pattern = np.divide(reported, trend, out=np.ones_like(trend), where=usable)
         rng = self._rng(NOISE + [*self.fit.signals].index(name))
         recent = self.continuation.errors_are_noise

@@ -125,7 +125,9 @@ def refuse_repeats(
 
 def distinct(source: WantedRows, column: Column) -> list[str]:
     """What the wanted rows hold, but for empty cells and other spellings."""
-    return [*{fold(x): x for x in column.present(source.rows) if not is_missing(x)}.values()]
+    return [
+        *{fold(x).rstrip("."): x for x in column.present(source.rows) if not is_missing(x)}.values()
+    ]
 
 
 def account(

@@ -19,7 +19,17 @@ from pdedsa.tables.columns import Column, kind_of, usual_kind
 from pdedsa.tables.keys import KeyedFile, prefixed
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.sources import SAMPLE_ROWS, Block, open_source
-from pdedsa.tables.text import counted, fold, is_total, listed, quoted, tidy, tidy_all, words
+from pdedsa.tables.text import (
+    counted,
+    fold,
+    is_missing,
+    is_total,
+    listed,
+    quoted,
+    tidy,
+    tidy_all,
+    words,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -298,6 +308,8 @@ def _data_rows(codes: NDArray[np.int32], texts: list[str], header: _Header) -> B
             return not filled[0][0].isdigit()
         if "date" in kinds or "number" in kinds or any(map(str.isdigit, anchor)):
             return False
+        if header.kind == "number" and (is_missing(anchor) or filled[0][0].isdigit()):
+            return False  # a group that lacks its number
         return row == header.row + 1 or kind_of(anchor) == "text"  # units, or a remark
 
     rows = np.flatnonzero(kept)
@@ -360,7 +372,8 @@ def _find_header(rows: list[list[str]]) -> _Header:
         labels = [row[k] for k in typed if kind_of(row[k]) == "text"]
         plain = [label for label in labels if not _UNIT.fullmatch(label)]
         known = sum(names.says(label, _KNOWN_WORDS) for label in plain if len(label) < 40)
-        return len(plain), len(labels), known > 0, len(set(row) - {""})
+        words_alone = sum(not any(map(str.isdigit, cell)) for cell in row[:width] if cell)
+        return len(plain), len(labels), known > 0, len(set(row) - {""}), words_alone
 
     def is_candidate(index: int) -> bool:
         row = rows[index]

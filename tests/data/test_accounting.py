@@ -49,8 +49,7 @@ def test_r_from_wastewater(inside, folder, expected):
     assert_allclose(fit.rt.median[-45:-15], expected, atol=0.03)
     again = pdedsa.load(fit.save("fit", report="none"))
     assert "concentration" in again.cases.unit.kind
-    if folder != "sewage_large_loads":
-        assert again.forecast(7, seed=1).median[0] == pytest.approx(fit.cases.counts[-1], rel=0.5)
+    assert again.forecast(7, seed=1).median[0] == pytest.approx(fit.cases.counts[-1], rel=0.5)
 
 
 @pytest.mark.parametrize(
@@ -332,3 +331,9 @@ def test_covariates_that_are_months_apart_hold_until_the_next():
         {"births": [5.0, 7, 6, 8]}, pd.date_range("2024-01-01", periods=4, freq="MS")
     )
     assert pdedsa.read_covariates(table).on(["2024-01-31", "2024-04-20"]).tolist() == [[5], [8]]
+
+
+@pytest.mark.parametrize("cell", ["", "NA", "inf", "about 3"])
+def test_a_first_group_without_its_number_is_not_taken_for_a_heading(saved, cell):
+    with pytest.raises(InputError, match="line 2"):
+        Groups(saved(["age,population", f"0-19,{cell}", "20-64,6", "65+,2"]), CONTACTS)
