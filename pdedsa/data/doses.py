@@ -198,9 +198,11 @@ def _dose_number(name: str) -> int | None:
 def _first_doses(source: DatedRows) -> DatedRows:
     """Where a column numbers each row's dose, the rows of first doses."""
     for column in roles.free(source):
-        is_named = roles.DOSE.fits(column) and all(
-            len(x) < 2 or not x.isdigit() for x in column.values
+        are_small = all(
+            x.removesuffix(".0") in [*"123456"] for x in column.values if x[:1].isdigit()
         )
+        is_named = column.says(names.DOSE_NUMBER) and (column.kind == "text" or are_small)
+        is_named &= _dose_number(column.name) is None
         if len(column.values) > 40 or not (is_named or column.kind == "text"):
             continue
         held = roles.distinct(source, column)

@@ -26,13 +26,13 @@ _PEOPLE = frozenset({"pop", "population", "people", "residents", "inhabitants", 
 class Matrix(NamedTuple):
     """Contacts as a table has them. Its `columns` have names only if they may be in another order.
 
-    `transposed` is whether its columns make the contacts, if that was stated.
+    `form` is what its numbers are, if that was stated: see `model.contacts`.
     """
 
     values: Floats
     names: list[str] | None
     columns: list[str] | None = None
-    transposed: bool | None = None
+    form: str | None = None
     notes: tuple[str, ...] = ()
     source: str = "groups.contacts"
 
@@ -44,9 +44,7 @@ def read_people(path: Any) -> tuple[dict[str, float], list[str]]:
 
 def read_contacts(path: Any) -> Matrix:
     """From a square table with or without names, or a long one with a row for each pair."""
-    return reader.read(
-        TableKind(None, UNDATED_KEYS, ("transposed",), WantedRows), path, _matrix, {}
-    )
+    return reader.read(TableKind(None, UNDATED_KEYS, ("form",), WantedRows), path, _matrix, {})
 
 
 def numbers_in(source: WantedRows, column: Column, whole: bool = False) -> Floats:
@@ -111,7 +109,7 @@ def _people(source: WantedRows) -> tuple[dict[str, float], list[str]]:
     return dict(zip(titles, people.tolist(), strict=True)), notes
 
 
-def _matrix(source: WantedRows, transposed: bool | None = None) -> Matrix:
+def _matrix(source: WantedRows, form: str | None = None) -> Matrix:
     is_full = np.count_nonzero(source.table.codes[source.rows], axis=1) > 1  # and no remark
     source = source.only(source.rows[: len(is_full) - is_full[::-1].argmax()])
     columns, rows = _filled(source := _without_total(source)), source.rows
@@ -120,7 +118,7 @@ def _matrix(source: WantedRows, transposed: bool | None = None) -> Matrix:
         own, other = map(groups.__getitem__, pair)
         is_long = pair[0].kind == "text" or len(rows) > len(columns) + 1
         if is_long and 1 < len(own & other) >= 0.7 * len(own | other) and len(own) <= len(rows) / 2:
-            return _of_pairs(source, *pair)._replace(transposed=transposed)
+            return _of_pairs(source, *pair)._replace(form=form)
     # The groups' names are the first column of text, and any other is of remarks.
     texts = [c for c in columns if c.kind == "text" and len(columns) > len(rows)]
     columns = texts[:1] + [column for column in columns if column not in texts]
@@ -143,7 +141,7 @@ def _matrix(source: WantedRows, transposed: bool | None = None) -> Matrix:
     titles = [x for x in (down, across[-size:] * is_headed) if x and not _unnamed(x)]
     notes = (*source.notes, f"The contacts are a matrix, with a row for each of {size} groups.")
     own, columns_own, *_ = *titles, None, None
-    return Matrix(values, own, columns_own, transposed, notes)
+    return Matrix(values, own, columns_own, form, notes)
 
 
 def _of_pairs(source: WantedRows, maker: Column, met: Column) -> Matrix:

@@ -204,7 +204,9 @@ def _measurements(
     measured, used = source.only(line.rows), {"values": column} | used
     with np.errstate(all="ignore"):  # a laboratory's own level is fitted
         levels = None if is_additive or "method" in fields else np.log(fields["values"])
-    notes = roles.account(measured, used, (*roles.LABELS, roles.LABORATORY), levels)
+    is_made = column.says(names.NORMALISED) and used.get("units") is None  # so those are another's
+    matters = (roles.SITE, roles.MEASURE, roles.LABORATORY, *[roles.UNIT] * (not is_made))
+    notes = roles.account(measured, used, matters, levels)
     notes += [f"The values are read as {unit}."] * (kind != "positives") + said
     if is_additive:
         table = np.column_stack([values[line.rows] for values in fields.values()])

@@ -16,6 +16,7 @@ from pdedsa.tables.text import fold, is_missing, listed, quoted, quoted_list
 MOST_VARIANTS = 12  # of a long table are kept apart, unless more are named
 OTHER = "other"
 NEARLY_ALL = 0.8  # a lineage holds its sub-lineages if they often reach this share, and never more
+FEW = 0.1  # below this share it hardly matters
 
 
 class SortedVariants(NamedTuple):
@@ -36,6 +37,7 @@ def sort_variants(
     sizes: Mapping[Column, Floats],
     wanted: list[str],
     are_rows: bool,
+    nested: bool | None,
 ) -> SortedVariants:
     """`counts` has a row for each title, and like each of the `sizes` a column for each date."""
     present = np.flatnonzero(counts.any(axis=1)).tolist()
@@ -50,7 +52,7 @@ def sort_variants(
     for k in sorted(typed, key=lambda k: -len(titles[k])):
         prefix = re.compile(re.escape(titles[k].rstrip(".*")) + r"[._ (/-]+\w")
         inner = own[[j for j in typed if j != k and prefix.match(titles[j])]].sum(axis=0)
-        if inner.any() and _holds(counts[k], inner @ counts, bool(are_too_many)):
+        if inner.any() and _holds(titles[k], counts[k], inner @ counts, nested, bool(are_too_many)):
             own[k] -= inner
             notes.append(f"{quoted(titles[k])} holds its sub-lineages, so they were taken from it.")
     typed = [k for k in typed if np.any(own[k] @ counts > 0)]
@@ -107,12 +109,21 @@ def _is_untyped(title: str, is_cell: bool) -> bool:
     )
 
 
-def _holds(whole: Floats, parts: Floats, are_too_many: bool) -> bool:
+def _holds(
+    name: str, whole: Floats, parts: Floats, stated: bool | None, are_too_many: bool
+) -> bool:
     """Lineages that are counted apart would not keep so close to a bound, and never pass it."""
-    is_close = (parts >= NEARLY_ALL * whole) & (whole >= 10)
-    return bool(
-        np.all(parts <= whole) and (are_too_many or is_close.sum() >= 4 or np.all(parts == whole))
-    )
+    if stated is False or np.any(parts > whole):
+        return False
+    shares = (parts / np.maximum(whole, 1))[whole >= 10]
+    if stated or are_too_many or np.sum(shares >= NEARLY_ALL) >= 4 or np.all(parts == whole):
+        return True
+    if np.any(shares > FEW):
+        raise InputError(
+            f"{quoted(name)} never has fewer cases than its sub-lineages. If its counts include "
+            f"theirs, give {option('nested', True)}; if not, {option('nested', False)}"
+        )
+    return False
 
 
 def _rest(

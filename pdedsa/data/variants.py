@@ -26,8 +26,8 @@ from pdedsa.tables.units import settle_unit, unit_named
 from pdedsa.tables.wanted import DatedRows
 
 COMMON = 10  # cases on the dates on both sides: an empty cell between them is unknown, not 0
-_TABLE = TableKind("read_variants", own=("columns", "variant_column", "tested"))
-_COUNTS = names.AMOUNT | names.CASES | {"sequences", "seqs", "detections", "num"}
+_TABLE = TableKind("read_variants", own=("columns", "variant_column", "tested", "nested"))
+_COUNTS = names.AMOUNT | names.CASES | {"sequences", "seqs", "seq", "sample", "detections", "num"}
 _SHARES = (
     "these are shares, and not counts of typed cases: multiply them by the number typed, or name "
     "its column with `tested`"
@@ -89,6 +89,7 @@ def read_variants(
     *,
     variant_column: str | None = None,
     tested: str | bool | None = None,
+    nested: bool | None = None,
     place: Mapping[str, object] | None = None,
     **reading: Unpack[Reading],
 ) -> Variants:
@@ -101,6 +102,7 @@ def read_variants(
         variant_column: the column that names each row's variant; by default one named so.
         tested: the column of each sample's size, whose rest are "other"; by default one named like
             `sample_size` or `total_sequences`. False takes none.
+        nested: whether a lineage's counts include those of its sub-lineages, as BA.2 may BA.2.75.
         place: as `where`, but only for the columns that the table has.
         reading: keywords of `read_cases`, such as `where`, `end`, `as_of` and `report_column`.
 
@@ -115,8 +117,8 @@ def read_variants(
     """
     if isinstance(path, Variants):
         return path
-    own = {"columns": columns, "variant_column": variant_column, "tested": tested, "place": place}
-    return samples.read(_TABLE, path, _variants, {**own, **reading})
+    own = {"columns": columns, "variant_column": variant_column, "tested": tested, "nested": nested}
+    return samples.read(_TABLE, path, _variants, {**own, "place": place, **reading})
 
 
 def _variants(
@@ -124,6 +126,7 @@ def _variants(
     columns: Sequence[str] | None = None,
     variant_column: str | None = None,
     tested: str | bool | None = None,
+    nested: bool | None = None,
 ) -> Variants:
     source, wanted = _of_counts(source), names_in(columns)
     label = source.table.column(variant_column) if variant_column else _label(source)
@@ -139,12 +142,9 @@ def _variants(
         spelled = label.map(lambda cell: spelling.setdefault(fold(cell).rstrip("."), cell))
         titles, kinds = spelled.values, spelled.codes[rows]
     # Each sample's size stands on all of its rows, and counts on the first.
-    labels = [c for c in roles.free(source) if c is not label and c.kind == "text"]
-    labels += [*roles.SITE.columns(source), *([source.reported.column] if source.reported else [])]
     whole = {c: not_negative(source.numbers(c), rows)[rows] for c in sizes if tested is not False}
     order = np.argsort(np.isnan(sum(whole.values(), np.zeros(len(rows)))), kind="stable")
-    of_sample = np.column_stack([line.slots, *(c.codes[rows] for c in labels)])[order]
-    first = np.sort(order[np.unique(of_sample, axis=0, return_index=True)[1]])
+    first = np.sort(order[np.unique(_samples(source, label)[order], return_index=True)[1]])
     are_fractions = np.mean(np.nan_to_num(amounts) % 1 > 0) > np.mean(amounts > 0) / 2
     notes = []
     if are_fractions or any(names.is_rate(x.column.name) for x in parts):
@@ -161,7 +161,9 @@ def _variants(
     totals = {
         c: 1.0 * np.bincount(line.slots[first], x[first], line.length) for c, x in whole.items()
     }
-    plan = sort_variants(titles, by_date, totals, wanted, are_rows=label is not None)
+    plan = sort_variants(titles, by_date, totals, wanted, label is not None, nested)
+    if tested is None and parts and not sizes and not plan.weights[:, -1].any():
+        _ask_about_sizes(source, label, parts, amounts)
     used = {"variants": label, "counts": [x.column for x in parts], "samples' sizes": plan.size}
     matters = (*roles.LABELS, roles.LABORATORY) if parts else (roles.COUNT,)
     notes = [*roles.account(source, used, matters), *notes, *plan.notes]
@@ -237,21 +239,52 @@ def _label(source: DatedRows) -> Column | None:
     return texts[0] if texts and len(numbers) < 2 else None
 
 
+def _samples(source: DatedRows, label: Column | None) -> Ints:
+    """A number for each wanted row's sample: its date, its place and its version."""
+    labels = [c for c in roles.free(source) if c.kind == "text" or roles.SITE.fits(c)]
+    labels += [x.column for x in (source.dates, source.reported) if x]
+    codes = np.column_stack([c.codes[source.rows] for c in labels if c is not label])
+    return np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+
+
+def _of_samples(source: DatedRows, label: Column | None, columns: list[Column]) -> list[Column]:
+    """Those that have one number for a whole sample, and are not of all cases or people."""
+    others, sample = names.CASES | names.OTHER_EVENTS - names.TESTS, _samples(source, label)
+    others |= {"not", "population", "pop"}
+    return [
+        c
+        for c in columns
+        if (not c.says(others) or (c.says({"sequenced", "typed"}) and not c.says({"not"})))
+        and len(np.unique(sample * len(c.values) + c.codes[source.rows])) <= 1.1 * sample.max() + 2
+    ]
+
+
 def _sizes(source: DatedRows, label: Column | None) -> list[Column]:
-    """The columns that may hold all the typed cases. All cases, or all tests, are not those."""
-    found = roles.SIZE.columns(source)
-    numbers = [c for c in roles.numeric(source) if c not in found]
-    if label is None:
-        found += [
-            c
-            for c in numbers
-            if c.says_only(_COUNTS - names.CASES - names.NEW) and len(numbers) > 1
-        ]
-    elif not numbers and source.cells is None:
-        return []
-    others = names.CASES | names.OTHER_EVENTS | (names.TESTS - {"samples"}) | {"population"}
-    found = [c for c in found if c.says({"sequenced", "typed"}) or not c.says(others)]
-    return [c for c in found if not c.says({"not"}) and c.name not in source.keys.count_columns]
+    """The columns that are named for all the typed cases. Tests may have been negative."""
+    numbers = [c for c in roles.numeric(source) if c.name not in source.keys.count_columns]
+    plain = _COUNTS - names.CASES - names.NEW if label is None else frozenset({"n"})
+    found = [c for c in numbers if roles.SIZE.fits(c) or c.says_only(plain)]
+    found = [
+        c for c in found if not c.says(names.TESTS - {"samples"}) or c.says({"sequenced", "typed"})
+    ]
+    found = _of_samples(source, label, found) if found else []
+    return found if len(found) < len(roles.numeric(source)) or source.cells else []
+
+
+def _ask_about_sizes(
+    source: DatedRows, label: Column | None, parts: list[NumberColumn], amounts: Floats
+) -> None:
+    """A further number that each sample's variants stay below may be its size, or its tests."""
+    sample, unused = _samples(source, label), roles.numeric(source, *(x.column for x in parts))
+    typed = np.bincount(sample, np.nansum(amounts, axis=1))[sample]
+    for column in _of_samples(source, label, [c for c in unused if not names.is_rate(c.name)]):
+        sizes = source.numbers(column).values[source.rows]
+        if np.any(sizes > typed) and not np.any(sizes < typed):
+            raise InputError(
+                f"{column} is always at least the sum of the variants. If the rest are other "
+                f"variants, give {option('tested', column.name)}; if they were negative or not "
+                f"typed, {option('tested', False)}"
+            )
 
 
 def _amounts(

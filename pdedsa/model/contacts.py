@@ -12,7 +12,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data.groups import FIVE_YEARS, Matrix, read_contacts, read_people
 from pdedsa.errors import InputError, suggestion
-from pdedsa.model.parts.base import is_list, people_by_group
+from pdedsa.model.parts.base import check_choice, is_list, people_by_group
 from pdedsa.model.priors import NOT_NEGATIVE, number
 from pdedsa.tables.ages import AgeGroup, age_label, check_disjoint, recover_age_groups
 from pdedsa.tables.keys import names_a_file
@@ -21,7 +21,13 @@ from pdedsa.tables.text import fold, listed, quoted
 NOTED_MISMATCH = 0.005  # a smaller want of reciprocity is rounding
 SINGLE_YEARS = range(70, 112)  # so many rows with no names are single years of age
 CLEARLY = 4  # times nearer to reciprocal: a matrix is then read in that other way
-TINY, HUGE = 0.02, 2000  # no one has fewer contacts a day, or more
+TINY, HUGE = 0.5, 2000  # no one has fewer contacts a day, or more
+_FORMS = {
+    "rows": "those of one person of each row",
+    "columns": "those of one person of each column, so they were transposed",
+    "per_capita": "per head of the other group, so they were multiplied by its people",
+    "totals": "those of whole groups, so they were divided by their people",
+}
 _INTERVAL = re.compile(r"\[(\d+) ?, ?(\d+|inf) ?[)\]]", re.IGNORECASE)
 _FROM_R = re.compile(r"X\.?\d")  # what R makes of a column's name that starts with a digit
 
@@ -52,10 +58,8 @@ def matched(
     if is_pooled := order is None or bands is not None:
         own = _own_bands(matrix, list(people), notes)
         sizes = people_within(own, finest, "groups.census")
-    if matrix.transposed is not None:
-        matrix = matrix._replace(values=matrix.values.T if matrix.transposed else matrix.values)
-    elif matrix.notes and reciprocal:  # it is from a table
-        matrix = matrix._replace(values=_per_person(matrix.values, sizes, notes))
+    if matrix.form or (matrix.notes and reciprocal):  # it is from a table
+        matrix = matrix._replace(values=_per_person(matrix, sizes, notes))
     values = _pooled(matrix, own, list(people), finest, notes) if is_pooled else matrix.values
     values = _reciprocal(values, people, notes) if reciprocal else values
     return people, values, [*notes, *read, *(f"Contacts: {note}" for note in matrix.notes)]
@@ -101,41 +105,41 @@ def _matrix(given: Any) -> Matrix:
     return Matrix(np.array(values), None)
 
 
-def _per_person(matrix: Floats, sizes: Floats, notes: list[str]) -> Floats:
-    """The contacts of one person of each row, by the reading that makes them reciprocal."""
+def _per_person(matrix: Matrix, sizes: Floats, notes: list[str]) -> Floats:
+    """The contacts of one person of each row, by the form that is stated or is reciprocal."""
+    given, people = matrix.values, np.maximum(sizes[:, None], 1e-300)
+    forms = dict(zip(_FORMS, (given, given.T, given * sizes, given / people), strict=True))
+    if matrix.form is not None:
+        return forms[check_choice("form", matrix.form, tuple(forms))]
 
-    def mismatch(values: Floats) -> float:
-        totals = sizes[:, None] * values * (1 - np.eye(len(sizes)))
+    def mismatch(form: str) -> float:
+        totals = people * forms[form] * (1 - np.eye(len(sizes)))
         return float(np.abs(totals - totals.T).sum() / max(totals.sum(), 1e-300))
 
-    most, is_symmetric = matrix.sum(axis=1).max(), np.allclose(matrix, matrix.T, 1e-3, 0)
-    readings = {"listed with a column for those who make them, so they were transposed": matrix.T}
-    if most < TINY:
-        readings["per head of the other group, so they were multiplied by its people"] = (
-            matrix * sizes
-        )
-    elif most > HUGE and sizes.all():
-        readings["those of whole groups, so they were divided by the people"] = (
-            matrix / sizes[:, None]
-        )
-    best = min(readings, key=lambda how: mismatch(readings[how]))
-    before, after = mismatch(matrix), mismatch(readings[best])
-    is_clear = after < before / CLEARLY and (len(sizes) > 2 or after < NOTED_MISMATCH)
-    if before > NOTED_MISMATCH and is_clear:
+    most, before = given.sum(axis=1).max(), mismatch("rows")
+    best = min(
+        ["columns", *["per_capita"] * int(most < TINY), *["totals"] * int(most > HUGE)],
+        key=mismatch,
+    )
+    after, advice = (
+        mismatch(best),
+        'beside their file, as in { file = "contacts.csv", form = "rows" }',
+    )
+    if NOTED_MISMATCH < before > CLEARLY * after and (len(sizes) > 2 or after < NOTED_MISMATCH):
         notes.append(
-            f"Reciprocity shows that the contacts are {best}. To take them as they stand, give "
-            "transposed = false beside their file."
+            f"Reciprocity shows that the contacts are {_FORMS[best]}. If not, say so {advice}."
         )
-        return readings[best]
-    if before > 0.1 and is_symmetric:
-        notes.append(
-            "The contacts are symmetric, though the groups differ in size. They are read as those "
-            "of one person. If they are per head of the other group, multiply each column by its "
-            "people."
+        return forms[best]
+    is_typed = np.allclose(given, given.round(2), 0, 1e-9)  # by hand, and so not worked out
+    if before > 0.1 and np.allclose(given, given.T, 1e-3, 0) and not is_typed:
+        raise InputError(
+            f"{matrix.source} is symmetric, though the groups differ in size. Say {advice}, whether "
+            'its contacts are those of one person ("rows"), per head of the other group '
+            '("per_capita"), or of whole groups ("totals").'
         )
-    elif before > 0.1 and after < before / 1.5:
-        notes.append("The contacts would be nearer to reciprocal with transposed = true.")
-    return matrix
+    if before > max(0.1, 1.5 * after):
+        notes.append(f'The contacts would be nearer to reciprocal with form = "{best}".')
+    return given
 
 
 def _order(matrix: Matrix, names: list[str]) -> list[int] | None:

@@ -102,7 +102,7 @@ NORMALISED = _vocabulary(
     "flowpop flow normalized normalised norm load loads person capita inhabitants "
     "inhabitant day pmmov mic ratio 100000"
 )
-UNIT = _vocabulary("unit units uom einheit unidad unite eenheid")
+UNIT = _vocabulary("unit units scale uom einheit unidad unite eenheid")
 BARE = _vocabulary("value values observation observed val data result count counts n wert valor")
 SITE = _vocabulary(
     "place location area region state province county district fips city town municipality "
@@ -114,7 +114,9 @@ LABORATORY = _vocabulary("lab labs laboratory labor labo method methods protocol
 PATHOGEN = _vocabulary("pathogen disease virus organism gene typ erreger analyte")
 DOSE_NUMBER = _vocabulary("dose dosis dosi impfserie impfschutz")
 COUNT = _vocabulary("count counts n freq frequency anzahl cases")
-SAMPLE_SIZE = _vocabulary("size denominator total totals sequenced typed samples all")
+SAMPLE_SIZE = _vocabulary(
+    "size denominator total totals sequenced typed genotyped screened samples all"
+)
 SPREAD = _vocabulary(
     "sd se std stdev stddev deviation error variance lower upper low high lo hi ci min max"
 )

@@ -82,13 +82,20 @@ def unit_named(text: str) -> ValueUnit | None:
 
 def describing(source: WantedRows, column: Column) -> list[Column]:
     """The columns that say what each row of this one holds: its unit, and then its measure."""
-    own = set(words(column.name))
+    numbers = [c for c in source.table.columns if c.kind == "number" and c is not column]
     texts = [c for c in source.table.columns if c.kind == "text" and c is not column]
-    units = [c for c in texts if c.says(names.UNIT) and set(words(c.name)) - names.UNIT <= own]
-    measures = [c for c in texts if c.says(names.MEASURE) and not c.says(names.UNIT)]
-    return units * (not own & (names.NORMALISED - {"load"})) + measures * column.says_only(
-        names.BARE
+    # A load beside the concentration that it was made from has a unit of its own.
+    is_made = column.says({"flowpop"}) or (
+        column.says(names.NORMALISED) and any(c.says(names.CONCENTRATION) for c in numbers)
     )
+
+    def is_own(units: Column) -> bool:  # and not another's, as `flow_units` is
+        of = set(words(units.name)) - names.UNIT
+        return of <= set(words(column.name)) or not any(c.says(of) for c in numbers)
+
+    units = [c for c in texts if c.says(names.UNIT) and is_own(c) and not is_made]
+    measures = [c for c in texts if c.says(names.MEASURE) and not c.says(names.UNIT)]
+    return units + measures * column.says_only(names.BARE)
 
 
 def settle_unit(

@@ -76,6 +76,7 @@ def test_a_label_of_any_name_is_asked_about_only_if_the_level_goes_with_it():
     [
         {"ln_copies": np.log(LEVELS)},
         {"value": np.log10(LEVELS), "unit": "log10 gc/L"},
+        {"rna": np.log10(LEVELS), "result_units": "log10 gc/L", "flow": 3, "flow_units": "MGD"},
         {"value": LEVELS / np.tile([1e3, 1], 12), "units": np.tile(["copies/mL", "copies/L"], 12)},
         {"n1_mean": LEVELS, "n1_sd": LEVELS / 9, "ct": 30 - np.log2(LEVELS) / 9, "site_id": 7},
     ],
@@ -155,6 +156,8 @@ def long(wide, name="count"):
         TWO.assign(n=SIZE + 3, unknown=3),
         long(TWO).join(SIZE.rename("number_sequenced")),
         long(TWO.assign(Total=SIZE)),
+        long(TWO, "n_samples").join(SIZE.rename("total_samples")),
+        long(TWO, "positives").join(SIZE.rename("N")),
         long(TWO.div(SIZE, axis=0) * 100, "percent").join(SIZE.rename("sample_size")),
         long(TYPED.assign(Omicron=TWO.sum(axis=1))),
         long(TYPED.assign(A=TYPED["A.1"])),
@@ -167,9 +170,21 @@ def test_each_typed_case_counts_once(table):
     assert_array_equal(found.counts, TYPED)
 
 
-def test_a_lineage_beside_its_descendant_is_kept_whole_and_negative_tests_are_no_variant():
-    table = TYPED.rename(columns={"other": "A"}).assign(specimens_tested=2000)
-    assert_array_equal(read_variants(table).counts, TYPED)
+def test_a_lineage_that_may_hold_its_descendant_is_asked_about():
+    table = TYPED.rename(columns={"other": "A"}).assign(A=lambda x: x.A + 60)
+    with pytest.raises(InputError, match="nested"):
+        read_variants(table)
+    assert_array_equal(read_variants(table, nested=False).counts, table)
+    assert_array_equal(read_variants(table, nested=True).counts[:, 2], table.A - table["A.1"])
+    assert_array_equal(read_variants(table.assign(A=30)).counts[:, 2], 30)
+
+
+@pytest.mark.parametrize("table", [TWO.assign(tested=SIZE), long(TWO).join(SIZE.rename("out_of"))])
+def test_a_number_that_may_be_the_samples_size_is_asked_about(table):
+    with pytest.raises(InputError, match="always at least the sum"):
+        read_variants(table)
+    assert_array_equal(read_variants(table, tested=table.columns[-1]).counts, TYPED)
+    assert_array_equal(read_variants(table, tested=False).counts, TWO)
 
 
 def advantage(printed, name):
@@ -235,7 +250,7 @@ def test_columns_of_doses_by_their_number(columns):
 
 @pytest.mark.parametrize(
     ("name", "labels"),
-    [("dose_number", (1, 2)), ("dose", ("first", "booster")), ("type", ("Dose 1", "Dose 2"))],
+    [("dose_rank", (1, 2)), ("dose", ("first", "booster")), ("type", ("Dose 1", "Dose 2"))],
 )
 def test_rows_of_doses_by_their_number(name, labels):
     parts = [
@@ -288,6 +303,14 @@ def test_reciprocity_tells_how_a_matrix_is_written(seed, size, form):
     written = [each, each.T, each / people, totals][form]
     groups = Groups(dict(zip(names, people, strict=True)), pd.DataFrame(written, names, names))
     assert_allclose(groups.matrix, each)
+
+
+def test_a_symmetric_matrix_of_ordinary_size_is_asked_about(saved):
+    each = CONTACTS / [3, 6, 2] * 11
+    path = saved([",".join(map(str, row)) for row in each])
+    with pytest.raises(InputError, match="per_capita"):
+        Groups(PEOPLE, path)
+    assert_allclose(Groups(PEOPLE, {"file": path, "form": "per_capita"}).matrix, CONTACTS * 11e6)
 
 
 PEOPLE = {"0 to 19": 3e6, "20 to 64": 6e6, "65+": 2e6}
