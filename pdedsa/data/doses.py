@@ -368,28 +368,11 @@ def _doses(source: DatedRows) -> Doses:
 
 
 def _is_cumulative(keys: ReadingKeys, table: Floats, name: str, notes: list[str]) -> bool:
-    total = np.nansum(table[~np.isnan(table).all(axis=1)], axis=1)
-    steps = np.diff(total)
-    rising = running_totals.looks_cumulative(total)
+    steps = np.diff(total := np.nansum(table[~np.isnan(table).all(axis=1)], axis=1))
     # New doses may rise steadily for a while, but not by steps that themselves go up and down.
-    evident = rising and len(steps) >= 14 and np.mean(steps[1:] < 0.9 * steps[:-1]) > 0.1
-    is_open = keys.cumulative is None and not names.says(name, names.NEW)
-    evident |= rising and names.says(
-        name, {"people", "persons", "todate"}
-    )  # those with a dose by then
-    cumulative = running_totals.is_cumulative(total, name, bool(evident and is_open), keys)
-    if cumulative:
-        notes.append("The doses are a running total, and were turned into new doses.")
-    elif rising and is_open and running_totals.is_likely_cumulative(total):
-        raise Choice(
-            "the doses hardly ever fall. If they are a running total, put 'cumulative' in the "
-            f"names of their columns or give {option('cumulative', True)}; if not, 'new' or "
-            + option("cumulative", False),
-            {"cumulative": True},
-        )
-    elif rising and is_open:
-        notes.append(
-            "The doses hardly ever fall, as in a campaign that grows, and were read as new doses. "
-            "If they are a running total, put 'cumulative' in the names of their columns."
-        )
+    is_uneven = len(steps) >= 14 and np.mean(steps[1:] < 0.9 * steps[:-1]) > 0.1
+    is_open = not names.says(name, names.NEW) and running_totals.looks_cumulative(total)
+    is_total = is_open and (is_uneven or names.says(name, {"people", "persons", "todate"}))
+    cumulative, said = running_totals.judge(total, name, bool(is_total), keys)
+    notes += said or ["The doses are a running total, and were turned into new doses."] * cumulative
     return cumulative

@@ -27,14 +27,6 @@ _PLACES = frozenset(
 _PEOPLE = ("pop", "poblac", "einwohner", "inhabitants", "residents", "people", "abitanti")
 
 
-def rows_of(read: Any, given: Any, where: Mapping[str, object]) -> Any:
-    """What `read` makes of a table, by those of the conditions whose columns it has."""
-    if isinstance(given, Series):
-        return given
-    table = read_table(given)
-    return read(table, where={k: x for k, x in where.items() if table.find(k)})
-
-
 def for_places(read: Any, given: Any, panel: Panel) -> Any:
     """What `read` makes of a table: one series for all the places, or a dict of those it names.
 

@@ -194,11 +194,6 @@ def judge(values: Floats, name: str, known: bool, keys: ReadingKeys) -> tuple[bo
     return False, [Note(said, "grave")]
 
 
-def is_likely_cumulative(values: Floats) -> bool:
-    """Whether counts that hardly ever fall speak for a total enough that the user is asked."""
-    return _best_odds(values, _against_a_moving_sum(values))[1]
-
-
 def _best_odds(values: Floats, against_moving: float) -> tuple[float, bool]:
     """The better of the two log odds for a total, and whether they are worth a question."""
     best = max(against_moving, _against_new_counts(values))

@@ -133,8 +133,8 @@ def _per_person(matrix: Matrix, sizes: Floats, notes: list[str]) -> Floats:
     is_typed = np.allclose(given, given.round(2), 0, 1e-9)  # by hand, and so not worked out
     if before > 0.1 and np.allclose(given, given.T, 1e-3, 0) and not is_typed:
         raise InputError(
-            f"{matrix.source} is symmetric, though the groups differ in size. Say {advice}, whether "
-            'its contacts are those of one person ("rows"), per head of the other group '
+            f"{matrix.source} is symmetric, though the groups differ in size. Say {advice}, "
+            'whether its contacts are those of one person ("rows"), per head of the other group '
             '("per_capita"), or of whole groups ("totals").'
         )
     if before > max(0.1, 1.5 * after):

@@ -13,7 +13,7 @@ from pdedsa.model import files
 from pdedsa.model.diseases import read_interval
 from pdedsa.observation.streams import Stream, Streams, about, require_few_signals
 from pdedsa.tables.keys import KeyedFile, Reading, ReadingKeys
-from pdedsa.tables.table import TableLike, read_table
+from pdedsa.tables.table import TableLike
 
 Stated = str | os.PathLike[str] | Mapping[str, Stream | Mapping[str, Any]]
 
@@ -166,12 +166,9 @@ class _SignalReader:
             raise InputError("it names no file, and there is no file or data frame of cases.")
         is_own = not is_first or table.keys() & {"file", *_READING}  # so no flag reaches it
         if is_own and isinstance(path, str | os.PathLike):
-            keys = path.keys if isinstance(path, KeyedFile) else {}
-            own = {"where": table["where"]} if "where" in table else {}
-            path = KeyedFile(
-                os.fspath(path), {**keys, **own}, f"[signals.{name}]", "with the others"
-            )
-        reading = self._inherited(table, path, is_first)
+            keys = getattr(path, "keys", {}) | {k: table[k] for k in table.keys() & {"where"}}
+            path = KeyedFile(os.fspath(path), keys, f"[signals.{name}]", "with its others,")
+        reading = self._inherited(table, is_first)
         column = reading.get("count_column") if column is None else column
         reading |= {key: table[key] for key in _READING if key in table}
         reading.pop("count_column", None)
@@ -185,7 +182,7 @@ class _SignalReader:
             if not is_first and "imported_column" not in reading:
                 reading.setdefault("imported", "ignore")
             return read_cases(path, count_column=column, by=self.by, **reading)
-        for key in reading.keys() - Reading.__annotations__.keys():
+        for key in reading.keys() - {"place", *Reading.__annotations__}:
             if key in table:
                 raise InputError(f"{key} goes with counts, and not with the kind {kind}.")
             del reading[key]
@@ -194,12 +191,8 @@ class _SignalReader:
         reading["by"] = self.by
         return read_measurements(path, kind, column, **measuring | reading)
 
-    def _inherited(self, table: Mapping[str, Any], path: Any, is_first: bool) -> dict[str, Any]:
+    def _inherited(self, table: Mapping[str, Any], is_first: bool) -> dict[str, Any]:
         if "file" not in table:
             return {k: x for k, x in self.reading.items() if is_first or k not in _OF_FIRST}
         reading = {key: x for key, x in self.reading.items() if key in _OF_ANY_FILE}
-        if self.reading.get("where") and "where" not in table and os.path.isfile(path):
-            own = read_table(path, sheet=table.get("sheet"), encoding=table.get("encoding"))
-            where = {k: x for k, x in self.reading["where"].items() if own.find(k)}
-            reading["where"] = where or None
-        return reading
+        return reading if "where" in table else reading | {"place": self.reading.get("where")}

@@ -122,24 +122,6 @@ def rows_to_add(
     return RowsToAdd(rows[kept], series[kept], tuple(notes))
 
 
-def refuse_several_series(
-    source: DatedRows, line: Timeline, values: NumberColumn, cells: Ints, replicates: bool = False
-) -> None:
-    """Refuse rows that share a cell, of values that can't be added up, unless as `replicates`."""
-    _, cell, rows_a_cell = np.unique(cells, return_inverse=True, return_counts=True)
-    shared = np.flatnonzero(cell == rows_a_cell.argmax())
-    if len(shared) < 2:
-        return
-    found = _described(source, line, shared)
-    for column in _labels(source, values, line.rows, cell):
-        is_label = column.kind == "text" or column.says(LABELS)
-        if not replicates or (is_label and not column.says(names.REPLICATE)):
-            wanted = column.cell(line.rows[shared[0]])
-            raise _which_series(f"{found}, by {column}", column, line.rows, wanted)
-    if not replicates:
-        raise InputError(f"{found}: remove or correct the wrong one")
-
-
 def _described(source: DatedRows, line: Timeline, shared: Ints) -> str:
     """The rows at these places of the timeline, which repeat each other, for a message."""
     rows, when = line.rows[shared], str(line.dates[line.slots[shared[0]]])

@@ -1,10 +1,9 @@
-"""The one path from a file to the rows that are wanted, and to their dates."""
+"""The rows of a table that are wanted, and their dates."""
 
 import dataclasses
 import difflib
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self, TypeVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -13,13 +12,11 @@ from pdedsa.errors import InputError, option
 from pdedsa.tables import date_columns, weeks, wide
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import DateColumn
-from pdedsa.tables.keys import Choice, ReadingKeys, with_all_choices
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import NumberColumn, parse_numbers
 from pdedsa.tables.privacy import Screen
-from pdedsa.tables.table import FRAME, Table, TableLike, named, naming, parse_table, path_of
+from pdedsa.tables.table import Table
 from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list, tidy, words
-
-T = TypeVar("T")
 
 
 class NoSuchRows(InputError):
@@ -181,43 +178,6 @@ class DatedRows(WantedRows):
                 f"{np.nanmin(days)}"
             )
         return self.only(self.rows[~later])
-
-
-def read_dated(
-    path: TableLike,
-    keys: ReadingKeys,
-    build: Callable[[DatedRows], T],
-    reader: str,
-    arguments: str = "",
-    place: Mapping[str, object] | None = None,
-) -> T:
-    """What `build` makes of a file, or one refusal with all the choices that the file needs.
-
-    `reader` and its further `arguments` are for the example in that refusal. The conditions in
-    `place` choose rows where the table has their columns.
-    """
-    tables: dict[str | None, Table] = {}
-
-    def read(keys: ReadingKeys) -> T:
-        if keys.sheet not in tables:
-            tables[keys.sheet] = parse_table(path, keys.sheet, keys.encoding)
-        table = tables[keys.sheet]
-        if own := {name: value for name, value in (place or {}).items() if table.find(name)}:
-            keys = dataclasses.replace(keys, where={**own, **(keys.where or {})})
-        try:
-            return build(DatedRows.of(table, keys))
-        except InputError as error:
-            if table.doubt and not isinstance(error, Choice):
-                error.args = (f"{error.args[0].rstrip('.')}. {table.doubt}",)
-            raise
-
-    shown = "frame" if path_of(path) == FRAME else repr(path_of(path))
-    call = f"pdedsa.{reader}({shown}{arguments}"
-    with naming(path):
-        try:
-            return with_all_choices(read, keys, call)
-        except InputError as error:
-            raise named(next(iter(tables.values()), path), error) from None
 
 
 def _without_totals(wanted: WantedRows, cells: NumberColumn) -> WantedRows:

@@ -56,7 +56,7 @@ def test_the_places_of_one_file_are_all_totals():
 
 def test_a_short_total_of_doses():
     new = np.random.default_rng(1).poisson(900, 10)
-    with pytest.raises(InputError, match="'cumulative' in the names"):
+    with pytest.raises(InputError, match="a running total, give --cumulative"):
         pdedsa.read_doses(dated(doses=new.cumsum()))
     assert pdedsa.read_doses(dated(cumulative_doses=new.cumsum())).counts.sum() == new.sum()
     assert pdedsa.read_doses(dated(**{"new 20+": new.cumsum()})).counts[-1] == new.sum()
