@@ -11,10 +11,10 @@ from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import gaps
 from pdedsa.data.case_notes import with_notes
 from pdedsa.data.case_rows import CaseRows, CountedRows
-from pdedsa.data.case_series import Origin, Origins, Outcomes, places_of, split
+from pdedsa.data.case_series import Origin, Origins, Outcomes, split
 from pdedsa.data.cases import Cases, as_reported, rows_over_by
 from pdedsa.data.panel import Panel, aligned
-from pdedsa.data.place_tables import titled
+from pdedsa.data.place_tables import titles_in
 from pdedsa.data.series import amended
 from pdedsa.data.snapshots import read_snapshots
 from pdedsa.errors import InputError
@@ -26,10 +26,8 @@ from pdedsa.tables.privacy import reason
 from pdedsa.tables.sums import find_sums
 from pdedsa.tables.table import TableLike, naming
 from pdedsa.tables.text import counted, fold, is_everything, quoted, quoted_list
-from pdedsa.tables.wanted import DatedRows
 
 FEWEST_COUNTS = 4
-_OF_NAMES = SITE | {"name"}
 _CASES = reader.TableKind("read_cases", KEYS, rows=CountedRows)
 
 
@@ -186,20 +184,22 @@ def _panel(found: Outcomes, done: Outcomes, origins: Origins, by: str | None) ->
     if subtotals := [name for name in order if name not in is_part]:
         notes.append(f"These are sums of others: {quoted_list(subtotals)}.")
     reasons = {name: reason(error) for name, error in failures.items()}
-    titles = _titles(next(iter(origins.values()))[0].source) if by and origins else {}
+    titles = _titles(origins) if by and origins else {}
     names = tuple(sorted(done, key=fold) if by else done)
     return Panel(read, by or "column", reasons, total, parts, names, tuple(notes), titles=titles)
 
 
-def _titles(source: DatedRows) -> dict[str, str]:
-    """The places' names, from a column like location_name that has one for each code."""
-    places, rows = places_of(source), source.rows
-    for column in source.table.columns:
-        if column.kind == "text" and column.says({"name"}) and column.says_only(_OF_NAMES):
-            pairs, firsts = np.unique(places.codes[rows] << 32 | column.codes[rows], True)
-            if len(np.unique(pairs >> 32)) == len(pairs) < 2 * len(column.present(rows)):
-                return titled({places.cell(row): column.cell(row) for row in rows[firsts]})
-    return {}
+def _titles(origins: Origins) -> dict[str, str]:
+    """The places' names, from a column like location_name that has one for each."""
+    table = next(iter(origins.values()))[0].source.table
+    first, last = (
+        titles_in(table, {name: rows[k] for name, (_, rows) in origins.items()}) for k in (0, -1)
+    )
+    of_places = any(
+        c.says({"name"}) and c.says(SITE) and c.says_only(SITE | {"name"}) for c in table.columns
+    )
+    is_own = first == last and not any(x.endswith(f"({k})") for k, x in first.items())
+    return first if of_places and is_own else {}
 
 
 def _roughly(plan: CaseRows, rows: Ints) -> tuple[Dates, Floats]:

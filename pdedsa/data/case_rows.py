@@ -211,10 +211,12 @@ def _counted(source: DatedRows) -> CaseRows:
         is_open and people.lists_people(source.table, source.dates.days, candidates)
     ):
         return CaseRows(source, None, [])
-    # A concentration is chosen, to be refused, before a number that has no telling name.
+    # A rate is read where there are no counts. A number beside a concentration is seldom one.
     measured = count_columns.measured_columns(source)
-    if measured and not any(map(count_columns.are_named, candidates)):
+    if all(column.says(names.TESTS) for column in candidates):
         candidates = measured + candidates
+    elif not any(map(count_columns.are_named, candidates)):
+        candidates += [column for column in measured if column.says(names.CONCENTRATION)]
     counts, is_total, notes = count_columns.choose_counts(source, candidates, names.CASES)
     return CaseRows(source, counts, notes, is_running_total=is_total)
 

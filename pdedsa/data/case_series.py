@@ -16,7 +16,7 @@ from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.ages import age_label, recover_age_groups
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import MOST_DAYS, after
-from pdedsa.tables.keys import Choice
+from pdedsa.tables.keys import Choice, names_in
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.spellings import spell
@@ -89,16 +89,18 @@ def _by_rows(source: DatedRows) -> dict[str, Origin]:
 
 
 def _without_rows(source: DatedRows) -> Outcomes:
-    """The places that lack rows which most have. Conditions that choose places leave out none."""
-    if source.keys.by is None or not source.keys.where or source.is_version:
+    """The places that were named and have no rows, or else those that lack rows which most have."""
+    where, table = source.keys.where, source.table
+    if source.keys.by is None or not where or source.is_version:
         return {}
-    places = places_of(source)
-    present = set(places.present(source.rows))
-    others = set(places.present(np.delete(np.arange(len(source.table)), source.rows)))
-    if len(others - present) > len(others & present):
-        return {}
-    error = InputError(f"it has no row with the wanted {quoted_list(source.keys.where)}")
-    return dict.fromkeys(sorted(others - present), error)
+    places, by = places_of(source), table.column(source.keys.by)
+    present = set(map(fold, places.present(source.rows)))
+    named = [x for name in where if table.column(name) is by for x in names_in(where[name])]
+    others = named or places.present(np.delete(np.arange(len(table)), source.rows))
+    absent = [name for name in others if fold(name) not in present]
+    if len(named) == 1 or (not named and 2 * len(absent) > len(others)):
+        return {}  # the conditions choose places
+    return dict.fromkeys(absent, InputError(f"no row of it has the wanted {quoted_list(where)}"))
 
 
 def _whole_series(plan: CaseRows, rows: Ints) -> Cases | InputError:

@@ -14,17 +14,19 @@ from pdedsa.data.doses import read_doses
 from pdedsa.data.panel import Panel
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
-from pdedsa.tables import names
+from pdedsa.tables import names, reader
 from pdedsa.tables.columns import Column
-from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.table import Path, Table, naming, read_table
 from pdedsa.tables.text import fold, listed, quoted, words
+from pdedsa.tables.wanted import WantedRows
 
 _PLACES = frozenset(
     {"place", "location", "area", "region", "state", "province", "county", "district", "fips"}
     | {"city", "town", "municipality", "jurisdiction"}
 )
 _PEOPLE = ("pop", "poblac", "einwohner", "inhabitants", "residents", "people", "abitanti")
+_POPULATIONS = reader.TableKind(None, reader.UNDATED_KEYS, rows=WantedRows)
 
 
 def for_places(read: Any, given: Any, panel: Panel) -> Any:
@@ -42,6 +44,9 @@ def for_places(read: Any, given: Any, panel: Panel) -> Any:
     if column is None and not of_doses:
         return read(table)
     present = set(map(fold, table.header if column is None else column.values))
+    if column is not None and table.stated:  # a place without the rows that it asks for has none
+        wanted = WantedRows.of(table, ReadingKeys(where=table.stated.keys.get("where")))
+        present = set(map(fold, column.present(wanted.rows)))
     named = [name for name in panel if fold(name) in present]
 
     def own(places: Any, **more: str) -> Any:
@@ -86,8 +91,7 @@ def populations_of(places: Collection[str], given: Path | Mapping[str, float]) -
     Names match whatever their letter case, and codes whatever their leading zeros.
     """
     if isinstance(given, str | os.PathLike):
-        with naming(given):
-            return _from_table(places, read_table(given))
+        return reader.read(_POPULATIONS, given, lambda source: _from_table(places, source), {})
     if not hasattr(given, "items"):
         raise InputError(f"{option('populations')} takes a file, or a mapping of places to numbers")
     sizes = {str(name): size for name, size in given.items()}
@@ -106,17 +110,15 @@ def titles_of(places: Collection[str], given: Path | Mapping[str, float] | None)
     """The names that a file of populations has for places that are known by a code."""
     if not isinstance(given, str | os.PathLike):
         return {}
-    columns = read_table(given).columns
-    codes = max(columns, key=lambda column: len(_rows(places, column.cells)))
-    named = [x for x in columns if x.kind == "text" and x.says({"name"})]
-    if len(named) != 1 or named[0] is codes:
-        return {}
-    found = {place: named[0].cells[rows[0]] for place, rows in _rows(places, codes.cells).items()}
-    return titled(found)
+    table = read_table(given)
+    found = max((_rows(places, column.cells) for column in table.columns), key=len)
+    return titles_in(table, {place: rows[0] for place, rows in found.items()})
 
 
-def titled(found: Mapping[str, str]) -> dict[str, str]:
-    """Names by their codes. One that several places share is followed by its code."""
+def titles_in(table: Table, rows: Mapping[str, int]) -> dict[str, str]:
+    """The names in these rows of places. One that several share is followed by its code."""
+    named = [x for x in table.columns if x.kind == "text" and x.says({"name"})]
+    found = {code: named[0].cell(row) for code, row in rows.items()} if len(named) == 1 else {}
     times = collections.Counter(found.values())
     return {k: x if times[x] == 1 else f"{x} ({k})" for k, x in found.items() if x and x != k}
 
@@ -135,31 +137,30 @@ def other_populations(
     return populations_of(others, given) if others else {}
 
 
-def _from_table(places: Collection[str], table: Table) -> dict[str, float]:
-    matches = [_rows(places, column.cells) for column in table.columns]
-    best = max(range(len(matches)), key=lambda k: len(matches[k]))
-    if not matches[best]:
+def _from_table(places: Collection[str], source: WantedRows) -> dict[str, float]:
+    table, sizes = source.table, {}
+    matches = {x: _rows(places, [x.cell(row) for row in source.rows]) for x in table.columns}
+    codes = max(matches, key=lambda column: len(matches[column]))
+    if not matches[codes]:
         raise InputError(f"no column names any of the places, which are {listed(places)}")
-    column = _size_column([x for k, x in enumerate(table.columns) if k != best])
-    parsed, sizes = parse_numbers(column, separator=table.separator), {}
-    for place, rows in matches[best].items():
-        values = parsed.checked(np.array(rows))
-        column.refuse(np.array(rows), values <= 0, "is no population")
-        if len(set(values[~np.isnan(values)].tolist())) > 1:
+    others = [x for x in table.columns if x is not codes]
+    stated = [
+        *map(table.column, source.keys.count_columns),
+        *filter(None, [table.find("population")]),
+    ]
+    named = [x for x in others if any(word.startswith(_PEOPLE) for word in words(x.name))]
+    if len(found := stated[:1] or named or others) != 1:
+        raise InputError("which column holds the populations? Name it 'population'")
+    parsed = source.numbers(found[0])
+    for place, own in matches[codes].items():
+        values = parsed.checked(rows := source.rows[own])
+        found[0].refuse(rows, values <= 0, "is no population")
+        if len(known := np.unique(values[~np.isnan(values)])) > 1:
             lines = listed(table.lines[rows])
             raise InputError(f"{quoted(place)} has different populations on lines {lines}")
-        if not np.isnan(values).all():
-            sizes[place] = float(np.nanmax(values))
+        if len(known):
+            sizes[place] = float(known[0])
     return sizes
-
-
-def _size_column(columns: list[Column]) -> Column:
-    exact = [x for x in columns if fold(x.name) == "population"]
-    named = [x for x in columns if any(word.startswith(_PEOPLE) for word in words(x.name))]
-    found = exact or named or columns
-    if len(found) != 1:
-        raise InputError("which column holds the populations? Name it 'population'")
-    return found[0]
 
 
 def _rows(places: Collection[str], titles: list[str]) -> dict[str, list[int]]:

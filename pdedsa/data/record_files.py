@@ -9,18 +9,19 @@ from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data.records import EVENTS, UNKNOWN, WHOLE_DAYS, Records, refuse_rows
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
+from pdedsa.tables import reader
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import numbering, parse_dates
 from pdedsa.tables.days import DateLike, as_date
-from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.numbers import parse_numbers
-from pdedsa.tables.people import without_copies
-from pdedsa.tables.table import Table, TableLike, naming, path_of, read_table
+from pdedsa.tables.people import count_on_each_row, without_copies
+from pdedsa.tables.table import Table, TableLike, naming, path_of
 from pdedsa.tables.text import is_missing, listed, quoted_list
 from pdedsa.tables.wanted import WantedRows
 
 WINDOWS = ("infected_within", "recovered_within")
 LONELY_DAYS = 300  # a time this far from the rest, and further than they span, is a slip
+_RECORDS = reader.TableKind(None, (*reader.UNDATED_KEYS, "date_format"), rows=WantedRows)
 _NO_DAY = "is neither a date nor a number of days"
 _NO_TIME = "is not a time: write a number of days, A..B, >A, <B or NA"
 
@@ -73,16 +74,16 @@ def read_records(
     ...     read_records(path, days=10)
     <Records of 3 people over 10 days: 3 infected, 2 recovered, 0 vaccinated>
     """
-    table = read_table(path, sheet=sheet, encoding=encoding)
+    stated = (infected_column, recovered_column, vaccinated_column)
+    keys = {"count_column": count_column, "where": where, "date_format": date_format}
+    keys |= {"decimal": decimal, "sheet": sheet, "encoding": encoding}
+    source = without_copies(reader.read(_RECORDS, path, lambda rows: rows, keys))
+    table, rows, notes = source.table, source.rows, list(source.notes)
     with naming(table):
-        keys = ReadingKeys(where=where, decimal=decimal, date_format=date_format)
-        source = without_copies(WantedRows.of(table, keys))
-        rows, notes = source.rows, list(source.notes)
-        stated = (infected_column, recovered_column, vaccinated_column)
         columns = _columns(table, stated, notes)
         day_0 = None if start_date is None else as_date(start_date, option("start_date"))
         times, day_0 = _times(source, columns, day_0, start, notes)
-        counts = _counts(source, count_column, notes)
+        counts = _counts(source, [*columns.values()], notes)
         first, last = _time(start, day_0, "start", 0), _time(end, day_0, "end", 1)
 
     for name in times.keys() & WINDOWS:
@@ -163,9 +164,8 @@ def _times(
     return times, day_0
 
 
-def _counts(source: WantedRows, name: str | None, notes: list[str]) -> Floats:
-    column = source.table.find("count") if name is None else source.table.column(name)
-    if column is None:
+def _counts(source: WantedRows, used: list[Column], notes: list[str]) -> Floats:
+    if (column := count_on_each_row(source, used)) is None:
         return np.ones(len(source.rows))
     counts = source.numbers(column).checked(source.rows)
     column.refuse(source.rows, np.isnan(counts), "must be a number of people")

@@ -9,19 +9,17 @@ import numpy as np
 from pdedsa._typing import Bools, Floats
 from pdedsa.data.record_files import EventTimes
 from pdedsa.errors import InputError, option
-from pdedsa.tables import names, people, roles
+from pdedsa.tables import names, people
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import year_and_number
 from pdedsa.tables.days import DateLike, as_day
-from pdedsa.tables.keys import Choice
 from pdedsa.tables.repeats import look_like_vintages
 from pdedsa.tables.table import Table
-from pdedsa.tables.text import counted, fold, listed
+from pdedsa.tables.text import counted, fold
 from pdedsa.tables.wanted import WantedRows
 from pdedsa.tables.weeks import WEEKDAYS, names_weeks
 
 FEWEST_PAIRS = 3
-_SEVERAL = (names.COUNT | names.AMOUNT | {"confirm"}) - {"number", "new", "daily"}
 ColumnNames = str | Sequence[str]
 
 
@@ -139,21 +137,11 @@ def read_pairs(
 
 def _counts(source: WantedRows, events: list[Column], times: Floats, notes: list[str]) -> Floats:
     """How many pairs each row stands for."""
-    table, keys, rows = source.table, source.keys, source.rows
-    numbers = [c for c in roles.free(source, *events) if c.kind == "number" and not c.numbers_rows]
-    found = [c for c in numbers if c.says_only(people.OF_COUNTS) and c.says(_SEVERAL)]
-    found = list(map(table.column, keys.count_columns)) or found
-    days = np.full(len(table), np.datetime64("NaT", "D"))
+    days, rows = np.full(len(source.table), np.datetime64("NaT", "D")), source.rows
     days[rows] = times[:, 0].astype("datetime64[D]")
-    if keys.rows == "count" or not (found or (numbers and people.is_keyed(table.columns, days))):
+    if (column := people.count_on_each_row(source, events, days)) is None:
         return np.ones(len(rows))
-    if len(found) != 1:
-        raise Choice(
-            f"the rows look like a table, with counts in {listed(found or numbers)}: name one "
-            f"with {option('count_column')}, or give {option('rows', 'count')} if each row is "
-            "one pair"
-        )
-    column, counts = found[0], np.nan_to_num(source.numbers(found[0]).checked(rows))
+    counts = np.nan_to_num(source.numbers(column).checked(rows))
     column.refuse(rows, counts < 0, "is negative, and a delay takes no corrections")
     cells, cell = np.unique(np.nan_to_num(times[:, ::2]).astype(int), axis=0, return_inverse=True)
     sums = np.bincount(cell.ravel(), counts).astype(float)

@@ -117,7 +117,8 @@ def _of_series(
     changes = _changes(cases, late, rng)
     changes = np.maximum(changes, -np.nan_to_num(reported[len(cases) - changes.shape[1] :]))
     notes = _notes(reports, late, reported, changes, float(np.abs(too_late).sum()))
-    return Nowcast(cases, reported, changes, max_delay, seed, notes, late.warnings())
+    doubts = (*late.warnings(), *(holidays.uncovered(cases.dates) if holidays else ()))
+    return Nowcast(cases, reported, changes, max_delay, seed, notes, doubts)
 
 
 def _changes(cases: Cases, late: LateReports, rng: np.random.Generator) -> Floats:

@@ -11,6 +11,7 @@ from pdedsa.tables import names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import EVEN_SHARE, evenness, parse_dates
 from pdedsa.tables.keys import Choice
+from pdedsa.tables.roles import free
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import counted, fold, is_missing, listed
 from pdedsa.tables.units import unit_named
@@ -20,7 +21,7 @@ EPISODE_DAYS = 90  # a longer time since a person's last row starts a new case
 MOST_ROWS = 12  # of one person. An id with more is a code or a placeholder, such as 999
 MANY, FEWEST = 0.05, 3  # a share of the rows, and a number of them, that is too much to guess at
 _OF_IDS = names.IDENTIFIER | {"case", "number", "unique"}
-OF_COUNTS = names.CASES | names.AMOUNT | {"num", "no", "of", "nb"}
+_OF_COUNTS = names.CASES | names.AMOUNT | {"num", "no", "of", "nb"}
 _SEXES = ({"m", "f"}, {"male", "female"})
 
 
@@ -41,10 +42,10 @@ def lists_people(table: Table, days: Dates, numbers: list[Column]) -> bool:
     if not numbers:  # evenly spaced dates with equal numbers of rows have lost their counts
         is_bare = personal or not amounts
         return identified or uneven or (is_bare and evenness(days) < EVEN_SHARE)
-    counts = [c for c in numbers if c in amounts and c.says(OF_COUNTS - {"no", "of"})]
+    counts = [c for c in numbers if c in amounts and c.says(_OF_COUNTS - {"no", "of"})]
     has_ones = any("1" in c.values for c in numbers if c in amounts)  # as a fine table has
     labels = [c for c in columns if has_ones or c.kind != "number" or c.says(names.SITE)]
-    if not uneven or any(c.says_only(OF_COUNTS) for c in counts) or is_keyed(labels, days):
+    if not uneven or any(c.says_only(_OF_COUNTS) for c in counts) or _is_keyed(labels, days):
         return False
     if any(c.says(names.CASES) for c in counts):  # as infected_by does
         return identified and personal
@@ -53,6 +54,30 @@ def lists_people(table: Table, days: Dates, numbers: list[Column]) -> bool:
     has_events = sum(c.kind == "date" and len(c.values) > 3 for c in columns) > 1
     are_flags = not set(numbers) & set(amounts)
     return identified or (is_ragged and (personal or are_flags or has_events))
+
+
+def count_on_each_row(
+    source: WantedRows, used: list[Column], days: Dates | None = None
+) -> Column | None:
+    """The column that says how many people a row of events stands for, if there is one.
+
+    One of any name is asked about where no two rows of the same `days` are alike.
+    """
+    table, keys = source.table, source.keys
+    numbers = [c for c in free(source, *used) if c.kind == "number" and not c.numbers_rows]
+    found = [c for c in numbers if c.says_only(_OF_COUNTS) and c.says(names.COUNT | {"value"})]
+    found = (
+        [*map(table.column, keys.count_columns)] or [*filter(None, [table.find("count")])] or found
+    )
+    is_table = found or (numbers and days is not None and _is_keyed(table.columns, days))
+    if keys.rows == "count" or not is_table:
+        return None
+    if len(found) != 1:
+        raise InputError(
+            f"the rows look like a table, with counts in {listed(found or numbers)}: name one with "
+            f"{option('count_column')}, or give {option('rows', 'count')} if each row is one"
+        )
+    return found[0]
 
 
 def is_sex(column: Column) -> bool:
@@ -66,7 +91,7 @@ def _is_age(column: Column) -> bool:
     return not any(map(str.isdigit, column.name))
 
 
-def is_keyed(columns: list[Column], days: Dates) -> bool:
+def _is_keyed(columns: list[Column], days: Dates) -> bool:
     """Whether some labels tell the rows of each date apart, as those of people seldom would."""
     rows = np.argsort(days, kind="stable")[: np.count_nonzero(~np.isnat(days))][-20_000:]
     date, key = np.unique(days[rows], return_inverse=True)[1], np.zeros(len(rows), np.int64)

@@ -61,7 +61,11 @@ def rows_to_add(
             first = np.sort(np.unique(cell, return_index=True)[1])
             return RowsToAdd(rows[first], series[first])
         values = increments(_keys(series, line.slots), cell, values)
-    found = _described(source, line, shared)
+    when = str(line.dates[line.slots[shared[0]]])
+    if source.reported is not None:
+        when += f" reported on {source.reported.days[rows[shared[0]]]}"
+    lines = listed(source.table.lines[rows[shared]], 4)
+    found = f"there are {len(shared):,} rows for {when} (lines {lines})"
     for column in sorted(labels, key=lambda column: not column.says(names.MEASURE)):
         if likely := _measures(column, rows, source.keys):
             found += f", and {column} holds different measures, which can't be added up"
@@ -120,14 +124,6 @@ def rows_to_add(
         once[np.unique(_keys(series, cell), return_index=True)[1]] = True
         kept &= once
     return RowsToAdd(rows[kept], series[kept], tuple(notes))
-
-
-def _described(source: DatedRows, line: Timeline, shared: Ints) -> str:
-    """The rows at these places of the timeline, which repeat each other, for a message."""
-    rows, when = line.rows[shared], str(line.dates[line.slots[shared[0]]])
-    if source.reported is not None:
-        when += f" reported on {source.reported.days[rows[0]]}"
-    return f"there are {len(rows):,} rows for {when} (lines {listed(source.table.lines[rows], 4)})"
 
 
 def increments(keys: Ints, published: Ints, totals: Floats) -> Floats:

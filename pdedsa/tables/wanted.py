@@ -38,6 +38,9 @@ class WantedRows:
         chosen, conditions = np.ones(len(table), bool), []
         for name, values in _conditions(keys):
             column = table.column(name)
+            if keys.by is not None and column is table.find(keys.by):  # a place may fail alone
+                held = set(map(fold, column.values))
+                values = [value for value in values if fold(value) in held] or values
             chosen &= np.any([_rows_with(column, tidy(value)) for value in values], axis=0)
             conditions.append(f"{column} is {' or '.join(map(quoted, values))}")
         if not chosen.any():

@@ -201,6 +201,8 @@ def test_a_panel_names_its_places_and_one_without_rows():
     table = pd.DataFrame(rows, columns=["date", "location", "location_name", "state", "age", "n"])
     panel = read_cases(table, by="location", where={"age": "old"})
     assert (list(panel), list(panel.failures)) == (["01", "03"], ["02"])
+    some = read_cases(table, by="location", where={"location": ["01", "09"]}, rows="sum")
+    assert (list(some), list(some.failures)) == (["01"], ["09"])
     assert panel.titles == {"01": "Ash", "03": "Oak"}
     assert not read_cases(table, by="location", where={"state": "N"}, rows="sum").failures
     with pytest.raises(InputError, match="--by location"):
