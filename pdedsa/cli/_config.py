@@ -47,6 +47,7 @@ def parse(
         overridden |= {"workers", "scheduler"}
     actions, stated = _by_key(parser), []
     elsewhere = {key for other in others for key in _by_key(other)}
+    files: dict[str, KeyedFile] = {}
     seen: dict[argparse.Action, str] = {}
     if found.signals is not None and command in ("fit", "backtest"):  # each may name its own file
         actions["cases"].nargs, actions["cases"].required = "?", False
@@ -62,7 +63,7 @@ def parse(
         if isinstance(value, dict) and "file" in value and action.dest in _TABLES:
             file = replace(KeyedFile.of(value, key, path.parent), home=f"in {path}")
             action.nargs, action.required = action.nargs if action.option_strings else "?", False
-            action.default = file
+            action.default = files[action.dest] = file
         elif not action.option_strings:
             action.nargs, action.required = "?", False
             action.default = _placed(action, _text(value, key, path), path)
@@ -73,9 +74,13 @@ def parse(
         else:
             stated += _words(action, key, value, path)
     try:
-        return parser.parse_args([*stated, *words], found)
+        args = parser.parse_args([*stated, *words], found)
     except InputError as error:
         raise InputError(f"with {path}: {error}") from None
+    for name, file in files.items():  # a flag that names the same file leaves it its keys
+        if Path(getattr(args, name)).resolve() == Path(file).resolve():
+            setattr(args, name, file)
+    return args
 
 
 def _for_command(

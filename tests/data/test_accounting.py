@@ -205,6 +205,8 @@ def test_advice_reaches_the_table_that_it_is_about(inside, command):
         read = file.read().split("How the data were read")[-1]
     assert "admissions in 98 days" in read
     assert all("For variants: Kept the rows" in text for text in (read, done.err))
+    both = ("--variants", "typed.csv", "--config", "own.toml", "--report", "none")
+    assert command(*fit, *both).out == done.out
     flags = ("--where", "indicator=detections", "--where", "country=Eastland", "--report", "none")
     assert command(*fit, "--variants", "typed.csv", *flags).out == done.out
 
