@@ -60,7 +60,11 @@ def parse(
             raise InputError(f"{path}: there is no key {key!r} for `{parser.prog}`. {advice}")
         if seen.setdefault(action, key) != key:
             raise InputError(f"{path}: {seen[action]!r} and {key!r} are the same key")
-        if isinstance(value, dict) and "file" in value and action.dest in _TABLES:
+        if (
+            isinstance(value, dict)
+            and action.dest in _TABLES
+            and ("file" in value or action.metavar != _INTERVAL)
+        ):
             file = replace(KeyedFile.of(value, key, path.parent), home=f"in {path}")
             action.nargs, action.required = action.nargs if action.option_strings else "?", False
             action.default = files[action.dest] = file

@@ -30,6 +30,7 @@ def fit_places(args: argparse.Namespace, options: dict[str, Any], looks: dict[st
     """`options` are the keywords of `pdedsa.fit`, and `looks` the fields of a `Style`."""
     previous = None if args.previous is None else read_previous(args.previous)
     places = PlaceProblems.of(_options.read_counts(args), args.model, options)
+    _options.say_read(args, places.fullest)
     if places.window is None and args.start is not None:
         places.window = "all"
     path = _running.checkpoint_path(args)

@@ -76,6 +76,7 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str,
     data = _read_records(args, model) if of_records else _options.read_counts(args)
     problem = problem_of(data, args.model, **options)
     assert isinstance(problem, Problem)
+    _options.say_read(args, problem)
     checkpoint = _running.checkpoint_path(args) if problem.method.by_distance else None
     with _running.running(args) as where:
         result = fit_problem(problem, args.seed, checkpoint=checkpoint, resume=args.resume, **where)

@@ -134,7 +134,7 @@ class Doses(Series):
 
 def of_all_ages(doses: Doses) -> Doses:
     """The age groups added up."""
-    total = Doses(doses.dates, (EVERYONE,), doses.counts.sum(axis=1, keepdims=True))
+    total = Doses(doses.dates, (EVERYONE,), doses.counts.sum(axis=1, keepdims=True), doses.notes)
     return amended(total, _reported=doses._reported)
 
 
@@ -327,9 +327,10 @@ def _doses(source: DatedRows) -> Doses:
     line = timeline.lay_out(dates, rows, source.keys, line_list=tallied)
     notes += [*(note for counts in columns for note in counts.notes), *said, *line.notes]
     notes += line.warnings
-    table = np.zeros((line.length, len(parts)))
+    table, is_absent = np.zeros((line.length, len(parts))), np.ones((line.length, len(parts)), bool)
     for k, (counts, own) in enumerate(parts.values()):
         part = line.only(own)
+        is_absent[part.slots, k] = False
         if counts is None:
             table[:, k] = np.bincount(part.slots, minlength=line.length)
         else:
@@ -339,6 +340,8 @@ def _doses(source: DatedRows) -> Doses:
             table[:, k] = part.sums(counts.values[part.rows])
     table = table[: len(table) - np.isnan(table[::-1]).all(axis=1).argmin()]  # to the last count
     cumulative = not tallied and _is_cumulative(source.keys, table, columns[0].column.name, notes)
+    if not cumulative:  # a date's rows list the ages that had doses
+        table[is_absent[: len(table)] & ~is_absent[: len(table)].all(axis=1, keepdims=True)] = 0
     by_end, said = weeks.dated_by_end(line, dates, cumulative, source.keys)
     notes += said
     if unknown := int(np.isnan(table).any(axis=1).sum()):

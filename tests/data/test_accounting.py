@@ -362,3 +362,10 @@ def test_covariates_that_are_months_apart_hold_until_the_next():
 def test_a_first_group_without_its_number_is_not_taken_for_a_heading(saved, cell):
     with pytest.raises(InputError, match="line 2"):
         Groups(saved(["age,population", f"0-19,{cell}", "20-64,6", "65+,2"]), CONTACTS)
+
+
+def test_an_age_without_a_row_among_a_dates_others_had_no_dose():
+    old = pd.DataFrame({"age": "65+", "doses": FIRST}, DAYS)
+    young = pd.DataFrame({"age": "18-64", "doses": SECOND}, DAYS)[::2]
+    doses = read_doses(pd.concat([old, young]))
+    assert doses.counts.sum(axis=0).tolist() == [SECOND[::2].sum(), FIRST.sum()]
