@@ -20,7 +20,7 @@ from pdedsa.model.parts.immunity import dose_notes
 from pdedsa.model.varying import Varying
 from pdedsa.observation.cases import Surveillance
 from pdedsa.observation.levels import takes_delay
-from pdedsa.observation.streams import Streams
+from pdedsa.observation.streams import Streams, as_signals
 from pdedsa.process.daily.chance import OFFSPRING
 from pdedsa.process.parts import Stage, Term
 from pdedsa.tables.days import DateLike
@@ -61,7 +61,7 @@ class Problem:
         cls, data: Data, model: Any, given: Mapping[str, Any], by_group: Panel | None = None
     ) -> Self:
         """`given` are keywords from the table of options."""
-        asked = {"model": model, **given}
+        asked, data = {"model": model, **given}, as_signals(data)
         model, method = checked(model, given, isinstance(data, Records))
         given = dict(given)
         if "disease" in given and isinstance(data, Streams):

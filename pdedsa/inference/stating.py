@@ -13,7 +13,7 @@ from pdedsa.inference.problem import Problem
 from pdedsa.model import Groups
 from pdedsa.model.contacts import age_bands
 from pdedsa.observation.stream_files import streams_of
-from pdedsa.observation.streams import Streams, about, kind_of_cases
+from pdedsa.observation.streams import Streams, about
 from pdedsa.tables.text import listed, quoted
 
 
@@ -38,8 +38,6 @@ def problem_of(
         by_group = _by_group(panel, groups)
         data = by_group.summed() if is_panel else _totals(data, groups)
     data = _dated(data, signals, dating) if is_panel else data
-    if isinstance(data, Cases | Panel) and kind_of_cases(data) != "counts":
-        data = streams_of(data, None)
     if _panel_of(data) is None:
         return Problem.of(data, model, given, by_group)
     return PlaceProblems.of(data, model, given)

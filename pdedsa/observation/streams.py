@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from pdedsa.data import Cases, Measurements, Panel, as_cases
 from pdedsa.data.signal_kinds import AS_CASES, IN_PEOPLE, KINDS
@@ -21,6 +21,7 @@ from pdedsa.tables.days import DateLike
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
 DRIFTING = "drifting"
 _SHARE = Domain('a share above 0 and at most 1, a prior or "drifting"', 0.0, 1.0, False)
 _FACTOR = Domain('a positive number, a prior or "drifting"', 0.0, includes_low=False)
@@ -321,6 +322,13 @@ def kind_of_cases(data: Cases | Panel) -> str:
     """Rates, shares and percentages have no number of people that says how far to trust them."""
     each = data.values() if isinstance(data, Panel) else (data,)
     return "counts" if any(x.unit.kind in ("people", "daily mean") for x in each) else "rate"
+
+
+def as_signals(data: T) -> T | Streams:
+    """Plain counts as they are, and rates as the one signal of their fit."""
+    if isinstance(data, Cases | Panel) and kind_of_cases(data) != "counts":
+        return Streams({"cases": Stream(data)})
+    return data
 
 
 def _paired(value: Any, name: str) -> Any:

@@ -12,7 +12,7 @@ from pdedsa.inference.result import Fit
 from pdedsa.report import wording
 from pdedsa.report.drawing.text import one_line
 from pdedsa.report.plots import Axis
-from pdedsa.tables.names import unit_of
+from pdedsa.tables.names import BARE, says_only, unit_of
 from pdedsa.tables.units import unit_named
 
 PER = 100_000  # people, in a rate
@@ -108,6 +108,7 @@ def _rate_name(cases: Cases, signal: str) -> str:
     """The file's own words for it, and its unit if those don't say."""
     unit = cases.unit
     name = one_line(unit.words or cases.label if signal == "cases" else signal).replace("_", " ")
+    name = "rate" if says_only(name, BARE) else name
     if not unit.is_stated or unit_named(name):
         return name
     return name + (f" per {unit.base:,.0f}" if unit.base else f" ({unit.kind})")

@@ -176,6 +176,7 @@ def test_two_folders_make_one_file(command, tmp_path, monkeypatch):
     command("fit", "beds.csv", "--by", "location", "--populations", "names.csv", "--report",
             "index", "--out", "beds", *FLAGS)  # fmt: skip
     command("fit", "visits.csv", "--by", "location", "--report", "index", "--out", "visits", *FLAGS)
+    assert pdedsa.load("visits")["a"].signals["cases"].kind == "rate"
     assert "<bdi>Alder</bdi>" in Path("beds/index.html").read_text()
     regions = pd.read_csv("visits/regions.csv", index_col=0)
     assert regions.next_week.to_dict() == pytest.approx({"a": 5.8, "b": 0.6}, rel=0.15)

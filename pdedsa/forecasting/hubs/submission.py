@@ -14,6 +14,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
+from pdedsa.data.cases import is_dated_by_end
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike, csv_text, write_keeping
 from pdedsa.forecasting.hubs.answers import Answers
@@ -259,10 +260,11 @@ class _Draft:
 
 def _check_weeks(round: Round, name: str, cases: Cases) -> None:
     if cases.spacing == WEEK and (end := last_day(cases)).weekday() != round.last_weekday:
+        other = "start" if is_dated_by_end(cases) else "end"
         raise InputError(
             f"The hub's weeks end on a {round.week_end(0):%A}, and those of {name!r} on a "
             f"{end:%A}, such as {end}. If its dates were misread, fit again with "
-            f"{option('week_dates')}."
+            f"{option('week_dates', other)}."
         )
 
 

@@ -21,7 +21,7 @@ from pdedsa.inference.options import OPTIONS
 from pdedsa.inference.problem import Problem
 from pdedsa.model import InitialSusceptible
 from pdedsa.model.contacts import age_bands
-from pdedsa.observation.streams import Streams
+from pdedsa.observation.streams import Streams, as_signals
 from pdedsa.tables.ages import AgeGroup, age_label
 from pdedsa.tables.privacy import reason
 from pdedsa.tables.text import counted, is_total, listed
@@ -60,6 +60,7 @@ class PlaceProblems:
     @classmethod
     def of(cls, data: Panel | Streams, model: Any, given: Mapping[str, Any]) -> Self:
         """A fault of the options is raised, and is not every place's failure."""
+        data = as_signals(data)
         streams, series = (data, data.series()) if isinstance(data, Streams) else (None, data)
         shared, stated = dict(given), stated_model(model)
         borrow, window, people = (shared.pop(x, None) for x in ("borrow", "window", "populations"))
