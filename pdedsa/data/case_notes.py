@@ -58,7 +58,7 @@ def with_notes(cases: "Cases") -> "Cases":
     missing, found = np.isnan(cases.counts), cases._gaps()
     if missing.any():
         notes.append(f"Missing, so unknown and not zero: {some(missing)}.")
-    if np.mean(missing & ~found.joins_next) > MOSTLY_UNKNOWN:
+    if cases.unit.kind == "people" and np.mean(missing & ~found.joins_next) > MOSTLY_UNKNOWN:
         said = (
             f"{missing.mean():.0%} of the {period}s have no count. If the file leaves out "
             f"{period}s without cases, give {option('missing_dates', 'zero')}."

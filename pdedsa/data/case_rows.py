@@ -192,7 +192,8 @@ def account_for(plan: CaseRows, asking: bool) -> list[str]:
             if asking and keys.rows is None and len(found) > 1 and column not in source.taken:
                 raise roles.which_rows(source, column, "holds different diseases")
     else:
-        what = f"counts from {' + '.join(map(str, counts.columns))}"
+        what = "counts" if plan.unit.kind == "people" else "values"
+        what += f" from {' + '.join(map(str, counts.columns))}"
     if keys.rows == "sum" and not asking:
         used += [c for c in source.table.columns if c.kind == "text" or c.says(repeats.LABELS)]
     return [source.describe(what), *roles.account(source, {"": used}, matters * asking)[1:]]

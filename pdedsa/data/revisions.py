@@ -39,7 +39,7 @@ def reported_series(
     source, keys, counts = plan.source, plan.source.keys, plan.counts
     if counts is not None:
         empty = np.isnan(counts.checked(rows))
-        if source.is_triangle and len(holes := rows[empty & ~np.isnat(reported.days[rows])]):
+        if len(holes := rows[empty & ~np.isnat(reported.days[rows])]):
             cell, first = counted(len(holes), "empty cell"), source.table.lines[holes[0]]
             notes += [f"Taken as no report: {cell}, from line {first}."] * (not source.are_vintages)
         rows = rows[~empty]
@@ -81,7 +81,7 @@ def reported_series(
         if cumulative:
             both = [_differenced(each, line) for each in both]
             notes.append(running_totals.NOTE)
-    by_end, said = weeks.dated_by_end(line, source.dates, cumulative, keys)
+    by_end, said = weeks.dated_by_end(line, source.dates, cumulative, keys, _are_prompt(both[0]))
     notes += said
     last = cells.reported.max()
     if counts is not None and after(last, LONG_WAIT) < plan.as_of and keys.drawn is not None:
@@ -89,6 +89,14 @@ def reported_series(
         warnings.append(Note(gap, "recent"))
     imported = both[1] if len(both) > 1 else None
     return reported_cases(both[0], imported, dated_by_end=by_end, label=plan.label)
+
+
+def _are_prompt(reports: Reports) -> bool:
+    """Whether weeks were published nearly whole before they could be over, had they begun then."""
+    delays = (reports.reported - reports.dates).view(np.int64)
+    soon = (delays > 0) & (delays < 6)
+    whole = reports.counts[np.isin(reports.dates, reports.dates[soon])].sum()
+    return bool(reports.snapshots and reports.counts[soon].sum() > 0.75 * whole)
 
 
 def _with_report(

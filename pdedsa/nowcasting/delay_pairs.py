@@ -141,7 +141,9 @@ def _counts(source: WantedRows, events: list[Column], times: Floats, notes: list
     days[rows] = times[:, 0].astype("datetime64[D]")
     if (column := people.count_on_each_row(source, events, days)) is None:
         return np.ones(len(rows))
-    counts = np.nan_to_num(source.numbers(column).checked(rows))
+    if (unknown := np.isnan(counts := source.numbers(column).checked(rows))).any():
+        notes.append(f"Left out {counted(unknown.sum(), 'row')} without a number in {column}.")
+    counts = np.nan_to_num(counts)
     column.refuse(rows, counts < 0, "is negative, and a delay takes no corrections")
     cells, cell = np.unique(np.nan_to_num(times[:, ::2]).astype(int), axis=0, return_inverse=True)
     sums = np.bincount(cell.ravel(), counts).astype(float)

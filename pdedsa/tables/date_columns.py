@@ -19,7 +19,7 @@ from pdedsa.tables.dates import (
 )
 from pdedsa.tables.days import MOST_DAYS, UNDATED, after, steps_between
 from pdedsa.tables.keys import Choice, ReadingKeys
-from pdedsa.tables.numbers import parse_numbers
+from pdedsa.tables.numbers import parse_numbers, plain_whole
 from pdedsa.tables.spellings import MONTHS
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import fold, listed, quoted, quoted_list, words
@@ -171,22 +171,20 @@ def _with_year(table: Table, column: Column) -> tuple[Column, list[str]]:
 
     year, month, notes = beside(names.YEAR), beside(names.MONTH), []
     season = (year if year and year[0].kind != "number" else beside(names.SEASON))[:1]
-    is_weeks = column.says(names.WEEK)
+    numbers, is_weeks = column.map(plain_whole).cells, column.says(names.WEEK)
     if is_weeks and year and year[0].kind == "number":
         parts, passed = [*year, column], weeks.new_years(table, column, year[0])
-        years = [
-            str(int(y) + 1) if k and y.isdecimal() else y
-            for y, k in zip(year[0].cells, passed, strict=True)
-        ]
+        written = zip(year[0].map(plain_whole).cells, passed, strict=True)
+        years = [str(int(y) + 1) if k and y.isdecimal() else y for y, k in written]
         if passed.any():
             notes.append(
                 f"The weeks start again at 1 while {year[0]} stays the same, so it is "
                 "taken as the year in which the season began."
             )
-        cells = [f"{y}-W{w}" for y, w in zip(years, column.cells, strict=True)]
+        cells = [f"{y}-W{w}" for y, w in zip(years, numbers, strict=True)]
     elif is_weeks and season and (seasons := weeks.season_years(season[0], column)):
         parts = [*season, column]
-        cells = [f"{y}-W{w}" for y, w in zip(seasons, column.cells, strict=True)]
+        cells = [f"{y}-W{w}" for y, w in zip(seasons, numbers, strict=True)]
     elif year and month and column.says(names.DAY):
         parts = [*year, *month, column]
         cells = [
@@ -195,7 +193,7 @@ def _with_year(table: Table, column: Column) -> tuple[Column, list[str]]:
         ]
     else:
         return column, []
-    return Column.of(" + ".join(part.name for part in parts), cells, column.lines), notes
+    return Column.of(" + ".join(part.name for part in parts), cells, table.lines), notes
 
 
 def stated_reports(table: Table, keys: ReadingKeys) -> Column | None:

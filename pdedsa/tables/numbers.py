@@ -129,6 +129,12 @@ def parse_numbers(
     return NumberColumn(column, values[column.codes], bad[column.codes], tuple(notes))
 
 
+def plain_whole(cell: str) -> str:
+    """A whole number as its digits alone, however it was saved, and any other text as it is."""
+    whole = [x for x in _both_ways(cell) if x % 1 == 0]
+    return f"{min(whole):.0f}" if whole else cell
+
+
 def _both_ways(cell: str) -> tuple[float, float]:
     """The cell's value with a decimal point and with a decimal comma, NaN where it has none."""
     if len(cell) < 30 and (match := _PLAIN.fullmatch(cell)):

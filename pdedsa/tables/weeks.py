@@ -26,7 +26,7 @@ def dated_by_end(
 ) -> tuple[bool, list[str]]:
     """Whether a week's date is its last day, and a note that says so.
 
-    `beside` says that the table has a running total of the counts.
+    `beside` says that the table has a running total of the counts, or had them within the week.
     """
     if timeline.spacing == 1:
         return False, []
@@ -89,6 +89,7 @@ def _shown_by(column: Column, dates: DateColumn, keys: ReadingKeys) -> str | Non
 def _week_number(cell: str) -> int:
     if (found := spell(cell, bare_weeks=True)) and found.form == "week":
         return found.second
+    cell = cell.removesuffix(".0")
     return int(cell) if cell.isascii() and cell.isdigit() and len(cell) < 3 else 0
 
 

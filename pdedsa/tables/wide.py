@@ -14,7 +14,7 @@ from pdedsa.tables.date_columns import find_dates, read_dates, report_dates
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.days import after, steps_between
 from pdedsa.tables.keys import Choice, ReadingKeys
-from pdedsa.tables.numbers import NumberColumn, parse_numbers
+from pdedsa.tables.numbers import NumberColumn, parse_numbers, plain_whole
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import counted, words
 
@@ -76,7 +76,7 @@ def _headings(table: Table) -> tuple[dict[int, str], set[str] | None]:
     if len(dated) > 3 and table[min(dated)].kind == "number":
         return dated, None
     found: dict[tuple[str, ...], dict[int, str]] = {(): {}}
-    for k, name in enumerate(table.header):
+    for k, name in enumerate(map(plain_whole, table.header)):
         rest = tuple(word for word in words(name) if not word.isdecimal())
         match = re.fullmatch(r"[^\d<>]*([0-9]{1,4})\D*", name)
         if match and set(rest) <= _BESIDE_NUMBER and table[k].kind in ("number", "missing"):

@@ -281,3 +281,17 @@ def test_delays_between_weeks(faults, form):
 def test_the_file_of_weeks(faults):
     found = delay(faults / "delay_between_weeks.csv", "onset_week", "report_week")
     assert found == pytest.approx([5, 2.5], abs=0.4)
+
+
+def test_a_week_that_is_published_within_six_days_ends_on_its_date():
+    sundays, counts = day(6 + 7 * np.arange(8)), np.array([50, 70, 60, 90, 80, 55, 65, 75])
+    first = pd.DataFrame({"date": sundays, "as_of": sundays + pd.Timedelta(days=4)})
+    final = first.assign(as_of=sundays + pd.Timedelta(days=11), value=counts)
+    for share, origin in ((0.95, DAY_0), (0.5, sundays[0])):
+        table = pd.concat([first.assign(value=(share * counts).round()), final])
+        assert read_cases(table).origin == origin.date()
+
+
+def test_years_and_weeks_that_were_saved_as_fractions(saved):
+    path = saved(["year,week,cases", *(f"2024.0,{k}.0,{k % 3 + 4}" for k in range(1, 7))])
+    assert read_cases(path).origin == DAY_0.date()
