@@ -130,6 +130,8 @@ class CaseRows:
             return keys.drawn
         assert source.reported is not None
         days = source.reported.days
+        if source.cells is not None and not np.isnan(source.cells.values).all():
+            days = np.where(np.isnan(source.cells.values), np.nanmin(days), days)
         last: np.datetime64 = np.nanmax(days)
         if source.are_vintages:
             return last
@@ -240,7 +242,7 @@ def _settle_unit(plan: CaseRows) -> None:
     steps, days = steps_between(source.dates.days), count_columns.days_summed(column.name)
     row = 7 if len(steps) and np.median(steps) >= 7 else 1
     is_mean = unit.kind == "daily mean" and not column.says({"sum", "total"})
-    if is_mean and row == 7 and (days > 1 or column.says(names.DAY | {"daily"})):
+    if is_mean and row == 7 and (days > 1 or column.says(names.DAY | {"daily", "7"})):
         plan.notes.append(f"{column} is a daily mean, so each week's count is 7 times as much.")
         counts, unit = dataclasses.replace(counts, values=7 * counts.values), PEOPLE
     elif is_mean and row == 7:

@@ -92,10 +92,13 @@ NOT_A_COUNT = (
     | _vocabulary("index row unnamed population pop weekday age day")
     | WEEK
 )
-AVERAGE = _vocabulary("avg average mean smoothed rolling ma")
+AVERAGE = _vocabulary(
+    "avg average mean smoothed rolling moving ma dma sma media moyenne promedio mittel mittelwert "
+    "gemiddelde"
+)
 PERCENT = _vocabulary("percent percentage pct perc prozent porcentaje pourcentage percentuale")
 SHARE = _vocabulary("share proportion prop fraction positivity anteil")
-CONCENTRATION = _vocabulary("concentration conc copies gc rna flowpop viruslast genkopien")
+CONCENTRATION = _vocabulary("concentration conc copies gc rna flowpop load viruslast genkopien")
 COUNTED_PER = _vocabulary("date county region state place")  # "cases per region" is no rate
 # An amount that allows for the flow already, and so has a unit of its own.
 NORMALISED = _vocabulary(

@@ -19,6 +19,7 @@ from pdedsa.tables.wanted import DatedRows, WantedRows
 
 EPISODE_DAYS = 90  # a longer time since a person's last row starts a new case
 MOST_ROWS = 12  # of one person. An id with more is a code or a placeholder, such as 999
+FEW_CODES = 4  # a column of numbers with no more values may hold answers, like 1, 2 and 9
 MANY, FEWEST = 0.05, 3  # a share of the rows, and a number of them, that is too much to guess at
 _OF_IDS = names.IDENTIFIER | {"case", "number", "unique"}
 _OF_COUNTS = names.CASES | names.AMOUNT | {"num", "no", "of", "nb"}
@@ -47,7 +48,7 @@ def lists_people(table: Table, days: Dates, numbers: list[Column]) -> bool:
     labels = [c for c in columns if has_ones or c.kind != "number" or c.says(names.SITE)]
     if not uneven or any(c.says_only(_OF_COUNTS) for c in counts) or _is_keyed(labels, days):
         return False
-    if any(c.says(names.CASES) for c in counts):  # as infected_by does
+    if any(c.says(names.CASES) and len(c.values) > FEW_CODES for c in counts):  # as infected_by
         return identified and personal
     # Dates differ in their number of rows more than those of a long table do.
     is_ragged = bool(np.bincount(rows_a_date).max() < len(rows_a_date) / 2)

@@ -12,7 +12,7 @@ from pdedsa.tables.count_columns import are_named
 from pdedsa.tables.date_columns import is_delay, later_dates
 from pdedsa.tables.keys import Choice, ReadingKeys
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.people import is_sex
+from pdedsa.tables.people import FEW_CODES, is_sex
 from pdedsa.tables.sums import find_sums, same_cases
 from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list
 from pdedsa.tables.timeline import Timeline
@@ -77,7 +77,8 @@ def rows_to_add(
     )
     # The numbers are counts if they say so, or if the labels make a table of the rows.
     is_table = len(np.unique(_keys(series, cell))) == len(rows) > series.max() * cell.max() / 2
-    are_counts = is_table or source.cells is not None or are_named(counts.column)
+    is_named = are_named(counts.column) and len(counts.column.values) > FEW_CODES
+    are_counts = is_table or is_named or source.cells is not None
     if telling and not is_asked:
         column, total = telling[0], _total_of(telling[0], line, values)
         usual = column.values[np.bincount(column.codes[rows]).argmax()]
@@ -169,6 +170,7 @@ def are_vintages(source: DatedRows, counts: NumberColumn) -> bool:
     assert source.reported is not None
     days, published = source.dates.days, source.reported.days
     rows = source.rows[~np.isnat(days[source.rows]) & ~np.isnat(published[source.rows])]
+    rows = rows[~np.isnan(counts.values[rows])]
     dates = np.unique(days[rows])
     rows = rows[np.isin(days[rows], dates[:: len(dates) * len(rows) // 10_000_000 + 1])]
     if not len(rows):
@@ -180,13 +182,15 @@ def are_vintages(source: DatedRows, counts: NumberColumn) -> bool:
     if len(np.unique(_keys(series, cell))) < 0.9 * len(rows):  # nothing tells the series apart
         return source.are_vintages
     each, last, fallen = _courses(keys, report, counts.values[rows])
-    if source.are_vintages and not 0.25 < fallen < 0.7:
-        return bool(fallen <= 0.25)
+    often_fall = fallen > 0.25 or (len(each) >= 30 and np.mean(each < 0.9) > 1 / 3)
+    often_fall &= np.mean(np.unique(keys, return_counts=True)[1] > 1) > 0.6  # of all the dates
+    if source.are_vintages and (fallen >= 0.7 or not often_fall):
+        return not often_fall
     if source.is_triangle and _hardly_fall(each, 1) and len(last) and np.median(last) <= 1.1:
         return True
     if not source.are_vintages and not _hardly_fall(each):
         return False
-    does = "often fall to half or less" if source.are_vintages else "hardly ever fall"
+    does = "often fall" if source.are_vintages else "hardly ever fall"
     raise Choice(
         f"the reports of a date {does}. If each is the whole count as then known, give "
         f"{option('vintages', True)}; if they are to be added up, {option('vintages', False)}",
@@ -204,12 +208,14 @@ def _labels(source: DatedRows, counts: NumberColumn, rows: Ints, cell: Ints) -> 
     ranks, shared = {}, rows[cell == np.bincount(cell).argmax()]
     used = [source.dates.column, counts.column, *counts.columns]
     for column in source.table.columns:
-        kinds = len(np.unique(column.codes[shared]))
+        kinds = len(times := np.unique(column.codes[shared], return_counts=True)[1])
         if kinds == 1 or column in used or (column.kind == "date" and not column.says(names.AGE)):
             continue
         in_all = np.count_nonzero(np.bincount(column.codes[rows]))
         is_code = column.says(LABELS) and not (names.is_rate(column.name) or are_named(column))
-        is_steady = in_all == kinds and len(rows) >= 4 * len(shared) and kinds == len(shared)
+        is_steady = (
+            in_all == kinds and len(rows) >= 4 * len(shared) and times.max() < 2 * times.min()
+        )
         is_amount = column.says(names.CASES | names.OTHER_EVENTS | names.AMOUNT)
         is_label = column.kind != "number" or is_code or (is_steady and not is_amount)
         if is_label and in_all < len(rows) and not is_delay(column):

@@ -157,7 +157,12 @@ def account(
 
 def ask(source: WantedRows, matters: Iterable[Role], *used: Column) -> list[Column]:
     """The unused columns that vary, unless one has a role that matters."""
-    others = [c for c in free(source, *used) if len(c.values) > 1 and len(distinct(source, c)) > 1]
+    some = source.only(source.rows[:100])  # spares reading a million ids
+    others = [
+        c
+        for c in free(source, *used)
+        if len(c.values) > 1 and any(len(distinct(rows, c)) > 1 for rows in (some, source))
+    ]
     for role in matters:
         for column in filter(role.fits, others):
             if role.key is not None:

@@ -50,7 +50,7 @@ def find_sums(
     if smaller < 2:
         return no_sums
     whole, added = series[top], filled[rest].sum(axis=0)
-    if _is_total(whole, added, nearly=smaller >= 4 or named == top or _in_step(whole, added)):
+    if _is_total(whole, added, nearly=smaller >= 4 or named == top) or _holds_more(whole, added):
         return Subtotals(top, rest)
     if np.abs(filled - np.outer(sizes / sizes[top], filled[top])).max() <= 1:
         return no_sums  # multiples of one curve add up in many ways
@@ -105,13 +105,14 @@ def adds_up(whole: Floats, added: Floats, searched: float = 0.0) -> bool:
     return bool(close.mean() >= EXACT_SHARE and close.sum() >= EVIDENCE + searched and is_even)
 
 
-def _in_step(whole: Floats, added: Floats) -> bool:
-    """Whether two series of counts stay in a ratio far more closely than independent ones can."""
-    whole, added = whole[whole > 0], added[whole > 0]
-    if np.any(whole % 1) or added.sum() <= 0:
+def _holds_more(whole: Floats, added: Floats) -> bool:
+    """Whether the excess is a few further cases: far less noisy than independent counts differ."""
+    whole, excess = whole[whole > 0], (whole - added)[whole > 0]
+    share = excess.sum() / whole.sum()
+    noise = np.mean((excess - share * whole) ** 2 / (2 * whole))
+    if np.any(whole % 1) or np.mean(excess >= 0) < 0.95 or not 0 < share / 8 < noise < 0.25:
         return False
-    noise = np.mean((whole - added * whole.sum() / added.sum()) ** 2 / (2 * whole)) + 1e-9
-    return bool(noise < 0.25 and len(whole) * (noise - 1 - np.log(noise)) / 2 >= EVIDENCE)
+    return bool(share < 0.3 and len(whole) * (noise - 1 - np.log(noise)) / 2 >= EVIDENCE)
 
 
 def _is_total(whole: Floats, added: Floats, nearly: bool) -> bool:

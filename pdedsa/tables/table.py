@@ -358,6 +358,8 @@ def _find_header(rows: list[list[str]]) -> _Header:
     dates = [sum(kind_of(row[k]) == "date" for row in body) for k in range(width)]
     if wide := _dates_across(rows, max(dates) > len(body) / 2 and len(body) > 3):
         return wide
+    if "date" in usual and width > 3 and rows[0][:4] == ["", "0", "1", "2"]:  # delays
+        return _Header(0, 0, "date")
     kind = "date" if "date" in usual else "number" if "number" in usual else "text"
     if kind == "text":
         filled = [sum(map(bool, row)) for row in rows[:MOST_ROWS_ABOVE]]

@@ -62,6 +62,10 @@ def lengthened(table: Table, keys: ReadingKeys, triangles: bool) -> Lengthened |
     for k in range(min(headings), max(headings)):
         if k not in headings and re.fullmatch(r"[-/.\d]{6,}", table.header[k]):
             raise InputError(f"line {table.header_line}: {table[k]} is not a date")
+    dashes = cells.column.test(lambda cell: cell == "-")
+    if dashes.any() and np.any(cells.values < 5) and not np.any(cells.values == 0):
+        notes = (*cells.notes, "Among small counts that are never 0, a dash is taken as one.")
+        cells = dataclasses.replace(cells, values=np.where(dashes, 0, cells.values), notes=notes)
     name = "dates" if said is None else " ".join(sorted({*said, "week"}))
     dates = read_dates(long, dataclasses.replace(titles, name=name), keys)
     stated = stated if keys.report_column is None else long.column(keys.report_column)

@@ -171,6 +171,17 @@ def test_a_total_that_is_a_little_over_two_parts(name, codes, level):
         assert total(apart, men, women) == np.sum(apart + men + women)
 
 
+@pytest.mark.parametrize("unknown", [0.005, 0.2])
+def test_coded_totals_that_cross(unknown):
+    means = 20 * np.array([0.5, 0.5, unknown])[:, None, None, None]
+    sexes = np.random.default_rng(0).poisson(means, (3, 4, 3, 20))
+    cube = np.stack([sexes.sum(axis=0), *sexes[:2]])
+    cube = np.concatenate([cube.sum(axis=1, keepdims=True), cube], axis=1)
+    rows = [(day(k), s, a, z, n) for (s, a, z, k), n in np.ndenumerate(cube)]
+    table = pd.DataFrame(rows, columns=["jour", "sx", "cl", "reg", "P"])
+    assert read_cases(table, count_column="P", rows="sum").total == sexes.sum()
+
+
 def test_rolling_sums():
     rng, weekdays = np.random.default_rng(1), np.resize([1.3, 1.1, 1, 1, 1, 0.9, 0.7], 150)
     mean = 200 * np.exp(np.sin(np.arange(150) / 20)) * weekdays
