@@ -113,9 +113,9 @@ def _result(found: Outcomes, origins: Origins, keys: ReadingKeys) -> Cases | Pan
             done[name] = InputError(f"all counts are zero {span}: there are no cases to read")
     if keys.by is not None or keys.by_columns:
         return _panel(found, done, origins, keys.by)
-    if isinstance(cases := done[""], InputError):
-        raise cases
-    return cases
+    if isinstance(only := done[""], InputError):
+        raise only
+    return only
 
 
 def _finished(cases: Cases, keys: ReadingKeys, origin: Origin | None) -> Cases:

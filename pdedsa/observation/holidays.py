@@ -31,11 +31,12 @@ class HolidayEffects(Part):
 
     holidays: Holidays
     own: Dates
+    uncovered: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, holidays: Holidays, days: Dates, spacing: int) -> "HolidayEffects":
         own = days[holidays.on(days)][-MOST_OWN:]
-        return cls(holidays, own if spacing == 1 else own[:0])
+        return cls(holidays, own if spacing == 1 else own[:0], (*holidays.uncovered(days),))
 
     def blocks(self) -> list[Block]:
         return [Block("holiday_score", size=len(EFFECTS) + len(self.own))]
@@ -61,6 +62,9 @@ class HolidayEffects(Part):
 
     def marks(self, dates: Dates) -> Mapping[str, Dates]:
         return {"holiday": dates[self.holidays.on(dates)]}
+
+    def warnings(self, state: Mapping[str, Floats]) -> list[str]:
+        return list(self.uncovered)
 
     def assumptions(self) -> list[str]:
         last = "" if self.holidays.last is None else f" None is known after {self.holidays.last}."

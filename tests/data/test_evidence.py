@@ -257,6 +257,12 @@ def test_holidays_that_a_code_would_miss():
     assert listed.dates.astype(str).tolist() == ["2024-04-03", "2024-06-05"]
 
 
+def test_a_fit_names_the_years_without_a_calendar():
+    counts = pd.Series(np.random.default_rng(0).poisson(80, 35), day(np.arange(35) - 300))
+    fit = pdedsa.fit(counts, holidays="UA", disease="influenza", seed=1)
+    assert "no holiday in 2023" in " ".join(fit.warnings)
+
+
 def delay(table, *columns, **keywords):
     found = pdedsa.estimate_delay(table, *columns, family="gamma", **keywords)
     return [np.median(found.draws[name]) for name in ("mean", "sd")]
