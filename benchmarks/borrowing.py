@@ -30,6 +30,15 @@ def panel(spread, rng, quick=False):
     return np.array(counts), truth
 
 
+def unrelated(rng):
+    """The same for small series with waves of their own, beside a large one that surges late."""
+    truth = np.array([synthetic.waves(DAYS, rng) ** 0.5 for _ in range(8)])
+    truth[0] = np.where(np.arange(DAYS) < DAYS - 35, 1.0, 1.8)
+    sizes = np.append(40, np.geomspace(3, 20, 7))
+    counts = [synthetic.branching_process(r, n, rng) for r, n in zip(truth, sizes, strict=True)]
+    return np.array(counts), truth
+
+
 def both(fit):
     """The median and 95% interval of R, shape (alone and borrowing, 3, days spoken of)."""
     draws, shift = fit.paths("rt"), fit.rt_shift
@@ -57,14 +66,16 @@ def fitted(series):
 
 def simulated(quick, panels):
     found = {}
-    for spread in (0.1,) if quick else (0.03, 0.1, 0.25):
+    for spread in (0.1,) if quick else (0.03, 0.1, 0.25, 0):
         for seed in range(1 if quick else panels):
-            counts, truth = panel(spread, np.random.default_rng([seed, int(100 * spread)]), quick)
+            rng = np.random.default_rng([seed, int(100 * spread)])
+            counts, truth = panel(spread, rng, quick) if spread else unrelated(rng)
             series = pdedsa.Panel({str(k): as_cases(x, "2024-01-01") for k, x in enumerate(counts)})
             for name, fit in fitted(series).items():
                 place, bands = int(name), both(fit)
                 each = scores(bands, truth[place][-len(fit.rt) :][: bands.shape[-1]])
                 key = kind(place, counts[place]), "any" if place < 2 else str(spread)
+                key = key if spread else ("unrelated", "any")
                 found.setdefault(key, []).append([each.mean(axis=-1), each[..., -1]])
     return [
         {"place": label, "spread": spread, "n": len(each)}

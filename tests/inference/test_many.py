@@ -191,12 +191,13 @@ def test_borrowing_is_sharper_and_still_covers_but_spares_a_place_that_differs()
     assert np.mean((lower < truths) & (truths < upper)) > 0.92
 
 
-def test_a_small_place_that_moves_against_the_pool_keeps_its_own_draws():
+@pytest.mark.parametrize(("followed", "own"), [(1, 0.25), (0.4, 0.6)])
+def test_as_many_draws_borrow_as_the_counts_have_followed(followed, own):
     rng, shared = np.random.default_rng(1), 0.3 * np.sin(np.arange(12) / 2)
     pool = Pool.learn(gaussian_place(shared, 0.02, rng), [gaussian_place(shared, 0.05, rng)] * 30)
-    for direction, least, most in ((1, 0.2, 0.3), (-1, 0.75, 1)):
-        scores, _ = pool.shift(gaussian_place(direction * shared, 0.3, rng), rng)
-        assert least < np.mean(~scores.any(axis=1)) <= most
+    place = dataclasses.replace(gaussian_place(shared, 0.3, rng), followed=followed)
+    scores, _ = pool.shift(place, rng)
+    assert np.mean(~scores.any(axis=1)) == pytest.approx(own, abs=0.06)
 
 
 def test_the_first_place_may_lack_what_its_first_signal_follows(panel):

@@ -4,8 +4,8 @@ On weekly knots up to the latest day for which R can be estimated, the pool's lo
 view of a place's own: pool = place + deviation. The deviation is a Gaussian process of one of a
 few kinds, from "follows the pool closely" to "unrelated", each with or without a recent break.
 How common each kind is is learned from the places (empirical Bayes, by EM), and each place's own
-draws decide which kinds suit it. So a place that clearly differs is left nearly as it was, and
-so is one that moves against the pool.
+draws decide which kinds suit it. Only a share of the draws borrow: as many as the place's own
+counts have followed the others', by following.py.
 """
 
 import collections
@@ -20,6 +20,8 @@ from pdedsa.data import Cases, Panel
 from pdedsa.data.cases import is_dated_by_end, regular_cases
 from pdedsa.data.panel import aligned, spanned
 from pdedsa.data.series import amended
+from pdedsa.inference.panels.following import followed
+from pdedsa.tables.days import WEEK
 
 LEAST_KNOWN = 0.7  # of the usual sum: a date on which less is known is unknown
 WEEKS = 26  # the most knots
@@ -34,6 +36,7 @@ WORTHWHILE = 1.15  # a place that is not this much less certain than the pool is
 ROUGHNESS = 0.06
 # A small place's counts can't show that it is unlike all the others, so some draws stay its own.
 KEPT_SHARE = 0.25
+LEAST_FOLLOWED = 0.1  # a place that has followed the others less is left as it is
 _EM_STEPS = 100
 _JITTER = 1e-6
 _LEAST_R = 1e-3
@@ -75,6 +78,17 @@ def pooled(panel: Panel, names: Sequence[str]) -> Cases:
     return amended(total, as_of=as_of, cut_off=panel.cut_off)
 
 
+def followers(panel: Panel, names: Sequence[str]) -> dict[str, float]:
+    """How far each of some series that are `alike` has followed the rest of them."""
+    parts = [panel[name] for name in names]
+    rows = max(WEEK // parts[0].spacing, 1)  # in a week
+    counts = aligned([(cases.dates, cases.counts) for cases in parts], spanned(parts))
+    weeks = counts[:, counts.shape[1] % rows :].reshape(len(parts), counts.shape[1] // rows, rows)
+    known = np.mean(~np.isnan(weeks), axis=2)
+    weekly = np.nansum(weeks, axis=2) / np.where(known >= LEAST_KNOWN, known, np.nan)
+    return dict(zip(names, followed(weekly).tolist(), strict=True))
+
+
 def _kind(cases: Cases) -> tuple[int, int, datetime.timedelta] | None:
     if not np.array_equal(cases.ends, cases.spacing * np.arange(1, len(cases) + 1)):
         return None
@@ -87,11 +101,15 @@ def _kind(cases: Cases) -> tuple[int, int, datetime.timedelta] | None:
 
 @dataclass(frozen=True)
 class RecentR:
-    """Draws of R, shape (draws, days), with the latest date for which it can be estimated."""
+    """Draws of R, shape (draws, days), with the latest date for which it can be estimated.
+
+    `followed` is how far the place's counts have followed the others', from 0 to 1.
+    """
 
     dates: Dates
     rt: Floats
     until: np.datetime64
+    followed: float = 1.0
 
     def knots(self, pool: "RecentR") -> Dates:
         """Dates a week apart on which R can be estimated for both."""
@@ -113,15 +131,16 @@ class Pool:
 
     @classmethod
     def learn(cls, recent: RecentR, places: Sequence[RecentR]) -> "Pool":
-        """Learn the shares by EM, with one imagined place of each kind."""
+        """By EM, from the places that follow it and an imagined one of each kind."""
         evidence = np.ones((len(places), len(SPREADS)))
         for row, place in enumerate(places):
             if len(knots := place.knots(recent)) >= FEWEST_WEEKS:
                 evidence[row] = _evidence(place.at(knots), recent.at(knots)).sum(axis=1)
         shares = np.full(len(SPREADS), 1 / len(SPREADS))
+        weights = np.array([place.followed for place in places])
         for _ in range(_EM_STEPS):
             chances = evidence * shares
-            counts = (chances / chances.sum(axis=1, keepdims=True)).sum(axis=0) + 0.5
+            counts = weights @ (chances / chances.sum(axis=1, keepdims=True)) + 0.5
             shares = counts / counts.sum()
         return cls(recent, shares)
 
@@ -136,7 +155,7 @@ class Pool:
         Each draw picks a kind, and is conditioned on a draw of the pool by Matheron's rule.
         """
         knots = place.knots(self.recent)
-        if len(knots) < FEWEST_WEEKS:
+        if len(knots) < FEWEST_WEEKS or place.followed < LEAST_FOLLOWED:
             return None
         own, pool = place.at(knots), self.recent.at(knots)
         if np.median(own.std(axis=0) / (pool.std(axis=0) + _JITTER)) < WORTHWHILE:
@@ -159,19 +178,10 @@ class Pool:
         floor = np.minimum(own.std(axis=0), pool.std(axis=0))
         centre = moved.mean(axis=0)
         moved = centre + (moved - centre) * np.maximum(1, floor / (moved.std(axis=0) + _JITTER))
-        alone = rng.random(len(own)) < max(KEPT_SHARE, _chance_contrary(own, pool))
+        alone = rng.random(len(own)) < max(KEPT_SHARE, 1 - place.followed)
         moved[alone] = own[alone]
         across = (own - own.mean(axis=0)).T @ _log(place.rt) / (len(own) - 1)
         return moved - own, np.linalg.solve(own_covariance, across)
-
-
-def _chance_contrary(own: Floats, pool: Floats) -> float:
-    """That a place's R falls when the pool's rises, and rises when it falls, if it does either.
-
-    A small place's draws are smooth, so its distance from the pool can't show this.
-    """
-    moves = pool.mean(axis=0) - pool.mean()
-    return float(np.mean(own @ moves < 0) * moves.var() / (moves.var() + ROUGHNESS**2))
 
 
 def _log(rt: Floats) -> Floats:

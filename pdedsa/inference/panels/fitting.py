@@ -20,7 +20,7 @@ from pdedsa.inference.findings import RtSummary, bands_of
 from pdedsa.inference.fitted import RtShift
 from pdedsa.inference.fitting import fit_problem
 from pdedsa.inference.identity import identity
-from pdedsa.inference.panels.borrowing import Pool, RecentR, alike, pooled
+from pdedsa.inference.panels.borrowing import Pool, RecentR, alike, followers, pooled
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.replay import Replay
@@ -62,6 +62,7 @@ class PanelFitting:
         weeks: how many of the last are fitted, if not all.
         borrowers: the places whose R(t) may borrow strength from the `pool` of their counts.
         first: the fits from which the pool has learned, each as it is alone.
+        followed: how far each borrower's counts have followed the others'.
     """
 
     places: PlaceProblems
@@ -71,6 +72,7 @@ class PanelFitting:
     notes: tuple[str, ...]
     first: Mapping[str, Fit] = field(default_factory=dict)
     pool: Pool | None = None
+    followed: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, places: PlaceProblems, seed: int) -> Self:
@@ -96,7 +98,8 @@ class PanelFitting:
         else:
             notes.append(
                 "Where a place's own counts say little, its R(t) borrows strength from that of all "
-                f"the places together. To fit each alone, give {option('borrow', False)}."
+                "the places together, as far as its counts have followed theirs. To fit each "
+                f"alone, give {option('borrow', False)}."
             )
         return cls(places, seed, weeks, tuple(borrowers), tuple(notes))
 
@@ -149,11 +152,13 @@ class PanelFitting:
             return fit_problem(problem, self.seed, workers=1)
 
     def _taught(self, first: Mapping[str, Fit]) -> Self:
-        pool, whole = None, self.places.series.total or _POOL
-        if whole in first and (first[whole].sampling.r_hat or 1) < _SOUND_R_HAT:
-            recent = {name: _recent(fit, Replay(fit).run()) for name, fit in first.items()}
-            pool = Pool.learn(recent.pop(whole), list(recent.values()))
-        return replace(self, first=first, pool=pool)
+        whole = self.places.series.total or _POOL
+        if whole not in first or (first[whole].sampling.r_hat or 1) >= _SOUND_R_HAT:
+            return replace(self, first=first)
+        followed = followers(self.places.series, self.borrowers)
+        recent = {k: _recent(x, Replay(x).run(), followed.get(k, 1)) for k, x in first.items()}
+        pool = Pool.learn(recent.pop(whole), list(recent.values()))
+        return replace(self, first=first, pool=pool, followed=followed)
 
     def _borrowing(self, name: str) -> Fit:
         """One place's fit, with what it borrows."""
@@ -161,12 +166,12 @@ class PanelFitting:
         if self.pool is None or name not in self.borrowers:
             return alone
         run, rng = Replay(alone).run(), place_generator(self.seed, name, _BORROWING_STREAM)
-        if (shift := self.pool.shift(_recent(alone, run), rng)) is None:
+        if (shift := self.pool.shift(_recent(alone, run, self.followed[name]), rng)) is None:
             return alone
         own = alone.now.R
         sentence = (
-            f"R(t) borrows strength from all {len(self.borrowers):,} places together, from "
-            f"whose R a place's typically strays by {self.pool.spread:.0%}. From its own counts "
+            f"R(t) borrows strength from all {len(self.borrowers):,} places together, as far as "
+            f"its counts have followed theirs ({self.followed[name]:.0%}). From its own counts "
             f"alone, R now would be {own.median:.2f} ({own.lower:.2f} to {own.upper:.2f})."
         )
         fit = _shifted(alone, run, RtShift(shift[0].astype(np.float32), shift[1]), sentence)
@@ -226,9 +231,9 @@ def _shifted(fit: Fit, run: Trajectory, shift: RtShift, why: str) -> Fit:
     )
 
 
-def _recent(fit: Fit, run: Trajectory) -> RecentR:
+def _recent(fit: Fit, run: Trajectory, followed: float) -> RecentR:
     rt = run.reproduction[:, 0, -len(fit.rt) :]
-    return RecentR(fit.rt.dates, rt, np.datetime64(fit.now.date, "D"))
+    return RecentR(fit.rt.dates, rt, np.datetime64(fit.now.date, "D"), followed)
 
 
 def _weeks(series: Panel, window: int | str | None, may_choose: bool) -> int | None:
