@@ -20,8 +20,7 @@ MOST_ROUNDS = 25
 SETTLED = 0.1  # a step that promises less of the log posterior is the last
 LONGEST_STEP = 3.0  # of a coefficient, in one round
 PROBES = 16  # draws that measure how closely the fit follows each cell
-OWN_TAILS = 3.0  # degrees of freedom of the noise of a row, and of a day of report
-ERROR_TAILS = 12.0  # and of the errors of all effects together
+ERROR_TAILS = 12.0  # degrees of freedom of the errors of all effects together
 # The last stragglers come in bouts that the recent past does not show. So the error of what is to
 # come is scaled: by the first factor where that is a whole row, by the second below STRAGGLERS.
 WIDENING = (1.1, 1.65)
@@ -137,10 +136,8 @@ class Arrivals:
 
     def _learn_variances(self) -> None:
         covariance = inverse(self.factor)
-        for k, (effect, block) in enumerate(self.effects):
-            # The rows and the days have heavy tails, so that one holiday or dump stays alone.
-            tails = OWN_TAILS if k in (0, len(self.effects) - 1) else None
-            effect.learn(self.mode[block], covariance[block, block], tails)
+        for effect, block in self.effects:
+            effect.learn(self.mode[block], covariance[block, block])
 
     def _learn_dispersions(self, means: Floats, free: Floats) -> None:
         """By moments. `free` is the share of each cell's noise that the fit leaves in its miss."""

@@ -25,13 +25,16 @@ class Kernel:
 class GaussianEffect:
     """Coefficients with a prior that is a sum of kernels.
 
-    A cell gains the sum over j of `weights[j, cell]` × coefficient `places[j, cell]`.
+    A cell gains the sum over j of `weights[j, cell]` × coefficient `places[j, cell]`. With
+    `tails`, the first kernel is diagonal, and is learned as Student's t with so many degrees of
+    freedom.
     """
 
     places: Ints
     weights: Floats
     kernels: Sequence[Kernel]
     size: int = 0  # the first so many coefficients are fitted, and the rest follow; by default, all
+    tails: float | None = None
 
     def __post_init__(self) -> None:
         self.size = self.size or len(self)
@@ -60,11 +63,8 @@ class GaussianEffect:
             others += cholesky(left) @ rng.standard_normal(others.shape)
         return np.concatenate([fitted, others])
 
-    def learn(self, mode: Floats, covariance: Floats, tails: float | None = None) -> None:
-        """MacKay's update: each variance becomes its sum of squares over its degrees of freedom.
-
-        With `tails`, the first kernel is diagonal, and becomes Student's t with so many.
-        """
+    def learn(self, mode: Floats, covariance: Floats) -> None:
+        """MacKay's update: each variance becomes its sum of squares over its degrees of freedom."""
         precision = self.precision
         del self.precision, self.covariance
         pull = precision @ mode
@@ -79,7 +79,7 @@ class GaussianEffect:
                 freedom = max(kernel.sd**2 * np.vdot(informed, shape), 0)
                 total = squares + PRIOR_WEIGHT * kernel.usual**2
                 kernel.sd = float(np.sqrt(total / (freedom + PRIOR_WEIGHT)))
-        if tails is not None:
+        if (tails := self.tails) is not None:
             scales = (tails + np.maximum(own_squares, 0) / own.sd**2) / (tails + 1)
             np.fill_diagonal(own.shape, np.pad(scales, (0, len(self) - self.size), "mean"))
 

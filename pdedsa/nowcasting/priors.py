@@ -16,6 +16,8 @@ DRIFT_MEMORY = 21.0  # days over which a change in the delays is forgotten
 DRIFT_REACH = 0.8  # the range of log(1 + delay) that drifts together
 DRIFT_KNOTS = {1: 7, 7: 2}  # rows between the newest knots of the drift, by spacing
 DELAY_KNOTS = 6
+OWN_TAILS = 3.0  # degrees of freedom of a row's or a day's noise, so that one dump stays alone
+CHANGE_SD, CHANGE_TAILS = 0.06, 1.0  # of the lasting changes: nearly all are nil, and a few large
 YOUNG_CASES = 500.0  # until about so many cases, an outbreak's reporting is still being set up
 
 
@@ -23,9 +25,11 @@ def learned(shape: Floats, usual: float) -> Kernel:
     return Kernel(shape, usual, usual)
 
 
-def simple(places: Ints, *kernels: Kernel, size: int = 0) -> GaussianEffect:
+def simple(
+    places: Ints, *kernels: Kernel, size: int = 0, tails: float | None = None
+) -> GaussianEffect:
     """An effect that gives each cell one coefficient."""
-    return GaussianEffect(places[None], np.ones((1, len(places))), kernels, size)
+    return GaussianEffect(places[None], np.ones((1, len(places))), kernels, size, tails)
 
 
 def level(triangle: Triangle, holidays: Dates) -> GaussianEffect:
@@ -43,11 +47,11 @@ def level(triangle: Triangle, holidays: Dates) -> GaussianEffect:
         kernels.append(learned(same(_weekdays(triangle.dates, off)) * decay(times, 365.0), 0.15))
     if off.any():
         kernels.append(Kernel(np.outer(off, off) + np.diag(off), 0.2))
-    return simple(np.arange(rows), *kernels)
+    return simple(np.arange(rows), *kernels, tails=OWN_TAILS)
 
 
 def hazard(triangle: Triangle, holidays: Dates) -> list[GaussianEffect]:
-    """The effects on the log odds of being reported: the delay's first, and the days' last."""
+    """The effects on the log odds of being reported: the delay's first."""
     width, rows = triangle.counts.shape
     delay, day = np.repeat(np.arange(width), rows), triangle.days.ravel()
     today = int(triangle.days[~triangle.future].max())
@@ -56,6 +60,8 @@ def hazard(triangle: Triangle, holidays: Dates) -> list[GaussianEffect]:
     effects = [_delay(triangle, delay), _drift(triangle, day, delay - triangle.lag, today)]
     if triangle.spacing == 1:
         effects.append(_weekday(_weekdays(dates, off)[day], delay))
+    else:
+        effects.append(_changes(triangle, day, delay, today))
     return [*effects, _days(triangle, off, today)]
 
 
@@ -121,6 +127,22 @@ def _drift(triangle: Triangle, day: Ints, delay: Ints, today: int) -> GaussianEf
     return GaussianEffect(places, weights, kernels, len(past) * len(delays))
 
 
+def _changes(triangle: Triangle, day: Ints, delay: Ints, today: int) -> GaussianEffect:
+    """Steps that last. Half a year of weeks would outvote a drift that forgets them within a month.
+
+    One may come in any week, for the reports or for the rows from then on, and act on all delays
+    alike, or mainly on the shortest or the longest. They are measured from the present.
+    """
+    weeks, lag = np.arange(1, today + 1)[:, None], triangle.lag
+    waited = np.maximum(delay - lag, 0)
+    shapes = np.ones(len(delay)), 1 / (1 + waited), 3 * (waited / max(waited.max(), 1)) ** 2
+    clocks = day, day - delay + lag
+    weights = np.vstack([(clock < weeks) * shape for clock in clocks for shape in shapes])
+    places = np.indices(weights.shape)[0]
+    kernel = learned(np.eye(len(weights)), CHANGE_SD)
+    return GaussianEffect(places, weights, [kernel], tails=CHANGE_TAILS)
+
+
 def _weekday(weekday: Ints, delay: Ints) -> GaussianEffect:
     """The weekday of report, which may act differently on short and long delays."""
     ranges = np.minimum(delay, WEEK)
@@ -147,4 +169,4 @@ def _days(triangle: Triangle, off: Floats, today: int) -> GaussianEffect:
     ]
     if off.any():
         kernels.append(Kernel(np.outer(off, off) + np.diag(off), 0.35))
-    return simple(days, *kernels, size=today + 1)
+    return simple(days, *kernels, size=today + 1, tails=OWN_TAILS)
