@@ -20,7 +20,7 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import Cases
-from pdedsa.errors import InputError, option
+from pdedsa.forecasting.model_drift import drifts
 from pdedsa.forecasting.sources import usual_replay
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
@@ -85,6 +85,19 @@ class Continuation:
     def held(self) -> Floats | None:
         """That of a forecast with R held, if there is one to set beside this."""
         return None
+
+
+class Departing(Continuation):
+    """Transmission drifts about what the model states, as model_drift.py describes."""
+
+    note = (
+        "Transmission drifts at random about what the model states, from where the last weeks' "
+        "counts show it to be. The forecast knows of no coming change that the model leaves out."
+    )
+
+    def __post_init__(self) -> None:
+        linked = Replay(self.fit, self.rows)  # its signals are in their data's own units
+        self.shift, self.unforeseen = drifts(linked, len(self.rows), self.ahead, self.rng), None
 
 
 class Drifting(Continuation):
@@ -205,11 +218,7 @@ class Held(Drifting):
 def continuation_of(fit: Fit, hold: bool) -> type[Continuation]:
     if fit.model.transmission_varies:
         return Held if hold else Drifting
-    if hold:
-        raise InputError(
-            f"{option('hold', True)} is for the varying model. This one states how R goes on."
-        )
-    return Continuation
+    return Continuation if hold else Departing
 
 
 def _seen_share(replay: Replay) -> Floats:

@@ -349,7 +349,7 @@ class Fit(Saved):
             seed: repeats a forecast exactly. `Forecast.seed` records a fresh one.
             history: earlier seasons of this or a related series, in any units: a file or a frame
                 of `date,value`, with an optional `location`.
-            hold: whether R stays as it now is, in place of the learned dynamics.
+            hold: whether R stays as it now is, or a `Model` as it is stated, without drift.
             signal: which of the fit's signals, by default the first.
             capacity: a level, in the units of one row of that signal. `Forecast.capacity` then has
                 the chance of passing it, and when.

@@ -79,6 +79,12 @@ class Trajectory:
     def stop(self) -> int:
         return self.first + self.infections.shape[2]
 
+    def since(self, day: int | None) -> "Trajectory":
+        """From that day on, if it is later than the first."""
+        day = self.first if day is None else max(day, self.first)
+        curves = self.infections, self.reproduction, self.susceptible
+        return Trajectory(day, *(x[:, :, day - self.first :] for x in curves))
+
 
 @dataclass(frozen=True, eq=False)
 class Change:
@@ -86,7 +92,6 @@ class Change:
 
     Attributes:
         shift: added to log transmission on the last days of a run, shape (draws or 1, days).
-            Only where the model's transmission varies.
         start, stop: the days from the origin on which the two factors hold, start <= t < stop.
         transmission, vaccination: factors on transmission, and on the hazard of vaccination.
         efficacy: replaces the vaccine's, for every dose.

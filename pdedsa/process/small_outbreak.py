@@ -64,11 +64,10 @@ class OwnCourse(Transport):
     ) -> Trajectory:
         course, first = state[COURSE], self.calendar.first
         usual = None
-        if change.start < self.calendar.days and change is not UNCHANGED:
+        if change.start < self.calendar.days and change.is_scenario:
             usual = along(self.offspring(state), course)[0]
-        found = along(self.offspring(state, ahead, change), course, usual)
-        since = first if since is None else max(since, first)
-        return Trajectory(since, *(x[:, None, since - first :] for x in found))
+        found = along(self.offspring(state, ahead, change), course, usual, change.shift)
+        return Trajectory(first, *(x[:, None] for x in found)).since(since)
 
     def curves(self, state: Values, trajectory: Trajectory) -> Values:
         infections = state[COURSE][:, -self.calendar.first :].astype(float)
@@ -94,17 +93,20 @@ class OwnCourse(Transport):
 
 
 def along(
-    offspring: Offspring, course: Any, usual: Floats | None = None
+    offspring: Offspring, course: Any, usual: Floats | None = None, shift: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
     """Each day's expected infections, R(t), and the share at risk, each (draws, days).
 
     `course` has the infections of the first days, and `usual` the expected ones that they came
     from, if the `offspring` were then different. Later days' are drawn, with the same luck in
-    every call.
+    every call. `shift` is added to log transmission on the last of them.
     """
     draws, days, population = len(offspring.batch), offspring.days, offspring.population[:, 0]
     kernel, unprotected = offspring.ages.by_lag(offspring.kernel), offspring.unprotected
-    contact, total = offspring.transmission / offspring.population, kernel.sum(axis=1)
+    transmission = offspring.transmission
+    if shift is not None:
+        transmission = transmission * np.exp(np.pad(shift, ((0, 0), (days - shift.shape[1], 0))))
+    contact, total = transmission / offspring.population, kernel.sum(axis=1)
     force = np.zeros((days + kernel.shape[1], draws))
     force[:days] = offspring.first_force().T
     rates, at_risk = np.empty((2, days, draws))
@@ -131,7 +133,7 @@ def along(
         force[t + 1] += infectious * (lags[0] - own)
         force[t + 1 : t + len(lags)] += infectious * lags[1:]
         people = np.maximum(people - infected, 0) * unprotected[:, t + 1] / unprotected[:, t]
-    return rates.T, at_risk.T * offspring.transmission * total[:, None], at_risk.T
+    return rates.T, at_risk.T * transmission * total[:, None], at_risk.T
 
 
 def _by_chance(

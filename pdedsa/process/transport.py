@@ -18,6 +18,7 @@ from pdedsa.model.descriptions import durations_and_vaccine
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.parts import scaled_transmission
 from pdedsa.process.base import UNCHANGED, Anchor, Calendar, Change, Course, Process, Trajectory
+from pdedsa.process.shifted import shifted
 from pdedsa.solvers import curves
 from pdedsa.solvers.solution import reproduction
 
@@ -140,24 +141,25 @@ class Transport(Process):
     def run(
         self, state: Values, ahead: int = 0, change: Change = UNCHANGED, since: int | None = None
     ) -> Trajectory:
-        if change.shift is not None:
-            raise ValueError("a Model's transmission goes on as it is stated")
         named, repeats = _distinct(self._of_model(state))
         names, days = (self.column, "reproduction"), self.solved_days(ahead)
         solved = curves(self._changed(named, change), days, self.rtol, names)
         columns = {name: x[repeats] for name, x in solved.columns.items()}
-        return self.trajectory(columns, state[SIZE], ahead, since)
+        if change.shift is None:
+            return self.trajectory(columns, state[SIZE], ahead, since)
+        run, weights = self.trajectory(columns, state[SIZE], ahead), self.generation_weights(state)
+        people, model = state[SIZE] / self.share, self.typical_model(state)
+        return shifted(run, change.shift, model, weights, people).since(since)
 
     def trajectory(
         self, columns: Mapping[str, Floats], sizes: Floats, ahead: int = 0, since: int | None = None
     ) -> Trajectory:
         """From the solver's curves, among them "reproduction" and "susceptibility"."""
         first = self.calendar.first
-        since = first if since is None else max(since, first)
-        shown = np.s_[:, None, since - first : self.calendar.days + ahead - first]
+        shown = np.s_[:, None, : self.calendar.days + ahead - first]
         infections = self.daily(columns, ahead) * (sizes / self.share)[:, None]
         rt, at_risk = columns["reproduction"], columns["susceptibility"]
-        return Trajectory(since, infections[shown], rt[shown], at_risk[shown])
+        return Trajectory(first, infections[shown], rt[shown], at_risk[shown]).since(since)
 
     def with_reproduction(self, batch: Batch, columns: Mapping[str, Floats]) -> dict[str, Floats]:
         t = np.arange(self.solved_days() + 1)
