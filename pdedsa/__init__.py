@@ -28,6 +28,7 @@ _PUBLIC = {
     "solvers": "Solution solve",
     "individuals": "Ensemble Law Outbreak simulate",
     "nowcasting": "DelayEstimate Nowcast estimate_delay nowcast",
+    "alerting": "Alerts alerts",
     "observation": "Stream Streams read_signals",
     "inference": "Band Fit Fits Likelihood Varying fit",
     "store": "load",
@@ -37,6 +38,7 @@ _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.sp
 
 # ruff: noqa: F403
 if _typing.TYPE_CHECKING:
+    from pdedsa.alerting import *
     from pdedsa.data import *
     from pdedsa.errors import *
     from pdedsa.forecasting import *

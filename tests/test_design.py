@@ -17,8 +17,8 @@ from pdedsa import cli
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *("_typing", "_version", "notes", "errors", "limits", "files", "_kernels", "lanes"),
-    *("parallel", "tables", "data", "model", "solvers", "individuals", "nowcasting", "process"),
-    *("observation", "samplers", "inference", "store", "forecasting"),
+    *("parallel", "tables", "data", "model", "solvers", "individuals", "nowcasting", "alerting"),
+    *("process", "observation", "samplers", "inference", "store", "forecasting"),
     *("report", "ohio", "cli", "__init__", "__main__"),
 ]
 PUBLIC = {name: getattr(pdedsa, name) for name in pdedsa.__all__ if name != "__version__"}

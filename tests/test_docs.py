@@ -14,7 +14,7 @@ from pdedsa.forecasting.scenarios import read_scenarios
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WORKED = [ROOT / "docs" / f"{x}.md" for x in ("briefing", "outbreak", "hub", "study")]
+WORKED = [ROOT / "docs" / f"{x}.md" for x in ("briefing", "outbreak", "hub", "study", "alerts")]
 EXAMPLES = [page for page in PAGES if page not in WORKED]  # test_worked_pages.py runs the others
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 

@@ -75,7 +75,18 @@ def study(rng):
     return {"rise/summary.json": "R0"}
 
 
-@pytest.mark.parametrize("make_files", [briefing, outbreak, hub, study])
+def alerts(rng):
+    dates = pd.date_range("2012-01-07", "2019-05-18", freq="7D")
+    season = np.exp(0.6 * np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 190) / 365))
+    means = {"dengue": 120 * season, "typhoid": np.full(len(dates), 0.7), "mumps": 9 / season}
+    means["dengue"][-4:] *= [1.2, 3, 6, 10]
+    table = long_table(dates, means, rng, ["date", "disease", "cases"])
+    table.loc[2 * len(dates) - 1, "cases"] = 11
+    table.to_csv("notifications.csv", index=False)
+    return {"week-20/report.html": "2 of 3 series are unusually high: dengue and typhoid."}
+
+
+@pytest.mark.parametrize("make_files", [briefing, outbreak, hub, study, alerts])
 def test_the_page_runs(make_files, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = DOCS / f"{make_files.__name__}.md"

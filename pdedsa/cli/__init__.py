@@ -21,11 +21,12 @@ from pdedsa.errors import InputError, as_command, own_name
 from pdedsa.files import check_spares
 
 _HERE = os.path.dirname(__file__)
-_FIRST = ("demo", "read", "fit", "forecast", "nowcast", "backtest", "delay", "diseases", "solve")
+_FIRST = ("demo", "read", "fit", "forecast", "nowcast", "alerts", "backtest", "delay", "diseases")
 _FOUND = {x.removesuffix(".py") for x in os.listdir(_HERE) if x.endswith(".py") and x[0].isalpha()}
 COMMANDS = (*_FIRST, *sorted(_FOUND.difference(_FIRST)))
 _TEXTS = ("NAME", "COLUMN", "COLUMN=VALUE", "TEXT", "WORD", "DATE", "FORMAT", "ADDRESS")
-_SHARE_A_CONFIG = ("fit", "forecast", "backtest", "read", "nowcast")  # each skips the others' keys
+# Each skips the others' keys.
+_SHARE_A_CONFIG = ("fit", "forecast", "backtest", "read", "nowcast", "alerts")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

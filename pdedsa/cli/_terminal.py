@@ -25,8 +25,8 @@ def say(*lines: str) -> None:
         print(line, file=sys.stderr)
 
 
-def print_table(table: str) -> None:
-    """Print CSV text, or on a terminal its first and last rows, rounded."""
+def print_table(table: str, labels: Sequence[str] = _LABELS) -> None:
+    """Print CSV text, or on a terminal its first and last rows, rounded but for the `labels`."""
     if not is_terminal():
         print(table, end="", flush=True)
         return
@@ -36,7 +36,7 @@ def print_table(table: str) -> None:
         rows = [*rows[: MOST_ROWS // 2], ["..."] * len(header), *rows[-MOST_ROWS // 2 :]]
     cells = [
         [
-            rounded(float(x)) if name not in _LABELS and _NUMBER.fullmatch(x) else x
+            rounded(float(x)) if name not in labels and _NUMBER.fullmatch(x) else x
             for name, x in zip(header, row, strict=True)
         ]
         for row in rows

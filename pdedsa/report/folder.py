@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pdedsa.data import Cases
 from pdedsa.files import PathLike, check_output, csv_columns, write_folder
 from pdedsa.forecasting.result import Forecast
 from pdedsa.inference.result import Fit
-from pdedsa.report import forecasts, page
+from pdedsa.report import forecasts, page, season
 from pdedsa.report.fit_page import fit_page, fit_tables
 from pdedsa.report.headline import headline
 from pdedsa.report.labels import Style, fit_labels, saved_labels
@@ -33,6 +34,7 @@ def fit_files(
     svg: bool = False,
     excel: bool = False,
     forecast: Forecast | None = None,
+    years: Cases | None = None,
     sections: Sequence[Section] = (),
     files: Mapping[str, bytes | str] | None = None,
     summary: Mapping[str, Any] | None = None,
@@ -42,8 +44,8 @@ def fit_files(
     `command` is the command line that made it. `title` names the place, and `unit` what is
     counted. Only a "full" `report` has the page and the figures; `svg` adds each figure as SVG,
     and `excel` a workbook. A `forecast` is shown in both, but forecast.csv and forecast.png are
-    left to `pdedsa forecast`. `sections` join the report before the forecast; `files` and
-    `summary` add files, and keys of summary.json.
+    left to `pdedsa forecast`. `years` is the whole series, if only its end was fitted. `sections`
+    join the report before the forecast; `files` and `summary` add files, and keys of summary.json.
     """
     style, labels = Style(report=report), fit_labels(fit, title, unit)
     made: Files = saved_files(fit, {"finding": headline(fit), **labels.saved(), **(summary or {})})
@@ -53,6 +55,7 @@ def fit_files(
         command = command and repeatable(command, fit.seed)
         outlook = forecasts.section(forecast, labels, fit, figure="outlook")
         more = [*sections, outlook, forecasts.scenario_section(None, labels, fit)]
+        more.append(Section("season", "The season", season.section(fit, labels, years)))
         made |= fit_page(fit, labels, command, more).files(svg=svg)
     if excel:
         ahead = forecasts.sheets(forecast, labels) if forecast else ()

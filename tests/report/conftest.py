@@ -21,7 +21,8 @@ def made_fit():
 
     def make(r=1.2, width=0.1, above=1.0, growth=0.05, label="cases", counts=None, **fields):
         counts = np.round(100 + 50 * np.sin(np.arange(30) / 4)) if counts is None else counts
-        cases, n = dataclasses.replace(as_cases(counts, "2024-03-01"), label=label), len(counts)
+        cases = as_cases(counts, fields.pop("start", "2024-03-01"))
+        cases, n = dataclasses.replace(cases, label=label), len(counts)
 
         def band(centre, width):
             centre = np.broadcast_to(centre, n).astype(float)

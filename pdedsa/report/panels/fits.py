@@ -69,7 +69,9 @@ def _place_files(
         request = Request.of(forecaster.end, paths=PATHS, seed=fit.seed, beside=style.is_full)
         forecast = forecaster.forecast(name, fit, request)
     own = replace(style, title=fits.title(name), excel=style.excel and style.is_full)
-    files = fit_files(fit, command=command, forecast=forecast, **asdict(own))
+    files = fit_files(
+        fit, command=command, forecast=forecast, years=fits.series[name], **asdict(own)
+    )
     return files | {ROW: json.dumps(PlaceRow.of(fit, forecast).saved())}
 
 

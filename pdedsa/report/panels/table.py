@@ -1,16 +1,15 @@
-"""The table of many places: a row each, with a small chart. places.js sorts and filters it."""
+"""The table of many places: a row each, with a small chart."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from pdedsa.report import headline, wording
-from pdedsa.report.drawing.text import one_line
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Markup, TextTable, escaped, inline
+from pdedsa.report.page import Markup, TextTable, inline
 from pdedsa.report.panels.briefing import Briefing
 from pdedsa.report.panels.folder import links
 from pdedsa.report.panels.previous import TOO_LOW
 from pdedsa.report.panels.rows import WEEKS_AHEAD, PlaceRow, Range
+from pdedsa.report.panels.sorting import Entry, PlaceColumn, RowHead, small, sortable_table
 from pdedsa.report.weeks import RECENT_WEEKS
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
@@ -18,51 +17,17 @@ from pdedsa.tables.text import counted
 _STEP, _HEIGHT = 10, 34  # a week's width, and the height, in a small chart's own units
 
 
-class Entry(NamedTuple):
-    """What a cell shows."""
-
-    text: str = ""
-    note: str = ""
-    value: float | None = None  # to sort by; an empty cell goes last
-    tone: str = ""  # "up" or "down"
-
-
-class PlaceColumn(NamedTuple):
-    name: str  # its class in places.css
-    heading: str
-    note: str = ""
-
-
 def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
     """Warnings that were `said` of all places are left out."""
     columns, names = _columns(briefing, list(briefing)), links(briefing, briefing.style)
-    ahead = any(x.ahead for x in briefing.values())
-    head = [
-        _heading("rank", "#", "", ' aria-sort="ascending"'),
-        _heading("place", briefing.by.replace("_", " "), ""),
-        f'<th class="chart">Last 8 weeks<small>{"and the next 4" * ahead}</small></th>',
-        *(_heading(*column) for column in columns),
-    ]
-    totals, places = list[str](), list[str]()
-    for row, (name, x) in enumerate(briefing.items()):
+    ahead, rows = any(x.ahead for x in briefing.values()), []
+    for name, x in briefing.items():
         warnings = [sentence for sentence in x.current_warnings if sentence not in said]
-        notes = [f"data to {wording.day(x.data_to)}"] * (x.data_to != briefing.data_to)
-        (places if x.rank else totals).append(
-            f'<tr><td class="rank" data-v="{x.rank or 0}">{x.rank or ""}</td>'
-            f'<th class="place" scope="row"><bdi>{inline(names[name])}</bdi>'
-            f"{_small(*notes)}{_small(counted(len(warnings), 'warning'), 'paper') * bool(warnings)}"
-            f'</th><td class="chart">{_small_chart(x, ahead)}</td>'
-            + "".join(_cell(column.name, entries[row]) for column, entries in columns.items())
-            + f"{_warnings(warnings)}</tr>"
-        )
-    return Markup(
-        '<p class="find" hidden><input type="search" placeholder="Find a place" '
-        'aria-label="Find a place"> <output></output></p>\n'
-        f'<table class="places" style="--columns:{len(columns)}"><thead><tr>{"".join(head)}</tr>'
-        f'</thead>\n<tbody class="total">{"".join(totals)}</tbody>\n<tbody class="ranked">\n'
-        + "\n".join(places)
-        + "\n</tbody></table>"
-    )
+        note = small(f"data to {wording.day(x.data_to)}") * (x.data_to != briefing.data_to)
+        note += small(counted(len(warnings), "warning"), "paper") * bool(warnings)
+        rows.append(RowHead(x.rank, names[name], _small_chart(x, ahead), note, _warnings(warnings)))
+    chart = PlaceColumn("chart", "Last 8 weeks", "and the next 4" * ahead)
+    return sortable_table(briefing.by, chart, rows, columns, "Find a place")
 
 
 def plain(briefing: Briefing, names: Sequence[str]) -> TextTable:
@@ -138,22 +103,6 @@ def _fared(x: PlaceRow, labels: Labels) -> Entry:
     note = f"{labels.amount(expected)},\nthen {labels.amount(came, exact=True)}"
     error = (came - expected) / (came + expected or 1)
     return Entry(verdict, note, error, "up" * (verdict == TOO_LOW))
-
-
-def _heading(name: str, heading: str, note: str, more: str = "") -> str:
-    words = escaped(one_line(heading)) + _small(note)
-    return f'<th class="{name}" scope="col"{more}><button type="button">{words}</button></th>'
-
-
-def _cell(name: str, cell: Entry) -> str:
-    value = "" if cell.value is None else f' data-v="{cell.value:.6g}"'
-    kind = f"{name} {cell.tone}".strip()
-    return f'<td class="{kind}"{value}>{escaped(cell.text)}{_small(cell.note)}</td>'
-
-
-def _small(text: str = "", kind: str = "") -> str:
-    opening = f'<small class="{kind}">' if kind else "<small>"
-    return f"{opening}{escaped(text)}</small>" if text else ""
 
 
 def _warnings(sentences: Sequence[str]) -> str:
