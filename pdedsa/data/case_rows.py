@@ -237,11 +237,12 @@ def _settle_unit(plan: CaseRows) -> None:
         )
     if unit.kind not in ("people", "daily mean"):
         if counts.parts or source.keys.rows == "sum":
-            raise InputError(f"{column} is {unit}, and those can't be added up")
+            raise InputError(f"{column} is {unit}, which can't be added up. If not, name it cases")
         counts = amounts(source, column) if unit.is_stated and unit.kind != "rate" else counts
     steps, days = steps_between(source.dates.days), count_columns.days_summed(column.name)
     row = 7 if len(steps) and np.median(steps) >= 7 else 1
     is_mean = unit.kind == "daily mean" and not column.says({"sum", "total"})
+    is_mean |= days > 1 and unit.kind == "people" and np.mean(counts.values % 1 > 0) > 0.5
     if is_mean and row == 7 and (days > 1 or column.says(names.DAY | {"daily", "7"})):
         plan.notes.append(f"{column} is a daily mean, so each week's count is 7 times as much.")
         counts, unit = dataclasses.replace(counts, values=7 * counts.values), PEOPLE

@@ -191,6 +191,7 @@ def test_rolling_sums():
         assert not read_cases(daily).warnings
         assert "rolling 7-day sums" in read_cases(sums).warnings[0]
     assert_allclose(read_cases(sums.rename("cases_last_7_days")).counts, sums / 7)
+    assert_allclose(read_cases((sums / 7).rename("cases_7d")).counts, sums / 7)
     assert read_cases(pd.DataFrame({"cases_7d": sums, "cases_pcr": daily})).total == daily.sum()
     assert read_cases(sums[::7].rename("cases_7d")).total == sums[::7].sum()
 
