@@ -13,7 +13,7 @@ from pdedsa.alerting.seasons import FEWEST_SEASONS, LEVELS
 from pdedsa.data import Panel
 from pdedsa.files import PathLike, check_output, csv_columns, write_folder
 from pdedsa.report import alerts_table, wording
-from pdedsa.report.alerts_table import LastWeek, about, amount, last_weeks, percent, times
+from pdedsa.report.alerts_table import TABLE, LastWeek, about, amount, last_weeks, percent, times
 from pdedsa.report.figures import OWN_SCALES, Chart, small_panels
 from pdedsa.report.labels import Labels, labels_for
 from pdedsa.report.page import (
@@ -33,7 +33,6 @@ from pdedsa.report.plots import BLUE, INK, ORANGE, Area, Axis, Dots, Line, Mark,
 from pdedsa.tables.days import WEEK, after
 from pdedsa.tables.text import counted
 
-TABLE = "alerts.csv"
 MOST_PLOTS = 12  # alerts, with a full chart each
 MOST_LISTED = 26  # weeks of one series, or series in a notebook
 _NAMED = 3  # alerts, in the headline
@@ -147,7 +146,7 @@ def _panel_page(found: Alerts, labels: Labels, command: str | None) -> Page:
         headline(found),
         [
             Section("alerts", "What needs attention", [_chart(found, weeks, labels)]),
-            Section("regions", "Every series, the most pressing first", table),
+            Section("regions", "The series, the most pressing first", table),
             Section("method", "How to read this", [Bullets(list(_method(found, weeks)))]),
             Section("data", "How the data were read", [Bullets(found.cases.notes)]),
             Section("failed", "Series that could not be read", [Bullets(failed)]),

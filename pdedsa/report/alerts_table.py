@@ -17,7 +17,8 @@ from pdedsa.report.panels.sorting import Entry, PlaceColumn, RowHead, small, sor
 from pdedsa.report.weeks import COMPLETE
 from pdedsa.tables.text import counted
 
-CHARTED, MOST_CHARTED = 500, 2000  # rows with a small chart: the first, and further alerts
+TABLE = "alerts.csv"
+MOST_ROWS = 2000  # beyond which a phone is slow to open the page
 _WEEKS, _WIDTH, _HEIGHT = 26, 120, 34  # of a small chart
 
 
@@ -156,21 +157,18 @@ def plain(weeks: list[LastWeek]) -> TextTable:
 
 
 def sortable(found: Alerts, weeks: list[LastWeek], by: str) -> list[Block]:
-    charted = weeks[: min(max(CHARTED, sum(x.alert for x in weeks)), MOST_CHARTED)]
-    rows = np.array([x.row for x in charted])
+    more = f"These are the first {MOST_ROWS:,} of {len(weeks):,}. {TABLE} has them all."
+    more, weeks = more * (len(weeks) > MOST_ROWS), weeks[:MOST_ROWS]
+    rows = np.array([x.row for x in weeks])
     _, lower, upper = found._usual.band(rows, _WEEKS)
-    values, alerts = found._usual.values[rows, -_WEEKS:], (x.alert for x in charted)
-    charts = [*map(_small_chart, values, lower, upper, alerts), *[""] * (len(weeks) - len(rows))]
+    values, alerts = found._usual.values[rows, -_WEEKS:], (x.alert for x in weeks)
+    charts = map(_small_chart, values, lower, upper, alerts)
     heads = [
         RowHead(k, x.name, chart, small(f"{counted(x.history, 'week')} known") * (x.history < YEAR))
         for k, (x, chart) in enumerate(zip(weeks, charts, strict=True), 1)
     ]
     heading = PlaceColumn("chart", f"Last {_WEEKS} weeks", "and usual range")
-    return [
-        f"The first {len(rows):,} have a chart. Only the first {CHARTED} are printed."
-        * (len(weeks) > CHARTED),
-        sortable_table(by, heading, heads, _columns(weeks), "Find a series"),
-    ]
+    return [more, sortable_table(by, heading, heads, _columns(weeks), "Find a series")]
 
 
 def _small_chart(values: Floats, lower: Floats, upper: Floats, alert: bool) -> str:

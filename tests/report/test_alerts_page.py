@@ -46,12 +46,11 @@ def test_the_folder_has_the_table_and_can_be_replaced(found, tmp_path):
 
 
 @pytest.mark.parametrize("width", [1280, 360])
-def test_the_page_ranks_and_names_stay_text(found, browser, tmp_path, width, monkeypatch):
-    monkeypatch.setattr(alerts_table, "CHARTED", 2)
+def test_the_page_ranks_and_names_stay_text(found, browser, tmp_path, width):
     browser.open(found.save(tmp_path / "out", title=HOSTILE[1]) / "report.html", width)
     names = "[...document.querySelectorAll('.ranked tr:not([hidden]) bdi')].map(x => x.textContent)"
     assert browser.run(names) == [*HOSTILE, "quiet", "stopped"]
-    assert browser.run("document.querySelectorAll('.ranked svg').length") == 4  # every alert
+    assert browser.run("document.querySelectorAll('.ranked svg').length") == 6
     assert (browser.trouble(), browser.overflow()) == ([], 0)
     browser.run("document.querySelector('th.observed button').click(); filter('q')")
     assert browser.run(names) == ["quiet"]
@@ -73,6 +72,13 @@ def test_the_page_of_one_series(counts, words, tmp_path):
     page = (pdedsa.alerts(cases, weeks=6).save(tmp_path / "out") / "report.html").read_text("utf-8")
     assert re.search(words, page)
     assert not re.search(r"\bnan\b", re.sub(r'src="[^"]*"', "", page))
+
+
+def test_a_long_table_keeps_the_most_pressing(found, tmp_path, monkeypatch):
+    monkeypatch.setattr(alerts_table, "MOST_ROWS", 5)
+    page = (found.save(tmp_path / "out") / "report.html").read_text("utf-8")
+    assert "first 5 of 6" in page
+    assert ("<bdi>quiet" in page, "<bdi>stopped" in page) == (True, False)
 
 
 def season_of(page):
