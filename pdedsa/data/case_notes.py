@@ -84,7 +84,7 @@ def with_notes(cases: "Cases") -> "Cases":
     if silent * cases.spacing > LONG_SILENCE:
         said = (
             "The counts drop to zero too suddenly for an outbreak's end, so the last "
-            f"{counted(silent, period)}, from {cases.dates[-silent]}, are taken as not reported. "
+            f"{counted(silent, period)}, from {cases.dates[-silent]}, may be missing reports. "
             f"If there were no cases, give {option('zeros', 'real')}; if reporting ended, give "
             f"{option('end', cases.dates[max(len(cases) - silent - 1, 0)])}."
         )
@@ -92,6 +92,6 @@ def with_notes(cases: "Cases") -> "Cases":
     if doubted.any():
         notes.append(
             f"The counts on {some(doubted)} look like no report, or like one for days before the "
-            "first: the likelihood takes them as unknown."
+            "first: the likelihood takes them as unknown, or weighs both readings of last zeros."
         )
     return amended(cases, notes=tuple(notes), warnings=tuple(warnings))

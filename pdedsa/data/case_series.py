@@ -151,8 +151,10 @@ def _series(plan: CaseRows, rows: Ints) -> Cases:
         cases = _tally(plan, rows, notes, warnings)
     else:
         cases = _counts(plan, plan.counts, rows, notes, warnings)
+    kinds, column = {"event": names.EVENT, "report": names.REPORT}, plan.source.dates.column
     return amended(
         cases,
+        dated_by=next((kind for kind, words in kinds.items() if column.says(words)), None),
         unit=plan.unit,
         zero_since=plan.zero_since,
         notes=plan.screen(notes),
@@ -264,7 +266,9 @@ def _zeros_left_out(
     if stated == "zero":
         return np.flatnonzero(absent)
     values = np.pad(values, (0, more), constant_values=np.nan)
-    zeros = np.flatnonzero(gaps.zeros_left_out(values, absent, line.spacing))
+    assert plan.counts is not None
+    in_file = plan.counts.values[plan.source.rows] if plan.source.keys.by else values
+    zeros = np.flatnonzero(gaps.zeros_left_out(values, absent, line.spacing, in_file))
     if len(zeros):
         period = PERIODS[line.spacing]
         first, last = after(line.first, zeros[[0, -1]] * line.spacing)

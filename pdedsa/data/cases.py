@@ -19,6 +19,7 @@ from pdedsa.tables.days import MOST_DAYS, after, as_date
 from pdedsa.tables.units import PEOPLE, ValueUnit
 
 LARGEST_COUNT = 1e12
+LAST_ZEROS = 28
 FEWEST_ROWS = 28  # a correction is spread over at least this many rows,
 LARGEST_SHARE = 0.1  # and over more until it takes no more than this share of their cases
 
@@ -43,6 +44,8 @@ class Cases(Series):
         cut_off: that day if it was stated, by `as_of` or `known_on`. A fit then sees nothing later
             in any of its other tables.
         zero_since: where dates without a row had no cases, the first date of the whole table.
+        dated_by: "event" for dates of onset, sample, admission or death, whose last counts are
+            seldom complete; "report" for dates of report; None if the file doesn't say.
 
     >>> dates = ["2021-03-06", "2021-03-13"]  # the Saturdays that end two weeks
     >>> Cases(dates, [40, 55], [0, 7], [7, 14], dt.date(2021, 2, 28), spacing=7)
@@ -71,6 +74,7 @@ class Cases(Series):
     as_of: dt.date | None = None
     cut_off: dt.date | None = None
     zero_since: dt.date | None = None
+    dated_by: str | None = None
     _imported_reports: Reports | None = None
     # What the file says of each row (see gaps.py). None once the rows are pooled or smoothed.
     _marks: Ints | None = None
@@ -159,6 +163,7 @@ class Cases(Series):
                 warnings=(),
                 cut_off=day,
                 zero_since=self.zero_since,
+                dated_by=self.dated_by,
                 unit=self.unit,
             )
         )
@@ -226,10 +231,12 @@ class Cases(Series):
     def _gaps(self) -> gaps.Gaps:
         if np.any(self.ends != self.spacing * np.arange(1, len(self) + 1)):  # pooled already
             return gaps.Gaps(np.zeros(len(self), bool), np.isnan(self.counts))
-        marks = np.zeros(len(self), np.int64)
-        if self._marks is not None and len(self._marks) == len(self):
-            marks = np.where(self.counts > 0, gaps.PLAIN, self._marks)
-        return gaps.find_gaps(self.counts, marks, self.spacing)
+        return gaps.find_gaps(self.counts, self._row_marks(), self.spacing)
+
+    def _row_marks(self) -> Ints:
+        if self._marks is None or len(self._marks) != len(self):
+            return np.full(len(self), gaps.PLAIN)
+        return np.where(self.counts > 0, gaps.PLAIN, self._marks)
 
     @classmethod
     def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
@@ -307,6 +314,23 @@ def reported_cases(
         imported=None if imported is None else imported.totals(dates),
     )
     return dataclasses.replace(cases, reports=reports, _imported_reports=imported)
+
+
+def with_last_zeros(cases: Cases) -> tuple[Cases, int]:
+    """With the last zeros that look like no report taken as counts; and how many rows those are.
+
+    They stay unknown if the series has lately had as long a lapse, as at every weekend. So do
+    any after the first LAST_ZEROS days, which tell no more.
+    """
+    found, marks = cases._gaps(), cases._row_marks()
+    doubted = found.unknown & (cases.counts == 0) & (marks == gaps.PLAIN)
+    start = int(np.flatnonzero(~doubted).max(initial=-1)) + 1
+    lapses = gaps.runs((found.unknown | found.joins_next)[:start][-8 * 7 // cases.spacing :])
+    if len(cases) - start <= max((stop - first for first, stop in lapses), default=0):
+        return cases, 0
+    kept = slice(start, start + LAST_ZEROS // cases.spacing)
+    marks[kept], marks[kept.stop :] = gaps.REAL, gaps.UNREPORTED
+    return dataclasses.replace(cases, _marks=marks), len(cases) - start
 
 
 def over_days(cases: Cases, values: Floats | Bools, *, sums: bool = True) -> Floats:

@@ -26,6 +26,7 @@ LONGEST_DAYS = 35  # no catch-up covers more
 STEEP_FALL = 10  # times, over the last four reports: an outbreak that is ending
 BURST_DAYS = 3  # cases within so few days, and then none, are an outbreak from one source
 SMALL_LEVEL = 5  # cases a row, up to which a row that is left out may have had none
+SPARSE, SPARSE_LEVEL = 1 / 3, 50  # the same where such a share of the rows is left out
 
 
 class Gaps(NamedTuple):
@@ -59,27 +60,32 @@ def find_gaps(counts: Floats, marks: Ints, spacing: int) -> Gaps:
     return gaps
 
 
-def zeros_left_out(counts: Floats, absent: Bools, spacing: int) -> Bools:
-    """Which of the `absent` rows had no case, where small counts never are 0.
+def zeros_left_out(counts: Floats, absent: Bools, spacing: int, in_file: Floats) -> Bools:
+    """Which of the `absent` rows had no report, where the counts `in_file` never are 0.
 
-    Rows that are absent on the same weekdays each week are days without reporting.
+    Those are of all its places, so that they are read alike. Rows that are absent on the same
+    weekdays each week are days without reporting.
     """
     zeros = np.zeros(len(counts), bool)
     listed = counts[~absent]
-    if not np.all(listed > 0) or np.count_nonzero(listed == 1) < 2 or np.any(listed % 1):
+    is_sparse, in_file = absent.mean() >= SPARSE, in_file[~np.isnan(in_file)]
+    if not np.all(listed > 0) or not np.all(in_file) or np.any(listed % 1):
         return zeros
+    if not is_sparse and np.count_nonzero(in_file == 1) < 2:
+        return zeros
+    small = SPARSE_LEVEL if is_sparse else SMALL_LEVEL
     weekdays = np.bincount(np.flatnonzero(~absent) % 7, minlength=7)
     if spacing == 1 and np.any(weekdays == 0) and np.median(weekdays[weekdays > 0]) >= 4:
         return zeros
     rows = np.flatnonzero(~absent)
-    for first, stop in _runs(absent):
+    for first, stop in runs(absent):
         split = int(np.searchsorted(rows, first))
         sides = (listed[max(split - 3, 0) : split], listed[split : split + 3])
-        zeros[first:stop] = min(np.median(side) for side in sides if len(side)) <= SMALL_LEVEL
+        zeros[first:stop] = min(np.median(side) for side in sides if len(side)) <= small
     return zeros if 2 * zeros.sum() >= absent.sum() else zeros & False
 
 
-def _runs(rows: Bools) -> list[tuple[int, int]]:
+def runs(rows: Bools) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -104,7 +110,7 @@ class _CountLists:
         self.spacing, self.near = spacing, NEAR_ROWS if spacing == 1 else 3
         empty = ~(counts > 0)
         self.empty: list[bool] = empty.tolist()
-        self.runs = _runs(empty)
+        self.runs = runs(empty)
         # Each report spread over the rows since the one before: a level that gaps don't disturb.
         reports = np.flatnonzero(~empty)
         covered = np.diff(reports, prepend=-1)

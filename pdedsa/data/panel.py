@@ -112,11 +112,12 @@ class Panel(Many[Cases], PlainData):
             if cases.spacing != spacing or np.any(steps % spacing):
                 raise InputError(f"{name!r} is not dated as the others are, so they can't be added")
         dates = spanned(parts)
+        alike = {"cut_off": self.cut_off, "unit": first.unit, "dated_by": first.dated_by}
         if reports := _joined([cases.reports for cases in parts]):
             imported = _joined([cases._imported_reports for cases in parts])
             whole = reported_cases(reports, imported, dated_by_end=by_end, label=first.label)
             whole = whole.between(dates[0], dates[-1])
-            return with_notes(amended(whole, cut_off=self.cut_off, unit=first.unit))
+            return with_notes(amended(whole, **alike))
         counts, imports = np.zeros((2, len(dates)))
         for cases in parts:
             rows = np.searchsorted(dates, cases.dates)
@@ -131,7 +132,7 @@ class Panel(Many[Cases], PlainData):
             label=first.label,
             imported=None if all(cases.imported is None for cases in parts) else imports,
         )
-        return with_notes(amended(whole, as_of=self.as_of, cut_off=self.cut_off, unit=first.unit))
+        return with_notes(amended(whole, as_of=self.as_of, **alike))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the panel as plain lists, numbers and text, as JSON can hold them."""

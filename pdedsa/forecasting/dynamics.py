@@ -35,6 +35,7 @@ STEP, FITTED_STEP_SHARE = 0.22, 0.2  # a weekly step's usual sd combines these t
 PULL_SPREAD, STEP_SPREAD = 0.7, 0.45  # between paths, as the sd of a logarithm
 WAITING_SHARE, LONGEST_WAIT = 0.12, 35  # of the paths keep their R for up to so many days,
 MOST_UNCHECKED = 2.0  # or until the log of their infections has moved so far
+AFTER_TURN = 0.5  # the share that do so after a sharp change, whose cause tends to last
 BARELY_SEEN = 0.135  # a share of a day's infections
 FEW_INFECTIONS = 10.0  # a day; a past mean below this says nothing of what is high
 MEMORY = 26 * WEEK  # days of the past that set what is high
@@ -121,6 +122,7 @@ class Drifting(Continuation):
         calendar, process = replay.calendar, replay.process
         assert isinstance(process, Daily)
         self.intervals = process.mean_intervals(replay.state)
+        self.waiting_share = np.where(process.has_turned(replay.state), AFTER_TURN, WAITING_SHARE)
         self.step_sizes = process.step_sizes(replay.state)
         seen = _seen_share(replay)
         last = max(int(np.flatnonzero(seen >= BARELY_SEEN).max(initial=0)), calendar.skipped)
@@ -161,7 +163,7 @@ class Drifting(Continuation):
         pull = path_factors(PULL_SPREAD, paths, rng) * np.sqrt(GENERATION / interval) / WEEK
         sd = np.hypot(STEP * interval / GENERATION, FITTED_STEP_SHARE * self.step_sizes)
         sd = sd * path_factors(STEP_SPREAD, paths, rng)
-        wait = LONGEST_WAIT * (1 - rng.random(paths) / WAITING_SHARE)
+        wait = LONGEST_WAIT * (1 - rng.random(paths) / self.waiting_share)
         steps = sd / WEEK * rng.standard_normal((-(-self.ahead // WEEK), paths))
 
         usual, resting_point = _usual(self.fit, unseen)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Floats, Ints
 from pdedsa.data.cases import largest_value
 from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
@@ -23,12 +23,12 @@ from pdedsa.forecasting.noise import (
 from pdedsa.forecasting.request import EXPLOSIVE, Request
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.sensitivity import PopulationCheck, differ
-from pdedsa.forecasting.sources import as_fitted, guide_of, mean_delay, series_of, signal_name
+from pdedsa.forecasting.sources import adjusted, guide_of, mean_delay, series_of, signal_name
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.limits import require_memory
-from pdedsa.observation.signal import REPORTED, TREND
+from pdedsa.observation.signal import READING, REPORTED, TREND
 from pdedsa.parallel import generator
 from pdedsa.process import Change, Trajectory
 from pdedsa.samplers.base import systematic
@@ -83,8 +83,7 @@ class PathSampler:
         self.continuation = continuation_of(fit, request.hold)(
             fit, self.replay, self.rows, self.ahead, self._rng(DYNAMICS)
         )
-        self.outlooks: dict[str, WeeklyOutlook] = {}  # with which `sample` blended each signal
-        self.notes: list[str] = []  # on what it left out
+        self.notes: list[str] = []  # on what `sample` left out
 
     def date(self, day: int) -> datetime.date:
         return self.calendar.origin + datetime.timedelta(day)
@@ -195,8 +194,8 @@ class PathSampler:
         logs = self._later(logs, self.leading, guide)
         if guide != self.leading or leader is not None:
             own = learn_from_leader(
-                (series_of(fit, guide), as_fitted(fit, guide)),
-                (series_of(fit, leader), as_fitted(fit, leader)) if leader else None,
+                (series_of(fit, guide), adjusted(fit, guide)),
+                (series_of(fit, leader), adjusted(fit, leader)) if leader else None,
                 self.stop - self._end(guide),
             )
             logs = logs + self._blend(run, guide, own, logs, led=leader is not None).logs
@@ -213,22 +212,37 @@ class PathSampler:
         led: bool = False,
     ) -> Blend:
         """The factors, from `start` on, that a signal needs beyond those of `logs`."""
-        noise, self.outlooks[name] = self._noise(run, name), outlook
+        noise = self._noise(run, name)
         rates = noise.usual_rates(self._daily(run, name) * np.exp(logs))
         first, spacing = self._end(name) - RECENT, noise.cases.spacing
         at_risk = np.median(run.susceptible[:50, 0, -rates.shape[1] :], axis=0)
         # A fit ties a signal too tightly to one that leads it, whose blend was widened already.
+        own = self._likeliest(name)  # the outlook is of that reading. Others go on as fitted
         found = blend(
-            rates,
+            rates[own],
             np.datetime64(self.date(first)),
             outlook,
             outlook.weight * (DAILY_WEIGHT if spacing == 1 and not led else 1),
             spacing=spacing,
             until=int(np.sum(at_risk >= IMMUNE * at_risk[0])),
-            scores=scores,
+            scores=None if scores is None else scores[own],
             widen=not led,
         )
-        return found._replace(logs=np.pad(found.logs, ((0, 0), (first - self.start, 0))))
+        logs, order = (
+            np.zeros((len(rates), first - self.start + rates.shape[1])),
+            np.arange(len(rates)),
+        )
+        logs[own, first - self.start :], order[own] = found.logs, own[found.order]
+        return Blend(logs, order)
+
+    def _likeliest(self, name: str) -> Ints:
+        """The paths that have a signal's likeliest reading."""
+        numbers = self.replay.state.get(self.fit.signals[name].signal.prefix + READING)
+        return (
+            np.arange(len(self.rows))
+            if numbers is None
+            else np.flatnonzero(numbers == numbers.min())
+        )
 
     def _later(self, logs: Floats, earlier: str, later: str) -> Floats:
         days = round(mean_delay(self.fit, later) - mean_delay(self.fit, earlier))

@@ -18,14 +18,14 @@ from pdedsa.forecasting.paths import HELD, Paths, PathSampler
 from pdedsa.forecasting.request import DAYS, EXPLOSIVE, TESTED_DAYS, Request
 from pdedsa.forecasting.result import Forecast, Outcome, about, likely_dates, passing
 from pdedsa.forecasting.scenarios import BASELINE
-from pdedsa.forecasting.sources import as_fitted, series_of, signal_name
+from pdedsa.forecasting.sources import adjusted, series_of, signal_name
 from pdedsa.forecasting.weeks import by_day, date_of, last_day
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.problem import ANY_EFFICACY
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
 from pdedsa.parallel import one_thread
-from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.days import after
 
 EVERYONE = 8.2e9  # people, where no population is stated
 NO_NOISE = (
@@ -66,7 +66,7 @@ def forecast(
             {"": fit.cases},
             (request.last - last_day(fit.cases)).days,
             history=None if history is None else read_history(history),
-            adjustments={"": as_fitted(fit)},
+            adjustments={"": adjusted(fit)},
         )
     return summarise(draw(fit, request, learned))
 
@@ -113,7 +113,7 @@ def draw(
     if request.days > TESTED_DAYS:
         notes.append(f"Forecasts were tested up to {TESTED_DAYS} days ahead, and no further.")
     top = float(np.median(runs[BASELINE].values[:, RECENT:], axis=0).max())
-    doubts = *_outlying_weeks(sampler), *_absurdity(sampler, top), *_of_scenarios(sampler)
+    doubts = *_absurdity(sampler, top), *_of_scenarios(sampler)
     incomplete = fit.last_days.incomplete * leads
     revision = outlook.revision if outlook and leads else 1.0
     warnings = (*fit.warnings, *doubts)
@@ -207,21 +207,6 @@ def _outcome(request: Request, change: str, trend: Floats, baseline: Floats) -> 
         peak_dates=likely_dates(dates, peaks),
         still_rising=float(np.mean(peaks == trend.shape[1] - 1)),
     )
-
-
-def _outlying_weeks(sampler: PathSampler) -> Iterator[Note]:
-    """Names a last week that the outlook has mostly set aside."""
-    for name, outlook in sampler.outlooks.items():
-        cases = series_of(sampler.fit, name)
-        over = date_of(cases, cases.ends + WEEK - 1) <= outlook.ends[0]
-        if outlook.outlier_chance > 0.5 and over.any():
-            row, whose = np.flatnonzero(over)[-1], f" of {name}" * (name != sampler.leading)
-            yield Note(
-                f"The count{whose} of {cases.counts[row]:,.0f} on {cases.dates[row]} is far out of "
-                "line with the weeks before it. The forecast mostly sets it aside, and is wider "
-                "for it. If it is real, the next count will show that.",
-                "recent",
-            )
 
 
 def _absurdity(sampler: PathSampler, top: float) -> Iterator[Note]:

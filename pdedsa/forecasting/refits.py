@@ -21,7 +21,7 @@ from pdedsa.forecasting.learning import History
 from pdedsa.forecasting.panels.forecaster import forecast_each, learn
 from pdedsa.forecasting.request import Request
 from pdedsa.forecasting.result import Forecast, daily_paths
-from pdedsa.forecasting.sources import planned, shown_shares
+from pdedsa.forecasting.sources import planned
 from pdedsa.forecasting.weeks import (
     by_day,
     day_of,
@@ -35,6 +35,7 @@ from pdedsa.inference.fitting import sampled
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
 from pdedsa.nowcasting import nowcast, score_nowcast
+from pdedsa.nowcasting.completeness import as_shown
 from pdedsa.observation.streams import Streams
 from pdedsa.parallel import generator
 from pdedsa.tables.days import WEEK, after
@@ -188,9 +189,8 @@ def _quantiles(
 def final_counts(cases: Cases, kind: str) -> Floats:
     """By day, with NaN on the last days if their report dates show them to be incomplete."""
     daily = by_day(cases, kind)
-    if cases.reports is not None:
-        shares = shown_shares(cases)[-len(daily) :]
-        daily[len(daily) - len(shares) :][shares < 0.95] = np.nan
+    if cases.reports is not None and not cases.reports.snapshots and (last := as_shown(cases)):
+        daily[last.unknown | (last.shares < 0.95)] = np.nan
     return daily
 
 

@@ -1,29 +1,30 @@
-"""What a forecast takes from a fit's data: a signal as a series, and how complete it is."""
+"""What a forecast takes from a fit's data: a signal as a series, with its reporting undone."""
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import Cases, Holidays, Panel
+from pdedsa.data import Cases, Panel
 from pdedsa.data.cases import over_days
 from pdedsa.errors import InputError, suggestion
-from pdedsa.forecasting.learning import Adjustment
 from pdedsa.forecasting.learning.revisions import has_vintages
-from pdedsa.forecasting.weeks import date_of
+from pdedsa.forecasting.weeks import Adjusted
 from pdedsa.inference.model_kinds import surveillance_in
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
-from pdedsa.nowcasting.completeness import as_shown
-from pdedsa.observation.cases import cases_signal
-from pdedsa.observation.signal import Signal
+from pdedsa.model.parameters import Parameters
+from pdedsa.observation.cases import Surveillance, cases_signal
+from pdedsa.observation.delay import Delay
+from pdedsa.observation.readings.candidates import DAYS
+from pdedsa.observation.signal import READING
 from pdedsa.observation.truncation import Truncation
-from pdedsa.tables.days import WEEK
+from pdedsa.tables.days import WEEK, after
 
 USUAL_DRAWS = 50
-USUAL_DAYS = 3 * WEEK  # past the data give the usual level of the factors of reporting
 
 
 def signal_name(fit: Fit, asked: str | None) -> str:
@@ -47,83 +48,78 @@ def usual_replay(fit: Fit) -> Replay:
     return Replay(fit, np.linspace(0, len(fit.weights) - 1, USUAL_DRAWS).astype(int))
 
 
-def as_fitted(fit: Fit, name: str | None = None) -> Adjustment:
-    """What a fit found of one signal's reporting, by default the first's.
+def adjusted(fit: Fit, name: str | None = None) -> list[Adjusted]:
+    """Each reading of a signal, by default the first, with its reporting undone. Likeliest first.
 
-    Of a further signal, only the last days are adjusted.
+    The readings judge the last week. An earlier outlier is replaced by what the fit expected.
     """
-    first = signal_name(fit, None)
-    if name not in (None, first):
-        return Adjustment(_fitted_shares(fit, str(name)))
-    signal, cases = fit.signals[first].signal, fit.cases
-    replay = usual_replay(fit)
-    calendar, start = replay.calendar, replay.calendar.day_of(cases.origin)
-    dates = calendar.dates(start, calendar.days + USUAL_DAYS)
-    factors = np.median(signal.reporting_factors(replay.state, dates), axis=0)
-    factors[: max(calendar.skipped - start, 0)] = 1
-    return Adjustment(
-        _fitted_shares(fit, first),
-        factors[: cases.days] / np.median(factors[cases.days :]),
-        signal.relative_share(Replay(fit).state, dates[: cases.days]),
+    fitted = fit.signals[signal_name(fit, name)]
+    signal, data = fitted.signal, fitted.data
+    odd = fitted.set_aside & (data.ends <= data.days - WEEK)
+    odd[[row for reading in signal.readings for row in reading.aside]] = False
+    signal = replace(signal, observed=np.where(odd, fitted.fitted.mean, signal.observed))
+    stated = (
+        surveillance_in(fit.model) if name in (None, signal_name(fit, None)) else Surveillance()
     )
+    if is_revised := _is_revised(data, stated):
+        errors = (x for x in signal.truncation if isinstance(x, Truncation))
+        signal = replace(signal, truncation=tuple(replace(x, shares=x.shares**0) for x in errors))
+    numbers, found = fit.state.get(signal.prefix + READING, np.zeros(len(fit.weights))), []
+    for k, reading in enumerate(signal.readings):
+        if len(rows := np.flatnonzero(numbers == k)):
+            state = Replay(fit, rows[:: -(-len(rows) // USUAL_DRAWS)]).state
+            counts = signal.under(reading).adjusted(state)
+            found.append(Adjusted(len(rows) / len(numbers), counts, is_revised, numbers == k))
+    return found
 
 
-def planned(series: Panel, problem: Problem, fit_of: Callable[[str], Fit], name: str) -> Adjustment:
+def planned(
+    series: Panel, problem: Problem, fit_of: Callable[[str], Fit], name: str
+) -> list[Adjusted]:
     """The same for a place that is not fitted yet. All places' problems state the same.
 
     Where only a fit can size an effect on reporting, there is one.
     """
-    cases, stated = series[name], problem.surveillance_of()
+    stated = problem.surveillance_of()
     if any(x.acts_on != "transmission" and x.stated is not stated.holidays for x in stated.terms):
         with contextlib.suppress(InputError):  # the place's failure is told later
-            return as_fitted(fit_of(name))
-    factors = np.ones(0)
-    if stated.holidays is not None and cases.spacing == 1:  # leave out each, and the day after it
-        off = stated.holidays.on(date_of(cases, np.arange(-1, cases.days)))
-        factors = np.where(off[1:] | off[:-1], 0.0, 1.0)
-    if stated.completeness or stated.drop_last is not None:
-        with contextlib.suppress(InputError):
-            screened = cases_signal(cases, (), stated)
-            return Adjustment(_to_the_last(screened.complete.copy(), screened.signal), factors)
-    return Adjustment(shown_shares(cases, stated.holidays), factors)
+            return adjusted(fit_of(name))
+    return unfitted(series[name], stated, problem.kind.interval)
 
 
-def shown_shares(cases: Cases, holidays: Holidays | None = None) -> Floats:
-    """The share of each of the last days' counts that is in, and 0 for those to be left out.
+def unfitted(
+    cases: Cases, stated: Surveillance | None = None, generation: Floats | None = None
+) -> list[Adjusted]:
+    """The same from the counts alone, with each effect at the middle of its prior.
 
-    Vintages have none: their revisions are learned from all places.
+    Only the last weeks are adjusted.
     """
-    if has_vintages(cases):
-        return np.ones(0)
-    last = as_shown(cases, holidays)
-    return _from_the_first(np.where(last.unknown, 0, last.shares))
+    stated = stated or Surveillance()
+    if is_revised := _is_revised(cases, stated):
+        stated = replace(stated, drop_last=0)
+    trend = (Delay.of(stated.delay, ""),) if stated.delay else ()
+    rows = cases.pooled()
+    given = over_days(rows, rows.counts)
+    try:
+        recent = cases.between(after(cases.dates[-1], cases.spacing - DAYS[cases.spacing]))
+        screened = cases_signal(recent, trend, stated, generation=generation)
+    except InputError:
+        return [Adjusted(1.0, given, is_revised)]
+    signal, used = screened.signal, screened.typical_signal.used.copy()
+    used[list(signal.readings[0].aside)] = True
+    signal, parameters = replace(signal, used=used), Parameters(signal.blocks())
+    state = signal.state(parameters.from_scores(np.zeros((1, parameters.size))))
+    each = (
+        np.append(given[: -recent.days], signal.under(x).adjusted(state)) for x in signal.readings
+    )
+    return [
+        Adjusted(x.chance, own, is_revised) for x, own in zip(signal.readings, each, strict=True)
+    ]
 
 
-def _to_the_last(shares: Floats, signal: Signal) -> Floats:
-    """With 0 after the last row that is fitted."""
-    shares[signal.data.ends[signal.used].max(initial=0) :] = 0
-    return _from_the_first(shares)
-
-
-def _from_the_first(shares: Floats) -> Floats:
-    return shares[np.flatnonzero(shares != 1).min(initial=len(shares)) :]
-
-
-def _fitted_shares(fit: Fit, name: str) -> Floats:
-    """As `shown_shares`, as a fit found them for one of its signals."""
-    cases, signal = series_of(fit, name), fit.signals[name].signal
-    is_first = name == next(iter(fit.signals))
-    stated = surveillance_in(fit.model)
-    if has_vintages(cases) and not (is_first and (stated.drop_last or stated.completeness)):
-        return np.ones(0)
-    dates, shares = date_of(cases, np.arange(cases.days)), np.ones(cases.days)
-    if is_first and (found := fit.last_days.completeness) is not None:
-        shares = np.nan_to_num(over_days(cases, found, sums=False), nan=1)
-    else:
-        for part in signal.truncation:
-            assert isinstance(part, Truncation)
-            shares *= part.on(dates)
-    return _to_the_last(shares, signal)
+def _is_revised(cases: Cases, stated: Surveillance) -> bool:
+    """How vintages are revised is learned from all places, unless something was stated."""
+    return has_vintages(cases) and not (stated.drop_last or stated.completeness)
 
 
 def mean_delay(fit: Fit, name: str) -> float:

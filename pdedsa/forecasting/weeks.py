@@ -1,6 +1,7 @@
 """Reported counts by day and by week, on the days on which the file shows them."""
 
 import datetime
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,19 @@ from pdedsa.tables.days import WEEK, after
 SATURDAY = 5  # Monday is 0
 FEWEST_KNOWN_DAYS = 4  # of a week whose total is used
 HABIT_WEEKS = 3  # a weekday without a report in so many weeks running will have none next week
+
+
+class Adjusted(NamedTuple):
+    """One reading of a series: by day, its final `counts` as they would be reported today.
+
+    They are NaN where unknown. With `is_revised` the last still await their usual revision.
+    `draws` are those of a fit that have this reading.
+    """
+
+    chance: float
+    counts: Floats
+    is_revised: bool = False
+    draws: Bools | None = None
 
 
 def day_of(cases: Cases, date: object) -> int:

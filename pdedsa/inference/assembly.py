@@ -1,6 +1,6 @@
 """Signals before they have a process, which is made to suit their rough level, and after."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from pdedsa.inference.posterior import Posterior
 from pdedsa.model import Distribution, Duration
 from pdedsa.observation.cases import Screened
 from pdedsa.observation.levels import ALL, RELATIVE, Level, daily_values, gain
-from pdedsa.observation.signal import Signal
+from pdedsa.observation.signal import Signal, SignalReading
 from pdedsa.observation.streams import Stream
 from pdedsa.process import Anchor, Calendar, Process
 from pdedsa.process.daily.imports import Imports
@@ -37,7 +37,17 @@ class Assembly:
     posterior_of: Callable[[Process, list[Signal]], Posterior] = Posterior
 
     def posterior(self) -> Posterior:
-        return self.posterior_of(self.process, [each.signal for each in self.screened])
+        """Under each signal's likeliest reading."""
+        likeliest = [each.signal.readings[0] for each in self.screened]
+        return self.posterior_of(*self.under(likeliest, self.process))
+
+    def under(
+        self, readings: Sequence[SignalReading], process: Process
+    ) -> tuple[Process, list[Signal]]:
+        """That process and the signals, if these readings of them are right."""
+        events = tuple(x for x in self.screened[0].events if x.name in readings[0].events)
+        signals = [x.signal.under(own) for x, own in zip(self.screened, readings, strict=True)]
+        return process.with_events(events), signals
 
 
 @dataclass(frozen=True, eq=False)

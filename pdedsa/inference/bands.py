@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdedsa._typing import Floats
 from pdedsa.model.quantiles import LEVELS, means, quantiles
-from pdedsa.process.saveable import Saved
+from pdedsa.process.saveable import Saved, saveable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +18,7 @@ __all__ = ["COLUMNS", "LEVELS", "Band", "Estimate", "quantiles"]
 COLUMNS = ("mean", *(f"q{level}" for level in LEVELS))
 
 
+@saveable
 class Estimate(NamedTuple):
     """The posterior of one number: `lower` and `upper` are the ends of its 95% interval."""
 

@@ -176,7 +176,8 @@ def _screened(name: str, stream: Stream, is_first: bool, problem: Problem) -> Sc
         assert isinstance(data, Cases)
         if not is_first and data.imported is not None:
             raise InputError("only the first signal may have imported cases.")
-        screened = cases_signal(data, trend, stated, stream.weekdays)
+        generation = problem.kind.interval if is_first else None
+        screened = cases_signal(data, trend, stated, stream.weekdays, generation)
     warnings = (*screened.warnings, *(() if is_first else data.warnings))
     signal = replace(screened.signal, name=name, prefix="" if is_first else f"{name}.")
     return replace(screened, signal=signal, warnings=warnings)

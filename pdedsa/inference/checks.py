@@ -93,8 +93,9 @@ def _absurd_warning(fit: Fit) -> Note | None:
 
 def _stale_warning(fit: Fit) -> Note | None:
     cases = fit.cases
-    last = np.flatnonzero(~np.isnan(cases.counts))[-1]
-    if (days := cases.days - cases.ends[last]) < _STALE_DAYS:
+    is_silent = np.isnan(cases.counts) | (fit.set_aside & (cases.counts == 0))
+    last = np.flatnonzero(~is_silent).max(initial=0)
+    if (days := cases.days - cases.ends[last]) < _STALE_DAYS or cases.counts[-1] == 0:
         return None
     said = (
         f"The last usable count is that of {cases.dates[last]}. The {days:,} days after it are "

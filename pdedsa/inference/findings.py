@@ -8,7 +8,7 @@ import numpy as np
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.inference.agreement import disagreements, impossible_shares
 from pdedsa.inference.assembly import Assembly
-from pdedsa.inference.bands import Band
+from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.centring import last_shares, with_mean_delays, with_own_carry
 from pdedsa.inference.fitted import (
     FittedGroups,
@@ -34,6 +34,7 @@ from pdedsa.process.base import some_rows
 from pdedsa.process.daily.growth import WORKING_RT, growth_rates
 from pdedsa.process.transport import SIZE
 from pdedsa.samplers import Sample
+from pdedsa.tables.days import WEEK
 
 PRIOR_DRAWS = 2000
 BAND_DRAWS = 2000  # the most of ABC's curves that a band is taken from
@@ -247,9 +248,11 @@ def _of_signal(screened: Screened, shown: _Shown) -> tuple[FittedSignal, Floats,
         band = Band.from_samples(signal.data.dates, means, shown.weights)
         fitted = FittedSignal(signal, band, screened.set_aside)
         return fitted, means[0].copy(), [*screened.warnings, *of_parts]
-    predicted = predictive.predict(signal, means, signal.noise.log_scale(own), shown.rng)
+    likeliest = signal.under(signal.readings[0])
+    predicted = predictive.predict(likeliest, means, signal.noise.log_scale(own), shown.rng)
     band = Band(signal.data.dates, means.mean(axis=0), predicted.quantiles)
-    fitted = FittedSignal(signal, band, screened.set_aside | predicted.outlying, predicted.checks)
+    aside = screened.set_aside | predicted.outlying | (signal.used & ~likeliest.used)
+    fitted = FittedSignal(signal, band, aside, predicted.checks)
     return fitted, band.mean, [*screened.warnings, *predicted.warnings, *of_parts]
 
 
@@ -257,9 +260,9 @@ def _last_days(screened: Screened, shown: _Shown) -> FittedLastDays:
     """If the signal is truncated: each row's share so far, and what the last rows will come to."""
     signal, data, state = screened.signal, screened.signal.data, shown.state
     found = FittedLastDays(screened.incomplete_days, screened.last_days_low)
-    if not (signal.truncation and signal.noise):
+    if not (signal.truncation and signal.noise and screened.incomplete_days):
         return found
-    rows = data.ends > data.days - max(screened.incomplete_days, 1)
+    rows = data.ends > data.days - screened.incomplete_days
     known, final = (
         signal.expected(state, shown.trajectory, shown.calendar, x)[:, rows]
         for x in (KNOWN, REPORTED)
@@ -270,7 +273,12 @@ def _last_days(screened: Screened, shown: _Shown) -> FittedLastDays:
     s = signal.noise.log_scale(signal.own(state))[:, None]
     drawn, so_far = signal.noise.draw(to_come, s, shown.rng), np.nan_to_num(signal.observed[rows])
     finals = np.where(signal.used[rows], so_far + drawn, np.maximum(so_far, drawn))
-    return found._replace(completeness=shares, nowcast=Band.from_samples(data.dates[rows], finals))
+    in_week = np.clip((data.ends - (data.days - WEEK)) / (data.ends - data.starts), 0, 1)[rows]
+    return found._replace(
+        completeness=shares,
+        nowcast=Band.from_samples(data.dates[rows], finals),
+        to_come=Estimate.of((finals - so_far) @ in_week),
+    )
 
 
 def _seen_share(signals: list[Screened], calendar: Calendar) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.inference.bands import Band
+from pdedsa.inference.bands import Band, Estimate
 from pdedsa.process.saveable import Saved, saveable
 
 T = TypeVar("T")
@@ -16,9 +16,10 @@ class FittedLastDays(NamedTuple):
     """What was found of the end of the first signal."""
 
     incomplete: int = 0  # days whose counts are still growing
-    look_low: bool = False  # as if more were to come, which the fit does not allow for
+    look_low: bool = False  # as if more were to come, which the fit's median does not allow for
     completeness: Floats | None = None  # the share of each row that is in so far
     nowcast: Band | None = None  # what the incomplete rows will come to
+    to_come: Estimate | None = None  # the reports of the last 7 days that are not yet in
 
 
 @saveable

@@ -22,6 +22,7 @@ from pdedsa.inference.distances import Scorer
 from pdedsa.inference.dsa import fit_individuals
 from pdedsa.inference.fitted import Sampling
 from pdedsa.inference.options import taking_options
+from pdedsa.inference.pooling import over_readings
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
 from pdedsa.inference.stating import problem_of
@@ -149,7 +150,8 @@ def sampled(problem: Problem, seed: int | None, **running: Any) -> Fit:
     else:
         posterior = (assembly := assemble(problem)).posterior()
         has_gradient, frugal = posterior.process.has_gradient, posterior.is_costly
-        sample = posterior.sampled(method.sampler(has_gradient, frugal=frugal, **running), seed)
+        sampler = method.sampler(has_gradient, frugal=frugal, **running)
+        posterior, sample = over_readings(assembly, posterior, sampler, seed)
         found = findings.of_signals(*centred(assembly, posterior, sample), sample, seed)
     return replace(
         found,

@@ -19,6 +19,7 @@ from pdedsa.inference.building import assemble
 from pdedsa.inference.delay_prior import with_delay_prior
 from pdedsa.inference.dsa import RecordsLikelihood
 from pdedsa.inference.outbreak_records import as_one_outbreak
+from pdedsa.inference.pooling import with_all_events
 from pdedsa.inference.posterior import Posterior
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Draws, Fit
@@ -30,6 +31,7 @@ from pdedsa.model.parameters import LogLink, ParameterLink, Parameters, Values
 from pdedsa.model.varying import Varying
 from pdedsa.observation import Streams
 from pdedsa.parallel import generator, resolve_seed
+from pdedsa.process.events import Event
 from pdedsa.process.transport import Transport
 from pdedsa.samplers.hmc import Hamiltonian
 
@@ -125,7 +127,7 @@ class Likelihood:
 
     def __setstate__(self, problem: Problem) -> None:
         self._problem, is_records = problem, isinstance(problem.data, Records)
-        self._parts = OfRecords(problem) if is_records else OfCounts(assemble(problem).posterior())
+        self._parts = OfRecords(problem) if is_records else _of_counts(problem)
 
     def _points(self, parameters: Any) -> Floats:
         if isinstance(parameters, Fit | Draws):
@@ -187,7 +189,9 @@ class OfCounts:
             renamed = (x.replace("log_overdispersion", "overdispersion") for x in self.names)
             self.names = tuple(renamed)
         self.links = [(parameters.places[name], link) for name, link in links.items() if link]
-        self.optional = [x for k in UNASKED if k in links for x in parameters.blocks[k].names]
+        events = (x for each in (posterior.process, *posterior.signals) for x in each.parts)
+        unasked = [*UNASKED, *(k.name for x in events if isinstance(x, Event) for k in x.blocks())]
+        self.optional = [x for k in unasked if k in links for x in parameters.blocks[k].names]
 
     def of_draws(self, values: Values) -> Floats:
         return self.shown(_packed(self.posterior.parameters, values))
@@ -289,6 +293,11 @@ class OfRecords:
         values = self.parameters.from_scores(scores) | dict(self.model.sample(tries, seed).values)
         points = self.parameters.pack(values)
         return points[np.argsort(-self.log_likelihood(points))[:n]]
+
+
+def _of_counts(problem: Problem) -> OfCounts:
+    assembly = assemble(problem)
+    return OfCounts(with_all_events(assembly, assembly.posterior()))
 
 
 def _packed(parameters: Parameters, values: Values) -> Floats:

@@ -16,7 +16,7 @@ from pdedsa.observation.delay import Delay, UncertainDelay
 from pdedsa.process import Calendar, Change, Process
 from pdedsa.process.daily import Daily
 from pdedsa.process.daily.chance import NOISE_PRIOR
-from pdedsa.process.daily.jumps import PLACES, SDS, SIZE_SD, Jumps
+from pdedsa.process.daily.jumps import PLACES, SDS, SIZE_SD, Jumps, last_seen_day
 from pdedsa.process.effects import Effects, Steps
 from pdedsa.samplers.hmc.laplace import Laplace
 from pdedsa.samplers.hmc.variances import GaussianRows
@@ -31,7 +31,6 @@ NARROWEST = 1.2  # days between a jump's steps
 APART = 2 * WEEK  # the fewest days between two jumps
 TOGETHER = 6 * WEEK  # jumps so far apart are admitted in one round
 ROUNDS = 3
-SEEN = 10  # days of counts that must follow a jump, after the usual delay
 RIPPLE_DAYS = 8  # in which the correlation of a ripple in log R falls to 0.6
 RIPPLE_PRIOR = Normal(np.log(0.12), 0.8)  # of the log of its sd
 NUDGE = 1e-6
@@ -132,7 +131,7 @@ def _open_days(posterior: Posterior) -> Ints:
     calendar, used = posterior.calendar, [x for x in posterior.signals if x.used.any()]
     last = max(_last_days(x, calendar).max() for x in used)
     spacing = int(min(x.data.days / x.used.sum() for x in used))  # of the most frequent signal
-    return np.arange(calendar.skipped, last - max(SEEN, 2 * spacing))
+    return np.arange(calendar.skipped, last_seen_day(last, spacing))
 
 
 def _apart(days: Ints, taken: Any, least: int = APART) -> Ints:

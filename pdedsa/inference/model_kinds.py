@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.individuals.first_cases import most_at_first
@@ -19,12 +20,13 @@ from pdedsa.model import Distribution, Duration, Model
 from pdedsa.model.delays import as_delay
 from pdedsa.model.parts.immunity import for_data_until
 from pdedsa.model.priors import POSITIVE, POSITIVE_SHARE, number, number_or_prior
-from pdedsa.model.varying import Varying, as_completeness
+from pdedsa.model.varying import STEP_SIZE_PRIOR, Varying, as_completeness
 from pdedsa.observation.cases import Surveillance
 from pdedsa.observation.levels import ALL
 from pdedsa.observation.shares import CaseShare, Drift, UncertainShare
 from pdedsa.process import Calendar, Process
 from pdedsa.process.daily import daily_kind
+from pdedsa.process.daily.growth import interval_of
 from pdedsa.process.transport import Transport
 
 if TYPE_CHECKING:
@@ -50,6 +52,14 @@ class VaryingKind:
     def own_intervals(self) -> set[str]:
         """Which of "generation" and "delay" the model states, so that no preset's replaces it."""
         return _INTERVALS - self.model.defaults.keys()
+
+    @property
+    def interval(self) -> Floats | None:
+        """The usual weights of a generation, where transmission is free to turn sharply.
+
+        One who states a prior for its steps has said how it changes.
+        """
+        return interval_of(self.model) if self.model.step_size == STEP_SIZE_PRIOR else None
 
     def settled(self, values: Mapping[str, Any]) -> tuple[Varying, Surveillance]:
         """The model, and how its cases are counted, once these options are taken in."""
@@ -113,6 +123,7 @@ class StatedKind:
     has = Needs.NOTHING
     largest_r = math.inf
     own_intervals = frozenset({"generation"})
+    interval = None
 
     @property
     def infectious_period(self) -> Duration | None:

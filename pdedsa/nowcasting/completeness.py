@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdedsa._typing import Bools, Dates, Floats
+from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases, Holidays
 from pdedsa.data.series import PERIODS
-from pdedsa.errors import option
-from pdedsa.notes import Note
-from pdedsa.nowcasting.incomplete_tail import weigh_tail
 from pdedsa.nowcasting.late_reports import LateReports, fit_late_reports
 from pdedsa.nowcasting.triangle import dated_in_the_past
 from pdedsa.tables.days import after
@@ -21,14 +18,11 @@ NEGLIGIBLE = 0.003  # a log share, or its sd, that is as good as 0
 LEAST_SHARE = 0.02  # a row with less is left out,
 LARGEST_SD = 1.0  # as is one whose log share is less certain than this
 SHORT = 0.9  # a row with a smaller share is spoken of
-SURE = 0.95  # the chance from which a tail is taken as incomplete,
-DOUBTFUL = 0.5  # and from which it is warned of
-TAIL_WIDENING = 1.25  # of a share that is estimated from the very counts that it corrects
 
 
 @dataclass(frozen=True, eq=False)
 class Completeness:
-    """How much of each day's count is reported so far: as stated, or as the data show.
+    """How much of each day's count is reported so far: as stated, or as report dates show.
 
     A day's expected count is that of a complete day × its share × exp(`loadings` @ z), where z is
     k standard normals.
@@ -58,18 +52,16 @@ class Completeness:
         return len(growing) - int(np.argmax(growing)) if growing.any() else 0
 
 
-def as_shown(cases: Cases, holidays: Holidays | None = None) -> Completeness:
+def as_shown(cases: Cases, holidays: Holidays | None = None) -> Completeness | None:
     """How complete the last rows of `cases` are, which must not be pooled. It is repeatable.
 
-    Report dates are used if they show how counts grow. Otherwise the last counts are compared with
-    the trend before them, and left alone unless they fall as no epidemic would.
+    None without report dates that show how counts grow.
     """
     days_off, first = cases.dates[:0], np.datetime64(cases.origin)
     if holidays is not None:
         days_off = holidays.between(after(first, -366), after(first, cases.days + 366))
-    if late := fit_late_reports(cases, None, days_off, DRAWS, np.random.default_rng(0)):
-        return _from_reports(cases, late)
-    return _from_tail(cases, days_off)
+    late = fit_late_reports(cases, None, days_off, DRAWS, np.random.default_rng(0))
+    return _from_reports(cases, late) if late else None
 
 
 def _from_reports(cases: Cases, late: LateReports) -> Completeness:
@@ -107,32 +99,6 @@ def _log_dated_shares(late: LateReports) -> Floats:
     # Each row leans on that, as on 20 cases.
     shares = (undated_rows + 20 * before) / (np.maximum(expected, undated_rows) + 20)
     return np.log(np.maximum(1 - shares[-rows:], 0.01) / max(1 - before, 0.01))
-
-
-def _from_tail(cases: Cases, holidays: Dates) -> Completeness:
-    tail = weigh_tail(cases, holidays)
-    if tail is None or tail.chance < DOUBTFUL:
-        return Completeness.whole(cases)
-    mean = tail.weights @ tail.logs
-    logs = TAIL_WIDENING * (tail.logs - mean)
-    found, shares = _of_log_shares(cases, mean, logs.T @ (tail.weights[:, None] * logs))
-    if not (short := int(np.sum(shares < SHORT))):
-        return Completeness.whole(cases)
-    reports = option("report_column")
-    if tail.chance < SURE:
-        doubt = (
-            f"{_the_last(cases, short)} lower than the trend before. That may be a real fall, "
-            "and the fit takes it so. If reports are still coming in, give their dates with "
-            f"{reports}, or use {option('drop_last', short * cases.spacing)}."
-        )
-        return replace(Completeness.whole(cases), warnings=(Note(doubt, "recent"),))
-    said = (
-        f"{_the_last(cases, short)} too low to follow from the trend. The fit takes it that "
-        f"reports are still coming in, and that the file has {_in_words(cases, found, shares)}. "
-        f"That is estimated from the counts alone, and report dates ({reports}) would tell more. "
-        f"If the counts are complete, use {option('drop_last', 0)}."
-    )
-    return replace(found, assumptions=(said,), warnings=(Note(said, "recent"),))
 
 
 def _of_log_shares(cases: Cases, mean: Floats, covariance: Floats) -> tuple[Completeness, Floats]:

@@ -3,28 +3,35 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import Cases, Holidays
+from pdedsa.data.cases import with_last_zeros
 from pdedsa.errors import InputError
 from pdedsa.model import Distribution, Duration, LogNormal
-from pdedsa.model.varying import OVERDISPERSION_PRIOR
+from pdedsa.model.varying import OVERDISPERSION_PRIOR, Varying
 from pdedsa.notes import Note
+from pdedsa.nowcasting.completeness import Completeness
 from pdedsa.observation import truncation, weekdays
 from pdedsa.observation.noise import OUTLYING, NegativeBinomial
+from pdedsa.observation.readings.candidates import Known
+from pdedsa.observation.readings.settling import KINDS, read
+from pdedsa.observation.readings.telling import told
 from pdedsa.observation.signal import Signal
 from pdedsa.process import Anchor
+from pdedsa.process.daily.growth import interval_of
+from pdedsa.process.events import Event
 from pdedsa.process.parts import Part, Stage, Term
-from pdedsa.tables.days import WEEK, after
+from pdedsa.tables.days import WEEK, after, as_day
 from pdedsa.tables.text import counted
 
 FEWEST_ROWS = 3
 ZEROS_KEPT = 14  # days of zeros before the first case that the fit still uses
-SPIKE_FACTOR = 3.0  # times all but one of its neighbours
-NEIGHBOURS = {1: 14, 7: 4}  # rows, by their spacing
-MARGIN = 15.0  # cases; smaller departures may be chance
+SHORT = 0.95  # a day with a smaller share, over all readings, is still growing
+DOUBTFUL = 0.25  # a chance of late reports that the median does not allow for, but a reader should
 FEW_CASES = 50
 
 
@@ -73,6 +80,7 @@ class Screened:
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     typical: Bools | None = None  # the used rows that are no lone spikes
+    events: tuple[Event, ...] = ()  # of the epidemic, in any of its readings
 
     @property
     def typical_signal(self) -> Signal:
@@ -94,14 +102,24 @@ class Screened:
 
 
 def cases_signal(
-    cases: Cases, trend: tuple[Part, ...], stated: Surveillance, has_weekdays: bool | None = None
+    cases: Cases,
+    trend: tuple[Part, ...],
+    stated: Surveillance,
+    has_weekdays: bool | None = None,
+    generation: Floats | None = None,
 ) -> Screened:
-    """`trend` leads from infections to the events that are counted."""
+    """`trend` leads from infections to what is counted.
+
+    With the weights of a `generation`, its readings may have events of the epidemic too.
+    """
     overdispersion, flexible = stated.overdispersion, stated.is_daily_r
+    last, late = truncation.as_stated(cases, stated.completeness, stated.drop_last), 0.0
+    zeros = 0
     if overdispersion:
-        last = truncation.settled(cases, stated.completeness, stated.drop_last, stated.holidays)
-    else:
-        last = truncation.as_stated(cases, stated.completeness, stated.drop_last)
+        last, late = truncation.settled(
+            cases, stated.completeness, stated.drop_last, stated.holidays
+        )
+        cases, zeros = with_last_zeros(cases)
     cases = cases.pooled()
     known, left_out = ~np.isnan(cases.counts), np.append(0, last.unknown.cumsum())
     dropped = known & (left_out[cases.ends] > left_out[cases.starts])
@@ -114,9 +132,14 @@ def cases_signal(
     with_imports = cases.counts if cases.imported is None else cases.counts + cases.imported
     if not (has_cases := used & (with_imports > 0)).any():
         raise InputError("Every count is 0, so there is no epidemic to fit.")
-    typical = _without_spikes(cases, used, last.shares)
-    fall = truncation.sudden_fall(cases, typical, last) if overdispersion else None
-    doubts = last.warnings or ((fall,) if fall else ())
+    weights = interval_of(Varying()) if generation is None else generation
+    factors = 4 if flexible else 1  # without a gradient, each unknown is costly
+    bare = Signal("cases", cases, cases.counts, used.copy(), trend)
+    found = read(
+        _known(bare, last, stated, generation=weights, late=late, zeros=zeros, factors=factors),
+        _kinds(stated, generation is not None),
+    )
+    doubts = last.warnings
     if flexible:
         used &= cases.ends > cases.starts[has_cases][0] - ZEROS_KEPT
         doubts += _few_cases(cases.counts[used].sum())
@@ -128,41 +151,60 @@ def cases_signal(
     def parts(stage: Stage) -> Iterator[Part]:
         return (x.part(x.stated, days, cases.spacing) for x in stated.terms if x.acts_on == stage)
 
-    signal = Signal(
-        "cases",
-        cases,
-        cases.counts,
-        used,
+    def events(*targets: str) -> tuple[Event, ...]:
+        return tuple(x for x in found.events if x.acts_on in targets)
+
+    pattern = weekdays.Weekdays.of(cases, used, has_weekdays)
+    signal = dataclasses.replace(
+        bare,
+        used=used,
         trend=(*trend, *parts("share")),
-        reporting=(weekdays.Weekdays.of(cases, used, has_weekdays), *parts("reporting")),
-        truncation=truncation.Truncation.of(last, cases.origin),
+        reporting=(pattern, *parts("reporting"), *events("reporting")),
+        truncation=(*truncation.Truncation.of(last, cases.origin), *events("truncation")),
         noise=NegativeBinomial(overdispersion, stated.outlying) if overdispersion else None,
+        readings=found.readings,
+        judged=int(np.sum(cases.ends > cases.ends[used][-1] - WEEK)),
     )
+    if len(found.readings) == 1 and not found.readings[0].aside:
+        signal = signal.under(found.readings[0])
+    typical = signal.under(found.readings[0]).used
+    typical[found.spikes] = False
+    shares = found.shares(after(np.datetime64(cases.origin), np.arange(cases.days)))
+    warnings, assumptions = told(found, cases)
     return Screened(
         signal,
         dropped,
-        np.minimum(last.shares, 1),
-        last.incomplete_days,
-        fall is not None,
-        doubts,
-        last.assumptions,
-        typical & used,
+        np.minimum(last.shares * shares, 1),
+        max(
+            last.incomplete_days,
+            cases.days - np.flatnonzero(shares < SHORT).min(initial=cases.days).item(),
+        ),
+        DOUBTFUL <= found.chance_of("late", "silence") < 0.5,
+        doubts + warnings,
+        last.assumptions + assumptions,
+        typical if typical.any() else used,
+        events("transmission", "infections"),
     )
 
 
-def _without_spikes(cases: Cases, used: Bools, complete: Floats) -> Bools:
-    """The `used` rows that are no lone spikes. Rough figures rest on these, and a fit on all."""
-    n, near, typical = int(used.sum()), NEIGHBOURS[cases.spacing], used.copy()
-    if n <= near:
-        return typical
-    counts, total, rows = cases.counts[used], np.append(0, complete.cumsum()), np.arange(n)
-    days = (total[cases.ends] - total[cases.starts])[used]
-    window = np.clip(rows - near // 2, 0, n - near - 1)[:, None] + np.arange(near + 1)
-    rates = np.sort((counts / days)[window[window != rows[:, None]].reshape(n, near)], axis=1)
-    # One neighbour may be a spike too. But near an end a trend leaves few to compare with.
-    spare = (cases.spacing == 1) & (np.minimum(rows, n - 1 - rows) >= near // 2)
-    typical[used] = ~(counts > SPIKE_FACTOR * rates[rows, -1 - spare] * days + MARGIN)
-    return typical
+def _known(signal: Signal, last: Completeness, stated: Surveillance, **more: Any) -> Known:
+    days = after(np.datetime64(signal.data.origin), np.arange(signal.data.days))
+    dated: dict[bool, list[Any]] = {True: [], False: []}
+    for term in (x for x in stated.terms if x.is_dates):
+        dated[term.acts_on == "transmission"] += [as_day(x, term.name) for x in term.stated]
+    changes, steps = (np.array(x, "datetime64[D]") for x in dated.values())
+    holidays = days[stated.holidays.on(days) if stated.holidays else slice(0)]
+    given = {"holidays": holidays, "changes": changes, "steps": steps}
+    return Known(signal.data, signal.used, last, signal.delay, **given, **more)
+
+
+def _kinds(stated: Surveillance, has_events: bool) -> set[str]:
+    """Those of the events that the fit can be given."""
+    if not stated.overdispersion:
+        return set()
+    lacking = set() if has_events else {"transmission", "infections"}
+    lacking_kinds = {"spike", "hold_up"} if stated.keep_outliers else set()
+    return {k for k, (target, _) in KINDS.items() if target not in lacking} - lacking_kinds
 
 
 def _few_cases(total: float) -> tuple[Note, ...]:

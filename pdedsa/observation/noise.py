@@ -15,6 +15,7 @@ from pdedsa.process.parts import Part
 
 LARGEST_MEAN = 1e15  # NumPy draws no Poisson number much beyond it
 LEAST_SCALE = -10.0  # as in the kernel
+NEVER = -1e15  # a log chance
 ROUGH_NOISE = 0.5
 OUTLYING = 0.01  # the prior chance that a row has nothing to do with the epidemic
 
@@ -115,11 +116,13 @@ class Noise(Part):
 class NegativeBinomial(Noise):
     """A count of mean μ has the variance μ + (φμ)². The state holds the dispersion k = 1/φ².
 
-    An outlier has a law so wide that it says nothing: P(count ≥ y) = 1 / log(y + e).
+    An outlier has a law so wide that it says nothing: P(count ≥ y) = 1 / log(y + e). The last
+    `judged` rows are never outliers: a signal's readings leave out any that are.
     """
 
     prior: LogNormal
     outlying: float = 0.0
+    judged: int = 0
 
     scale = "log_overdispersion"
     words = (
@@ -154,7 +157,8 @@ class NegativeBinomial(Noise):
     def log_outlier(self, observed: Floats) -> Floats:
         low = np.log(observed + np.e)
         rise = np.log1p(1 / (observed + np.e))
-        return np.log(self.outlying / (1 - self.outlying) * rise / (low * (low + rise)))
+        logs = np.log(self.outlying / (1 - self.outlying) * rise / (low * (low + rise)))
+        return np.where(np.arange(len(logs)) < len(logs) - self.judged, logs, NEVER)
 
     def draw(self, means: Floats, s: Floats, rng: np.random.Generator) -> Floats:
         size = np.exp(-2 * s)

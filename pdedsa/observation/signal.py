@@ -4,25 +4,40 @@ import dataclasses
 import datetime
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
+from pdedsa.data.cases import over_days
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed
 from pdedsa.model.parameters import Block, Values
 from pdedsa.observation.delay import UNSAVED, Delay, Scaling, Stay, without_stay
 from pdedsa.observation.measured import Census
-from pdedsa.observation.noise import LARGEST_MEAN, Noise
+from pdedsa.observation.noise import LARGEST_MEAN, NegativeBinomial, Noise
 from pdedsa.process import Calendar, Trajectory
+from pdedsa.process.events import Event
 from pdedsa.process.parts import Part
-from pdedsa.process.saveable import Saved
+from pdedsa.process.saveable import Saved, saveable
+from pdedsa.tables.days import WEEK, after
 
 T = TypeVar("T")
 Chain = Sequence[tuple[str, Part]]  # parts in order, each after the prefix of its parameters
 TREND, REPORTED, KNOWN = 1, 2, 3  # how far through a signal's parts a daily series has come
 WHOLE = "/"  # begins a name that a `Scope` looks up without its prefix
+READING = "reading"  # in a state, after a signal's prefix: the number of each draw's
+LEAST_REPORTED = 0.5  # a row with a smaller share of its usual reports is not adjusted, but unknown
+
+
+@saveable
+class SignalReading(NamedTuple):
+    """One way to read a signal: the names of the `events` that happened, and the rows left out."""
+
+    chance: float = 1.0
+    events: tuple[str, ...] = ()
+    aside: tuple[int, ...] = ()
+    words: tuple[str, ...] = ()  # on each recent event
 
 
 class Scope(Mapping[str, T]):
@@ -60,6 +75,8 @@ class Signal(Saved):
         source: where it follows another signal's events, that one's parts, each after its prefix.
             They come before all its own.
         link: comes after all its parts, to keep a share below 1.
+        readings: the likeliest first. Its parts hold the events of them all.
+        judged: its last rows, of which a reading leaves out any outlier, so its noise allows none.
     """
 
     name: str
@@ -76,6 +93,8 @@ class Signal(Saved):
     sums: bool = True
     source: tuple[tuple[str, Part], ...] = ()
     link: Part | None = None
+    readings: tuple[SignalReading, ...] = (SignalReading(),)
+    judged: int = 0
 
     is_share = False  # of the first signal's rows, as a group's cases are
 
@@ -120,6 +139,45 @@ class Signal(Saved):
         trend = tuple(changed(self.prefix, part) for part in self.trend)
         return dataclasses.replace(self, source=source, trend=trend)
 
+    def under(self, reading: SignalReading) -> "Signal":
+        """As it is if that reading is right."""
+
+        def own(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+            return tuple(x for x in parts if not isinstance(x, Event) or x.name in reading.events)
+
+        used = self.used.copy()
+        used[list(reading.aside)] = False
+        noise = self.noise
+        if self.judged and isinstance(noise, NegativeBinomial):
+            noise = dataclasses.replace(noise, judged=int(used[-self.judged :].sum()))
+        return dataclasses.replace(
+            self,
+            used=used,
+            reporting=own(self.reporting),
+            truncation=own(self.truncation),
+            noise=noise,
+            readings=(reading,),
+        )
+
+    def adjusted(self, state: Values) -> Floats:
+        """By day, its final values as they would be reported today, at the median of the draws.
+
+        Only the weekly pattern of reporting stays. Rows that were left out are unknown.
+        """
+        data = self.data
+        dates = after(np.datetime64(data.origin), np.arange(data.days + 3 * WEEK))
+        passing = np.median(self.reporting_factors(state, dates), axis=0)
+        known = np.median(_factors([(self.prefix, x) for x in self.truncation], state, dates), 0)
+        daily = passing / np.median(passing[data.days :]) * known, self.relative_share(state, dates)
+        totals = np.pad(np.cumsum(daily, axis=1), ((0, 0), (1, 0)))
+        reported, share = (totals[:, data.ends] - totals[:, data.starts]) / (
+            data.ends - data.starts
+        )
+        is_early = data.starts < data.starts[self.used.argmax()]
+        usable = (self.used | is_early) & (reported >= LEAST_REPORTED)
+        values = self.observed / np.where(usable, reported * share, np.nan)
+        return over_days(data, values, sums=self.sums)
+
     def inputs(self, state: Mapping[str, Floats]) -> Values:
         parts = (without_stay(part) for _, part in self.steps)
         return {k: x for part in parts for k, x in part.inputs(state).items()}
@@ -147,7 +205,8 @@ class Signal(Saved):
         def kept(latent: Mapping[str, Buffer]) -> dict[str, Buffer]:
             return {k: x for k, x in self.values(latent).items() if not k.endswith(UNSAVED)}
 
-        return computed(kept, coordinates)
+        readings = {k: x for k, x in coordinates.items() if k == self.prefix + READING}
+        return computed(kept, coordinates) | readings
 
     def named(self, state: Mapping[str, Floats]) -> Values:
         parts, own = self.parts[::-1], self.own(state)

@@ -16,6 +16,7 @@ from pdedsa.model import Model, Transmission, Vaccination
 from pdedsa.model.parameters import Block, Values
 from pdedsa.model.parts import paced_vaccination
 from pdedsa.model.varying import Varying
+from pdedsa.process.events import Event
 from pdedsa.process.parts import Part
 from pdedsa.process.saveable import Saved, saveable
 from pdedsa.tables.days import after
@@ -206,6 +207,10 @@ class Process(Saved, ABC):
     def parts(self) -> tuple[Part, ...]:
         """The terms, and any others."""
         return self.terms
+
+    def with_events(self, events: tuple[Event, ...]) -> "Process":
+        """With these events of the epidemic in place of its own, if it can have any."""
+        return self
 
     @property
     def takeover(self) -> "Takeover | None":

@@ -38,7 +38,7 @@ def headline(fit: Fit) -> str:
     if fit.sampling.converged is False:
         return f"The fit did not settle, so this is provisional. {sentence}"
     if fit.now.incomplete:
-        return f"The last days' counts look incomplete, so this may be too hopeful. {sentence}"
+        return f"The last days' counts may be incomplete, so this may be too hopeful. {sentence}"
     if fit.now.rests_on_prior:
         return f"The data are too few to say much, so this is mostly assumed. {sentence}"
     return sentence
@@ -200,11 +200,14 @@ def _last_week(fit: Fit, labels: Labels) -> Tile:
         return f"{labels.heading} in the data", f"{cases.total:,.0f}", f"in {cases.days:,} days"
     week, notes = weeks[0], [f"of {cases.total:,.0f} in all"] * labels.sums
     if week.short:
-        notes = ["so far: still incomplete"]
+        notes = ["so far: may be incomplete"]
     elif not math.isnan(week.change):
         notes = [f"{wording.change(week.change)} on the week before"]
     if week.estimated:
         notes.insert(0, estimated_from(week, labels))
+    if (to_come := fit.last_days.to_come) and to_come.upper >= 1:
+        ends = (week.total + x - to_come.median for x in (to_come.lower, to_come.upper))
+        notes.append("95%: {:,.0f} to {:,.0f}".format(*ends))
     amount = labels.amount(week.total, exact=not week.estimated)
     return f"{labels.weekly}, last 7 days", amount, "; ".join(notes)
 

@@ -60,6 +60,10 @@ REPORT = _vocabulary(
     "snapshot meldedatum"
 )
 ONSET = _vocabulary("onset symptom symptoms illness reference event erkrankungsdatum refdatum")
+EVENT = ONSET | _vocabulary(
+    "onsets sample sampled sampling specimen swab collection collected test tested episode "
+    "admission admitted hospitalisation hospitalization death died sintomas sintomi"
+)
 DELAY = _vocabulary("delay lag")
 OUTCOME = _vocabulary("outcome status state severity")
 MEASURE = _vocabulary("metric measure indicator indikator unit units target statistic signal")

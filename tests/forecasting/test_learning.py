@@ -68,37 +68,9 @@ def test_revisions_are_learned_place_by_place():
         assert medians(panel, name) == pytest.approx(1000, rel=0.06)
 
 
-CALM = [1400, 1100, 800, 560, 430, 300, 210, 150, 120, 87, 47, 33, 25]
-
-
-@pytest.mark.parametrize("last", [111, 1000, 10**6])
-def test_one_odd_week_widens_the_outlook_and_makes_no_wave(last):
-    usual, odd = (learn({"": weekly([*CALM, x])}, 28).outlooks[""] for x in (21, last))
-    assert np.exp(odd.centre).max() - OFFSET < 35
-    wider = odd.variance / usual.variance
-    assert wider.min() > 1 and np.sqrt(odd.variance).max() < 2  # however odd
-
-
-def test_an_odd_last_week_is_named():
-    for last, is_named in ((21, False), (111, True)):
-        forecast = pdedsa.fit(weekly([*CALM, last]), draws=200, seed=1).forecast(paths=200, seed=1)
-        said = f"count of {last} on 2021-04-03 is far out of line"
-        assert any(said in x for x in forecast.warnings) == is_named
-        assert forecast.median.reshape(4, 7).sum(axis=1).max() < 35
-
-
 def test_the_week_after_an_odd_dip_is_not_odd():
     outlook = learn({"": weekly([400] * 20 + [20, 410])}, 28).outlooks[""]
-    assert outlook.outlier_chance < 0.1
     assert np.exp(outlook.centre) == pytest.approx(400, rel=0.15)
-
-
-def test_ohios_odd_week_in_may_2025(real_data):
-    path = real_data / "hubs" / "flu_vintages.csv.gz"
-    cases = pdedsa.read_cases(path, where={"location": "39"}, as_of="2025-05-31")
-    outlook = learn({"": cases}, 28).outlooks[""]
-    assert cases.counts[-4:].tolist() == [47, 33, 25, 111] and outlook.outlier_chance > 0.5
-    assert np.exp(outlook.centre).max() - OFFSET < 33  # 15 to 21 came
 
 
 def test_the_intervals_of_drifting_places_are_calibrated():

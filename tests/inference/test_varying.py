@@ -80,6 +80,7 @@ def test_a_replay_gives_the_likelihood_that_was_sampled(lane_path):
     right = stats.nbinom.logpmf(signal.observed, size, size / (size + means))[:, signal.used]
     seen = signal.observed[signal.used]
     outlier = 1 / np.log(seen + np.e) - 1 / np.log(seen + 1 + np.e)
+    outlier[signal.data.ends[signal.used] > signal.data.ends[signal.used][-1] - 7] = 0
     right = np.log(0.99 * np.exp(right) + 0.01 * outlier)
     found = posterior.log_likelihood(posterior.parameters.pack(values))
     assert found == pytest.approx(right.sum(axis=1), rel=1e-9)
@@ -252,4 +253,5 @@ def test_real_series_converge(real_data, name):
     found = real_series.outcome(real_series.every_series(real_data), name)
     assert found["converged"]
     assert found["in band"] >= 0.9
-    assert any("reports are still coming in" in x for x in found["warnings"]) == (name == "Ohio")
+    is_late = name in ("Ohio", "ebola_sierraleone_2014")  # both are by date of onset
+    assert any("reports are still coming in" in x for x in found["warnings"]) == is_late

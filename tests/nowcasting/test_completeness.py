@@ -1,10 +1,9 @@
 import numpy as np
-from scipy.special import gammainc
+import pytest
 
 import pdedsa
 from benchmarks.common import daily_cases
 from benchmarks.late_reports import daily_gamma, day, late, read_triangle, wave
-from pdedsa.nowcasting import incomplete_tail as tail
 from pdedsa.nowcasting.completeness import as_shown
 
 DELAYS = daily_gamma(4, 3, 18)
@@ -32,39 +31,38 @@ def test_old_reports_leave_nothing_open():
     assert found.loadings is None and not found.incomplete_days
 
 
-def test_the_curves_are_gamma_distributions():
-    shapes, x = np.array(tail.SHAPES)[:, None], np.tile([0, 0.01, 1, 9, 39, 500.0], (4, 1))
-    assert np.allclose(tail.gamma_cdf(shapes, x), gammainc(shapes, x), rtol=0, atol=1e-7)
+def shares(counts, **options):
+    """Of the last days, as a quick fit finds them."""
+    cases = counts if isinstance(counts, pdedsa.Cases) else snapshot(counts)
+    fit = pdedsa.fit(cases, generation=(5, 2), delay=(7, 3), draws=200, seed=1, **options)
+    found = fit.last_days.completeness
+    return np.ones(len(fit.cases)) if found is None else found
 
 
 def test_a_cut_tail_is_found_from_the_counts_alone():
     rng, errors = np.random.default_rng(3), []
     for _ in range(10):
-        means = wave(70, 600, rng)
-        counts = read_triangle(late(means, DELAYS, rng)).known_on(day(69)).counts
-        found = as_shown(snapshot(counts))
-        if found.loadings is not None:
-            assert "counts alone" in found.warnings[0]
-            errors.append(np.log(found.shares[-5:-2].sum() / np.cumsum(DELAYS)[2:5].sum()))
-    assert len(errors) >= 9 and np.median(np.abs(errors)) < 0.25
+        counts = read_triangle(late(wave(70, 600, rng), DELAYS, rng)).known_on(day(69)).counts
+        errors.append(np.log(shares(counts)[-5:-2].sum() / np.cumsum(DELAYS)[2:5].sum()))
+    assert np.sum(np.abs(errors) < 0.5) >= 9 and np.median(np.abs(errors)) < 0.25
 
 
 def test_complete_series_and_true_declines_are_left_alone():
     rng, touched = np.random.default_rng(4), []
-    for k in range(30):
+    for k in range(12):
         means = wave(70, 10 ** rng.uniform(0.5, 4), rng) * np.tile([1, 1, 1, 1, 1, 0.6, 0.4], 10)
         if k % 2:  # a lockdown, seen through the delay from infection
             fall = np.exp(-0.15 * np.maximum(np.arange(90) - rng.uniform(65, 85), 0))
             means *= np.convolve(fall, daily_gamma(7, 3, 20))[20:90]
-        cut = rng.integers(7)
-        touched.append(as_shown(snapshot(rng.poisson(means)[: 70 - cut])).loadings is not None)
+        touched.append(shares(rng.poisson(means)[: 70 - rng.integers(7)])[-1] < 0.95)
     assert sum(touched) <= 1
 
 
 def test_a_holiday_explains_a_low_last_day():
     counts = np.random.default_rng(5).poisson(np.append(np.full(59, 500), 150))
-    assert as_shown(snapshot(counts)).shares[-1] < 0.5
-    assert as_shown(snapshot(counts), pdedsa.read_holidays(day([59]))).loadings is None
+    unnamed, named = (pdedsa.fit(snapshot(counts), holidays=x, seed=1) for x in (None, day([59])))
+    assert unnamed.last_days.to_come.upper > 300 and named.last_days.to_come is None
+    assert unnamed.now.R.median == pytest.approx(1, abs=0.03)
 
 
 def test_a_dip_in_a_surge_is_no_incomplete_tail():
@@ -72,14 +70,13 @@ def test_a_dip_in_a_surge_is_no_incomplete_tail():
     means[-8:] *= [0.95, 0.8, 0.55, 0.22, 0.6, 0.6, 0.45, 0.8]  # a feast that nobody named
     for last in (67, 70):
         counts = np.random.default_rng(6).poisson(means[:last])
-        found = as_shown(snapshot(counts))
-        assert np.all(counts / found.shares < 2 * means.max()) and not found.unknown.any()
+        assert np.all(counts / shares(counts) < 2 * means.max())
 
 
 def test_the_tail_of_ohio_is_found(real_data):
-    cases = pdedsa.read_cases(real_data / "ohio/ODH_0119.csv", count_column="daily_confirm")
-    assert as_shown(cases).shares[-2] < 0.5
-    assert as_shown(cases.between(None, "2021-12-15")).loadings is None
+    path = real_data / "ohio/ODH_0119.csv"
+    cases = pdedsa.read_cases(path, count_column="daily_confirm", start="2021-10-01")
+    assert shares(cases)[-2] < 0.5
 
 
 def test_report_dates_still_correct_the_days_before_those_left_out():

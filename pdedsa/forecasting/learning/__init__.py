@@ -7,10 +7,9 @@ weeks are forecast. `forecasting.blending` then bends a fit's paths toward the o
 
 from pdedsa.forecasting.learning.outlook import WeeklyOutlook
 from pdedsa.forecasting.learning.seasons import History, HistoryLike, read_history
-from pdedsa.forecasting.learning.weekly import Adjustment, Learned, learn, learn_from_leader
+from pdedsa.forecasting.learning.weekly import Learned, learn, learn_from_leader
 
 __all__ = [
-    "Adjustment",
     "History",
     "HistoryLike",
     "Learned",

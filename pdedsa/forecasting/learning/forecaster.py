@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdedsa._typing import Bools, Floats
+from pdedsa._typing import Floats
 from pdedsa.forecasting.learning import regression
 from pdedsa.forecasting.learning.arithmetic import known, lagged, middle, running_mean
 from pdedsa.forecasting.learning.outlook import OFFSET, PastWeeks, WeeklyOutlook, counts_of
@@ -16,18 +16,13 @@ NOISE_MEMORY = 13
 ENOUGH_WEEKS = 13  # of all places together, for the outlook to have half of its weight,
 ENOUGH_CASES = 3.0  # and so many cases a week of late
 OUTLYING_WEEK = 3.0  # usual surprises; a week so far from its neighbours is as likely odd as not
-# The same for the last week, alone and in a pool, whose regression undoes such weeks by itself.
-OUTLYING_LAST = (2.25, 3.5)
-# Of an outlying last week's log excess: the share taken out, and of that the share added as noise.
-OUTLIER_REMOVED, OUTLIER_NOISE = 0.85, 0.4
-LARGEST_OUTLIER = 1.5  # a larger excess widens the forecast no more
 FEWEST_IN_A_POOL = 5  # places, for their median growth to show which of them is odd
 
 
 def outlooks(past: PastWeeks) -> list[WeeklyOutlook]:
     """One for each place."""
     (places, seen), ends = past.counts.shape, past.ends
-    outliers, outlier_chance = _outliers(past.counts, past.is_weekly)
+    outliers = _outliers(past.counts)
     observed = np.log(past.counts + OFFSET)
     logs = observed - outliers
     counts, growth = counts_of(logs), np.diff(logs, prepend=np.nan)
@@ -38,7 +33,6 @@ def outlooks(past: PastWeeks) -> list[WeeklyOutlook]:
     pool += np.sum(weights * known(_limited(growth - pool)), axis=0)
     index = np.where(weights.any(axis=0) | (np.arange(seen) == 0), pool.cumsum(), np.nan)
     noise = _noise(growth - pool if places > 1 else growth, poisson)
-    noise[:, -1] += (OUTLIER_NOISE * np.minimum(abs(outliers[:, -1]), LARGEST_OUTLIER)) ** 2
     ratio = (running_mean(counts, WAVE) + OFFSET) / (running_mean(counts, LONG_RUN) + OFFSET)
     level = 2 * np.log((1 + ratio) / 2)  # a low level says less than a high one
     pool_level = np.sum(weights * level, axis=0)
@@ -76,9 +70,7 @@ def outlooks(past: PastWeeks) -> list[WeeklyOutlook]:
             np.append(since[1:], since[-1] + change[k]),
             np.append(np.zeros(len(since) - 1), shared),
             np.append(gap_variance[1:], gap_variance[-1] + own[k]),
-            # A fit would take an outlying last week for a wave.
-            weight + (1 - weight) * min(2 * float(outlier_chance[k]), 1),
-            outlier_chance[k],
+            weight,
         )
         found.append(outlook)
     return found
@@ -95,15 +87,10 @@ def _noise(growth: Floats, poisson: Floats) -> Floats:
     return np.maximum(poisson + excess, 0.7 * poisson)
 
 
-def _outliers(counts: Floats, weekly: Bools) -> tuple[Floats, Floats]:
-    """How much of each week's log count is a lone spike or dip, and no change in the epidemic.
-
-    The last week has no later one to show which it is. Where the counts are `weekly`, it is judged
-    against the trend of the others, and the chance that it is odd is returned too. Daily counts
-    show it by themselves.
-    """
+def _outliers(counts: Floats) -> Floats:
+    """How much of each earlier week's log count is a lone spike or dip."""
     growth = np.diff(np.log(counts + OFFSET), prepend=np.nan)
-    if pooled := len(counts) >= FEWEST_IN_A_POOL:
+    if len(counts) >= FEWEST_IN_A_POOL:
         growth -= middle(growth)
     surprise = np.abs(growth - known(lagged(growth, 1)) / 2)
     size = running_mean(surprise, 13, 0.15, 1)
@@ -117,12 +104,7 @@ def _outliers(counts: Floats, weekly: Bools) -> tuple[Floats, Floats]:
 
     odd = _lesser(growth, -lagged(growth, -1))
     odd *= chance(odd, usual, OUTLYING_WEEK)
-    before, last = (lagged(growth - np.diff(odd, prepend=0), k)[:, -1] for k in (1, 0))
-    excess = _lesser(last - known(before) / 2, np.where(last > 0, 2 * last, last))
-    doubted = chance(excess, usual[:, -1], OUTLYING_LAST[pooled]) * weekly
-    most = np.sqrt(known(usual[:, -1])) / 2
-    odd[:, -1] = excess * doubted - np.clip((1 - OUTLIER_REMOVED) * excess * doubted, -most, most)
-    return odd, doubted
+    return odd
 
 
 def _lesser(one: Floats, other: Floats) -> Floats:

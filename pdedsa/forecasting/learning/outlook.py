@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Bools, Dates, Floats
+from pdedsa._typing import Dates, Floats
 
 OFFSET = 2.0  # logs are of a count plus this
 
@@ -14,7 +14,6 @@ class PastWeeks(NamedTuple):
 
     counts: Floats  # (places, weeks), NaN where unknown
     ends: Dates  # the last days of those weeks, and then of the weeks to be forecast
-    is_weekly: Bools  # for each place: whether its data come by the week
     revision_variance: Floats  # of the log of each place's newest count
     seasons: Floats  # a history's usual growth at `ends`: the pool's, then each place's beyond it
     leader: Floats | None = None  # the growth of a signal that comes sooner, (1, weeks)
@@ -28,7 +27,6 @@ class WeeklyOutlook(NamedTuple):
     shared_variance: Floats  # with all other places. It is 0 in a place's missing weeks
     own_variance: Floats
     weight: float  # beside a fit's forecast: from 0 to 1, by how much there was to learn from
-    outlier_chance: float = 0.0  # that the last known week is a lone spike or dip
     revision: float = 1.0  # the factor by which that week is expected to grow
 
     @property

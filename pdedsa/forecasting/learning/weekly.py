@@ -9,44 +9,14 @@ from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import over_days
 from pdedsa.forecasting.learning import forecaster
-from pdedsa.forecasting.learning.arithmetic import middle
 from pdedsa.forecasting.learning.outlook import OFFSET, PastWeeks, WeeklyOutlook, counts_of
 from pdedsa.forecasting.learning.revisions import has_vintages, revisions
 from pdedsa.forecasting.learning.seasons import History
 from pdedsa.forecasting.request import MOST_STALE
-from pdedsa.forecasting.weeks import date_of, weekly_totals
+from pdedsa.forecasting.weeks import Adjusted, date_of, weekly_totals
 from pdedsa.tables.days import WEEK, after
 
 MOST_WEEKS = 6 * 52  # of the past are learned from
-LEAST_COMPLETE = 0.5  # a row with a smaller share reported is left out
-ODD_DAY = 2.0  # times what the week before suggests
-
-
-class Adjustment(NamedTuple):
-    """What reporting did to a series' last days. A factor of 0 leaves a day out."""
-
-    completeness: Floats = np.ones(0)  # the share of each day's final count that is in
-    factors: Floats = np.ones(0)  # passing ones, as of holidays
-    relative_share: Floats = np.ones(1)  # counted, over today's. Earlier days have the first
-
-    def daily(self, cases: Cases) -> Floats:
-        """Final counts by day, as they would be reported today, to the last that is known."""
-        pooled = cases.pooled()
-
-        def padded(values: Floats, earlier: float = 1.0) -> Floats:
-            return np.append(np.full(cases.days, earlier), values)[-cases.days :]
-
-        def by_row(values: Floats) -> Floats:
-            """A row has the mean of its days, and nothing if one of them is left out."""
-            sums = np.add.reduceat(np.where(values > 0, values, np.nan), pooled.starts)
-            return sums / np.diff(pooled.starts, append=cases.days)
-
-        reported = by_row(padded(self.completeness) * padded(self.factors))
-        reported[reported < LEAST_COMPLETE] = np.nan
-        share = by_row(padded(self.relative_share, self.relative_share[0]))
-        daily = over_days(pooled, pooled.counts / reported / share)
-        daily = daily[: np.flatnonzero(~np.isnan(daily)).max(initial=-1) + 1]
-        return _without_odd_days(daily) if cases.spacing == 1 else daily
 
 
 class Learned(NamedTuple):
@@ -63,7 +33,7 @@ def learn(
     parts: Collection[str] | None = None,
     total: str | None = None,
     history: History | None = None,
-    adjustments: Mapping[str, Adjustment] | None = None,
+    adjustments: Mapping[str, Sequence[Adjusted]] | None = None,
 ) -> Learned:
     """What the counts so far say of the `days` after the last of them.
 
@@ -73,11 +43,13 @@ def learn(
         parts: the places that are no sums of others, by default all. Only they are pooled.
         total: the place that is their sum.
         history: earlier seasons.
-        adjustments: for any place, what its counts are first corrected by. One whose completeness
-            is given is not corrected by its past revisions as well.
+        adjustments: for any place, the readings of its counts. The likeliest is learned from.
     """
-    adjustments = dict.fromkeys(series, Adjustment()) | dict(adjustments or {})
-    daily = {name: adjustments[name].daily(cases) for name, cases in series.items()}
+    given = dict(adjustments or {})
+    for name in series.keys() - given.keys():
+        rows = series[name].pooled()
+        given[name] = [Adjusted(1.0, over_days(rows, rows.counts), True)]
+    daily = {name: _to_the_last(given[name]) for name in series}
     stops = {name: date_of(cases, len(daily[name])) for name, cases in series.items()}
     end = max(after(np.datetime64(x.origin), x.days + days) for x in series.values())
     wanted = set(series if parts is None else parts)
@@ -91,7 +63,7 @@ def learn(
         last, counts = _weekly_table(cases, [daily[name] for name in names])
         past = _past_weeks(cases, counts, last, min(end, after(last, days + 2 * MOST_STALE)))
         change, variance = revisions(cases, last, counts.shape[1])
-        change[[len(adjustments[name].completeness) > 0 for name in names]] = 0
+        change[[not given[name][0].is_revised for name in names]] = 0
         counts = np.maximum((counts + OFFSET) * np.exp(change) - OFFSET, 0)
         past = past._replace(counts=counts, revision_variance=variance)
         if history is not None:
@@ -104,14 +76,14 @@ def learn(
 
 
 def learn_from_leader(
-    own: tuple[Cases, Adjustment], leader: tuple[Cases, Adjustment] | None, days: int
+    own: tuple[Cases, list[Adjusted]], leader: tuple[Cases, list[Adjusted]] | None, days: int
 ) -> WeeklyOutlook:
     """The outlook of one signal, of which the `leader`, if any, sees the epidemic sooner."""
     cases, adjustment = own
-    last, counts = _weekly_table([cases], [adjustment.daily(cases)])
+    last, counts = _weekly_table([cases], [_to_the_last(adjustment)])
     past = _past_weeks([cases], counts, last, after(np.datetime64(cases.origin), cases.days + days))
     if leader is not None:
-        theirs, table = _weekly_table([leader[0]], [leader[1].daily(leader[0])])
+        theirs, table = _weekly_table([leader[0]], [_to_the_last(leader[1])])
         if abs((theirs - last).astype(int)) < WEEK:
             growth = np.append(np.full(counts.size, np.nan), np.diff(np.log(table + OFFSET)))
             past = past._replace(leader=growth[None, -counts.size :])
@@ -124,9 +96,8 @@ def _past_weeks(
     """The weeks that end on `last`, for a forecast of the days before `stop`."""
     ahead = max(-(-int((stop - last).astype(int) - 1) // WEEK), 1)
     ends = after(last, WEEK * np.arange(1 - counts.shape[1], ahead + 1))
-    is_weekly = np.array([cases.spacing == WEEK for cases in series])
     no_seasons = np.zeros((1 + len(series), len(ends)))
-    return PastWeeks(counts, ends, is_weekly, np.zeros(len(series)), no_seasons)
+    return PastWeeks(counts, ends, np.zeros(len(series)), no_seasons)
 
 
 def _weekly_table(series: Sequence[Cases], daily: Sequence[Floats]) -> tuple[np.datetime64, Floats]:
@@ -142,19 +113,10 @@ def _weekly_table(series: Sequence[Cases], daily: Sequence[Floats]) -> tuple[np.
     return after(stop, -1), weekly_totals(table.reshape(-1, WEEK)).reshape(-1, weeks)
 
 
-def _without_odd_days(daily: Floats) -> Floats:
-    """A day of the last three weeks far above its weekday's level is put back at that level."""
-    if len(daily) < 2 * WEEK:
-        return daily
-    daily = daily.copy()
-    for stop in range(len(daily), max(len(daily) - 3 * WEEK, 2 * WEEK - 1), -WEEK)[::-1]:
-        week, before = daily[stop - WEEK : stop], daily[stop - 2 * WEEK : stop - WEEK]
-        level = (before + 1) * middle((week + 1) / (before + 1))
-        highest = np.maximum(level, middle(week))
-        odd = week > ODD_DAY * highest + 5 * np.sqrt(highest)
-        if odd.sum() == 1:
-            week[odd] = highest[odd]
-    return daily
+def _to_the_last(readings: Sequence[Adjusted]) -> Floats:
+    """The likeliest counts, to the last that is known."""
+    counts = readings[0].counts
+    return counts[: np.flatnonzero(~np.isnan(counts)).max(initial=-1) + 1]
 
 
 def _summed(parts: list[WeeklyOutlook], alone: WeeklyOutlook) -> WeeklyOutlook:
@@ -164,9 +126,7 @@ def _summed(parts: list[WeeklyOutlook], alone: WeeklyOutlook) -> WeeklyOutlook:
     counts = counts_of(np.array([part.centre for part in parts]))
     total = counts.sum(axis=0) + OFFSET
     own = np.sum(((counts + OFFSET) / total) ** 2 * [x.own_variance for x in parts], axis=0)
-    return parts[0]._replace(
-        centre=np.log(total), own_variance=own, revision=alone.revision, outlier_chance=0
-    )
+    return parts[0]._replace(centre=np.log(total), own_variance=own, revision=alone.revision)
 
 
 def _note(series: Mapping[str, Cases], pooled: int, history: History | None) -> str:

@@ -16,14 +16,14 @@ from pdedsa.data.many import attempt, map_places
 from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.errors import InputError
 from pdedsa.forecasting import learning, predict
-from pdedsa.forecasting.learning import Adjustment, HistoryLike, Learned, read_history
+from pdedsa.forecasting.learning import HistoryLike, Learned, read_history
 from pdedsa.forecasting.noise import RECENT
 from pdedsa.forecasting.paths import Paths
 from pdedsa.forecasting.predict import Drawn
 from pdedsa.forecasting.request import MOST_DAYS, MOST_STALE, Request
 from pdedsa.forecasting.result import Forecast
-from pdedsa.forecasting.sources import as_fitted, series_of, shown_shares
-from pdedsa.forecasting.weeks import by_day, last_day
+from pdedsa.forecasting.sources import adjusted, series_of, unfitted
+from pdedsa.forecasting.weeks import Adjusted, by_day, last_day
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
@@ -34,7 +34,7 @@ SECONDS = 0.03  # one place's forecast, roughly
 EXACT, LEAST_COVERED = 0.02, 0.8  # shares of a total's recent counts: see `_as_total`
 
 FitOf = Callable[[str], Fit]  # by place
-Adjust = Callable[[str], Adjustment]  # what to undo in a place's counts before learning from them
+Adjust = Callable[[str], list[Adjusted]]  # a place's readings, which are learned from
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,8 @@ def learn_from(fits: Fits, days: int, adjust: Adjust | None, **options: Any) -> 
     return learn(fits.series, days, adjust, populations=fits.populations, **options)
 
 
-def _fitted(fits: Fits, name: str) -> Adjustment:
-    if name in fits:
-        return as_fitted(fits[name])
-    return Adjustment(shown_shares(fits.series[name]))
+def _fitted(fits: Fits, name: str) -> list[Adjusted]:
+    return adjusted(fits[name]) if name in fits else unfitted(fits.series[name])
 
 
 def forecast_each(

@@ -75,7 +75,7 @@ def pooled(panel: Panel, names: Sequence[str]) -> Cases:
         imported=imported if imported.any() else None,
     )
     as_of = max(filter(None, (cases.as_of for cases in parts)), default=None)
-    return amended(total, as_of=as_of, cut_off=panel.cut_off)
+    return amended(total, as_of=as_of, cut_off=panel.cut_off, dated_by=first.dated_by)
 
 
 def followers(panel: Panel, names: Sequence[str]) -> dict[str, float]:

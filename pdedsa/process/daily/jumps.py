@@ -18,8 +18,14 @@ from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
 
 SIZE_SD = 0.5  # of a jump in log transmission
+SEEN = 10  # days of counts that must follow a jump, after the usual delay
 PLACES = np.arange(-2, 3)  # of its steps, in units of its width
 SDS = SIZE_SD * np.sqrt([0.04, 0.24, 0.44, 0.24, 0.04])
+
+
+def last_seen_day(last: int, spacing: int) -> int:
+    """Jumps are sought before this day, in counts of infections up to the `last`."""
+    return last - max(SEEN, 2 * spacing)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats, Ints
+from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed, stages
 from pdedsa.model import Distribution, LogNormal
@@ -31,6 +31,7 @@ from pdedsa.process.daily.imports import Imports
 from pdedsa.process.daily.jumps import Jumps
 from pdedsa.process.daily.variants import Takeover
 from pdedsa.process.effects import Steps
+from pdedsa.process.events import Event
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import WEEK
 
@@ -72,6 +73,7 @@ class Daily(Process):
     feedback: float = FEEDBACK
     usual_rate: float = math.inf  # of cases a day
     case_share: Part | None = None  # gives "log_share_ratio", where the share has a prior
+    events: tuple[Event, ...] = ()
 
     has_gradient = True
     order = (
@@ -129,7 +131,11 @@ class Daily(Process):
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        return (*self.terms, *filter(None, (self.chance, self.imports, self.case_share)))
+        others = filter(None, (self.chance, self.imports, self.case_share))
+        return (*self.terms, *others, *self.events)
+
+    def with_events(self, events: tuple[Event, ...]) -> "Daily":
+        return dataclasses.replace(self, events=events)
 
     @property
     def takeover(self) -> Takeover | None:
@@ -322,6 +328,11 @@ class Daily(Process):
         """The sd of each draw's weekly step in log transmission."""
         return state["step_size"]
 
+    def has_turned(self, state: Values) -> Bools:
+        """Whether each draw reads the last days as a sharp change in transmission."""
+        sizes = [state[x.size] for x in self.events if x.acts_on == "transmission"]
+        return np.any([np.zeros(len(state["knots"])), *sizes], axis=0)
+
     def with_intervals(self, state: Values, order: Ints | slice) -> Values:
         if self.intervals is None:
             return state
@@ -389,7 +400,7 @@ class Daily(Process):
         days = len(offset)
         log_c = values["knots"].linear(self.basis(days - self.fitted_days).matrix, offset)
         dates = self.calendar.dates(self.calendar.first, self.calendar.first + days)
-        for term in self.terms:
+        for term in (*self.terms, *(x for x in self.events if x.acts_on == "transmission")):
             log_c = term.apply(log_c, values, dates)
         if "shift" in values:
             kept = days - len(values["shift"])
@@ -401,6 +412,8 @@ class Daily(Process):
             imported = self.imported(days, len(weights) - 1)
             source = weights.graph.as_buffer(imported).convolve(weights)
         realised = self.chance.apply(log_c, values, dates) if self.chance else log_c
+        for event in (x for x in self.events if x.acts_on == "infections"):
+            realised = event.apply(realised, values, dates)
         level = values["level"] + -math.log(self.model.assumed_share)
         if "log_share_ratio" in values:
             level = level + values["log_share_ratio"]

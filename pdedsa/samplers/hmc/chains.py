@@ -36,6 +36,7 @@ class Hamiltonian:
 
     draws: int = DRAWS
     quick: bool = False
+    warm_up: tuple[int, ...] = WARM_UP
 
     method: ClassVar[str] = "mcmc"
     needs: ClassVar[str] = "gradient"
@@ -46,7 +47,7 @@ class Hamiltonian:
         what = f"{CHAINS * length:,} draws of {target.work:,} days"
         require_memory(120 * CHAINS * length * (target.work + size), what)
         chains = _Chains(target, generator(seed, 0))
-        for transitions in WARM_UP:
+        for transitions in self.warm_up:
             chains.rescale(chains.tune(transitions))
         budget, thinning = BUDGET * max(CHAINS * length / 2000, 1), FIRST_THINNING
         while True:  # each round that falls short tunes the next, which is twice as long
