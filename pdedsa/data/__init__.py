@@ -4,7 +4,8 @@ from pdedsa.data.arrays import CasesLike, as_cases
 from pdedsa.data.case_files import read_cases
 from pdedsa.data.cases import Cases
 from pdedsa.data.covariates import Covariates, read_covariates
-from pdedsa.data.doses import Doses, read_doses
+from pdedsa.data.dose_files import read_doses
+from pdedsa.data.doses import Doses
 from pdedsa.data.holiday_dates import Holidays, HolidaysLike, read_holidays
 from pdedsa.data.measurements import Measurements, read_measurements
 from pdedsa.data.panel import Panel

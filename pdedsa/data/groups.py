@@ -140,8 +140,8 @@ def _matrix(source: WantedRows, form: str | None = None) -> Matrix:
     down = _labels(source, columns[0]) if is_named else []
     titles = [x for x in (down, across[-size:] * is_headed) if x and not _unnamed(x)]
     notes = (*source.notes, f"The contacts are a matrix, with a row for each of {size} groups.")
-    own, columns_own, *_ = *titles, None, None
-    return Matrix(values, own, columns_own, form, notes)
+    of_rows, of_columns, *_ = *titles, None, None
+    return Matrix(values, of_rows, of_columns, form, notes)
 
 
 def _of_pairs(source: WantedRows, maker: Column, met: Column) -> Matrix:

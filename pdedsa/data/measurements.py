@@ -33,7 +33,7 @@ _UNITS: dict[str, UnitKind] = {
 _KEYS = (*Reading.__annotations__, "by")
 _TABLE = TableKind("read_measurements", _KEYS, ("kind", "column", *sorted(MEASURING)))
 _TESTED = frozenset({"tested", "tests", "samples", "swabs", "specimens", "sampled", "tamponi"})
-_NO_SIGNAL = names.SPREAD | names.CYCLES | {"lod", "loq", "pop", "population", "dilution"}
+_NO_SIGNAL = names.SPREAD | names.CYCLES | {"lod", "loq", "dilution"}
 
 
 def _check_kind(kind: str) -> None:
@@ -232,7 +232,8 @@ def _value_column(source: DatedRows, kind: str, name: str | None, stated: dict[s
     if name is not None:
         return source.table.column(name)
     others = [source.table.column(x) for x in stated.values() if isinstance(x, str)]
-    found = [c for c in roles.numeric(source, *others) if not c.says(_NO_SIGNAL) or c.says({"per"})]
+    found = [c for c in roles.numeric(source, *others) if not c.says(_NO_SIGNAL)]
+    found = [c for c in found if not c.says({"pop", "population"}) or unit_named(c.name)]
     found = [c for c in found if len(c.values) > 1] or found
     shares = [c for c in found if (unit_named(c.name) or PEOPLE).kind in ("share", "percentage")]
     if kind != "proportion":

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pdedsa.data.covariates import read_covariates
-from pdedsa.data.doses import read_doses
+from pdedsa.data.dose_files import read_doses
 from pdedsa.data.panel import Panel
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option

@@ -159,7 +159,8 @@ def _variants(
     cells = kinds[:, None] + np.arange(amounts.shape[1]), line.slots[:, None]
     np.add.at(by_date, cells, np.nan_to_num(amounts))
     totals = {
-        c: 1.0 * np.bincount(line.slots[first], x[first], line.length) for c, x in whole.items()
+        c: np.bincount(line.slots[first], x[first], line.length).astype(float)
+        for c, x in whole.items()
     }
     plan = sort_variants(titles, by_date, totals, wanted, label is not None, nested)
     if tested is None and parts and not sizes and not plan.weights[:, -1].any():

@@ -20,7 +20,7 @@ from pdedsa.tables.text import fold, listed, quoted
 
 NOTED_MISMATCH = 0.005  # a smaller want of reciprocity is rounding
 SINGLE_YEARS = range(70, 112)  # so many rows with no names are single years of age
-CLEARLY = 4  # times nearer to reciprocal: a matrix is then read in that other way
+CLEARLY = 4  # times nearer to reciprocal, and from five groups half that: it is then read so
 TINY, HUGE = 0.5, 2000  # no one has fewer contacts a day, or more
 _FORMS = {
     "rows": "those of one person of each row",
@@ -125,7 +125,9 @@ def _per_person(matrix: Matrix, sizes: Floats, notes: list[str]) -> Floats:
         mismatch(best),
         'beside their file, as in { file = "contacts.csv", form = "rows" }',
     )
-    if NOTED_MISMATCH < before > CLEARLY * after and (len(sizes) > 2 or after < NOTED_MISMATCH):
+    if NOTED_MISMATCH < before > CLEARLY * after / (1 + (len(sizes) > 4)) and (
+        len(sizes) > 2 or after < NOTED_MISMATCH
+    ):
         notes.append(
             f"Reciprocity shows that the contacts are {_FORMS[best]}. If not, say so {advice}."
         )

@@ -119,7 +119,7 @@ SITE = _vocabulary(
 )
 LABORATORY = _vocabulary("lab labs laboratory labor labo method methods protocol assay")
 PATHOGEN = _vocabulary("pathogen disease virus organism gene typ erreger analyte")
-DOSE_NUMBER = _vocabulary("dose dosis dosi impfserie impfschutz")
+DOSE_NUMBER = _vocabulary("dose dosis dosi shot jab injection series impfserie impfschutz")
 COUNT = _vocabulary("count counts n freq frequency anzahl cases")
 SAMPLE_SIZE = _vocabulary(
     "size denominator total totals sequenced typed genotyped screened samples all"

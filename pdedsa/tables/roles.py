@@ -13,7 +13,8 @@ from pdedsa.tables.keys import Choice
 from pdedsa.tables.text import fold, is_everything, is_missing, listed, quoted_list
 from pdedsa.tables.wanted import DatedRows, WantedRows
 
-SHIFT = 4.0  # a label sets rows apart if its change moves them by so many usual steps
+SHIFT = 4.0  # a label sets rows apart if its change moves them by so many usual steps,
+OFTEN = 2.0  # or by so many, where it changes four times or more
 _CODES = names.IDENTIFIER | {"number", "num", "code", "name", "type", "key", "major", "pcr", "agg"}
 _NO_VALUES = (
     names.CALENDAR | names.IDENTIFIER | names.PLACE | names.SITE | _CODES | {"age", "version"}
@@ -201,4 +202,5 @@ def _shifts(source: DatedRows, column: Column, levels: Floats) -> bool:
     design = np.column_stack([changes, np.ones(len(steps))])
     fitted = np.linalg.lstsq(design, steps)[0]
     usual = max(1.5 * float(np.median(np.abs(steps - design @ fitted))), 0.05)
-    return bool(np.abs(changes @ fitted[:-1])[changes.any(axis=1)].mean() > SHIFT * usual)
+    jumps = np.abs(changes @ fitted[:-1])[changes.any(axis=1)]
+    return bool(jumps.mean() > usual * max(SHIFT / len(jumps) ** 0.5, OFTEN))

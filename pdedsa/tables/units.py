@@ -1,6 +1,7 @@
 """What a column's numbers are measured in, settled once for the whole column."""
 
 import dataclasses
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -63,7 +64,13 @@ def unit_named(text: str) -> ValueUnit | None:
     said, base = set(found), _BASE.search(" ".join(found).replace("100 k", "100000"))
     size = base and (_BASES.get(base[3]) or float(base[1].replace(" ", "")) * 1e3 ** bool(base[2]))
     if said & {"log", "ln", "lg"}:
-        log = math.e if said & {"ln", "natural"} else 2.0 if "log 2 " in " ".join(found) else 10.0
+        log = (
+            math.e
+            if said & {"ln", "natural"}
+            else 2.0
+            if ("log", "2") in itertools.pairwise(found)
+            else 10.0
+        )
         return ValueUnit("log concentration", True, log)
     if "%" in text or said & names.PERCENT:
         return ValueUnit("percentage", True)

@@ -75,6 +75,7 @@ def test_a_label_of_any_name_is_asked_about_only_if_the_level_goes_with_it():
     "columns",
     [
         {"ln_copies": np.log(LEVELS)},
+        {"copies_log2": np.log2(LEVELS)},
         {"value": np.log10(LEVELS), "unit": "log10 gc/L"},
         {"rna": np.log10(LEVELS), "result_units": "log10 gc/L", "flow": 3, "flow_units": "MGD"},
         {"value": LEVELS / np.tile([1e3, 1], 12), "units": np.tile(["copies/mL", "copies/L"], 12)},
