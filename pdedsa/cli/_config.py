@@ -16,7 +16,7 @@ _SIGNALS = "signals"
 # Each of these may be a table of `file` and reading keys.
 _TABLES = (
     *("cases", "variants", "vaccinations", "covariates", "contacts", "populations", "holidays"),
-    *("generation", "delay"),
+    *("generation", "delay", "indicator"),
 )
 FLAG = {
     "--config FILE.toml": "a file with any of these flags as keys, such as drop_last = 2. Flags "
@@ -37,7 +37,6 @@ def parse(
     if not named or " " not in named[-1]:
         return parser.parse_args(words, argparse.Namespace(signals=None))
     from pdedsa.model.files import read_toml
-    from pdedsa.tables.keys import KeyedFile
 
     path = Path(named[-1].split(" ", 1)[1])
     table, own = _for_command(read_toml(path, "file of settings"), command, commands)
@@ -47,7 +46,7 @@ def parse(
         overridden |= {"workers", "scheduler"}
     actions, stated = _by_key(parser), []
     elsewhere = {key for other in others for key in _by_key(other)}
-    files: dict[str, KeyedFile] = {}
+    files: dict[str, Any] = {}
     seen: dict[argparse.Action, str] = {}
     if found.signals is not None and command in ("fit", "backtest"):  # each may name its own file
         actions["cases"].nargs, actions["cases"].required = "?", False
@@ -60,14 +59,12 @@ def parse(
             raise InputError(f"{path}: there is no key {key!r} for `{parser.prog}`. {advice}")
         if seen.setdefault(action, key) != key:
             raise InputError(f"{path}: {seen[action]!r} and {key!r} are the same key")
-        if (
-            isinstance(value, dict)
-            and action.dest in _TABLES
-            and ("file" in value or action.metavar != _INTERVAL)
-        ):
-            file = replace(KeyedFile.of(value, key, path.parent), home=f"in {path}")
+        if action.dest in _TABLES and (keyed := _keyed(action, key, value, path)):
             action.nargs, action.required = action.nargs if action.option_strings else "?", False
-            action.default = files[action.dest] = file
+            if not is_repeatable(action):
+                action.default = files[action.dest] = keyed[0]
+            elif action.dest not in overridden:
+                action.default = keyed
         elif not action.option_strings:
             action.nargs, action.required = "?", False
             action.default = _placed(action, _text(value, key, path), path)
@@ -85,6 +82,16 @@ def parse(
         if Path(getattr(args, name)).resolve() == Path(file).resolve():
             setattr(args, name, file)
     return args
+
+
+def _keyed(action: argparse.Action, key: str, value: Any, path: Path) -> list[Any]:
+    """The files of a key, if any is given as a table with reading keys."""
+    from pdedsa.tables.keys import KeyedFile
+
+    each = value if isinstance(value, list) and is_repeatable(action) else [value]
+    if not any(isinstance(x, dict) and ("file" in x or action.metavar != _INTERVAL) for x in each):
+        return []
+    return [replace(KeyedFile.of(x, key, path.parent), home=f"in {path}") for x in each]
 
 
 def _for_command(

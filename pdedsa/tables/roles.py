@@ -183,7 +183,7 @@ def which_rows(source: WantedRows, column: Column, fault: str) -> Choice:
     example = {column.name: (totals or values)[0]}
     return Choice(
         f"the column {column} {fault} ({quoted_list(values)}): choose with {option('where')}, as "
-        f"in {option('where', example)}",
+        f"in {option('where', example)}" + ". Several may be named" * isinstance(source, DatedRows),
         {"where": example},
         is_supported=len(totals) == 1,
     )
@@ -199,6 +199,8 @@ def _shifts(source: DatedRows, column: Column, levels: Floats) -> bool:
     if len(kinds) > 50 or (column.kind == "number" and not column.says(_CODES)):
         return False
     steps, changes = np.diff(levels[rows]), np.diff(np.eye(len(kinds))[label], axis=0)
+    if len(kinds) > max(3, np.count_nonzero(np.diff(label)) / 2):  # stages of one series
+        return False
     design = np.column_stack([changes, np.ones(len(steps))])
     fitted = np.linalg.lstsq(design, steps)[0]
     usual = max(1.5 * float(np.median(np.abs(steps - design @ fitted))), 0.05)
