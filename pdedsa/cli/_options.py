@@ -114,8 +114,8 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
 def say_read(args: argparse.Namespace, problem: Problem) -> None:
     """The notes on those tables that are read only with the model, or for each place."""
     is_panel, model = _reading.is_panel(args), problem.model
-    tables = (x for x in problem.terms if is_panel and OPTIONS[x.name].table)
-    notes = [f"For {x.name}: {note}" for x in tables for note in x.stated.notes]
+    tables = (x for x in problem.terms if is_panel or not OPTIONS[x.name].table)
+    notes = [f"For {x.name}: {note}" for x in tables for note in getattr(x.stated, "notes", ())]
     if is_panel or args.vaccinations is None:
         notes += dose_notes(model.vaccination)
     _reading.say("note", *notes, *(model.groups.notes if model.groups else ()))

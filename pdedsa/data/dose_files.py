@@ -75,15 +75,14 @@ def _dose_number(name: str) -> int | None:
 def _first_doses(source: DatedRows) -> DatedRows:
     """Where a column numbers each row's dose, the rows of first doses."""
     for column in roles.free(source):
-        are_small = all(
-            x.removesuffix(".0") in [*"123456"] for x in column.values if x[:1].isdigit()
-        )
+        are_small = column.kind == "number" and len(column.values) < 10
+        are_small = are_small and not np.any(source.numbers(column).values > 9)
         is_named = column.says(names.DOSE_NUMBER) and (column.kind == "text" or are_small)
         is_named &= _dose_number(column.name) is None
         if len(column.values) > 40 or not (is_named or column.kind == "text"):
             continue
         held = roles.distinct(source, column)
-        numbers = {x: _dose_number(f"dose {x}" if is_named else x) for x in held}
+        numbers = {x: _dose_number(f"dose {fold(x)}" if is_named else x) for x in held}
         first = [x for x in held if numbers[x] == 1]
         if first and len(held) > len(first) and (is_named or 2 in numbers.values()):
             if len(first) > 1 and not is_named:

@@ -12,7 +12,7 @@ from pdedsa.errors import InputError, option
 from pdedsa.tables import names, reader, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.reader import UNDATED_KEYS, TableKind
-from pdedsa.tables.text import fold, is_everything, is_total
+from pdedsa.tables.text import fold, is_everything, is_total, words
 from pdedsa.tables.wanted import WantedRows
 
 MOST_CELLS = 2_000_000
@@ -20,7 +20,16 @@ FIVE_YEARS = range(15, 22)  # so many groups with no names are bands of five yea
 _PLACEHOLDER = re.compile(r"(x|v|col(umn)? ?)?\d*", re.IGNORECASE)
 _MAKERS = frozenset({"from", "participant", "part", "respondent", "contactor", "ego", "source"})
 _MET = frozenset({"to", "contact", "contacts", "contactee", "cotactee", "cnt", "alter", "target"})
-_PEOPLE = frozenset({"pop", "population", "people", "residents", "inhabitants", "persons"})
+_PEOPLE = (
+    "pop",
+    "poblac",
+    "einwohner",
+    "inhabitants",
+    "residents",
+    "people",
+    "persons",
+    "abitanti",
+)
 
 
 class Matrix(NamedTuple):
@@ -52,6 +61,17 @@ def numbers_in(source: WantedRows, column: Column, whole: bool = False) -> Float
     values = amounts(source, column, whole).checked(source.rows)
     column.refuse(source.rows, ~(values >= 0), "is not a number of 0 or more")
     return values
+
+
+def people_column(source: WantedRows, *labels: Column) -> Column:
+    """That of the populations, which is none of the `labels`."""
+    named = [column for column in roles.free(source, *labels) if _is_of_people(column)]
+    plain = [column for column in named if column.says_only({"population"})]
+    return roles.the_column(source, "populations", plain, named, roles.numeric(source, *labels))
+
+
+def _is_of_people(column: Column) -> bool:
+    return any(word.startswith(_PEOPLE) for word in words(column.name))
 
 
 def _filled(source: WantedRows) -> list[Column]:
@@ -89,8 +109,7 @@ def _people(source: WantedRows) -> tuple[dict[str, float], list[str]]:
     columns = _filled(source := _without_total(source))
     if len(source.rows) == 1 and all(column.kind == "number" for column in columns):
         return {c.name: float(numbers_in(source, c, True)[0]) for c in columns}, [*source.notes]
-    numeric = [c for c in roles.numeric(source) if c is not columns[0] or c.says(_PEOPLE)]
-    size = roles.the_column(source, "people", [c for c in numeric if c.says(_PEOPLE)], numeric)
+    size = people_column(source, *columns[:1] * (not _is_of_people(columns[0])))
     if not (others := [column for column in columns if column is not size]):
         raise InputError("the people need a column that names their groups")
     group = max(others, key=lambda c: (c.says(names.AGE | {"band"}), c.kind == "text"))

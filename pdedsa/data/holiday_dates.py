@@ -16,10 +16,11 @@ from numpy.typing import ArrayLike
 from pdedsa._typing import Bools, Dates
 from pdedsa.data.series import PlainData
 from pdedsa.errors import InputError, option
-from pdedsa.tables import frames, names, reader
+from pdedsa.tables import frames, names, reader, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.days import DateLike, as_date, as_day
+from pdedsa.tables.keys import KeyedFile, names_a_file
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import NO, YES, fold, listed
 from pdedsa.tables.wanted import DatedRows
@@ -42,6 +43,7 @@ class Holidays(PlainData):
     Attributes:
         name: the code, like "US-OH", or the file's name.
         dates: a user's own dates, in order; None for a code, which covers every year.
+        notes: sentences on how a table of them was read.
 
     >>> import pdedsa
     >>> pdedsa.read_holidays("DE").on(["2021-12-24", "2021-12-25"]).tolist()
@@ -50,6 +52,7 @@ class Holidays(PlainData):
 
     name: str
     dates: Dates | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.dates is not None:
@@ -112,12 +115,14 @@ def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Ho
     """
     if isinstance(source, Holidays):
         return source
+    if isinstance(source, dict) and names_a_file(source):
+        source = KeyedFile.of(source)
     if isinstance(source, str) and not os.path.isfile(source) and not re.search(r"[./\\]", source):
         return Holidays(_known_code(source.strip()))
     if isinstance(source, str | os.PathLike) or frames.is_frame(source):
         name = os.path.basename(source) if isinstance(source, str | os.PathLike) else "own dates"
         return Holidays(
-            name, reader.read(_LIST, source, _listed_dates, {"date_format": date_format})
+            name, *reader.read(_LIST, source, _listed_dates, {"date_format": date_format})
         )
     if not isinstance(source, Iterable):
         raise InputError(
@@ -131,14 +136,16 @@ def read_holidays(source: HolidaysLike, *, date_format: str | None = None) -> Ho
     return Holidays("own dates", np.array(days, "datetime64[D]"))
 
 
-def _listed_dates(source: DatedRows) -> Dates:
+def _listed_dates(source: DatedRows) -> tuple[Dates, tuple[str, ...]]:
     days = source.dates.checked(source.rows)
-    kept = ~np.isnat(days)
+    kept, flags = ~np.isnat(days), []
     for column in source.table.columns:
         is_flag = set(map(fold, column.values)) <= YES | NO | {"0", "1", ""}
         if is_flag and column.says(names.HOLIDAY):
             kept &= column.test(lambda cell: fold(cell) in YES | {"1"})[source.rows]
-    return days[kept]
+            flags.append(column)
+    notes = roles.account(source, {"which are holidays": flags}, [roles.SITE])
+    return days[kept], source.screen(None)([*source.notes, *notes])
 
 
 def _known_code(code: str) -> str:

@@ -11,21 +11,17 @@ import numpy as np
 
 from pdedsa.data.covariates import read_covariates
 from pdedsa.data.dose_files import read_doses
+from pdedsa.data.groups import people_column
 from pdedsa.data.panel import Panel
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
-from pdedsa.tables import names, reader
+from pdedsa.tables import names, reader, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.table import Path, Table, naming, read_table
-from pdedsa.tables.text import fold, listed, quoted, words
+from pdedsa.tables.text import fold, listed, quoted
 from pdedsa.tables.wanted import WantedRows
 
-_PLACES = frozenset(
-    {"place", "location", "area", "region", "state", "province", "county", "district", "fips"}
-    | {"city", "town", "municipality", "jurisdiction"}
-)
-_PEOPLE = ("pop", "poblac", "einwohner", "inhabitants", "residents", "people", "abitanti")
 _POPULATIONS = reader.TableKind(None, reader.UNDATED_KEYS, rows=WantedRows)
 
 
@@ -71,7 +67,7 @@ def _places(table: Table, panel: Panel, of_doses: bool) -> Column | None:
         return len(ours.intersection(map(fold, column.values)))
 
     by = table.find(panel.by)
-    titled = [by] if by else [x for x in table.columns if x.says(_PLACES)]
+    titled = [by] if by else [x for x in table.columns if x.says(names.SITE)]
     enough = 1 if of_doses else len(ours) // 2 + 1
     texts = [x for x in table.columns if x.kind == "text" and matches(x) >= enough]
     if found := [*filter(matches, titled), *texts]:
@@ -85,13 +81,19 @@ def _places(table: Table, panel: Panel, of_doses: bool) -> Column | None:
     return None
 
 
-def populations_of(places: Collection[str], given: Path | Mapping[str, float]) -> dict[str, float]:
+def populations_of(
+    places: Collection[str], given: Path | Mapping[str, float], notes: list[str] | None = None
+) -> dict[str, float]:
     """The populations of those of `places` that are `given`, in a file or a mapping.
 
-    Names match whatever their letter case, and codes whatever their leading zeros.
+    Names match whatever their letter case, and codes whatever their leading zeros. `notes` gets
+    sentences on how a file was read.
     """
     if isinstance(given, str | os.PathLike):
-        return reader.read(_POPULATIONS, given, lambda source: _from_table(places, source), {})
+        read, said = reader.read(_POPULATIONS, given, lambda rows: _from_table(places, rows), {})
+        if notes is not None:
+            notes += [f"Populations: {note}" for note in said]
+        return read
     if not hasattr(given, "items"):
         raise InputError(f"{option('populations')} takes a file, or a mapping of places to numbers")
     sizes = {str(name): size for name, size in given.items()}
@@ -137,30 +139,22 @@ def other_populations(
     return populations_of(others, given) if others else {}
 
 
-def _from_table(places: Collection[str], source: WantedRows) -> dict[str, float]:
+def _from_table(places: Collection[str], source: WantedRows) -> tuple[dict[str, float], list[str]]:
     table, sizes = source.table, {}
     matches = {x: _rows(places, [x.cell(row) for row in source.rows]) for x in table.columns}
     codes = max(matches, key=lambda column: len(matches[column]))
     if not matches[codes]:
         raise InputError(f"no column names any of the places, which are {listed(places)}")
-    others = [x for x in table.columns if x is not codes]
-    stated = [
-        *map(table.column, source.keys.count_columns),
-        *filter(None, [table.find("population")]),
-    ]
-    named = [x for x in others if any(word.startswith(_PEOPLE) for word in words(x.name))]
-    if len(found := stated[:1] or named or others) != 1:
-        raise InputError("which column holds the populations? Name it 'population'")
-    parsed = source.numbers(found[0])
+    parsed = source.numbers(column := people_column(source, codes))
     for place, own in matches[codes].items():
         values = parsed.checked(rows := source.rows[own])
-        found[0].refuse(rows, values <= 0, "is no population")
+        column.refuse(rows, values <= 0, "is no population")
         if len(known := np.unique(values[~np.isnan(values)])) > 1:
             lines = listed(table.lines[rows])
             raise InputError(f"{quoted(place)} has different populations on lines {lines}")
         if len(known):
             sizes[place] = float(known[0])
-    return sizes
+    return sizes, [*source.notes, *roles.account(source, {"places": codes, "people": column}, ())]
 
 
 def _rows(places: Collection[str], titles: list[str]) -> dict[str, list[int]]:

@@ -308,7 +308,7 @@ def _data_rows(codes: NDArray[np.int32], texts: list[str], header: _Header) -> B
             return not filled[0][0].isdigit()
         if "date" in kinds or "number" in kinds or any(map(str.isdigit, anchor)):
             return False
-        if header.kind == "number" and (is_missing(anchor) or filled[0][0].isdigit()):
+        if header.kind == "number" and cells[0] and (is_missing(anchor) or cells[0][0].isdigit()):
             return False  # a group that lacks its number
         return row == header.row + 1 or kind_of(anchor) == "text"  # units, or a remark
 

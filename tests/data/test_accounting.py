@@ -370,3 +370,11 @@ def test_an_age_without_a_row_among_a_dates_others_had_no_dose():
     young = pd.DataFrame({"age": "18-64", "doses": SECOND}, DAYS)[::2]
     doses = read_doses(pd.concat([old, young]))
     assert doses.counts.sum(axis=0).tolist() == [SECOND[::2].sum(), FIRST.sum()]
+
+
+def test_holidays_of_several_places_are_asked_about(saved):
+    path = saved(["date,state", "2024-01-01,A", "2024-01-06,B", "2024-05-01,A", "2024-08-15,B"])
+    with pytest.raises(InputError, match="--where state=A"):
+        pdedsa.read_holidays(path)
+    own = pdedsa.read_holidays({"file": path, "where": {"state": "B"}})
+    assert (len(own.dates), own.notes[0]) == (2, "Kept the rows in which 'state' is 'B'.")

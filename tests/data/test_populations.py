@@ -23,7 +23,7 @@ def test_names_are_found_in_whichever_column_matches(tmp_path):
         ("code,population\n01,7\n06,0\n", "line 3"),
         ("code,population\n01,7\n01,8\n", "lines 2 and 3"),
         ("code,population\nA,7\nB,8\n", "no column names"),
-        ("code,a,b\n01,7,3\n06,8,3\n", "which column"),
+        ("code,a,b\n01,7,3\n06,8,3\n", "name the column of the populations"),
     ],
 )
 def test_a_fault_is_named(tmp_path, text, words):
