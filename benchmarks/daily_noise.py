@@ -55,7 +55,7 @@ def scored(setting, seed):
     paths = fit.forecast(AHEAD, paths=400, seed=seed).paths
     lower, upper = np.quantile(paths[:, -7:].sum(axis=1), [0.025, 0.975])
     return {
-        "noise found": getattr(fit.process.chance, "noise", 0),
+        "noise found": fit.process.chance.noise,
         "cover": found["cover"],
         "now": fit.now.R.lower <= truth[days - 1] <= fit.now.R.upper,
         "score": found["score"],

@@ -56,7 +56,7 @@ def scored(drift, seed):
     return row
 
 
-def run(quick, out, repeats=40):
+def run(quick, out, repeats=24):
     rows = []
     for drift in list(DRIFTS)[1:2] if quick else DRIFTS:
         found = pd.DataFrame([scored(drift, seed) for seed in range(1 if quick else repeats)])

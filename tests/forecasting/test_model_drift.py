@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pdedsa
@@ -88,3 +89,20 @@ def test_a_shift_does_what_the_solver_does_with_that_transmission(fit, part, fac
     exact = dataclasses.replace(stated, R0=1.5, rho=1e-4, transmission=step)
     right = PEOPLE * np.diff(pdedsa.solve(exact, DAYS + 60).infections)
     assert np.abs(found - right).max() < (0.1 if part == "groups" else 0.06) * right.max()
+
+
+def test_a_model_with_groups_drifts_from_weekly_counts(counts):
+    weeks = pd.Series(
+        counts.reshape(-1, 7).sum(axis=1), pd.date_range("2024-01-06", periods=12, freq="7D")
+    )
+    model = dataclasses.replace(MODEL, **PARTS["groups"])
+    fit = pdedsa.fit(weeks[:8], model, week_dates="end", draws=200, workers=1, **STATED)
+    lower, _, upper = last_week(fit.forecast(AHEAD, paths=200, seed=1))
+    assert lower < weeks.iloc[-1] < upper < 20 * lower
+
+
+def test_a_back_test_scores_the_forecast_that_drifts(counts):
+    dated = pd.Series(counts, pd.date_range("2024-01-07", periods=len(counts)))
+    once = dict.fromkeys(("first_forecast", "last_forecast"), "2024-03-02")
+    scores = pdedsa.backtest(dated, MODEL, workers=1, **once, **STATED).summary()
+    assert scores["coverage_95"].min() == 1

@@ -9,7 +9,7 @@ with theirs: 0 if b is 0, and small if its own course moves far more than they d
 
 import numpy as np
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Floats, Ints
 
 WEEKS, FEWEST_WEEKS = 26, 3
 SPREADS = np.array([0.02, 0.06, 0.15, 0.3, 0.6])  # the sd of the own course's growth, a week
@@ -51,7 +51,7 @@ def followed(weekly: Floats) -> Floats:
     return (chances * correlations).sum(axis=(1, 2))
 
 
-def _evidence(counts: Floats, pool: Floats, pool_variance: Floats, times: Floats) -> Floats:
+def _evidence(counts: Floats, pool: Floats, pool_variance: Floats, times: Ints) -> Floats:
     """In proportion to the likelihood of each b and each spread. `pool` is the others' log."""
     beside = np.convolve(np.pad(counts, 1, "edge"), [0.5, 0, 0.5], "valid")
     means = counts + 0.5 * np.clip(beside - counts, -FEW, FEW) * (counts < FEW) + 0.2

@@ -12,7 +12,6 @@ that hardly outlasts a generation, and is left to the counts' own noise.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -64,7 +63,6 @@ class Chance(Part):
         sds[0] = 0  # the first knot also sets the steady growth before it
         return cls(np.where(sds < SMALLEST_SD, 0, sds), fitted, offspring)
 
-    @cached_property
     def _loadings(self) -> tuple[Sparse, Floats]:
         """From standard normal scores to each day's log factor, and that log's mean."""
         _, days, which, shares = knots.basis(self.fitted).matrix
@@ -91,7 +89,7 @@ class Chance(Part):
     def apply(self, daily: Buffer, values: Mapping[str, Buffer], dates: Dates) -> Buffer:
         if not (self.noise or self.sds.any()):
             return daily
-        matrix, means = self._loadings
+        matrix, means = self._loadings()
         matrix = matrix._replace(shape=(len(daily), matrix.shape[1]))
         offset = np.pad(means, (0, len(daily) - self.fitted))
         return daily + values["chance"].linear(matrix, offset)

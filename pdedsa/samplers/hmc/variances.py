@@ -138,13 +138,14 @@ class GaussianRows:
 def _narrowed(factor: Floats) -> Floats:
     """With the same F Fᵀ, and few more columns than rows."""
     factor = factor[:, factor.any(axis=0)]
-    return np.linalg.qr(factor.T, mode="r").T if factor.shape[1] > 2 * len(factor) else factor
+    is_wide = factor.shape[1] > 2 * len(factor)
+    return np.asarray(np.linalg.qr(factor.T, mode="r")).T if is_wide else factor
 
 
 def _inverted(lower: Floats) -> Floats:
     """By halves. NumPy has no triangular solver, and importing SciPy's would slow a command."""
     if (half := len(lower) // 2) < 16:
-        return np.linalg.inv(lower)
+        return np.asarray(np.linalg.inv(lower), float)
     found = np.zeros_like(lower)
     found[:half, :half] = first = _inverted(lower[:half, :half])
     found[half:, half:] = last = _inverted(lower[half:, half:])
