@@ -21,7 +21,7 @@ from pdedsa.errors import InputError, as_command, own_name
 from pdedsa.files import check_spares
 
 _HERE = os.path.dirname(__file__)
-_FIRST = ("demo", "read", "fit", "forecast", "nowcast", "alerts", "backtest", "delay", "diseases")
+_FIRST = "demo read fit forecast nowcast alerts backtest delay diseases solve".split()  # noqa: SIM905
 _FOUND = {x.removesuffix(".py") for x in os.listdir(_HERE) if x.endswith(".py") and x[0].isalpha()}
 COMMANDS = (*_FIRST, *sorted(_FOUND.difference(_FIRST)))
 _TEXTS = ("NAME", "COLUMN", "COLUMN=VALUE", "TEXT", "WORD", "DATE", "FORMAT", "ADDRESS")
