@@ -216,8 +216,8 @@ class PathSampler:
         rates = noise.usual_rates(self._daily(run, name) * np.exp(logs))
         first, spacing = self._end(name) - RECENT, noise.cases.spacing
         at_risk = np.median(run.susceptible[:50, 0, -rates.shape[1] :], axis=0)
+        own = self._likeliest(name)  # the outlook is of that reading. Others get its usual factor
         # A fit ties a signal too tightly to one that leads it, whose blend was widened already.
-        own = self._likeliest(name)  # the outlook is of that reading. Others go on as fitted
         found = blend(
             rates[own],
             np.datetime64(self.date(first)),
@@ -228,12 +228,10 @@ class PathSampler:
             scores=None if scores is None else scores[own],
             widen=not led,
         )
-        logs, order = (
-            np.zeros((len(rates), first - self.start + rates.shape[1])),
-            np.arange(len(rates)),
-        )
-        logs[own, first - self.start :], order[own] = found.logs, own[found.order]
-        return Blend(logs, order)
+        logs = np.tile(np.median(found.logs, axis=0), (len(rates), 1))
+        order = np.arange(len(rates))
+        logs[own], order[own] = found.logs, own[found.order]
+        return Blend(np.pad(logs, ((0, 0), (first - self.start, 0))), order)
 
     def _likeliest(self, name: str) -> Ints:
         """The paths that have a signal's likeliest reading."""

@@ -73,6 +73,19 @@ def adjusted(fit: Fit, name: str | None = None) -> list[Adjusted]:
     return found
 
 
+def adjusted_whole(fit: Fit, cases: Cases) -> list[Adjusted]:
+    """The same for all the `cases`, of which the fit may have had only the last weeks."""
+    signal = next(iter(fit.signals.values())).signal
+    share = signal.relative_share(Replay(fit).state, signal.data.dates[:1])
+    return [x._replace(counts=_after_earlier(cases, x.counts, share[0])) for x in adjusted(fit)]
+
+
+def _after_earlier(cases: Cases, recent: Floats, share: float = 1.0) -> Floats:
+    """The days before the `recent` ones are as reported, with this `share` of today's reporting."""
+    rows = cases.pooled()
+    return np.append(over_days(rows, rows.counts / share)[: cases.days - len(recent)], recent)
+
+
 def planned(
     series: Panel, problem: Problem, fit_of: Callable[[str], Fit], name: str
 ) -> list[Adjusted]:
@@ -83,7 +96,7 @@ def planned(
     stated = problem.surveillance_of()
     if any(x.acts_on != "transmission" and x.stated is not stated.holidays for x in stated.terms):
         with contextlib.suppress(InputError):  # the place's failure is told later
-            return adjusted(fit_of(name))
+            return adjusted_whole(fit_of(name), series[name])
     return unfitted(series[name], stated, problem.kind.interval)
 
 
@@ -98,22 +111,18 @@ def unfitted(
     if is_revised := _is_revised(cases, stated):
         stated = replace(stated, drop_last=0)
     trend = (Delay.of(stated.delay, ""),) if stated.delay else ()
-    rows = cases.pooled()
-    given = over_days(rows, rows.counts)
     try:
         recent = cases.between(after(cases.dates[-1], cases.spacing - DAYS[cases.spacing]))
         screened = cases_signal(recent, trend, stated, generation=generation)
     except InputError:
-        return [Adjusted(1.0, given, is_revised)]
+        return [Adjusted(1.0, _after_earlier(cases, np.zeros(0)), is_revised)]
     signal, used = screened.signal, screened.typical_signal.used.copy()
     used[list(signal.readings[0].aside)] = True
     signal, parameters = replace(signal, used=used), Parameters(signal.blocks())
     state = signal.state(parameters.from_scores(np.zeros((1, parameters.size))))
-    each = (
-        np.append(given[: -recent.days], signal.under(x).adjusted(state)) for x in signal.readings
-    )
     return [
-        Adjusted(x.chance, own, is_revised) for x, own in zip(signal.readings, each, strict=True)
+        Adjusted(x.chance, _after_earlier(cases, signal.under(x).adjusted(state)), is_revised)
+        for x in signal.readings
     ]
 
 

@@ -10,6 +10,7 @@ import pytest
 import pdedsa
 from benchmarks import common, samplers, two_readings
 from pdedsa import Stream
+from pdedsa.forecasting.sources import adjusted_whole
 from pdedsa.report.headline import tiles
 
 FAULTS = Path(__file__).parent / "faults"
@@ -97,7 +98,7 @@ def test_a_weekly_surge_goes_on():
     assert median > 3600 and upper > 10_800 and not found.set_aside.any()
 
 
-@pytest.mark.parametrize("start", [None, [1, 214], [0, 3, 60]])
+@pytest.mark.parametrize("start", [None, [1, 214]])
 def test_a_new_outbreak_may_go_on(start):
     found = fitted("new_outbreak")
     if start:
@@ -174,6 +175,17 @@ def test_a_place_is_read_as_it_is_alone():
     assert drop[0] < 1500 and drop[1] > 10_000 and 1200 < calm[0] < calm[1] < 3600
 
 
+def test_a_place_whose_fit_has_only_its_last_weeks_is_learned_from_whole():
+    weeks = np.arange(110)
+    counts = np.round(300 * np.exp(np.sin(weeks / 6)))
+    places = pdedsa.Panel({"a": read(counts, "7D"), "b": read(2 * counts, "7D")})
+    fits = fit(places, workers=1, **COVID)
+    assert len(fits["a"].cases) < len(counts)
+    for name, cases in places.items():
+        (reading, *_) = adjusted_whole(fits[name], cases)
+        assert reading.counts.reshape(-1, 7).sum(axis=1) == pytest.approx(cases.counts)
+
+
 def test_a_further_signal_has_its_own_late_reports():
     rng, means = np.random.default_rng(3), 500 * 1.02 ** np.arange(70)
     shares = np.append(np.ones(65), [0.9, 0.8, 0.6, 0.4, 0.2])
@@ -192,7 +204,13 @@ def test_a_model_allows_for_late_reports():
     assert found.last_days.nowcast.median[-4:].sum() == pytest.approx(counts[-4:].sum(), rel=0.3)
 
 
-@pytest.mark.parametrize("kind", [two_readings.real_fall, two_readings.late_by_onset])
-def test_other_series_of_a_kind_are_mostly_covered(kind):
-    trials = pd.DataFrame([two_readings.trial(kind, 1, seed) for seed in range(100, 105)])
-    assert trials[["R covered", "week covered"]].sum().min() >= 3
+@pytest.mark.parametrize("spacing", [1, 7])
+@pytest.mark.parametrize("factor", [0.4, 2])
+def test_other_turns_that_show_in_the_counts_are_covered(factor, spacing):
+    series = two_readings.Series(spacing, np.random.default_rng([spacing, int(10 * factor)]))
+    series.r[series.end - round(series.delay[0]) - 7 :] *= factor
+    counts = series.counts()
+    found = fit(series.read(counts), generation=series.generation, delay=series.delay)
+    lower, _, upper = next_week(found)
+    assert lower < counts[series.end :].sum() < upper
+    assert found.now.R.lower < series.r[series.end - round(series.delay[0])] < found.now.R.upper

@@ -22,7 +22,7 @@ from pdedsa.forecasting.paths import Paths
 from pdedsa.forecasting.predict import Drawn
 from pdedsa.forecasting.request import MOST_DAYS, MOST_STALE, Request
 from pdedsa.forecasting.result import Forecast
-from pdedsa.forecasting.sources import adjusted, series_of, unfitted
+from pdedsa.forecasting.sources import adjusted_whole, series_of, unfitted
 from pdedsa.forecasting.weeks import Adjusted, by_day, last_day
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import Fit
@@ -95,7 +95,8 @@ def learn_from(fits: Fits, days: int, adjust: Adjust | None, **options: Any) -> 
 
 
 def _fitted(fits: Fits, name: str) -> list[Adjusted]:
-    return adjusted(fits[name]) if name in fits else unfitted(fits.series[name])
+    cases = fits.series[name]
+    return adjusted_whole(fits[name], cases) if name in fits else unfitted(cases)
 
 
 def forecast_each(

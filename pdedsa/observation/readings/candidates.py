@@ -31,6 +31,7 @@ TURNS = {
 # adds in its first week. Few infect many more people than SOURCE_CASES.
 SOURCE_RATE, SOURCE_DAYS, SOURCE_SIZES = 1 / 500, (1, 4, 10**6), (8, 30, 120, 500, 2500, 12000)
 SOURCE_CASES = 300.0
+RARE = 0.3  # cases a day. A source that lasts is a new outbreak, which follows few cases
 # The chance of each size of an odd count, in its log. Backlogs are the most usual.
 SPIKE_SIZES = {-2.2: 0.06, -0.8: 0.08, 0.55: 0.17, 1.1: 0.27, 1.9: 0.38, 4.5: 0.04}
 # Reporting that is held up: its chance a row, the rows, and the share that still comes.
@@ -43,6 +44,8 @@ NOTHING = -8.0  # the log of a factor that leaves no case
 # From 24 December to 2 January, the usual log factor on reports if they dip at all.
 YEAR_END = np.array([-0.4, -0.8, -0.6, -0.25, -0.15, -0.15, -0.15, -0.35, -0.65, -0.25])
 OWN_DAY_SD = 0.25  # of each of those days' log factor about it
+# The chance of a dip, by the rows' spacing; and where report dates would show it as lateness.
+DIPS, DIPS_WITH_REPORTS = {1: 0.5, 7: 0.3}, 0.1
 VISIBLE = 0.15  # the least change in a log count that is worth a reading
 
 
@@ -196,17 +199,27 @@ def _grid(*axes: Floats | Ints) -> list[Floats]:
 
 
 def _turns(window: Window) -> list[Candidates]:
-    """Those that many counts follow are left to the fit's own search for jumps."""
+    """Those that many counts follow are left to the fit's own search for jumps.
+
+    The last of those are still rivals to what is recent.
+    """
     found, new = [], window.first_new_day
     step, gains = 1 + (window.known.cases.spacing > 1), np.split(window.known.after_turns[1:], 2)
-    for first, stop, every in ((0, new, 4 * step), (new, window.length, step)):
+    old = max(new - 2 * WEEK, 0) if window.is_last else new
+    for first, stop, every in (
+        (0, old, 4 * step),
+        (old, new, 2 * step),
+        (new, window.length, step),
+    ):
         days = np.arange(first, stop, every)
         for (kind, own), gain, sign in zip(TURNS.items(), gains, (1, -1), strict=True):
             chances, starts = _grid(np.array(own) * TURN_RATE * every / 2, days)
             effects = window.effects(window.from_days(gain, days), starts)
             logs = window.from_days(sign * TURN_SIZES[:, None], days)
-            each = Candidates(kind, starts, effects, logs, np.log(chances))
-            found.append(each.only(np.abs(effects[:, -1]) > VISIBLE / 2, every == step))
+            each = Candidates(
+                kind if every == step else "jump", starts, effects, logs, np.log(chances)
+            )
+            found.append(each.only(np.abs(effects[:, -1]) > VISIBLE / 2, every < 4 * step))
     return found
 
 
@@ -225,12 +238,14 @@ def _sources(window: Window) -> Candidates:
     size, starts = _grid(sizes, days)
     cases = size * window.level[starts]
     chances = SOURCE_RATE * every / len(sizes) / (1 + (cases / SOURCE_CASES) ** 2)
+    lasts = np.repeat(lasts, len(days))
+    chances /= np.where(lasts > WEEK, 1 + window.level[starts] / RARE, 1)
     likely = (cases > 10) & (cases < 30 * SOURCE_CASES)
     gains, logs = (
         window.from_days(x, days)[likely]
         for x in (known.counted(added), np.log1p(added) - np.log1p(pressure))
     )
-    starts, lasts = starts[likely], np.repeat(lasts, len(days))[likely]
+    starts, lasts = starts[likely], lasts[likely]
     effects = window.effects(gains, starts)
     is_plain = (lasts < WEEK) & (known.cases.spacing == 1)
     is_new = starts >= window.first_new_day

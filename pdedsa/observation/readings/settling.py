@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
-from pdedsa.observation.readings.candidates import DAYS, Known, Window, year_end
+from pdedsa.observation.readings.candidates import (
+    DAYS,
+    DIPS,
+    DIPS_WITH_REPORTS,
+    Known,
+    Window,
+    year_end,
+)
 from pdedsa.observation.readings.weighing import Account, Finding, accounts
 from pdedsa.observation.signal import SignalReading
 from pdedsa.process.events import Event, Target
@@ -56,7 +63,8 @@ class Readings(NamedTuple):
 def read(known: Known, kinds: Collection[str]) -> Readings:
     """Events of other `kinds` still count as rivals, but the fit is not given them."""
     settled: list[Event] = []
-    spikes, dips, last = [], [0.5, 0.5], []
+    usual = DIPS[known.cases.spacing] if known.cases.reports is None else DIPS_WITH_REPORTS
+    spikes, dips, last = [], [usual, usual], []  # each earlier year's end tells of the next
     for window, own in _windows(known):
         found = accounts(window, float(np.mean(dips)) * ("year_end" in kinds))
         best = max(found, key=lambda x: x.evidence)

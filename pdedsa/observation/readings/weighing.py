@@ -26,8 +26,9 @@ from pdedsa.process.effects import STEP_SD
 from pdedsa.process.events import SIZE_SD
 from pdedsa.tables.days import WEEK
 
-# The sd of a week's step in log R, and of each day's own departure, with their prior chance.
-TRENDS = {(0.03, 0.0): 0.27, (0.09, 0.0): 0.43, (0.27, 0.0): 0.2, (0.09, 0.4): 0.1}
+# Kinds of trend, with their prior chance: the sd of a week's step in log R, that of each day's own
+# departure, and the share of infections that are counted, which sets the part that chance plays.
+TRENDS = {(0.03, 0, 0.03): 0.27, (0.09, 0, 0.3): 0.43, (0.27, 0, 1): 0.2, (0.09, 0.4, 1): 0.1}
 NOISES = {0.025: 0.1, 0.07: 0.2, 0.12: 0.2, 0.2: 0.2, 0.33: 0.17, 0.6: 0.13}
 MEMORY = 14.0  # days that a drift of R lasts
 OFFSPRING_VARIANCE = 3.0
@@ -201,14 +202,15 @@ def _plain(window: Window) -> _Picture:
     if known.completeness.loadings is not None:
         stated.append(window.by_day(known.completeness.loadings, 0.0).T @ means)
     fixed = 100 + 0.1**2 * np.outer(middles, middles) + np.diag(1 / about)
-    fixed += passing.T @ (chance * passing) + sum(x.T @ x for x in stated)
+    fixed += sum(x.T @ x for x in stated)
     noise = np.eye(len(logs)) + decay(middles, 3.0) / 4
     if known.cases.spacing == 1:
         weekdays = same(window.ends % WEEK)
         fixed += 0.3**2 * weekdays
         noise += weekdays * decay(middles, 21.0) / 4
     drift, jitter = lasting.T @ decay(days, MEMORY) @ lasting / WEEK**2, passing.T @ passing
-    trends = np.array([fixed + step**2 * drift + own**2 * jitter for step, own in TRENDS])
+    branching = passing.T @ (chance * passing)
+    trends = np.array([fixed + a**2 * drift + b**2 * jitter + c * branching for a, b, c in TRENDS])
     noises = np.square(list(NOISES))[:, None, None] * noise / noise[0, 0]
     covariances = (trends[:, None] + noises).reshape(-1, *noise.shape)
     priors = np.log(np.outer(list(TRENDS.values()), list(NOISES.values()))).ravel()
