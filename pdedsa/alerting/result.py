@@ -152,4 +152,7 @@ def table_columns(found: Alerts, ranked: bool = False) -> dict[str, Any]:
 
 def key_columns(cases: Cases | Panel) -> Mapping[str, list[str]]:
     """The columns that tell the series apart, each with a value for every series."""
-    return {cases.by: list(cases)} if isinstance(cases, Panel) else {}
+    if not isinstance(cases, Panel):
+        return {}
+    rows = [cases.split.row(name, {}, cases.by) for name in cases]
+    return {column: [row[column] for row in rows] for column in rows[0]}

@@ -80,9 +80,10 @@ def _without_folders(parser: Parser, words: Sequence[str]) -> Iterator[str]:
 
 
 def _inputs(args: argparse.Namespace) -> list[str]:
-    """The files that the arguments name, and those of the config's signals."""
+    """The files that the arguments name, and those of the config's signals and diseases."""
     named = list(vars(args).values())
-    for table in args.signals.values() if isinstance(args.signals, dict) else ():
+    parts = (x for x in (args.signals, args.diseases) if isinstance(x, dict))
+    for table in (table for part in parts for table in part.values()):
         if isinstance(table, dict):
             named += [os.path.join(os.path.dirname(args.config), str(x)) for x in table.values()]
     return [x for x in named if isinstance(x, str) and os.path.isfile(x)]

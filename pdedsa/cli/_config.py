@@ -12,7 +12,7 @@ from pdedsa.errors import InputError, suggestion
 
 _PATHS = ("FILE", "DIR", "CASES", "MODEL.toml")  # how the metavar of a path starts
 _INTERVAL, _SHARE = "MEAN,SD|FILE", "SHARE"  # the metavars of what may be a distribution's table
-_SIGNALS = "signals"
+_SIGNALS, _DISEASES = "signals", "diseases"
 # Each of these may be a table of `file` and reading keys.
 _TABLES = (
     *("cases", "variants", "vaccinations", "covariates", "contacts", "populations", "holidays"),
@@ -35,12 +35,14 @@ def parse(
     given, command = parser.typed(words), parser.prog.split()[-1]
     named = [typed for action, typed in given if action.dest == "config"]
     if not named or " " not in named[-1]:
-        return parser.parse_args(words, argparse.Namespace(signals=None))
+        return parser.parse_args(words, argparse.Namespace(signals=None, diseases=None))
     from pdedsa.model.files import read_toml
 
     path = Path(named[-1].split(" ", 1)[1])
-    table, own = _for_command(read_toml(path, "file of settings"), command, commands)
-    found = argparse.Namespace(signals=table.pop(_SIGNALS, None))
+    whole = read_toml(path, "file of settings")
+    diseases = whole.pop(_DISEASES, None)
+    table, own = _for_command(whole, command, commands)
+    found = argparse.Namespace(signals=table.pop(_SIGNALS, None), diseases=diseases)
     overridden = {action.dest for action, _ in given}
     if overridden & {"workers", "scheduler"}:
         overridden |= {"workers", "scheduler"}
@@ -55,7 +57,7 @@ def parse(
         if action is None:
             if key.replace("-", "_") in elsewhere and key not in own:
                 continue
-            advice = suggestion(key, [*actions, _SIGNALS])
+            advice = suggestion(key, [*actions, _SIGNALS, _DISEASES])
             raise InputError(f"{path}: there is no key {key!r} for `{parser.prog}`. {advice}")
         if seen.setdefault(action, key) != key:
             raise InputError(f"{path}: {seen[action]!r} and {key!r} are the same key")
@@ -82,6 +84,30 @@ def parse(
         if Path(getattr(args, name)).resolve() == Path(file).resolve():
             setattr(args, name, file)
     return args
+
+
+def of_diseases(parser: Parser, tables: Any, path: Path) -> dict[str, argparse.Namespace]:
+    """The `[diseases.NAME]` tables, whose keys are the `parser`'s flags."""
+    if not isinstance(tables, dict) or not all(isinstance(x, dict) for x in tables.values()):
+        raise InputError(f'{path}: each disease takes a table, like [diseases."COVID-19"]')
+    actions, found = _by_key(parser), {}
+    for name, table in tables.items():
+        own, stated = argparse.Namespace(), []
+        for key, value in table.items():
+            if (action := actions.get(key.replace("-", "_"))) is None:
+                advice = suggestion(key, actions)
+                raise InputError(f"{path}: there is no key {key!r} for {name!r}. {advice}")
+            if action.dest in _TABLES and (keyed := _keyed(action, key, value, path)):
+                setattr(own, action.dest, keyed[0])
+            elif isinstance(value, dict) and action.metavar in (_INTERVAL, _SHARE):
+                setattr(own, action.dest, _distribution(action, value, path))
+            else:
+                stated += _words(action, key, value, path)
+        try:
+            found[name] = parser.parse_args(stated, own)
+        except InputError as error:
+            raise InputError(f"with {path}, for {name!r}: {error}") from None
+    return found
 
 
 def _keyed(action: argparse.Action, key: str, value: Any, path: Path) -> list[Any]:

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pdedsa.cli import _reading
-from pdedsa.cli._flags import add_flags, given
+from pdedsa.cli import _config, _reading
+from pdedsa.cli._flags import Parser, add_flags, given
 from pdedsa.cli._terminal import say
 from pdedsa.data.series import shared_notes
 from pdedsa.errors import InputError, option
@@ -36,10 +36,13 @@ _STYLE = {
 }
 
 
-def add_arguments(parser: argparse.ArgumentParser, without: Container[str] = ()) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, without: Container[str] = (), model: bool = True
+) -> None:
     groups = {heading: parser.add_argument_group(heading.value) for heading in _HEADINGS}
-    add_flags(parser, _MODEL, Heading.METHOD.value)
-    parser.set_defaults(model="varying")
+    if model:
+        add_flags(parser, _MODEL, Heading.METHOD.value)
+        parser.set_defaults(model="varying")
     for each in OPTIONS.values():
         if each.heading in groups and each.name not in without:
             how: dict[str, Any] = {"metavar": each.metavar, "type": each.type}
@@ -109,6 +112,15 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
             say(*(f"warning: For {name}: {warning}" for warning in value.warnings))
         found[name] = value
     return found
+
+
+def of_diseases(args: argparse.Namespace) -> dict[str, dict[str, Any]] | None:
+    """The keywords in each `[diseases.NAME]` table of --config."""
+    if args.diseases is None:
+        return None
+    add_arguments(parser := Parser(prog="pdedsa fit", add_help=False), model=False)
+    each = _config.of_diseases(parser, args.diseases, Path(args.config))
+    return {k: keywords(argparse.Namespace(**vars(args) | vars(x))) for k, x in each.items()}
 
 
 def say_read(args: argparse.Namespace, problem: Problem) -> None:

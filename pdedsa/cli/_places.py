@@ -28,8 +28,9 @@ MOST_PLACES, MOST_FAILURES, LONGEST_NAME = 25, 5, 24  # on a terminal
 
 def fit_places(args: argparse.Namespace, options: dict[str, Any], looks: dict[str, Any]) -> None:
     """`options` are the keywords of `pdedsa.fit`, and `looks` the fields of a `Style`."""
+    own = _options.of_diseases(args)
     previous = None if args.previous is None else read_previous(args.previous)
-    places = PlaceProblems.of(_options.read_counts(args), args.model, options)
+    places = PlaceProblems.of(_options.read_counts(args), args.model, options, own)
     _options.say_read(args, places.fullest)
     if places.window is None and args.start is not None:
         places.window = "all"
@@ -46,7 +47,7 @@ def fit_places(args: argparse.Namespace, options: dict[str, Any], looks: dict[st
                 overwrite=args.overwrite,
                 previous=previous,
                 command=repeatable(args.command_line, fitting.seed),
-                adjust=functools.partial(planned, places.series, places.fullest, fitting.alone),
+                adjust=functools.partial(_planned, fitting),
                 checkpoint=checkpoint,
                 **where,
             )
@@ -55,6 +56,10 @@ def fit_places(args: argparse.Namespace, options: dict[str, Any], looks: dict[st
         raise
     checkpoint.clear()
     _print(briefing, folder)
+
+
+def _planned(fitting: PanelFitting, name: str) -> Any:
+    return planned(fitting.places.series, fitting.places.like(name), fitting.alone, name)
 
 
 def _print(briefing: Briefing, folder: Path) -> None:

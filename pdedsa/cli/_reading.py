@@ -20,7 +20,8 @@ FOR_COUNTS = (
 )
 _FOR_PANELS = ("by", "by_columns")
 _KEYS = {key.name: key.metadata for key in dataclasses.fields(ReadingKeys)}
-_ACTIONS: dict[str, Any] = {"count_column": "append", "where": "append", "by_columns": "store_true"}
+_ACTIONS: dict[str, Any] = dict.fromkeys(("count_column", "where", "by"), "append")
+_ACTIONS["by_columns"] = "store_true"
 _HEADINGS = {  # in the help, each above this key and those that follow it
     "date_column": "reading CASES (none is needed where the file is plain)",
     "as_of": "when the cases were reported",

@@ -59,6 +59,7 @@ def run(args: argparse.Namespace) -> None:
     first = next(iter(series.values())) if isinstance(series, Panel) else series
     say(f"note: {skill.data_note(first)}")
     keywords = given(args, "resume", *_KEYWORDS) | _options.keywords(args)
+    keywords["diseases"] = _options.of_diseases(args)
     with _running.running(args) as where:
         made: Any = backtest(data, args.model, seed=seed, checkpoint=path, **keywords, **where)
         save_backtest(made, args.out, args.overwrite, style, command, **where)

@@ -74,7 +74,7 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str,
     read({k: x for k, x in alone.items() if not OPTIONS[k].table})  # to refuse before any notes
     of_records = args.individuals and args.signals is None
     data = _read_records(args, model) if of_records else _options.read_counts(args)
-    problem = problem_of(data, args.model, **options)
+    problem = problem_of(data, args.model, diseases=_options.of_diseases(args), **options)
     assert isinstance(problem, Problem)
     _options.say_read(args, problem)
     checkpoint = _running.checkpoint_path(args) if problem.method.by_distance else None

@@ -24,8 +24,10 @@ def run(args: argparse.Namespace) -> None:
     panel = _reading.read_panel(args)
     for name, why in panel.failures.items():
         _reading.say("warning", f"{name!r} can't be read: {for_terminal(why)}")
-    rows = ((name, *row) for name, cases in panel.items() for row in _rows(cases))
-    print_table(csv_text(["location", *_header(next(iter(panel.values())))], rows))
+    split, header = panel.split, _header(next(iter(panel.values())))
+    keys = {name: split.row(name, {}).values() for name in panel}
+    rows = ((*keys[name], *row) for name, cases in panel.items() for row in _rows(cases))
+    print_table(csv_text([*split.header(header), *header], rows), split.header(header))
 
 
 def _header(cases: Cases) -> list[str]:

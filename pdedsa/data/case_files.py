@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, overload
 
@@ -17,6 +18,7 @@ from pdedsa.data.panel import Panel, aligned
 from pdedsa.data.place_tables import titles_in
 from pdedsa.data.series import amended
 from pdedsa.data.snapshots import read_snapshots
+from pdedsa.data.splits import BETWEEN, Split
 from pdedsa.errors import InputError
 from pdedsa.tables import reader
 from pdedsa.tables.days import as_date
@@ -32,7 +34,7 @@ _CASES = reader.TableKind("read_cases", KEYS, rows=CountedRows)
 
 
 @overload
-def read_cases(path: TableLike, *, by: str, **keywords: Any) -> Panel: ...
+def read_cases(path: TableLike, *, by: str | Sequence[str], **keywords: Any) -> Panel: ...
 @overload
 def read_cases(path: TableLike, *, by_columns: Literal[True], **keywords: Any) -> Panel: ...
 @overload
@@ -71,7 +73,8 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
         vintages: whether each row is the whole count as then known, and not the new reports.
         early_reports: reports dated before their event are refused, unless this says to "move"
             them to its date or to "drop" them.
-        by: a column with a series for each of its values, such as each region.
+        by: a column with a series for each of its values, such as each region; or a list
+            of columns, as for each disease in each region.
         by_columns: takes each column of counts as a series.
 
     Returns:
@@ -88,7 +91,7 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
         folder = os.fspath(path)
         with naming(path):
             return with_all_choices(
-                lambda keys: _result(read_snapshots(Path(folder), keys), {}, keys),
+                lambda keys: _of_snapshots(Path(folder), keys),
                 ReadingKeys.of(keywords, KEYS),
                 f"pdedsa.read_cases({folder!r}",
             )
@@ -98,7 +101,12 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
 show_keys(read_cases, KEYS)
 
 
-def _result(found: Outcomes, origins: Origins, keys: ReadingKeys) -> Cases | Panel:
+def _of_snapshots(folder: Path, keys: ReadingKeys) -> Cases | Panel:
+    found, apart = read_snapshots(folder, keys)
+    return _result(found, {}, apart, keys)
+
+
+def _result(found: Outcomes, origins: Origins, apart: Split, keys: ReadingKeys) -> Cases | Panel:
     done = dict(found)
     for name, whole in found.items():
         if isinstance(whole, Cases):
@@ -112,7 +120,7 @@ def _result(found: Outcomes, origins: Origins, keys: ReadingKeys) -> Cases | Pan
             span = _span(cases, origins.get(name))
             done[name] = InputError(f"all counts are zero {span}: there are no cases to read")
     if keys.by is not None or keys.by_columns:
-        return _panel(found, done, origins, keys.by)
+        return _panel(found, done, origins, apart, BETWEEN.join(keys.by_names))
     if isinstance(only := done[""], InputError):
         raise only
     return only
@@ -149,7 +157,7 @@ def _span(cases: Cases, origin: Origin | None) -> str:
     return f"{dates} (line {first})" if first == last else f"{dates} (lines {first} to {last})"
 
 
-def _panel(found: Outcomes, done: Outcomes, origins: Origins, by: str | None) -> Panel:
+def _panel(found: Outcomes, done: Outcomes, origins: Origins, apart: Split, by: str) -> Panel:
     """The series that are `done`. Sums are sought among them as `found`, before they were cut."""
     read = {name: cases for name, cases in done.items() if isinstance(cases, Cases)}
     failures = {name: error for name, error in done.items() if isinstance(error, InputError)}
@@ -165,41 +173,58 @@ def _panel(found: Outcomes, done: Outcomes, origins: Origins, by: str | None) ->
             whole[name] = cases.dates, as_reported(cases)
         elif name in origins:
             whole[name] = _roughly(*origins[name])
-    order, table = list(whole), aligned(list(whole.values()))
-    named = next((k for k, name in enumerate(order) if is_everything(name)), None)
-    sums = find_sums(table, named=named)
-    total = None if sums.total is None else order[sums.total]
-    parts = [order[k] for k in sums.parts]
     notes = [f"{len(done):,} series" + (f" by {quoted(by)}." if by else ", one a column.")]
     first, *others = (cases.notes for cases in read.values())
     notes += [note for note in first if all(note in own for own in others)]
+    totals, parts, added = {}, [], {}
+    for disease, names in apart.by_disease(whole).items():
+        dates = np.unique(np.concatenate([whole[name][0] for name in names.values()]))
+        table = aligned([whole[name] for name in names.values()], dates)
+        totals[disease], own = _sums(names, table, notes)
+        parts += map([*names.values()].__getitem__, own)
+        added[disease] = dates, np.nansum(table[own], axis=0)
+    if apart.disease is not None:
+        own = _sums({x: x for x in added}, aligned([*added.values()]), notes)[1]
+        sums = {*apart.sums, *(x for k, x in enumerate(added) if k not in own)}
+        found_totals = tuple(filter(None, totals.values()))
+        apart = dataclasses.replace(apart, totals=found_totals, sums=tuple(sorted(sums)))
+    reasons = {name: reason(error) for name, error in failures.items()}
+    titles = _titles(origins, apart) if by and origins else {}
+    order = tuple(sorted(done, key=fold) if by else done)
+    total = totals.get("")
+    return Panel(read, by or "column", reasons, total, parts, order, tuple(notes), titles, apart)
+
+
+def _sums(names: dict[str, str], table: Floats, notes: list[str]) -> tuple[str | None, list[int]]:
+    """The name of the total, and the rows that are no sums. `names` are by place."""
+    order = list(names.values())
+    named = next((k for k, place in enumerate(names) if is_everything(place)), None)
+    sums = find_sums(table, named=named)
+    total, parts = sums.total, sums.parts.tolist()
     if total is not None and not parts:
         notes.append(
-            f"{quoted(total)} is the sum of others, at several levels that can't be told apart."
+            f"{quoted(order[total])} is the sum of others, at several levels that can't be told "
+            "apart."
         )
-        total, parts = None, [name for name in order if name != total]
+        total, parts = None, [k for k in range(len(order)) if k != total]
     elif total is not None:
-        notes.append(f"{quoted(total)} is the total of {len(parts):,} others.")
+        notes.append(f"{quoted(order[total])} is the total of {len(parts):,} others.")
     is_part = {*parts, total}
-    if subtotals := [name for name in order if name not in is_part]:
+    if subtotals := [name for k, name in enumerate(order) if k not in is_part]:
         notes.append(f"These are sums of others: {quoted_list(subtotals)}.")
-    reasons = {name: reason(error) for name, error in failures.items()}
-    titles = _titles(origins) if by and origins else {}
-    names = tuple(sorted(done, key=fold) if by else done)
-    return Panel(read, by or "column", reasons, total, parts, names, tuple(notes), titles=titles)
+    return None if total is None else order[total], parts
 
 
-def _titles(origins: Origins) -> dict[str, str]:
+def _titles(origins: Origins, apart: Split) -> dict[str, str]:
     """The places' names, from a column like location_name that has one for each."""
     table = next(iter(origins.values()))[0].source.table
-    first, last = (
-        titles_in(table, {name: rows[k] for name, (_, rows) in origins.items()}) for k in (0, -1)
-    )
+    places = {apart.place_of(name): rows for name, (_, rows) in origins.items()}
+    first, last = (titles_in(table, {x: rows[k] for x, rows in places.items()}) for k in (0, -1))
     of_places = any(
         c.says({"name"}) and c.says(SITE) and c.says_only(SITE | {"name"}) for c in table.columns
     )
     is_own = first == last and not any(x.endswith(f"({k})") for k, x in first.items())
-    return first if of_places and is_own else {}
+    return apart.titled(first) if of_places and is_own else {}
 
 
 def _roughly(plan: CaseRows, rows: Ints) -> tuple[Dates, Floats]:

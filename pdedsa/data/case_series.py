@@ -10,11 +10,11 @@ from pdedsa.data import gaps, revisions, running_totals
 from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, account_for, case_rows
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
 from pdedsa.data.series import PERIODS, amended
+from pdedsa.data.splits import NO_SPLIT, Split, series_column
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.ages import age_label, recover_age_groups
-from pdedsa.tables.columns import Column
 from pdedsa.tables.days import MOST_DAYS, after
 from pdedsa.tables.keys import Choice, names_in
 from pdedsa.tables.numbers import NumberColumn
@@ -25,7 +25,6 @@ from pdedsa.tables.timeline import Timeline
 from pdedsa.tables.units import PEOPLE
 from pdedsa.tables.wanted import DatedRows, rows_with_dates
 
-MOST_GROUPS = 10_000
 LONG_EMPTY_END = 365  # more days of zeros after a line list's last case are a warning
 
 Outcomes = dict[str, Cases | InputError]
@@ -33,9 +32,13 @@ Origin = tuple[CaseRows, Ints]  # a series' rows, and what they are
 Origins = dict[str, Origin]
 
 
-def split(source: DatedRows) -> tuple[Outcomes, Origins]:
+def split(source: DatedRows) -> tuple[Outcomes, Origins, Split]:
     """Each series of the table, not yet cut or checked, or else its refusal. A lone one is ""."""
-    origins = dict(_by_columns(source)) if source.keys.by_columns else _by_rows(source)
+    if source.keys.by_columns:
+        origins = dict(_by_columns(source))
+        apart = Split.of(["column"], {name: (name,) for name in origins})
+    else:
+        origins, apart = _by_rows(source)
     found = {name: _whole_series(*origin) for name, origin in origins.items()}
     # Where most series are running totals, so are those whose own numbers are too few to tell.
     read = {name: x for name, x in found.items() if isinstance(x, Cases)}
@@ -49,7 +52,7 @@ def split(source: DatedRows) -> tuple[Outcomes, Origins]:
     found |= _without_rows(source)
     if read and not source.keys.by_columns:  # what repeated dates ask about comes first
         account_for(origins[next(iter(read))][0], asking=True)
-    return found, origins
+    return found, origins, apart
 
 
 def _by_columns(source: DatedRows) -> Iterator[tuple[str, Origin]]:
@@ -68,32 +71,21 @@ def _by_columns(source: DatedRows) -> Iterator[tuple[str, Origin]]:
         yield age_label(ages) if ages and is_mangled else title, (plan, plan.source.rows)
 
 
-def places_of(source: DatedRows) -> Column:
-    """The column that `by` names, with one spelling of each place."""
-    spelling: dict[str, str] = {}
-    column = source.table.column(str(source.keys.by))
-    return column.map(lambda cell: spelling.setdefault(fold(cell), cell) or "(empty)")
-
-
-def _by_rows(source: DatedRows) -> dict[str, Origin]:
+def _by_rows(source: DatedRows) -> tuple[dict[str, Origin], Split]:
     plan = case_rows(source)
     if source.keys.by is None:
-        return {"": (plan, plan.source.rows)}
-    if len((column := places_of(source)).values) > MOST_GROUPS:
-        raise InputError(
-            f"the column {column} has {len(column.values):,} values, past the limit "
-            f"of {MOST_GROUPS:,} groups"
-        )
+        return {"": (plan, plan.source.rows)}, NO_SPLIT
+    column, apart = series_column(source)
     groups = {column.cell(rows[0]): rows for rows in column.split(plan.source.rows)}
-    return {name: (plan, groups[name]) for name in sorted(groups, key=fold)}
+    return {name: (plan, groups[name]) for name in sorted(groups, key=fold)}, apart
 
 
 def _without_rows(source: DatedRows) -> Outcomes:
     """The places that were named and have no rows, or else those that lack rows which most have."""
     where, table = source.keys.where, source.table
-    if source.keys.by is None or not where or source.is_version:
+    if len(source.keys.by_names) != 1 or not where or source.is_version:
         return {}
-    places, by = places_of(source), table.column(source.keys.by)
+    places, by = series_column(source)[0], table.column(*source.keys.by_names)
     present = set(map(fold, places.present(source.rows)))
     named = [x for name in where if table.column(name) is by for x in names_in(where[name])]
     others = named or places.present(np.delete(np.arange(len(table)), source.rows))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 
+from pdedsa.data.splits import BETWEEN, NO_SPLIT, Split
 from pdedsa.errors import InputError, as_command, naming_flags, suggestion
 from pdedsa.files.writing import encoded
 from pdedsa.parallel import generator, run_blocks
@@ -43,11 +44,12 @@ class Many(Mapping[str, T]):
     names: Sequence[str] = ()
     notes: tuple[str, ...] = ()
     titles: Mapping[str, str] = field(default_factory=dict)
+    split: Split = NO_SPLIT
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __post_init__(self) -> None:
-        parts = self.parts or [name for name in self if name != self.total]
+        parts = self.parts or [name for name in self if not self.is_total(name)]
         vars(self)["failures"] = dict(self.failures)
         vars(self)["parts"] = tuple(name for name in parts if name in self)
         vars(self)["names"] = tuple(dict.fromkeys((*self.names, *self, *self.failures)))
@@ -74,7 +76,13 @@ class Many(Mapping[str, T]):
         """What pages call a place: where the keys are codes, its name, if that is known."""
         return self.titles.get(name, name)
 
-    def __getitem__(self, name: str) -> T:
+    def is_total(self, name: str) -> bool:
+        """Whether a series is the sum of all the places, or of several diseases."""
+        split = self.split
+        return name == self.total or name in split.totals or split.disease_of(name) in split.sums
+
+    def __getitem__(self, name: str | tuple[str, ...]) -> T:
+        name = BETWEEN.join(name) if isinstance(name, tuple) else name
         if name in self._values:
             return self._values[name]
         if name in self.failures:
@@ -82,7 +90,7 @@ class Many(Mapping[str, T]):
         raise KeyError(f"there is no {name!r}. {suggestion(name, list(self)[:5000])[:300]}")
 
     def __contains__(self, name: object) -> bool:
-        return name in self._values
+        return (BETWEEN.join(name) if isinstance(name, tuple) else name) in self._values
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)

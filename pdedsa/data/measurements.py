@@ -13,6 +13,7 @@ from pdedsa.data.concentrations import OF_FLOW, concentrations, numbers_of
 from pdedsa.data.samples import Samples, Values, amounts, not_negative
 from pdedsa.data.series import NoValues
 from pdedsa.data.signal_kinds import KINDS, MEASURING, SHARES
+from pdedsa.data.splits import BySplit, series_column
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.tables import names, roles
 from pdedsa.tables.columns import Column
@@ -176,8 +177,9 @@ def _places(
         unit = ValueUnit("percentage" if percent else "share", True, words=unit.words)
     if keys.by is None:
         return _measurements(source, kind, numbers, unit, stated)
-    places, found, failure = source.table.column(keys.by), {}, None
-    for rows in places.split(source.rows[places.test(bool)[source.rows]]):
+    (places, split), found, failure = series_column(source), {}, None
+    named = np.all([source.table.column(name).test(bool) for name in keys.by_names], axis=0)
+    for rows in places.split(source.rows[named[source.rows]]):
         place = places.cell(rows[0])
         try:
             found[place] = _measurements(source.only(rows), kind, numbers, unit, stated)
@@ -187,7 +189,7 @@ def _places(
             raise prefixed(f"for {place!r}, ", error) from None
     if not found:
         raise failure or InputError(f"the column {places} names no place")
-    return found
+    return BySplit(found, split)
 
 
 def _measurements(

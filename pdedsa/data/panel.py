@@ -15,6 +15,7 @@ from pdedsa.data.cases import Cases, as_reported, is_dated_by_end, regular_cases
 from pdedsa.data.many import Many
 from pdedsa.data.reports import Reports, joined
 from pdedsa.data.series import PlainData, amended
+from pdedsa.data.splits import Split
 from pdedsa.errors import InputError
 from pdedsa.tables.days import DateLike, after
 from pdedsa.tables.privacy import reason
@@ -32,6 +33,9 @@ class Panel(Many[Cases], PlainData):
         names: the keys and the failures, in order.
         notes: sentences on what was understood of the whole table.
         titles: where the keys are codes, the names that go with them, for pages.
+        split: where several columns tell the series apart, or one names diseases, the `columns`
+            and each series' `values` in them. Its name is then those values, as "flu / North",
+            and a tuple of them serves as a key too. Each of the `diseases` has its own `total`.
 
     >>> import pandas as pd, pdedsa
     >>> frame = pd.DataFrame({"North": [31, 45, 52, 60], "South": [12, 9, 17, 21]})
@@ -62,6 +66,24 @@ class Panel(Many[Cases], PlainData):
     def series(self) -> Mapping[str, Cases]:
         """The mapping itself."""
         return self._values
+
+    @cached_property
+    def diseases(self) -> dict[str, "Panel"]:
+        """Each disease's own panel, by place. Where none are told apart, this one under ""."""
+        if (split := self.split).disease is None:
+            return {"": self}
+        found, parts = {}, {*self.parts}
+        for disease, names in split.by_disease(self.names).items():
+            if series := {place: self[name] for place, name in names.items() if name in self}:
+                found[disease] = Panel(
+                    series,
+                    split.place_column,
+                    {k: self.failures[x] for k, x in names.items() if x in self.failures},
+                    next((place for place, name in names.items() if name in split.totals), None),
+                    [place for place, name in names.items() if name in parts],
+                    tuple(names),
+                )
+        return found
 
     @property
     def as_of(self) -> dt.date | None:
@@ -104,10 +126,11 @@ class Panel(Many[Cases], PlainData):
 
     def summed(self) -> Cases:
         """The `parts` added up, with their reports. A part has no cases before its first row."""
-        parts = [self[name] for name in self.parts]
+        names = [name for name in self.parts if not self.is_total(name)]
+        parts = [self[name] for name in names]
         first = min(parts, key=lambda cases: cases.dates[0])
         spacing, by_end = first.spacing, is_dated_by_end(first)
-        for name, cases in zip(self.parts, parts, strict=True):
+        for name, cases in zip(names, parts, strict=True):
             steps = (cases.dates - first.dates[0]).astype(int)
             if cases.spacing != spacing or np.any(steps % spacing):
                 raise InputError(f"{name!r} is not dated as the others are, so they can't be added")
@@ -138,13 +161,17 @@ class Panel(Many[Cases], PlainData):
         """Everything in the panel as plain lists, numbers and text, as JSON can hold them."""
         saved = super().to_dict()
         del saved["values"]
+        saved["split"] = self.split.saved()
         saved["failures"] = {name: str(why) for name, why in self.failures.items()}
         return {"series": {name: cases.to_dict() for name, cases in self.items()}} | saved
 
     @classmethod
     def _arguments(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
         series = {name: Cases.from_dict(cases) for name, cases in saved["series"].items()}
-        return super()._arguments(saved) | {"_values": series}
+        return super()._arguments(saved) | {
+            "_values": series,
+            "split": Split(**saved.get("split", {})),
+        }
 
 
 def spanned(parts: Sequence[Cases]) -> Dates:

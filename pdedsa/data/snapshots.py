@@ -12,6 +12,7 @@ from pdedsa.data.case_series import Outcomes, split
 from pdedsa.data.cases import Cases, as_reported, is_dated_by_end, reported_cases
 from pdedsa.data.reports import Reports
 from pdedsa.data.running_totals import were_totals
+from pdedsa.data.splits import Split
 from pdedsa.errors import InputError, option
 from pdedsa.tables.keys import ReadingKeys, prefixed
 from pdedsa.tables.privacy import reason
@@ -26,7 +27,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz", ".bz2", ".xz", ".
 Versions = list[tuple[np.datetime64, Cases]]
 
 
-def read_snapshots(folder: Path, keys: ReadingKeys) -> Outcomes:
+def read_snapshots(folder: Path, keys: ReadingKeys) -> tuple[Outcomes, Split]:
     """Each series of the files that are dated up to `as_of`, with its reports."""
     if keys.report_column is not None or keys.vintages is False:
         raise InputError(
@@ -40,7 +41,8 @@ def read_snapshots(folder: Path, keys: ReadingKeys) -> Outcomes:
             f"nothing was known on {option('as_of', keys.drawn)}: the first file is of {min(files)}"
         )
     # The last version has the most to go by, and the others are read as it is.
-    latest = _read(folder, files[seen[-1]], seen[-1], keys, True)
+    latest, apart = _read(folder, files[seen[-1]], seen[-1], keys, True)
+    values = dict(apart.values)
     notes = [cases.notes for cases in latest.values() if isinstance(cases, Cases)]
     earlier = dataclasses.replace(keys, repeated_ids=keys.repeated_ids or "episodes")
     if keys.cumulative is None and notes:
@@ -49,7 +51,8 @@ def read_snapshots(folder: Path, keys: ReadingKeys) -> Outcomes:
     versions: dict[str, Versions] = {name: [] for name in latest}
     failures: dict[str, InputError] = {}
     for day in seen:
-        found = latest if day == seen[-1] else _read(folder, files[day], day, earlier)
+        found, own = (latest, apart) if day == seen[-1] else _read(folder, files[day], day, earlier)
+        values |= own.values
         for name, cases in found.items():
             if isinstance(cases, Cases):
                 versions.setdefault(name, []).append((day, cases))
@@ -66,7 +69,7 @@ def read_snapshots(folder: Path, keys: ReadingKeys) -> Outcomes:
             outcomes[name] = failures.get(name) or _joined(versions[name], as_of, note)
         except InputError as error:
             outcomes[name] = error
-    return outcomes
+    return outcomes, dataclasses.replace(apart, values=values)
 
 
 def _dated_files(folder: Path) -> dict[np.datetime64, Path]:
@@ -93,21 +96,21 @@ def _dated_files(folder: Path) -> dict[np.datetime64, Path]:
 
 def _read(
     folder: Path, name: Path, day: np.datetime64, keys: ReadingKeys, is_latest: bool = False
-) -> Outcomes:
+) -> tuple[Outcomes, Split]:
     """The series of one file. A line list runs to the file's date."""
     keys, words = dataclasses.replace(keys, as_of=day, vintages=None), f"in {name}, "
     try:
         source = DatedRows.of(parse_table(folder / name, keys.sheet, keys.encoding), keys)
-        found, _ = split(dataclasses.replace(source, reported=None, is_version=True))
+        found, _, apart = split(dataclasses.replace(source, reported=None, is_version=True))
     except InputError as error:
         if isinstance(error, NoSuchRows) and not is_latest:  # the place was added later
-            return {}
+            return {}, Split()
         raise prefixed(words, error) from None
     for refusal in found.values():
         if isinstance(refusal, InputError):  # a file's name may hold more than its date
             kept = f"in the file of {day}, {reason(refusal)}"
             refusal.withheld = str(prefixed(words, refusal)), kept
-    return found
+    return found, apart
 
 
 def _joined(versions: Versions, as_of: np.datetime64, note: str) -> Cases:

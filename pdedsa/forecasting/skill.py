@@ -157,7 +157,9 @@ class PanelBacktest(Many[Backtest]):
         """Each place's `Backtest.scores`, under a first column `location`."""
         import pandas as pd
 
-        return pd.DataFrame(located({name: score_columns(x) for name, x in self.items()}))
+        return pd.DataFrame(
+            self.split.stacked({name: score_columns(x) for name, x in self.items()})
+        )
 
     def summary(self) -> pd.DataFrame:
         """As `Backtest.summary`, over the forecasts of all places but the `sums`."""
@@ -267,11 +269,6 @@ def stacked(tables: Sequence[Columns]) -> Columns:
     """Several back-tests' score columns as one table."""
     names = [name for name in tables[0] if all(name in table for table in tables)]
     return {name: np.concatenate([table[name] for table in tables]) for name in names}
-
-
-def located(tables: Mapping[str, Columns], column: str = "location") -> Columns:
-    """The same, with their names in a first column."""
-    return stacked([{column: np.full(len(x["wis"]), name), **x} for name, x in tables.items()])
 
 
 class Skill(NamedTuple):

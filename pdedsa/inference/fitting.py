@@ -22,6 +22,7 @@ from pdedsa.inference.distances import Scorer
 from pdedsa.inference.dsa import fit_individuals
 from pdedsa.inference.fitted import Sampling
 from pdedsa.inference.options import taking_options
+from pdedsa.inference.panels.presets import Settings
 from pdedsa.inference.pooling import over_readings
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
@@ -53,6 +54,7 @@ def fit(
     model: ModelLike = "varying",
     *,
     signals: Stated | None = None,
+    diseases: Settings = None,
     seed: int | None = None,
     start_date: DateLike | None = None,
     week_dates: str | None = None,
@@ -77,6 +79,8 @@ def fit(
             With "abc" and "smc", "paper" is fitted to the centred 7-day mean, as in the study.
         signals: further series of the same epidemic: a `Stream` for each name, or the tables of
             a config file, or its path. `cases` may then be the file or frame with their columns.
+        diseases: for a panel of several, the options of any by its name in the file, such as
+            `{{"COVID-19": {{"disease": "covid-omicron"}}}}`. A preset's name implies it.
         seed: repeats a fit exactly, with any number of workers. `Fit.seed` records a fresh one.
         start_date: the date of the first count, where they have no dates.
         week_dates: whether the dates of a weekly Series are the "start" or the "end" of its weeks.
@@ -95,7 +99,7 @@ def fit(
     1.3
     """
     count_workers(workers)
-    problem = problem_of(cases, model, signals, start_date, week_dates, **options)
+    problem = problem_of(cases, model, signals, start_date, week_dates, diseases, **options)
     where: Any = {"workers": workers, "executor": executor}
     if isinstance(problem, Problem):
         return fit_problem(problem, seed, checkpoint=checkpoint, resume=resume, **where)

@@ -8,6 +8,7 @@ from pdedsa.data import Cases, Measurements, Panel, Records, as_cases
 from pdedsa.errors import InputError, option
 from pdedsa.inference import options, refusals
 from pdedsa.inference.model_kinds import stated_model
+from pdedsa.inference.panels.presets import Settings, refuse_settings
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.problem import Problem
 from pdedsa.model import Groups
@@ -23,6 +24,7 @@ def problem_of(
     signals: Any = None,
     start_date: Any = None,
     week_dates: str | None = None,
+    diseases: Settings = None,
     **keywords: Any,
 ) -> Problem | PlaceProblems:
     """One problem, or one for each place. The arguments are those of `fit`."""
@@ -39,8 +41,9 @@ def problem_of(
         data = by_group.summed() if is_panel else _totals(data, groups)
     data = _dated(data, signals, dating) if is_panel else data
     if _panel_of(data) is None:
+        refuse_settings(diseases)
         return Problem.of(data, model, given, by_group)
-    return PlaceProblems.of(data, model, given)
+    return PlaceProblems.of(data, model, given, diseases)
 
 
 def _dated(cases: Any, signals: Any, dating: dict[str, Any]) -> Any:

@@ -10,6 +10,7 @@ from pdedsa.model import files
 from pdedsa.model.durations import Duration, Gamma, LogNormal
 from pdedsa.model.empirical import Empirical
 from pdedsa.model.priors import refused_as
+from pdedsa.tables.text import words
 
 ASSUMED_VARIATION = 0.5  # the sd over the mean, where a source gives the mean alone
 
@@ -201,7 +202,13 @@ _OTHER_NAMES = {
     "influenza-a": "influenza",
     "monkeypox": "mpox",
     "omicron": "covid-omicron",
+    "respiratory-syncytial": "rsv",
     "whooping-cough": "pertussis",
+}
+# These leave the disease what it is. Any other word may not, as in "German measles".
+_PLAIN_WORDS = {
+    *("virus", "disease", "fever", "infection", "seasonal", "confirmed", "new", "weekly", "daily"),
+    *("cases", "admissions", "beds", "deaths", "visits", "wk", "inc", "hosp"),
 }
 
 
@@ -215,6 +222,20 @@ def disease_name(name: str) -> str:
     if key in ("covid", "covid19", "sars-cov-2"):
         hint = "Choose covid-ancestral, covid-delta or covid-omicron."
     raise InputError(f"There is no preset for {name!r}. {hint} `pdedsa diseases` lists them.")
+
+
+def preset_named(name: str) -> str | None:
+    """The preset for a disease as a file calls it, like "Dengue fever" or "flu_admissions"."""
+    own = [word for word in words(name) if word not in _PLAIN_WORDS]
+    key = "-".join(own).replace("covid-19", "covid")
+    key = _OTHER_NAMES.get(key, key)
+    return key if key in DISEASES else None
+
+
+def is_covid(name: str) -> bool:
+    """Whether that is COVID-19, of any variant."""
+    spelt = "".join(words(name))
+    return "covid" in spelt or "sarscov2" in spelt
 
 
 def intervals(

@@ -170,9 +170,7 @@ def path_columns(made: Nowcast, length: int = 1) -> Columns:
 
 
 def stacked(made: Nowcast | Nowcasts, columns_of: Callable[[Nowcast], Columns]) -> Columns:
-    """One nowcast's columns; or each place's after another's, with a first column of names."""
+    """One nowcast's columns; or each place's after another's, after the columns that name it."""
     if isinstance(made, Nowcast):
         return columns_of(made)
-    each = [*map(columns_of, made.values())]
-    names = np.repeat(np.array(list(made), object), [len(table["date"]) for table in each])
-    return {"location": names} | {key: np.concatenate([x[key] for x in each]) for key in each[0]}
+    return made.split.stacked({name: columns_of(each) for name, each in made.items()})

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ def read_signals(
     path: "TableLike | None" = None,
     *,
     folder: str | os.PathLike[str] | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     **reading: Any,
 ) -> Streams:
     """Read the signals that a config file states. docs/signals.md has the keys.
@@ -37,7 +37,7 @@ def read_signals(
         signals: the TOML file, or its `[signals.NAME]` tables as dicts. A `Stream` is kept.
         path: the file or data frame of the columns that name no `file` of their own.
         folder: what a `file` is relative to. By default, the TOML file's folder.
-        by: a column that tells places apart. Each signal then has data for each place.
+        by: a column that tells places apart, or several. Each signal then has data for each place.
         reading: keywords of `read_cases` for `path`. `start`, `end` and `as_of` hold for every
             file, and `where` for those that have its columns. A signal's own keys win.
 
@@ -112,7 +112,7 @@ def _tables(signals: Any) -> tuple[Mapping[str, Any], Path]:
 class _SignalReader:
     folder: Path
     path: Any = None
-    by: str | None = None
+    by: str | Sequence[str] | None = None
     reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def streams(self, tables: Mapping[str, Any], reads_first: bool = True) -> dict[str, Stream]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from pdedsa.data import Cases, Measurements, Panel, as_cases
 from pdedsa.data.signal_kinds import AS_CASES, IN_PEOPLE, KINDS
+from pdedsa.data.splits import BETWEEN, BySplit, split_of
 from pdedsa.errors import InputError, option, suggestion
 from pdedsa.limits import MOST_SIGNALS, require_few, whole_number
 from pdedsa.model import Distribution, Duration, LogNormal, as_duration
@@ -169,7 +170,8 @@ class Streams(Mapping[str, Stream]):
         if data is None:
             raise InputError(f"The signal {name!r} has no data.")
         if isinstance(data, Mapping) and not isinstance(data, Panel):
-            return Panel({place: _series(each) for place, each in data.items()})
+            series, split = {name: _series(each) for name, each in data.items()}, split_of(data)
+            return Panel(series, BETWEEN.join(split.columns) or "location", split=split)
         return _series(data)
 
     def at(self, place: str) -> "Streams":
@@ -179,6 +181,21 @@ class Streams(Mapping[str, Stream]):
             if isinstance(data, Mapping) and place not in data:
                 raise InputError(f"there is no place {place!r}. {suggestion(place, data)}")
             return data[place] if isinstance(data, Mapping) else data
+
+        return self._changed(own)
+
+    def of_disease(self, disease: str) -> "Streams":
+        """Those of one disease, by place. A signal that it lacks is as in `at`."""
+
+        def own(data: Any) -> Any:
+            if (split := split_of(data)).disease is None:
+                return data
+            names = split.by_disease(data).get(disease)
+            if not names:
+                raise InputError(f"it has no data on {disease!r}.")
+            if isinstance(data, Panel):
+                return data.diseases[disease]
+            return {place: data[name] for place, name in names.items()}
 
         return self._changed(own)
 
@@ -279,7 +296,7 @@ def _each(data: Any, change: Callable[[Any], Any]) -> Any:
             failure = error
     if failure and not changed:
         raise failure
-    return changed
+    return BySplit(changed, split_of(data))
 
 
 def _series(data: Any) -> Any:
@@ -290,7 +307,7 @@ def _data(data: Any) -> Any:
     if data is None or isinstance(data, Data | Panel):
         return data
     if isinstance(data, Mapping) and data:
-        return {str(place): _data(each) for place, each in data.items()}
+        return BySplit({str(place): _data(each) for place, each in data.items()}, split_of(data))
     index = getattr(data, "index", None)
     if not hasattr(data, "iloc") or (data.ndim == 1 and index.dtype.kind in "iuf"):  # type: ignore[union-attr]
         raise InputError(

@@ -115,8 +115,10 @@ def _index_files(results: PanelBacktest, style: Style, command: str | None) -> F
     warnings = [f"{k}: {x}" for k, each in results.items() for x in skill.failure_warnings(each)]
     about = {"seed": first.seed, "warnings": warnings, "median_relative_wis": median}
     about |= panels.listing(skills, Skill.columns)
-    located = [{"region": name, **row} for name, each in results.items() for row in each.nowcasts]
-    files = _score_files(skill.located(tables, "region"), rows, located, about)
+    located = [
+        results.split.row(k, row, "region") for k, x in results.items() for row in x.nowcasts
+    ]
+    files = _score_files(results.split.stacked(tables, "region"), rows, located, about)
     files[panels.TABLE] = panels.regions_csv(skills, Skill.columns)
     if style.report == "none":
         return files

@@ -128,6 +128,7 @@ def _places(folder: Path, summary: Mapping[str, Any]) -> Fits:
         series.names,
         notes=tuple(map(str, summary.get("notes", ()))),
         titles=series.titles,
+        split=series.split,
         series=series,
         _folders=folders,
         seed=int(summary["seed"]),

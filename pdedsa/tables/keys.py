@@ -104,7 +104,11 @@ class ReadingKeys:
     sheet: str | None = _key("the sheet of a workbook", "NAME")
     encoding: str | None = _key("of text that is not Unicode, like cp1250 or cp932", "NAME")
 
-    by: str | None = _key("a series for each value of this column, such as each region", "COLUMN")
+    by: str | Sequence[str] | None = _key(
+        "a series for each value of this column, such as each region; may be repeated, as for "
+        "each disease in each region",
+        "COLUMN",
+    )
     by_columns: bool | None = _key("a series for each column of counts")
 
     def __post_init__(self) -> None:
@@ -123,6 +127,8 @@ class ReadingKeys:
                 raise InputError(f"{option('start', first)} is after {option(name, day)}")
         if self.count_column is not None and not self.count_columns:
             raise InputError("the list of count columns is empty")
+        if self.by is not None and not self.by_names:
+            raise InputError(f"the list of columns for {option('by')} is empty")
         if self.rows == "count" and (self.count_columns or self.cumulative or self.by_columns):
             raise InputError(
                 f"{option('rows', 'count')} can't go with {option('count_column')}, "
@@ -156,6 +162,11 @@ class ReadingKeys:
     def count_columns(self) -> list[str]:
         """The names of the columns to add up: none, one or several."""
         return names_in(self.count_column)
+
+    @property
+    def by_names(self) -> list[str]:
+        """The names of the columns that tell the series apart: none, one or several."""
+        return names_in(self.by)
 
     @cached_property
     def window(self) -> tuple[np.datetime64, np.datetime64]:

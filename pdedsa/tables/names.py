@@ -111,6 +111,17 @@ NORMALISED = _vocabulary(
 )
 UNIT = _vocabulary("unit units scale uom einheit unidad unite eenheid")
 BARE = _vocabulary("value values observation observed val data result count counts n wert valor")
+DISEASE = _vocabulary(
+    "disease diseases pathogen pathogens virus condition illness infection syndrome organism "
+    "diagnosis krankheit erreger maladie malattia patogeno enfermedad doenca agravo ziekte"
+)
+DISEASES = _vocabulary(
+    "covid sars mers flu influenza grippe rsv syncytial hmpv metapneumovirus rhinovirus adenovirus "
+    "parainfluenza ili ari sari pneumonia pertussis whooping diphtheria tuberculosis measles mumps "
+    "rubella varicella chickenpox mpox monkeypox smallpox polio dengue zika chikungunya malaria "
+    "cholera typhoid dysentery norovirus rotavirus salmonella salmonellosis campylobacter "
+    "hepatitis leptospirosis meningitis encephalitis ebola"
+)
 SITE = _vocabulary(
     "place location area region state province county district fips city town municipality "
     "jurisdiction country countryname nation geography geo site plant wwtp wrrf "

@@ -132,8 +132,7 @@ def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> 
     known = days if source.reported is None else source.reported.days
     rows = source.rows[~np.isnat(days[source.rows]) & ~np.isnat(known[source.rows])]
     keys = [ids.codes, *([known.view(np.int64)] if source.are_vintages else [])]
-    if source.keys.by is not None:
-        keys.append(table.column(source.keys.by).map(fold).codes)
+    keys += [table.column(name).map(fold).codes for name in source.keys.by_names]
     rows, person = _repeats(ids, rows, keys, np.inf if stated else MOST_ROWS)
     order = np.lexsort((days[rows], person))
     rows, person = rows[order], person[order]

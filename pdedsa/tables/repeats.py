@@ -83,8 +83,9 @@ def rows_to_add(
         column, total = telling[0], _total_of(telling[0], line, values)
         usual = column.values[np.bincount(column.codes[rows]).argmax()]
         is_own = source.table.stated is None or source.table.stated.name is None
-        if source.TAKES_TRIANGLES and source.keys.by is None and is_own:
-            other_ways = f"; or take each as a series with {option('by', column.name)}{other_ways}"
+        if source.TAKES_TRIANGLES and not source.keys.by_columns and is_own:
+            by = option("by", column.name) + " as well" * bool(source.keys.by)
+            other_ways = f"; or take each as a series with {by}{other_ways}"
         choice = _which_series(
             f"{found}, by {column}", column, rows, usual if total is None else total, other_ways
         )

@@ -38,7 +38,7 @@ class WantedRows:
         chosen, conditions = np.ones(len(table), bool), []
         for name, values in _conditions(keys):
             column = table.column(name)
-            if keys.by is not None and column is table.find(keys.by):  # a place may fail alone
+            if [column] == [*map(table.find, keys.by_names)]:  # a place may fail alone
                 held = set(map(fold, column.values))
                 values = [value for value in values if fold(value) in held] or values
             chosen &= np.any([_rows_with(column, tidy(value)) for value in values], axis=0)
@@ -62,10 +62,10 @@ class WantedRows:
         What the user named or splits the rows by may stay: in the keys, or as further `columns`.
         """
         keys = self.keys
-        chosen = [keys.by, keys.imported_column, keys.date_column, keys.report_column, *columns]
-        chosen += keys.count_columns
+        chosen = [keys.imported_column, keys.date_column, keys.report_column, *columns]
+        chosen += [*keys.count_columns, *keys.by_names]
         chosen += [text for name, values in _conditions(keys) for text in (name, *values)]
-        chosen += [] if keys.by is None else self.table.column(keys.by).values
+        chosen += [text for name in keys.by_names for text in self.table.column(name).values]
         values = None if counts is None else counts.values
         return Screen(self.table, [text for text in chosen if text is not None], values)
 
@@ -132,7 +132,7 @@ class DatedRows(WantedRows):
             raise InputError(f"the column {dates.column} has no date in any row")
         if cells is not None:
             wanted = _without_totals(wanted, cells)
-        jobs = [*(keys.where or ()), keys.by, keys.imported_column]
+        jobs = [*(keys.where or ()), *keys.by_names, keys.imported_column]
         taken = (*(table.column(x) for x in jobs if x is not None), *filter(None, [column]))
         notes = (*wanted.notes, *dates.notes)
         return cls(table, keys, wanted.rows, notes, file, dates, cells, reported, taken)

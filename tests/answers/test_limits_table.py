@@ -19,7 +19,7 @@ HELD_BY = {
     "rows": "tables.sources:MOST_ROWS",
     "columns": "tables.table:MOST_COLUMNS",
     "cells": "tables.table:MOST_CELLS",
-    "series": "data.case_series:MOST_GROUPS",
+    "series": "data.splits:MOST_GROUPS",
     "counts in all the versions": "data.revisions:MOST_CELLS",
     "days spanned": "tables.days:MOST_DAYS",
     "a date's year": "tables.spellings:LAST_YEAR",

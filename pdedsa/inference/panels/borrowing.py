@@ -11,7 +11,7 @@ counts have followed the others', by following.py.
 import collections
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def pooled(panel: Panel, names: Sequence[str]) -> Cases:
     """The sum of series that are `alike`. A place's unknown count is filled by its usual share."""
     parts = [panel[name] for name in names]
     if all(cases.reports is not None for cases in parts):
-        return replace(panel, parts=names).summed()
+        return Panel(dict(zip(names, parts, strict=True))).summed()
     dates = spanned(parts)
     counts = aligned([(cases.dates, cases.counts) for cases in parts], dates)
     imports = [(cases.dates, cases.imported) for cases in parts if cases.imported is not None]

@@ -11,7 +11,6 @@ from pdedsa.data import Panel
 from pdedsa.data.many import Many
 from pdedsa.files import PathLike
 from pdedsa.inference.result import Fit, estimates
-from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +62,8 @@ class Fits(Many[Fit]):
             _now(fit) | {name: x.median for name, x in estimates(fit).items()}
             for fit in self.values()
         ]
-        return pd.DataFrame(rows, index=pd.Index(list(self), name="location"))
+        keys = self.split.header(rows[0])
+        return pd.DataFrame(map(self.split.row, self, rows)).set_index(keys)
 
     def forecast(
         self,
@@ -134,7 +134,7 @@ class Fits(Many[Fit]):
         return fits_html(self)
 
     def __repr__(self) -> str:
-        title = f"Fits of {counted(len(self), 'place')} by {self.by!r}, seed {self.seed}"
+        title = f"Fits of {self.split.count(len(self))} by {self.by!r}, seed {self.seed}"
         row = "R {R:.2f} ({lower:.2f} to {upper:.2f}) on {date}"
         lines = self._listing(lambda fit: row.format_map(_now(fit)), "summary")
         return "\n".join([title, *lines, *(f"note: {note}" for note in self.notes)])

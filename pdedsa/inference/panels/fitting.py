@@ -35,7 +35,7 @@ FIT_SECONDS = 0.3  # for one place, roughly
 FEWEST_TO_BORROW = 4  # places
 SAMPLE = 32  # places, from which the pool learns
 WINDOW_WEEKS, LONGEST_WEEKS = 26, 52  # a longer series for a hub is fitted over the window
-_POOL = ""  # no place's name
+_POOL = "\n"  # before a disease's name, that of its pool. No place's begins so
 _BORROWING_STREAM = 17
 _SOUND_R_HAT = 1.2  # nothing borrows from a pool whose chains agree less
 _LIKELY, _SWAYED = 0.85, 0.3  # a chance of rising, and a change in it that is worth a warning
@@ -60,25 +60,27 @@ class PanelFitting:
 
     Attributes:
         weeks: how many of the last are fitted, if not all.
-        borrowers: the places whose R(t) may borrow strength from the `pool` of their counts.
-        first: the fits from which the pool has learned, each as it is alone.
+        borrowers: for each disease, the places whose R(t) may borrow strength from the pool of
+            their counts, which is among the `pools`.
+        first: the fits from which the pools have learned, each as it is alone.
         followed: how far each borrower's counts have followed the others'.
     """
 
     places: PlaceProblems
     seed: int
     weeks: int | None
-    borrowers: tuple[str, ...]
+    borrowers: Mapping[str, tuple[str, ...]]
     notes: tuple[str, ...]
     first: Mapping[str, Fit] = field(default_factory=dict)
-    pool: Pool | None = None
+    pools: Mapping[str, Pool] = field(default_factory=dict)
     followed: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, places: PlaceProblems, seed: int) -> Self:
-        series, notes, borrowers = places.series, list(places.notes), []
+        series, notes, borrowers = places.series, list(places.notes), {}
         from_the_start = any(problem.needs_all_days for problem in places.problems.values())
-        has_dates = any(term.is_dates for term in places.fullest.terms)  # which must be fitted days
+        terms = (term for problem in places.problems.values() for term in problem.terms)
+        has_dates = any(term.is_dates for term in terms)  # which must be fitted days
         weeks = _weeks(series, places.window, not (from_the_start or has_dates))
         if weeks is not None and from_the_start:
             notes.append(
@@ -91,22 +93,24 @@ class PanelFitting:
                 f"R(t) is fitted to each place's last {weeks} weeks, and forecasts learn from all "
                 f"the weeks. To fit them all, give {option('window', 'all')}."
             )
-        if places.fullest.may_borrow and places.borrow is not False:
-            borrowers = alike({name: series[name] for name in series.parts})
-        if len(borrowers) < (2 if places.borrow else FEWEST_TO_BORROW):
-            borrowers = []
-        else:
+        for disease, names in series.split.by_disease(series.parts).items():
+            own = places.of_disease(disease)
+            if own.fullest.may_borrow and own.borrow is not False:
+                some = alike({name: series[name] for name in names.values()})
+                if len(some) >= (2 if own.borrow else FEWEST_TO_BORROW):
+                    borrowers[disease] = tuple(some)
+        if borrowers:
             notes.append(
                 "Where a place's own counts say little, its R(t) borrows strength from that of all "
-                "the places together, as far as its counts have followed theirs. To fit each "
-                f"alone, give {option('borrow', False)}."
+                f"the places{' with that disease' * any(borrowers)} together, as far as its counts "
+                f"have followed theirs. To fit each alone, give {option('borrow', False)}."
             )
-        return cls(places, seed, weeks, tuple(borrowers), tuple(notes))
+        return cls(places, seed, weeks, borrowers, tuple(notes))
 
     def checkpoint(self, path: PathLike, resume: bool, *more: object) -> Checkpoint:
         """A checkpoint that only these fits, and the same `more`, can resume."""
         series, problems = self.places.series.to_dict(), identity(self.places.problems)
-        run = fingerprint(series, problems, self.weeks, self.borrowers, *more)
+        run = fingerprint(series, problems, self.weeks, [*self.borrowers.items()], *more)
         return Checkpoint(path, run, resume, seed=self.seed)
 
     def on_demand(self, **running: Any) -> Fits:
@@ -115,10 +119,7 @@ class PanelFitting:
         `running` is for `map_places`.
         """
         series, fitting, failed = self.places.series, self, {}
-        if self.borrowers:
-            by_size = sorted(self.borrowers, key=lambda name: series[name].total)
-            picks = np.unique(np.linspace(0, len(by_size) - 1, SAMPLE).round().astype(int))
-            sample = [series.total or _POOL, *(by_size[k] for k in picks)]
+        if sample := [name for disease in self.borrowers for name in self._sample(disease)]:
             made = dict(_Fitter(self.alone).each(sample, "First places", **running))
             failed = {name: x for name, x in made.items() if isinstance(x, str) and name in series}
             fitting = self._taught({name: x for name, x in made.items() if isinstance(x, Fit)})
@@ -131,18 +132,29 @@ class PanelFitting:
             series.names,
             self.notes,
             series.titles,
+            series.split,
             series=series,
             seed=self.seed,
             populations=self.places.populations,
         )
+
+    def _sample(self, disease: str) -> list[str]:
+        """The pool, and then the places from which it learns."""
+        series = self.places.series
+        by_size = sorted(self.borrowers[disease], key=lambda name: series[name].total)
+        picks = np.unique(np.linspace(0, len(by_size) - 1, SAMPLE).round().astype(int))
+        totals = (x for x in series.split.totals if series.split.disease_of(x) == disease)
+        whole = series.total or next((x for x in totals if x in series), _POOL + disease)
+        return [whole, *(by_size[k] for k in picks)]
 
     def alone(self, name: str) -> Fit:
         """One place's fit from its own counts, or the pool's."""
         places = self.places
         if name in places.refused:
             raise InputError(places.refused[name])
-        if name == _POOL:
-            problem = places.pooled(cases := pooled(places.series, self.borrowers))
+        if name.startswith(_POOL):
+            cases = pooled(places.series, self.borrowers[disease := name.removeprefix(_POOL)])
+            problem = places.of_disease(disease).pooled(cases)
         else:
             problem, cases = places.problems[name], places.series[name]
         if (start := _first_date(cases, self.weeks)) is not None:
@@ -152,25 +164,33 @@ class PanelFitting:
             return fit_problem(problem, self.seed, workers=1)
 
     def _taught(self, first: Mapping[str, Fit]) -> Self:
-        whole = self.places.series.total or _POOL
-        if whole not in first or (first[whole].sampling.r_hat or 1) >= _SOUND_R_HAT:
-            return replace(self, first=first)
-        followed = followers(self.places.series, self.borrowers)
-        recent = {k: _recent(x, Replay(x).run(), followed.get(k, 1)) for k, x in first.items()}
-        pool = Pool.learn(recent.pop(whole), list(recent.values()))
-        return replace(self, first=first, pool=pool, followed=followed)
+        pools, followed = {}, dict[str, float]()
+        for disease, names in self.borrowers.items():
+            whole, *sample = self._sample(disease)
+            if whole in first and (first[whole].sampling.r_hat or 1) < _SOUND_R_HAT:
+                followed |= followers(self.places.series, names)
+                pool, *recent = (
+                    _recent(first[x], Replay(first[x]).run(), followed.get(x, 1))
+                    for x in (whole, *sample)
+                    if x in first
+                )
+                pools[disease] = Pool.learn(pool, recent)
+        return replace(self, first=first, pools=pools, followed=followed)
 
     def _borrowing(self, name: str) -> Fit:
         """One place's fit, with what it borrows."""
         alone = self.first[name] if name in self.first else self.alone(name)
-        if self.pool is None or name not in self.borrowers:
+        if name not in self.followed:
             return alone
-        run, rng = Replay(alone).run(), place_generator(self.seed, name, _BORROWING_STREAM)
-        if (shift := self.pool.shift(_recent(alone, run, self.followed[name]), rng)) is None:
+        split = self.places.series.split
+        disease, place = split.disease_of(name), split.place_of(name)
+        pool, places = self.pools[disease], len(self.borrowers[disease])
+        run, rng = Replay(alone).run(), place_generator(self.seed, place, _BORROWING_STREAM)
+        if (shift := pool.shift(_recent(alone, run, self.followed[name]), rng)) is None:
             return alone
         own = alone.now.R
         sentence = (
-            f"R(t) borrows strength from all {len(self.borrowers):,} places together, as far as "
+            f"R(t) borrows strength from all {places:,} places together, as far as "
             f"its counts have followed theirs ({self.followed[name]:.0%}). From its own counts "
             f"alone, R now would be {own.median:.2f} ({own.lower:.2f} to {own.upper:.2f})."
         )

@@ -18,13 +18,15 @@ from pdedsa.files import PathLike
 from pdedsa.inference import options, refusals
 from pdedsa.inference.model_kinds import stated_model, surveillance_in
 from pdedsa.inference.options import OPTIONS
+from pdedsa.inference.panels.presets import Settings, settings_by_disease
 from pdedsa.inference.problem import Problem
 from pdedsa.model import InitialSusceptible
 from pdedsa.model.contacts import age_bands
 from pdedsa.observation.streams import Streams, as_signals
 from pdedsa.tables.ages import AgeGroup, age_label
+from pdedsa.tables.keys import prefixed
 from pdedsa.tables.privacy import reason
-from pdedsa.tables.text import counted, is_total, listed
+from pdedsa.tables.text import counted, is_total, listed, quoted
 
 SAME = 0.02  # the share by which a whole's population may differ from the sum of its parts'
 _DOSES = "vaccinations"
@@ -56,18 +58,51 @@ class PlaceProblems:
     refused: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _shared: dict[str, Any] = field(default_factory=dict)  # the keywords that all places have
+    _diseases: dict[str, "PlaceProblems"] = field(default_factory=dict)  # each one's, by place
 
     @classmethod
-    def of(cls, data: Panel | Streams, model: Any, given: Mapping[str, Any]) -> Self:
-        """A fault of the options is raised, and is not every place's failure."""
+    def of(
+        cls, data: Panel | Streams, model: Any, given: Mapping[str, Any], own: Settings = None
+    ) -> Self:
+        """A fault of the options is raised, and is not every place's failure.
+
+        `own` are the keywords of single diseases, which replace those that are `given` for all.
+        """
         data = as_signals(data)
+        streams, series = (data, data.series()) if isinstance(data, Streams) else (None, data)
+        settings, notes = settings_by_disease(series, given, own)
+        if not settings:
+            return cls._of_places(data, model, given)
+        found = cls(series, streams, given.get("borrow"), given.get("window"), {}, notes=notes)
+        titles = {}
+        for disease, names in series.split.by_disease(series.names).items():
+            if disease not in settings:
+                continue
+            some = series.diseases[disease] if streams is None else streams.of_disease(disease)
+            try:
+                part = found._diseases[disease] = cls._of_places(some, model, settings[disease])
+            except InputError as error:
+                raise prefixed(f"For {quoted(disease)}: ", error) from None
+            found.problems |= {names[k]: x for k, x in part.problems.items()}
+            found.refused |= {names[k]: x for k, x in part.refused.items()}
+            found.populations |= {names[k]: x for k, x in part.populations.items()}
+            found.notes += [note for note in part.notes if note not in found.notes]
+            titles |= part.series.titles
+        titles = {**series.split.titled(titles), **series.titles}
+        found.series = dataclasses.replace(series, titles=titles)
+        return found
+
+    @classmethod
+    def _of_places(cls, data: Panel | Streams, model: Any, given: Mapping[str, Any]) -> Self:
         streams, series = (data, data.series()) if isinstance(data, Streams) else (None, data)
         shared, stated = dict(given), stated_model(model)
         borrow, window, people = (shared.pop(x, None) for x in ("borrow", "window", "populations"))
         has_one = "population" in given or surveillance_in(stated).population is not None
         if titles := titles_of(series.names, people):
             series = dataclasses.replace(series, titles={**titles, **series.titles})
-        found = cls(series, streams, borrow, window, _populations(series, people, has_one))
+        notes: list[str] = []
+        sizes = _populations(series, people, has_one, notes)
+        found = cls(series, streams, borrow, window, sizes, notes=notes)
         if _DOSES not in given and isinstance(x := getattr(stated.vaccination, "uptake", 0), Doses):
             shared[_DOSES] = x
         own = found._own_keywords(shared, stated, people)
@@ -93,6 +128,14 @@ class PlaceProblems:
     def fullest(self) -> Problem:
         """That of a place which has every option that any has."""
         return next(iter(self.problems.values()))
+
+    def of_disease(self, disease: str) -> "PlaceProblems":
+        """Those of one of `Panel.diseases`, by place."""
+        return self._diseases.get(disease, self)
+
+    def like(self, name: str) -> Problem:
+        """One that states the disease and the reporting of that series, even if it was refused."""
+        return self.of_disease(self.series.split.disease_of(name)).fullest
 
     def pooled(self, cases: Cases) -> Problem:
         """For the counts of several places together."""
@@ -140,7 +183,9 @@ def _problem(data: Cases | Streams, model: Any, **keywords: Any) -> Problem:
     return Problem.of(data, model, options.known(keywords))
 
 
-def _populations(series: Panel, given: Populations, has_one: bool) -> dict[str, float]:
+def _populations(
+    series: Panel, given: Populations, has_one: bool, notes: list[str]
+) -> dict[str, float]:
     """Also of places that could not be read. A total's is its parts' sum, where it is not given."""
     if has_one and given is not None:
         raise InputError(f"give {option('population')} or {option('populations')}, not both")
@@ -149,7 +194,7 @@ def _populations(series: Panel, given: Populations, has_one: bool) -> dict[str, 
             f"One population can't stand for {len(series.names):,} places. Leave it out, and give "
             f"{option('populations')}, with each place's name and its own."
         )
-    sizes = {} if given is None else populations_of(series.names, given)
+    sizes = {} if given is None else populations_of(series.names, given, notes=notes)
     if series.total is not None and sizes.keys() >= set(series.parts):
         sizes.setdefault(series.total, sum(sizes.get(name, 0) for name in _parts(series)))
     return sizes

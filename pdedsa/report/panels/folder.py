@@ -53,7 +53,9 @@ def regions_csv(places: Many[T], columns: Callable[[T], Mapping[str, Any]]) -> s
     if places.titles:
         header.append("name")
         rows = {name: row | {"name": places.title(name)} for name, row in rows.items()}
-    return csv_text(["region", *header], ([x, *map(rows[x].get, header)] for x in places.names))
+    split = places.split
+    cells = ([*split.row(x, {}).values(), *map(rows[x].get, header)] for x in places.names)
+    return csv_text([*split.header(header, "region"), *header], cells)
 
 
 def links(places: Many[Any], style: Style) -> dict[str, Link | str]:
