@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from pdedsa.forecasting.hubs.rules import faults
 from pdedsa.forecasting.hubs.targets import Measure, code_at, weekly_tasks
 from pdedsa.forecasting.hubs.tasks import Question, Round, Task
 from pdedsa.forecasting.request import MOST_STALE
-from pdedsa.forecasting.result import Forecast, counted_in, revised_weeks
+from pdedsa.forecasting.result import Forecast, about, counted_in, revised_weeks
 from pdedsa.forecasting.tables import Rows, frame
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.notes import Note
@@ -51,7 +51,7 @@ class Submission:
         date: the round's.
         rows: each as a dict, with None in the columns that its task does not have.
         left_out: a sentence on each task, horizon or place that is not in the file, and why.
-        scales: for each target, its unit, and the largest place's last week beside its next.
+        scales: for each target, its unit, and some places' last week beside their next.
     """
 
     name: str
@@ -141,8 +141,26 @@ def submit(
     said = draft.sentences()
     if not draft.rows:
         raise InputError(" ".join(["Nothing could be put in the hub's file.", *said]))
-    scales = tuple(sentence for _, sentence in draft.scales.values())
+    scales = tuple(_scale_sentence(task, steps) for task, steps in draft.steps.values())
     return Submission(f"{round.name}-{model_id}.csv", round.date, draft.rows, said, scales, round)
+
+
+class _Step(NamedTuple):
+    """From a place's last week to its next week's median."""
+
+    last: float
+    median: float
+    place: str
+
+    def __str__(self) -> str:
+        last, median = (about(x, whole=False) for x in (self.last, self.median))
+        return f"{self.place}, the data end at {last}, and the next week's median is {median}"
+
+
+def _scale_sentence(task: Task, steps: list[_Step]) -> str:
+    largest, furthest = max(steps), max(steps, key=lambda x: abs(x.median**0.5 - x.last**0.5))
+    said = f"{task.target!r} is {task.unit}. For {largest}."
+    return said if furthest is largest else f"{said} Where it moves most, in {furthest}."
 
 
 @dataclass
@@ -154,7 +172,7 @@ class _Draft:
     targets: Sequence[str]
     populations: Mapping[str, float]
     rows: Rows = field(default_factory=list)
-    scales: dict[str, tuple[float, str]] = field(default_factory=dict)  # by target: the largest
+    steps: dict[str, tuple[Task, list[_Step]]] = field(default_factory=dict)  # by target
     _seen: list[str] = field(default_factory=list)
     _weekly: dict[tuple[str, ValueUnit], list[Task]] = field(default_factory=dict)
     _left: dict[tuple[str, str], dict[str, None]] = field(default_factory=dict)
@@ -229,14 +247,9 @@ class _Draft:
             return None
         median = float(np.median(weeks[coming[0]]))
         least = min((x for x in past if x > 0), default=np.inf)  # of the order of one case
-        if past[-1] >= self.scales.get(task.target, (0, ""))[0]:
-            self.scales[task.target] = (
-                past[-1],
-                f"{task.target!r} is {task.unit}. For {name}, the data end at {past[-1]:,.4g}, "
-                f"and the median for the week to {coming[0]} is {median:,.4g}.",
-            )
         low, high = min(past[-RECENT:]), max(past[-RECENT:])
         if low / OFF_SCALE - least <= median <= (high + least) * OFF_SCALE:
+            self.steps.setdefault(task.target, (task, []))[1].append(_Step(past[-1], median, name))
             return None
         return f"their forecast is not on the scale of their last {RECENT} weeks"
 

@@ -119,6 +119,8 @@ def weekly_tasks(
     if not chosen or (not targets and len(_targets(chosen)) > 1):
         what = "counts" if measure.unit.kind == "people" else str(measure.unit)
         advice = f" Name one with {option('target')}." if fitting else ""
+        if measure.is_open and not fitting:
+            advice = " If it is a share or a percentage, put that word in its column's name."
         raise InputError(
             f"Of the round's weekly targets, a forecast of {what} can answer "
             f"{listed(_targets(fitting)) or 'none'}.{advice}"
