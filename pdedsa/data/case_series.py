@@ -143,10 +143,10 @@ def _series(plan: CaseRows, rows: Ints) -> Cases:
         cases = _tally(plan, rows, notes, warnings)
     else:
         cases = _counts(plan, plan.counts, rows, notes, warnings)
-    kinds, column = {"event": names.EVENT, "report": names.REPORT}, plan.source.dates.column
+    kinds, dated = {"event": names.EVENT, "report": names.REPORT}, plan.source.dates.column
     return amended(
         cases,
-        dated_by=next((kind for kind, words in kinds.items() if column.says(words)), None),
+        dated_by=next((kind for kind, words in kinds.items() if dated.says(words)), None),
         unit=plan.unit,
         zero_since=plan.zero_since,
         notes=plan.screen(notes),

@@ -189,8 +189,8 @@ class OfCounts:
             renamed = (x.replace("log_overdispersion", "overdispersion") for x in self.names)
             self.names = tuple(renamed)
         self.links = [(parameters.places[name], link) for name, link in links.items() if link]
-        events = (x for each in (posterior.process, *posterior.signals) for x in each.parts)
-        unasked = [*UNASKED, *(k.name for x in events if isinstance(x, Event) for k in x.blocks())]
+        parts = [*posterior.process.parts, *(x for each in posterior.signals for x in each.parts)]
+        unasked = [*UNASKED, *(k.name for x in parts if isinstance(x, Event) for k in x.blocks())]
         self.optional = [x for k in unasked if k in links for x in parameters.blocks[k].names]
 
     def of_draws(self, values: Values) -> Floats:

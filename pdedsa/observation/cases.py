@@ -113,8 +113,7 @@ def cases_signal(
     With the weights of a `generation`, its readings may have events of the epidemic too.
     """
     overdispersion, flexible = stated.overdispersion, stated.is_daily_r
-    last, late = truncation.as_stated(cases, stated.completeness, stated.drop_last), 0.0
-    zeros = 0
+    last, late, zeros = truncation.as_stated(cases, stated.completeness, stated.drop_last), 0.0, 0
     if overdispersion:
         last, late = truncation.settled(
             cases, stated.completeness, stated.drop_last, stated.holidays
@@ -165,20 +164,18 @@ def cases_signal(
         readings=found.readings,
         judged=int(np.sum(cases.ends > cases.ends[used][-1] - WEEK)),
     )
-    if len(found.readings) == 1 and not found.readings[0].aside:
+    if len(found.readings) == 1 and not found.readings[0].aside:  # every draw then has this noise
         signal = signal.under(found.readings[0])
     typical = signal.under(found.readings[0]).used
     typical[found.spikes] = False
     shares = found.shares(after(np.datetime64(cases.origin), np.arange(cases.days)))
+    first_short = int(np.flatnonzero(shares < SHORT).min(initial=cases.days))
     warnings, assumptions = told(found, cases)
     return Screened(
         signal,
         dropped,
         np.minimum(last.shares * shares, 1),
-        max(
-            last.incomplete_days,
-            cases.days - np.flatnonzero(shares < SHORT).min(initial=cases.days).item(),
-        ),
+        max(last.incomplete_days, cases.days - first_short),
         DOUBTFUL <= found.chance_of("late", "silence") < 0.5,
         doubts + warnings,
         last.assumptions + assumptions,
@@ -194,8 +191,8 @@ def _known(signal: Signal, last: Completeness, stated: Surveillance, **more: Any
         dated[term.acts_on == "transmission"] += [as_day(x, term.name) for x in term.stated]
     changes, steps = (np.array(x, "datetime64[D]") for x in dated.values())
     holidays = days[stated.holidays.on(days) if stated.holidays else slice(0)]
-    given = {"holidays": holidays, "changes": changes, "steps": steps}
-    return Known(signal.data, signal.used, last, signal.delay, **given, **more)
+    more |= {"holidays": holidays, "changes": changes, "steps": steps}
+    return Known(signal.data, signal.used, last, signal.delay, **more)
 
 
 def _kinds(stated: Surveillance, has_events: bool) -> set[str]:

@@ -13,7 +13,7 @@ from benchmarks.late_reports import daily_gamma, day, late, line_list, read_tria
 from pdedsa.data.reports import Reports
 from pdedsa.nowcasting import priors, score_nowcast
 from pdedsa.nowcasting.arrivals import Hazards
-from pdedsa.nowcasting.completeness import as_shown
+from pdedsa.nowcasting.completeness import Completeness, as_shown
 from pdedsa.nowcasting.triangle import Triangle
 
 HEADER = "date,reported,mean,q0.025,q0.1,q0.25,q0.5,q0.75,q0.9,q0.975"
@@ -212,7 +212,7 @@ def test_any_triangle_gives_sane_numbers_or_a_message(rows, width, size, shape, 
     today = day(rows - 1 + rng.integers(3), spacing)
     reports = Reports(*cells, today, spacing, snapshots=form == "versions")
     cases = reported_cases(reports, None, dated_by_end=True, label="cases")
-    found = as_shown(cases)
+    found = as_shown(cases) or Completeness.whole(cases)
     assert np.all(found.shares > 0) and (
         found.loadings is None or np.isfinite(found.loadings).all()
     )

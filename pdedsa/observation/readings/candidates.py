@@ -5,7 +5,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -116,8 +116,13 @@ class Candidates(NamedTuple):
     amplitude: tuple[float, float] = (1.0, 0.25)
 
     def only(self, forms: Bools, is_recent: bool = True) -> "Candidates":
-        arrays = (x[forms] for x in (self.starts, self.effects, self.logs, self.odds))
-        return Candidates(self.kind, *arrays, is_recent, self.amplitude)  # type: ignore[call-arg]
+        return self._replace(
+            starts=self.starts[forms],
+            effects=self.effects[forms],
+            logs=self.logs[forms],
+            odds=self.odds[forms],
+            is_recent=is_recent,
+        )
 
 
 class Window:
@@ -194,7 +199,7 @@ def year_end(window: Window) -> tuple[Floats, Floats] | None:
     return mean, OWN_DAY_SD * np.column_stack([own.sum(axis=1) / 2, own])
 
 
-def _grid(*axes: Floats | Ints) -> list[Floats]:
+def _grid(*axes: Floats | Ints) -> list[Any]:
     return [x.ravel() for x in np.meshgrid(*axes, indexing="ij")]
 
 
@@ -307,10 +312,10 @@ def _last_zeros(window: Window) -> list[Candidates]:
     if not known.zeros or known.cases.starts[-known.zeros] >= window.first + window.length:
         return []
     start = max(known.cases.starts[-known.zeros] - window.first, 0)
-    silent = ((window.days >= start) & (window.days < window.length))[None]
-    ended = (window.days >= start - known.delay.argmax())[None]
+    silent = ((window.days >= start) & (window.days < window.length))[None].astype(float)
+    ended = (window.days >= start - known.delay.argmax())[None].astype(float)
     starts = np.array([start])
-    effects = window.effects(-1.0 * silent, starts)
+    effects = window.effects(-silent, starts)
     # Cases can end the more abruptly, the less their delay varies.
     abrupt = np.clip(known.delay.max() * known.cases.spacing, 0.08, 0.8)
     real = abrupt * min((window.length - start) / LONG_SILENCE, 1) ** 3

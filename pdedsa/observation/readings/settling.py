@@ -1,6 +1,5 @@
 """From a series to its likely readings, and to the events that a fit needs for them."""
 
-import math
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -56,7 +55,7 @@ class Readings(NamedTuple):
         """What events leave of each day's final count so far, on average over the readings."""
         late = {x.name: x.usual(dates) for x in self.events if x.acts_on == "truncation"}
         ones = np.ones(len(dates))
-        each = [math.prod((late.get(k, 1) for k in x.events), start=ones) for x in self.readings]
+        each = [np.prod([ones, *(late.get(k, ones) for k in x.events)], 0) for x in self.readings]
         return np.average(each, axis=0, weights=[x.chance for x in self.readings])
 
 

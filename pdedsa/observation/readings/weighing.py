@@ -107,7 +107,7 @@ class _Picture:
         return found if is_quiet else self._weighed(kinds, np.isfinite(self._evidences))
 
     def _weighed(self, kinds: list[Candidates], scales: Bools) -> list[Finding]:
-        precisions = np.linalg.inv(self.covariances[scales])
+        precisions = np.linalg.inv(self.covariances[scales]).astype(float, copy=False)
         return [self._weigh(x, self._evidences[scales], precisions) for x in kinds]
 
     def _weigh(self, forms: Candidates, evidence: Floats, precisions: Floats) -> Finding:
