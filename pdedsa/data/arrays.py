@@ -11,11 +11,13 @@ from pdedsa.data.case_files import read_cases
 from pdedsa.data.case_notes import with_notes
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
 from pdedsa.errors import InputError
+from pdedsa.notes import parted
 from pdedsa.tables import frames, timeline, weeks
-from pdedsa.tables.columns import Column
-from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.days import UNDATED, DateLike, as_day
 from pdedsa.tables.keys import ReadingKeys
+from pdedsa.tables.table import parse_table
+from pdedsa.tables.timeline import Timeline
+from pdedsa.tables.wanted import DatedRows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,9 +49,14 @@ def as_cases(
     counts = _counts(cases)
     name = getattr(cases, "name", None)
     label = name if isinstance(name, str) and name else "cases"
-    index = _index(cases)
-    if index is not None and index.kind == "date":
-        return with_notes(_dated(cases, counts, index, label, week_dates))
+    if (
+        hasattr(cases, "isna")
+        and hasattr(cases, "index")
+        and (line := _timeline(cases, week_dates))
+    ):
+        counts, said = line.sums(counts[line.rows]), parted(line.notes)
+        weekly: dict[str, Any] = {"spacing": line.spacing, "dated_by_end": line.by_end}
+        return with_notes(regular_cases(line.first, counts, label=label, **weekly, **said))
     notes = (f"The counts have no dates, so the first is dated {UNDATED}.",)
     first = as_day(UNDATED if start_date is None else start_date, "start_date")
     return with_notes(
@@ -76,36 +83,18 @@ def _counts(cases: Any) -> Floats:
     return counts
 
 
-def _index(cases: Any) -> Column | None:
-    """A Series' index as text, its places counted from 1 like the lines of a file."""
-    if not hasattr(cases, "isna") or not hasattr(cases, "index"):
-        return None
-    if cases.index.nlevels > 1:
+def _timeline(series: Any, week_dates: str | None) -> Timeline | None:
+    """The periods of a Series, if its index holds dates."""
+    if series.index.nlevels > 1:
         raise InputError("the Series has several levels in its index: choose one series from it")
-    index = cases.index.start_time if hasattr(cases.index, "start_time") else cases.index
-    return Column.of(
-        str(cases.index.name or "index"), list(map(str, index)), np.arange(len(index)) + 1
-    )
-
-
-def _dated(series: Any, counts: Floats, index: Column, label: str, week_dates: str | None) -> Cases:
-    dates = dataclasses.replace(
-        parse_dates(index), week_dates=frames.index_week_dates(series.index)
-    )
-    if np.isnat(dates.checked()).any():
+    table = parse_table(series.isna().rename("is unknown"), None, None)
+    if table[0].kind != "date":
+        return None
+    source = DatedRows.of(table, ReadingKeys(date_column=table.header[0], week_dates=week_dates))
+    if np.isnat(source.dates.checked()).any():
         raise InputError("the Series has a count without a date")
-    keys = ReadingKeys(week_dates=week_dates)
-    line = timeline.lay_out(dates, np.arange(len(counts)), keys, line_list=False)
-    rows_a_date = np.bincount(line.slots)
-    if rows_a_date.max() > 1:
+    line = timeline.lay_out(source.dates, source.rows, source.keys, line_list=False)
+    if (rows_a_date := np.bincount(line.slots)).max() > 1:
         raise InputError(f"the Series has several counts for {line.dates[rows_a_date.argmax()]}")
-    by_end, notes = weeks.dated_by_end(line, dates, False, keys)
-    return regular_cases(
-        line.first,
-        line.sums(counts[line.rows]),
-        spacing=line.spacing,
-        dated_by_end=by_end,
-        label=label,
-        notes=(*dates.notes, *line.notes, *notes),
-        warnings=(*dates.warnings, *line.warnings),
-    )
+    line = dataclasses.replace(line, notes=(*source.notes, *line.notes))
+    return weeks.dated(line, source.dates, source.keys)

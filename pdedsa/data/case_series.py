@@ -1,29 +1,27 @@
 """From the rows of a file to their series of cases: one, or one for each place or column."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import gaps, revisions, running_totals
-from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows, account_for, case_rows
+from pdedsa.data.case_rows import CaseRows, account_for, case_rows
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
 from pdedsa.data.series import PERIODS, amended
 from pdedsa.data.splits import NO_SPLIT, Split, series_column
 from pdedsa.errors import InputError, option
-from pdedsa.notes import Note
+from pdedsa.notes import Note, parted
 from pdedsa.tables import count_columns, names, timeline, weeks
 from pdedsa.tables.ages import age_label, recover_age_groups
 from pdedsa.tables.days import MOST_DAYS, after
 from pdedsa.tables.keys import Choice, names_in
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.spellings import spell
-from pdedsa.tables.text import counted, fold, quoted_list
+from pdedsa.tables.text import counted, fold, if_so, quoted_list
 from pdedsa.tables.timeline import Timeline
 from pdedsa.tables.units import PEOPLE
-from pdedsa.tables.wanted import DatedRows, rows_with_dates
+from pdedsa.tables.wanted import DatedRows
 
 LONG_EMPTY_END = 365  # more days of zeros after a line list's last case are a warning
 
@@ -57,7 +55,7 @@ def split(source: DatedRows) -> tuple[Outcomes, Origins, Split]:
 
 def _by_columns(source: DatedRows) -> Iterator[tuple[str, Origin]]:
     plans = [
-        case_rows(replace(source, keys=replace(source.keys, count_column=column.name)))
+        case_rows(source.with_keys(count_column=column.name))
         for column in count_columns.each_series(source)
     ]
     titles = [plan.used[1].name for plan in plans]
@@ -130,7 +128,7 @@ def _attempts(plan: CaseRows, rows: Ints) -> Iterator[Ints]:
 
 
 def _series(plan: CaseRows, rows: Ints) -> Cases:
-    notes, warnings = [*plan.source.notes, *plan.notes], list(plan.warnings)
+    notes = [*plan.source.notes, *plan.notes]
     for column in (plan.is_imported, plan.imported):
         if column is not None:
             column.checked(rows)
@@ -138,30 +136,28 @@ def _series(plan: CaseRows, rows: Ints) -> Cases:
         huge = np.abs(plan.counts.values[rows]) > LARGEST_COUNT
         plan.counts.column.refuse(rows, huge, "is too large to be a count of cases")
     if plan.source.reported is not None:
-        cases = revisions.reported_series(plan, plan.source.reported, rows, notes, warnings)
+        cases = revisions.reported_series(plan, plan.source.reported, rows, notes)
     elif plan.counts is None:
-        cases = _tally(plan, rows, notes, warnings)
+        cases = _tally(plan, rows, notes)
     else:
-        cases = _counts(plan, plan.counts, rows, notes, warnings)
+        cases = _counts(plan, plan.counts, rows, notes)
     kinds, dated = {"event": names.EVENT, "report": names.REPORT}, plan.source.dates.column
     return amended(
         cases,
         dated_by=next((kind for kind, words in kinds.items() if dated.says(words)), None),
         unit=plan.unit,
         zero_since=plan.zero_since,
-        notes=plan.screen(notes),
-        warnings=plan.screen(warnings),
+        **parted(plan.screen(notes)),
     )
 
 
-def _tally(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) -> Cases:
+def _tally(plan: CaseRows, rows: Ints, notes: list[str]) -> Cases:
     dates, keys = plan.source.dates, plan.source.keys
     undated = np.isnat(dates.checked(rows))
     if undated.all():
         raise InputError(f"no row has a date in {dates.column}")
-    line = timeline.lay_out(dates, rows[~undated], keys, line_list=True)
-    by_end, week_notes = weeks.dated_by_end(line, dates, False, keys)
-    notes += [*line.notes, *week_notes]
+    line = weeks.dated(timeline.lay_out(dates, rows[~undated], keys, line_list=True), dates, keys)
+    notes += line.notes
     length = _length_with_zeros(plan, line)
     if length > line.length:
         days = (length - line.length) * line.spacing
@@ -169,23 +165,20 @@ def _tally(plan: CaseRows, rows: Ints, notes: list[str], warnings: list[str]) ->
             f"The last case is on {line.dates[-1]}, and the {counted(days, 'day')} after it have "
             f"none ({option('end')} stops earlier)."
         )
-        (warnings if days > LONG_EMPTY_END else notes).append(Note(said, "recent"))
+        notes.append(Note(said, "recent", warns=days > LONG_EMPTY_END))
     if undated.any():
-        is_many = undated.mean() >= MANY_LEFT_OUT and not plan.source.table.is_simulated
-        (warnings if is_many else notes).append(dates.left_out(rows[undated], len(rows)))
-    counts = [np.bincount(line.slots, each, length) for each in plan.by_origin(line.rows)]
-    return _regular(plan, line, np.array(counts, float), by_end)
+        notes.append(dates.left_out(rows[undated], len(rows), not plan.source.table.is_simulated))
+    counts = [np.bincount(line.slots, each[line.rows], length) for each in plan.by_origin]
+    return _regular(plan, line, np.array(counts, float))
 
 
-def _regular(
-    plan: CaseRows, line: Timeline, counts: Floats, by_end: bool, marks: Ints | None = None
-) -> Cases:
+def _regular(plan: CaseRows, line: Timeline, counts: Floats, marks: Ints | None = None) -> Cases:
     """From a row of local `counts`, and perhaps one of imported ones."""
     return regular_cases(
         line.first,
         counts[0],
         spacing=line.spacing,
-        dated_by_end=by_end,
+        dated_by_end=line.by_end,
         marks=marks,
         label=plan.label,
         imported=counts[1] if len(counts) > 1 else None,
@@ -201,22 +194,15 @@ def _length_with_zeros(plan: CaseRows, line: Timeline) -> int:
     return max(line.length, min(days, MOST_DAYS - 1) // line.spacing + 1)
 
 
-def _counts(
-    plan: CaseRows, counts: NumberColumn, rows: Ints, notes: list[str], warnings: list[str]
-) -> Cases:
-    dates, keys = plan.source.dates, plan.source.keys
-    rows, said = rows_with_dates(dates, rows, [counts])
-    line = timeline.lay_out(dates, rows, keys, line_list=False)
-    cells = None if plan.is_imported is None else plan.periods(line)
-    added = rows_to_add(plan.source, line, counts, cells)
-    if len(added.rows) < len(line.rows):
-        line = line.only(added.rows)
-    notes += [*said, *line.notes, *added.notes]
-    warnings += line.warnings
-    amounts = plan.by_origin(line.rows)
+def _counts(plan: CaseRows, counts: NumberColumn, rows: Ints, notes: list[str]) -> Cases:
+    source = plan.source
+    line = plan.rows_to_add(source.lay_out(rows, [counts])).line
+    amounts = [each[line.rows] for each in plan.by_origin]
     values, marks = np.array(list(map(line.sums, amounts))), np.full(line.length, gaps.PLAIN)
-    cumulative, said = plan.judge_totals(values[0])
-    warnings += said
+    cumulative = plan.judge_totals(values[0], notes)
+    beside = line.spacing == 7 and plan.has_running_total
+    line = weeks.dated(line, source.dates, source.keys, cumulative, beside)
+    notes += line.notes
     if cumulative:
         values[0], marks, said = running_totals.differences(values[0])
         notes += said
@@ -233,19 +219,16 @@ def _counts(
                 f"{column} is false for {counted(len(slots), 'zero')}, from "
                 f"{line.dates[slots.min()]} to {line.dates[slots.max()]}."
             )
-    beside = line.spacing == 7 and plan.has_running_total
-    by_end, said = weeks.dated_by_end(line, dates, cumulative, keys, beside)
-    notes += said
     together = values[0] + sum(map(np.nan_to_num, values[1:]))
-    if len(zeros := _zeros_left_out(plan, line, together, cumulative, warnings)):
+    if len(zeros := _zeros_left_out(plan, line, together, cumulative, notes)):
         more = (0, max(zeros.max() + 1 - line.length, 0))
         values, marks = np.pad(values, ((0, 0), more)), np.pad(marks, more)
         values[0, zeros], marks[zeros] = 0, gaps.REAL
-    return _regular(plan, line, values, by_end, marks)
+    return _regular(plan, line, values, marks)
 
 
 def _zeros_left_out(
-    plan: CaseRows, line: Timeline, values: Floats, cumulative: bool, warnings: list[str]
+    plan: CaseRows, line: Timeline, values: Floats, cumulative: bool, notes: list[str]
 ) -> Ints:
     """The periods that have no row because they had no case, also past the timeline's end."""
     stated = plan.source.keys.missing_dates
@@ -266,9 +249,8 @@ def _zeros_left_out(
         first, last = after(line.first, zeros[[0, -1]] * line.spacing)
         said = (
             f"The counts are small and never 0, so the file seems to leave out {period}s without "
-            f"cases: {counted(len(zeros), period)} without a row, from {first}, were read as 0. If "
-            f"so, give {option('missing_dates', 'zero')}; if not, "
-            f"{option('missing_dates', 'unknown')}."
+            f"cases: {counted(len(zeros), period)} without a row, from {first}, were read as 0. "
+            + if_so("missing_dates", "zero", "unknown")
         )
-        warnings.append(Note(said, until=last))
+        notes.append(Note(said, until=last, warns=True))
     return zeros

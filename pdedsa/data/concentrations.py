@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Bools, Floats
-from pdedsa.data.samples import Values, amounts, not_negative
+from pdedsa.data.samples import Values
 from pdedsa.data.series import NoValues
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.text import NO, YES, counted, fold, is_missing, words
+from pdedsa.tables.text import counted, fold, is_missing, words
 from pdedsa.tables.units import ValueUnit, describing, unit_named
 from pdedsa.tables.wanted import DatedRows
 
@@ -26,6 +26,7 @@ _FLOW = frozenset({"flow", "flowrate"})
 OF_FLOW = _FLOW | {"rate", "daily", "mgd", "mld", "m", "3", "l", "ml", "d", "day", "per"}
 _OF_FLAGS = frozenset({"pcr", "target", "sars", "cov", "2", "is", "virus", "detect", "detected"})
 _LITRES = {"l": 1.0, "liter": 1.0, "litre": 1.0, "ml": 1e-3, "ul": 1e-6, "μl": 1e-6}
+_CONTROLS = frozenset({"control", "ntc", "inhibition"})
 _SOLIDS = frozenset({"g", "gram", "sludge", "solids", "dry"})
 
 
@@ -33,7 +34,7 @@ def numbers_of(source: DatedRows, column: Column) -> NumberColumn:
     """A cell like `<50` gives its bound, and one like `ND` no number."""
     marks = map(_BELOW.fullmatch, map(fold, column.values))
     cells = [m["bound"] or "" if m else cell for m, cell in zip(marks, column.values, strict=True)]
-    numbers = amounts(source, dataclasses.replace(column, values=cells))
+    numbers = source.amounts(dataclasses.replace(column, values=cells))
     return dataclasses.replace(numbers, column=column)
 
 
@@ -122,18 +123,16 @@ def _in_one_unit(
 
 def _flag(source: DatedRows, values: Column) -> tuple[Column | None, Bools]:
     """The column that says which samples were below the limit, and those rows."""
-    yes, no = YES | {"1", "ja"}, NO | {"0", "nein"}
     for column in roles.free(source, values):
         if len(column.values) > 12:
             continue
-        cells = {fold(cell) for cell in column.values if not is_missing(cell)}
         is_of_values = column.says_only(_OF_FLAGS | {*words(values.name)})
-        if cells and cells <= yes | no:
+        if column.answers is not None:
             if column.says({"below", "under", "unter", "censored", "nondetect", "non", "bdl"}):
-                return column, column.test(lambda cell: fold(cell) in yes)
+                return column, column.answers == 1
             if is_of_values and column.says({"detect", "detected"}):
-                return column, column.test(lambda cell: fold(cell) in no)
-        elif cells & {"detected", "positive"} and not column.says({"control", "ntc", "inhibition"}):
+                return column, column.answers == 0
+        elif {"detected", "positive"} & {*map(fold, column.values)} and not column.says(_CONTROLS):
             return column, column.test(_is_below)
     return None, np.zeros(len(source.table), bool)
 
@@ -154,12 +153,12 @@ def _limits(
         raise InputError(f"limit must be a number above 0, or a column's name, not {limit!r}")
     if not found:
         return None, np.full(len(source.table), np.nan)
-    (limits := amounts(source, found[0])).checked(source.rows)
+    (limits := source.amounts(found[0])).checked(source.rows)
     return found[0], limits.values
 
 
 def _flows(source: DatedRows, column: Column, sampled: DatedRows, notes: list[str]) -> Floats:
-    flows = not_negative(amounts(source, column, whole=True), source.rows)
+    flows = source.amounts(column, whole=True).not_negative(source.rows)
     known = source.rows[flows[source.rows] > 0]
     if not len(known):
         notes.append(f"The column {column} has no flow in these rows.")

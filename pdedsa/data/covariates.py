@@ -8,18 +8,18 @@ from typing import ClassVar, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdedsa._typing import Dates, Floats, Ints
+from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.data import samples
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
-from pdedsa.tables import roles, timeline, weeks
+from pdedsa.tables import roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import DateLike, after, as_date, as_day, steps_between
 from pdedsa.tables.keys import Reading, names_in
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import NO, YES, counted, fold, is_missing, listed, quoted, quoted_list
+from pdedsa.tables.text import counted, listed, quoted, quoted_list
 from pdedsa.tables.wanted import DatedRows
 
 
@@ -142,18 +142,16 @@ def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -
     if source.cells is not None:
         raise InputError("covariates need a column of dates, and a column for each covariate")
     keys, wanted = source.keys, names_in(columns) or source.keys.count_columns
-    is_sparse = (
-        len(steps := steps_between(source.dates.days[source.rows])) and np.median(steps) > 13
-    )
-    line = timeline.lay_out(
-        source.dates, source.rows, keys, line_list=bool(is_sparse), in_order=False
-    )
-    by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
-    line = samples.over(source, line)
-    line = line.only(_last_reported(source, line.rows))
+    is_sparse, steps = samples.is_sparse(source), steps_between(source.dates.days[source.rows])
+    line = samples.over(source, samples.lay_out(source, of_periods=True))
+    line = line.only(_is_last_report(source, line.rows))
     source, numeric = source.only(line.rows), roles.numeric(source)
     found = [*map(source.table.column, wanted)]
-    found = found or [c for c in roles.free(source) if c in numeric or _is_flag(c)]
+    found = found or [
+        c
+        for c in roles.free(source)
+        if c in numeric or (c.kind == "text" and c.answers is not None)
+    ]
     numbers = [_numbers(source, column) for column in found]
     known = ((x, (values := x.checked(line.rows))[~np.isnan(values)]) for x in numbers)
     numbers = [x for x, values in known if wanted or len(found) == 1 or len(np.unique(values)) > 1]
@@ -162,18 +160,18 @@ def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -
             f"no column holds numbers that change (there are {quoted_list(source.table.header)})"
         )
     used = [x.column for x in numbers]
-    said = [*roles.account(source, {"covariates": used}), *said]
+    notes = [*source.notes, *line.notes, *roles.account(source, {"covariates": used})]
     roles.refuse_repeats(source, line.slots, "date", *used)
     periods = np.column_stack([line.sums(column.values[line.rows]) for column in numbers])
     if is_sparse:
         slots = np.sort(line.slots)
-        lengths = np.diff(slots, append=slots[-1] + np.median(steps) // line.spacing)
+        usual = np.median(steps) // line.spacing
+        lengths = np.diff(slots, append=slots[-1] + usual)
         periods = np.repeat(periods[slots], lengths.astype(int), axis=0)
-        said.append("The rows are weeks apart or more, so each value holds until the next row.")
+        notes.append("The rows are weeks apart or more, so each value holds until the next row.")
     daily = np.repeat(periods, line.spacing, axis=0)
-    dates = after(line.first, np.arange(len(daily)) - 6 * by_end)
+    dates = line.days(len(daily))
     titles = tuple(column.column.name for column in numbers)
-    notes = [*source.notes, *source.dates.warnings, *line.notes, *line.warnings, *said]
     notes.append(f"The covariates run from {dates[0]} to {dates[-1]}.")
     notes += [
         f"{quoted(name)} has no value {_spans(dates[np.isnan(own)])}."
@@ -184,25 +182,18 @@ def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -
     return Covariates(titles, dates, daily, tuple(notes), line.spacing, drawn)
 
 
-def _last_reported(source: DatedRows, rows: Ints) -> Ints:
-    """Of each date's rows, those of its last report."""
+def _is_last_report(source: DatedRows, rows: Ints) -> Bools:
+    """Which rows are of their date's last report."""
     if source.reported is None:
-        return rows
+        return np.ones(len(rows), bool)
     _, date = np.unique(source.dates.days[rows], return_inverse=True)
     reported = source.reported.checked(rows).view(np.int64)
     last = np.full(date.max() + 1, reported.min())
     np.maximum.at(last, date, reported)
-    return rows[reported == last[date]]
-
-
-def _is_flag(column: Column) -> bool:
-    return column.kind == "text" and all(
-        fold(v) in YES | NO or is_missing(v) for v in column.values
-    )
+    return reported == last[date]
 
 
 def _numbers(source: DatedRows, column: Column) -> NumberColumn:
-    if _is_flag(column):
-        yes, known = column.test(lambda cell: fold(cell) in YES), ~column.test(is_missing)
-        return NumberColumn(column, np.where(known, yes, np.nan), known & False)
-    return samples.amounts(source, column)
+    if column.answers is None:
+        return source.amounts(column)
+    return NumberColumn(column, column.answers, np.zeros(len(column.codes), bool))

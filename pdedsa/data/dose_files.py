@@ -10,19 +10,19 @@ import numpy as np
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import running_totals
 from pdedsa.data.doses import Doses, ReportedDoses
+from pdedsa.data.samples import reported_days
 from pdedsa.data.series import amended
 from pdedsa.errors import InputError, option
-from pdedsa.tables import ages, count_columns, names, reader, roles, timeline, weeks
+from pdedsa.tables import ages, count_columns, names, reader, roles, weeks
 from pdedsa.tables.ages import EVERYONE, AgeGroup, age_label, check_disjoint
 from pdedsa.tables.columns import Column
-from pdedsa.tables.days import after
 from pdedsa.tables.keys import Choice, Reading, ReadingKeys, show_keys
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
 from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, is_missing, listed, quoted, quoted_list
-from pdedsa.tables.wanted import DatedRows, rows_with_dates
+from pdedsa.tables.wanted import DatedRows
 
 _KEYS = [
     *(x for x in Reading.__annotations__ if x not in ("report_column", "vintages")),
@@ -134,10 +134,8 @@ def _column_of_doses(source: DatedRows, ages: Column | None) -> NumberColumn:
     counts = count_columns.choose_counts(source, first or found, names.DOSES)[0]
     is_open = source.keys.cumulative is None and not source.keys.count_columns
     if is_open and np.isnan(counts.values[source.rows]).any():  # a running total bridges the gaps
-        as_total = dataclasses.replace(
-            source, keys=dataclasses.replace(source.keys, cumulative=True)
-        )
         with contextlib.suppress(Choice):
+            as_total = source.with_keys(cumulative=True)
             return count_columns.choose_counts(as_total, first or found, names.DOSES)[0]
     return counts
 
@@ -182,8 +180,12 @@ def _groups(labels: list[str], notes: list[str]) -> list[AgeGroup | None]:
 
 
 def _doses(source: DatedRows) -> Doses:
+    if source.reported is not None and len(source.reported.column.values) > 1:  # vintages
+        source = source.known()
+    elif source.reported is not None:  # the day on which the file was made
+        source = dataclasses.replace(source, reported=None)
     source = _first_doses(source)
-    notes = [*source.notes, *source.dates.warnings]
+    notes = [*source.notes]
     parts, of_ages = _by_columns(source, notes), None
     if not parts:
         parts, of_ages = _by_rows(source, notes)
@@ -192,34 +194,28 @@ def _doses(source: DatedRows) -> Doses:
     products = _PRODUCT.columns(source)
     used = {"doses": [c for x in columns for c in x.columns], "ages": of_ages, "vaccines": products}
     notes += roles.account(source, used, (roles.COUNT,) if tallied else (*roles.LABELS, roles.DOSE))
-    labels = [dates.days.view(np.int64), *(x.codes for x in (*products, of_ages) if x)]
-    if products and np.unique(np.array(labels)[:, source.rows], axis=1).shape[1] == len(
-        source.rows
-    ):
-        keys = dataclasses.replace(source.keys, rows=source.keys.rows or "sum")
-        source = dataclasses.replace(source, keys=keys)  # a first dose of any vaccine counts
-    rows = np.unique(np.concatenate([own for _, own in parts.values()]))
-    rows, said = rows_with_dates(dates, rows, columns)
-    line = timeline.lay_out(dates, rows, source.keys, line_list=tallied)
-    notes += [*(note for counts in columns for note in counts.notes), *said, *line.notes]
-    notes += line.warnings
+    labels = np.array([dates.days.view(np.int64), *(x.codes for x in (*products, of_ages) if x)])
+    if products and np.unique(labels[:, source.rows], axis=1).shape[1] == len(source.rows):
+        source = source.with_keys(rows=source.keys.rows or "sum")  # a dose of any vaccine counts
+    line = source.lay_out(np.unique(np.concatenate([own for _, own in parts.values()])), columns)
+    notes += [note for counts in columns for note in counts.notes]
     table, is_absent = np.zeros((line.length, len(parts))), np.ones((line.length, len(parts)), bool)
     for k, (counts, own) in enumerate(parts.values()):
-        part = line.only(own)
+        part = line.only(np.isin(line.rows, own))
         is_absent[part.slots, k] = False
         if counts is None:
             table[:, k] = np.bincount(part.slots, minlength=line.length)
         else:
+            reported_days(source, part)  # which refuses a report without a date
             added = rows_to_add(source, part, counts)
-            part = part.only(added.rows)
-            notes += added.notes
-            table[:, k] = part.sums(counts.values[part.rows])
+            notes += added.line.notes
+            table[:, k] = added.line.sums(added.new(counts.values))
     table = table[: len(table) - np.isnan(table[::-1]).all(axis=1).argmin()]  # to the last count
     cumulative = not tallied and _is_cumulative(source.keys, table, columns[0].column.name, notes)
     if not cumulative:  # a date's rows list the ages that had doses
         table[is_absent[: len(table)] & ~is_absent[: len(table)].all(axis=1, keepdims=True)] = 0
-    by_end, said = weeks.dated_by_end(line, dates, cumulative, source.keys)
-    notes += said
+    line = weeks.dated(line, dates, source.keys, cumulative)
+    notes += line.notes
     if unknown := int(np.isnan(table).any(axis=1).sum()):
         notes.append(
             f"{counted(unknown, 'date')} without a count: filled from the catch-up, or else from "
@@ -230,7 +226,7 @@ def _doses(source: DatedRows) -> Doses:
         notes.append("Negative corrections were taken from the doses around them.")
     if not (daily := reported.daily()).any():
         raise InputError("all counts are zero: there are no doses to read")
-    days = after(line.first, np.arange(len(daily)) - (6 if by_end else 0))
+    days = line.days(len(daily))
     if line.spacing == 7:
         notes.append("Each week's doses are spread evenly over its days.")
     notes.append(
@@ -252,6 +248,6 @@ def _is_cumulative(keys: ReadingKeys, table: Floats, name: str, notes: list[str]
     is_uneven = len(steps) >= 14 and np.mean(steps[1:] < 0.9 * steps[:-1]) > 0.1
     is_open = not names.says(name, names.NEW) and running_totals.looks_cumulative(total)
     is_total = is_open and (is_uneven or names.says(name, {"people", "persons", "todate"}))
-    cumulative, said = running_totals.judge(total, name, bool(is_total), keys)
+    cumulative = running_totals.judge(total, name, bool(is_total), keys, said := list[str]())
     notes += said or ["The doses are a running total, and were turned into new doses."] * cumulative
     return cumulative

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data.samples import amounts
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, reader, roles
 from pdedsa.tables.columns import Column
@@ -58,7 +57,7 @@ def read_contacts(path: Any) -> Matrix:
 
 def numbers_in(source: WantedRows, column: Column, whole: bool = False) -> Floats:
     """Those of the wanted rows, each of which must have one of 0 or more."""
-    values = amounts(source, column, whole).checked(source.rows)
+    values = source.amounts(column, whole).checked(source.rows)
     column.refuse(source.rows, ~(values >= 0), "is not a number of 0 or more")
     return values
 

@@ -22,7 +22,7 @@ from pdedsa.tables.dates import parse_dates
 from pdedsa.tables.days import DateLike, as_date, as_day
 from pdedsa.tables.keys import KeyedFile, names_a_file
 from pdedsa.tables.table import TableLike
-from pdedsa.tables.text import NO, YES, fold, listed
+from pdedsa.tables.text import fold, listed
 from pdedsa.tables.wanted import DatedRows
 
 _CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_](.+))?")
@@ -140,9 +140,8 @@ def _listed_dates(source: DatedRows) -> tuple[Dates, tuple[str, ...]]:
     days = source.dates.checked(source.rows)
     kept, flags = ~np.isnat(days), []
     for column in source.table.columns:
-        is_flag = set(map(fold, column.values)) <= YES | NO | {"0", "1", ""}
-        if is_flag and column.says(names.HOLIDAY):
-            kept &= column.test(lambda cell: fold(cell) in YES | {"1"})[source.rows]
+        if column.says(names.HOLIDAY) and column.answers is not None:
+            kept &= column.answers[source.rows] == 1
             flags.append(column)
     notes = roles.account(source, {"which are holidays": flags}, [roles.SITE])
     return days[kept], source.screen(None)([*source.notes, *notes])

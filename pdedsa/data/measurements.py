@@ -10,7 +10,7 @@ import numpy as np
 from pdedsa._typing import Bools, Floats
 from pdedsa.data import samples
 from pdedsa.data.concentrations import OF_FLOW, concentrations, numbers_of
-from pdedsa.data.samples import Samples, Values, amounts, not_negative
+from pdedsa.data.samples import Samples, Values
 from pdedsa.data.series import NoValues
 from pdedsa.data.signal_kinds import KINDS, MEASURING, SHARES
 from pdedsa.data.splits import BySplit, series_column
@@ -21,6 +21,7 @@ from pdedsa.tables.days import DateLike
 from pdedsa.tables.keys import Reading, prefixed
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
+from pdedsa.tables.repeats import paired
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, quoted_list, words
 from pdedsa.tables.units import PEOPLE, UnitKind, ValueUnit, settle_unit, unit_named
@@ -165,11 +166,8 @@ def _places(
     if keys.rows is not None and not (KINDS[kind].is_additive and keys.rows == "sum"):
         raise InputError(f"{option('rows', keys.rows)} does not apply to the kind {kind!r}")
     chosen = source.cells.column if source.cells else _value_column(source, kind, column, stated)
-    numbers = (
-        numbers_of(source, chosen)
-        if is_amount
-        else amounts(source, chosen, KINDS[kind].is_additive)
-    )
+    is_whole = KINDS[kind].is_additive
+    numbers = numbers_of(source, chosen) if is_amount else source.amounts(chosen, is_whole)
     unit = ValueUnit(_UNITS.get(kind, "people"))
     if kind != "positives":
         unit = settle_unit(source, chosen, numbers.values, unit.kind)
@@ -200,7 +198,7 @@ def _measurements(
     valued = source.only(source.rows[column.test(bool)[source.rows]])
     roles.ask(valued, (roles.SITE, roles.MEASURE), column)  # these come before any other question
     fields, used, said = _READERS[kind](source, numbers, unit, **stated)
-    line = line.only(line.rows[~np.isnan(fields["values"][line.rows])])
+    line = line.only(~np.isnan(fields["values"][line.rows]))
     if not len(line.rows):
         raise NoValues(f"the column {column} has no value in these rows")
     measured, used = source.only(line.rows), {"values": column} | used
@@ -211,14 +209,13 @@ def _measurements(
     notes = roles.account(measured, used, matters, levels)
     notes += [f"The values are read as {unit}."] * (kind != "positives") + said
     if is_additive:
-        table = np.column_stack([values[line.rows] for values in fields.values()])
+        table = np.column_stack([*fields.values()])
         totals = source.numbers(used["the numbers tested"]) if kind == "positives" else numbers
-        slots, days, table = samples.added_up(source, line, totals, table, notes)
+        line, slots, days, table = samples.added_up(source, line, totals, table)
         fields = dict(zip(fields, table.T, strict=True))
     else:
         days = samples.reported_days(source, line)
-        version = days if source.are_vintages else 0 * days
-        cells = line.slots * (np.ptp(version) + 1) + version - version.min()
+        cells = paired(line.slots, (days - days.min()) * source.are_vintages)
         own = [x for x in used.values() if isinstance(x, Column)]
         roles.refuse_repeats(measured, cells, "date", *own, replicates=kind == "concentration")
         order = np.lexsort((days, line.slots))
@@ -252,14 +249,14 @@ def _value_column(source: DatedRows, kind: str, name: str | None, stated: dict[s
 def _occupancy(source: DatedRows, numbers: NumberColumn, unit: ValueUnit) -> Values:
     if unit.kind not in ("people", "daily mean"):
         raise InputError(f"{numbers.column} holds {unit}, and occupancy is a number of people")
-    return Values({"values": not_negative(numbers, source.rows)}, {}, [])
+    return Values({"values": numbers.not_negative(source.rows)}, {}, [])
 
 
 def _positives(
     source: DatedRows, numbers: NumberColumn, unit: ValueUnit, tested: str | None = None
 ) -> Values:
     rows, column = source.rows, numbers.column
-    values = not_negative(source.numbers(column), rows)
+    values = source.numbers(column).not_negative(rows)
     found = [c for c in roles.free(source, column) if c.says(_TESTED) and c.kind != "date"]
     found = [c for c in found if set(words(c.name)) & set(words(column.name))] or found
     found = found if tested is None else [source.table.column(tested)]
@@ -268,7 +265,7 @@ def _positives(
             "positives need the column of the numbers tested: name it with `tested` (there are "
             f"{quoted_list(source.table.header, 12)}). Without one, the kind is 'proportion'"
         )
-    people = not_negative(source.numbers(found[0]), rows)
+    people = source.numbers(found[0]).not_negative(rows)
     column.refuse(rows, values[rows] > people[rows], f"is more than were tested in {found[0]}")
     column.refuse(rows, (values[rows] > 0) & np.isnan(people[rows]), f"has no number in {found[0]}")
     if 2 * np.sum(values[rows] % 1 > 0) > np.sum(values[rows] > 0):
@@ -282,7 +279,7 @@ def _positives(
 
 def _proportions(source: DatedRows, numbers: NumberColumn, unit: ValueUnit) -> Values:
     rows, whole = source.rows, 100 if unit.kind == "percentage" else unit.base or 1
-    values = not_negative(numbers, rows)
+    values = numbers.not_negative(rows)
     numbers.column.refuse(rows, values[rows] > whole, f"is above {whole:g}, so it is no proportion")
     doubt = f"Only their size suggests that (if not: percent = {str(whole == 1).lower()})."
     return Values({"values": values / whole}, {}, [] if unit.is_stated else [doubt])

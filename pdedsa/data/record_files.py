@@ -6,17 +6,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.data.records import EVENTS, UNKNOWN, WHOLE_DAYS, Records, refuse_rows
+from pdedsa.data.records import EVENTS, UNKNOWN, WHOLE_DAYS, Records, refuse_rows, time_of
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
-from pdedsa.tables import reader
+from pdedsa.tables import reader, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import numbering, parse_dates
 from pdedsa.tables.days import DateLike, as_date
 from pdedsa.tables.numbers import parse_numbers
 from pdedsa.tables.people import count_on_each_row, without_copies
 from pdedsa.tables.table import Table, TableLike, naming, path_of
-from pdedsa.tables.text import is_missing, listed, quoted_list
+from pdedsa.tables.text import is_missing, quoted_list
 from pdedsa.tables.wanted import WantedRows
 
 WINDOWS = ("infected_within", "recovered_within")
@@ -80,11 +80,17 @@ def read_records(
     source = without_copies(reader.read(_RECORDS, path, lambda rows: rows, keys))
     table, rows, notes = source.table, source.rows, list(source.notes)
     with naming(table):
-        columns = _columns(table, stated, notes)
+        columns = _columns(table, stated)
         day_0 = None if start_date is None else as_date(start_date, option("start_date"))
         times, day_0 = _times(source, columns, day_0, start, notes)
-        counts = _counts(source, [*columns.values()], notes)
-        first, last = _time(start, day_0, "start", 0), _time(end, day_0, "end", 1)
+        of_counts, counts = count_on_each_row(source, [*columns.values()]), np.ones(len(rows))
+        if of_counts is not None:
+            counts = source.numbers(of_counts).checked(rows)
+            of_counts.refuse(rows, np.isnan(counts), "must be a number of people")
+        used = {f"the times of {EVENTS.get(name, name)}": x for name, x in columns.items()}
+        notes += roles.account(source, used | {"each row's people": of_counts}, [roles.DISEASE])
+        first = None if start is None else time_of(start, day_0, "start")
+        last = None if end is None else time_of(end, day_0, "end")
 
     for name in times.keys() & WINDOWS:
         times[name][np.isinf(times[name])] = np.nan
@@ -115,7 +121,7 @@ def read_records(
     return records
 
 
-def _columns(table: Table, names: tuple[str | None, ...], notes: list[str]) -> dict[str, Column]:
+def _columns(table: Table, names: tuple[str | None, ...]) -> dict[str, Column]:
     found = {
         event: table.find(event) if name is None else table.column(name)
         for event, name in zip(EVENTS, names, strict=True)
@@ -129,8 +135,6 @@ def _columns(table: Table, names: tuple[str | None, ...], notes: list[str]) -> d
         )
     if len({column.name for column in columns.values()}) < len(columns):
         raise InputError("infection, recovery and vaccination each need a column of their own")
-    said = [f"{EVENTS[event]} from {column}" for event, column in columns.items()]
-    notes.append(f"Read the times of {listed(said)}.")
     return columns | {name: column for name in WINDOWS if (column := table.find(name)) is not None}
 
 
@@ -162,28 +166,6 @@ def _times(
         times[name] = np.where(np.isnan(ends), UNKNOWN, ends + np.column_stack(widths))
         times[name][column.test(lambda cell: not cell)[rows]] = np.nan
     return times, day_0
-
-
-def _counts(source: WantedRows, used: list[Column], notes: list[str]) -> Floats:
-    if (column := count_on_each_row(source, used)) is None:
-        return np.ones(len(source.rows))
-    counts = source.numbers(column).checked(source.rows)
-    column.refuse(source.rows, np.isnan(counts), "must be a number of people")
-    notes.append(f"Each row stands for as many people as {column} says.")
-    return counts
-
-
-def _time(
-    value: float | DateLike | None, day_0: dt.date | None, name: str, end_of_day: int
-) -> float | None:
-    if value is None:
-        return None
-    try:
-        return float(str(value))
-    except ValueError:
-        if day_0 is None:
-            raise InputError(f"the file counts in days, so {option(name)} takes a number") from None
-    return float((as_date(str(value), option(name)) - day_0).days + end_of_day)
 
 
 def _refuse_lonely(records: Records) -> None:

@@ -1,5 +1,7 @@
 """Records of individuals: when each was infected, recovered and was vaccinated."""
 
+import contextlib
+import datetime as dt
 import math
 from collections.abc import Callable
 
@@ -141,8 +143,8 @@ class Records:
         >>> Records([0.5, 2.1], [6.2, 7.5], days=10).between(end=7)
         <Records of 2 people over 7 days: 2 infected, 1 recovered, 0 vaccinated>
         """
-        first = -np.inf if start is None else self._time(start, "start", 0)
-        last = self.days if end is None else min(self._time(end, "end", 1), self.days)
+        first = -np.inf if start is None else time_of(start, self.start_date, "start")
+        last = self.days if end is None else min(time_of(end, self.start_date, "end"), self.days)
         if not max(first, 0) < last:
             raise InputError(f"no days of the records lie between day {first:g} and day {last:g}")
         low, high = self.infected.T
@@ -182,13 +184,6 @@ class Records:
         )
         cut_records.notes, cut_records._has_end = self.notes, self._has_end or end is not None
         return cut_records
-
-    def _time(self, value: float | DateLike, what: str, end_of_day: int) -> float:
-        if isinstance(value, int | float | np.number):
-            return float(value)
-        if self.start_date is None:
-            raise InputError(f"{what} must be a number of days, as the records have no dates")
-        return float((as_date(value, what) - self.start_date).days + end_of_day)
 
     def _reaches_before_day_0(self) -> bool:
         low, high = self.infected[known_infected(self)].T
@@ -258,6 +253,15 @@ class Records:
                 f"{people:,.0f} people are stated to be still infectious at the end, far longer "
                 "than anyone who recovered.",
             )
+
+
+def time_of(value: float | DateLike, day_0: dt.date | None, name: str) -> float:
+    """The "start" or the "end" in days, from a time or from a date, which is included whole."""
+    with contextlib.suppress(ValueError):
+        return float(str(value))
+    if day_0 is None:
+        raise InputError(f"the records have no dates, so {option(name)} takes a number of days")
+    return float((as_date(str(value), option(name)) - day_0).days + (name == "end"))
 
 
 def known_infected(records: Records) -> Bools:

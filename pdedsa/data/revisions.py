@@ -4,18 +4,17 @@ import dataclasses
 
 import numpy as np
 
-from pdedsa._typing import Bools, Dates, Floats, Ints
+from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import running_totals
-from pdedsa.data.case_rows import MANY_LEFT_OUT, CaseRows
+from pdedsa.data.case_rows import CaseRows
 from pdedsa.data.cases import Cases, reported_cases
 from pdedsa.data.reports import Reports
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import timeline, weeks
 from pdedsa.tables.date_columns import is_delay
-from pdedsa.tables.dates import DateColumn
+from pdedsa.tables.dates import MANY_LEFT_OUT, DateColumn
 from pdedsa.tables.days import after
-from pdedsa.tables.repeats import increments, rows_to_add
 from pdedsa.tables.text import counted
 from pdedsa.tables.timeline import Timeline
 
@@ -32,10 +31,8 @@ class _Amounts:
     by_origin: list[Floats]
 
 
-def reported_series(
-    plan: CaseRows, reported: DateColumn, rows: Ints, notes: list[str], warnings: list[str]
-) -> Cases:
-    """The series of these rows as known on the plan's `as_of`. Adds to the notes and warnings."""
+def reported_series(plan: CaseRows, reported: DateColumn, rows: Ints, notes: list[str]) -> Cases:
+    """The series of these rows as known on the plan's `as_of`. Adds to the notes."""
     source, keys, counts = plan.source, plan.source.keys, plan.counts
     if counts is not None:
         empty = np.isnan(counts.checked(rows))
@@ -43,18 +40,19 @@ def reported_series(
             cell, first = counted(len(holes), "empty cell"), source.table.lines[holes[0]]
             notes += [f"Taken as no report: {cell}, from line {first}."] * (not source.are_vintages)
         rows = rows[~empty]
-    rows = _with_report(plan, reported, rows, notes, warnings)
+    rows = _with_report(plan, reported, rows, notes)
     undated = np.isnat(source.dates.checked(rows))
     if undated.all():
         raise InputError(f"no case with a date had been reported by {plan.as_of}")
     line = timeline.lay_out(
         source.dates, rows[~undated], keys, line_list=counts is None, in_order=False
     )
-    notes += line.notes
-    warnings += line.warnings
-    cells = _of_rows(plan, reported, line, notes)
+    added = plan.rows_to_add(_without_early(plan, reported, line))
+    line, dates = added.line, line.dates[added.line.slots]
+    known = np.where(line.are_early(reported), dates, reported.days[line.rows])
+    cells = _Amounts(dates, known, [np.nan_to_num(added.new(each)) for each in plan.by_origin])
     if undated.any():
-        cells = _with_undated(plan, reported, cells, rows[undated], notes, warnings)
+        cells = _with_undated(plan, reported, cells, rows[undated], notes)
     longest = None
     if source.is_triangle and is_delay(reported.column):
         longest = int(np.nanmax(reported.days - source.dates.days).astype(int)) // line.spacing
@@ -76,19 +74,18 @@ def reported_series(
     if source.are_vintages and counts is None:
         both = [_lists_in_full(each, line, cells.reported) for each in both]
     elif source.are_vintages and longest is None:
-        cumulative, said = plan.judge_totals(both[0].totals(line.dates))
-        warnings += said
+        cumulative = plan.judge_totals(both[0].totals(line.dates), notes)
         if cumulative:
             both = [_differenced(each, line) for each in both]
             notes.append(running_totals.NOTE)
-    by_end, said = weeks.dated_by_end(line, source.dates, cumulative, keys, _are_prompt(both[0]))
-    notes += said
+    line = weeks.dated(line, source.dates, keys, cumulative, _are_prompt(both[0]))
+    notes += line.notes
     last = cells.reported.max()
     if counts is not None and after(last, LONG_WAIT) < plan.as_of and keys.drawn is not None:
         gap = f"Nothing was reported between {last} and {option('as_of', plan.as_of)}."
-        warnings.append(Note(gap, "recent"))
+        notes.append(Note(gap, "recent", warns=True))
     imported = both[1] if len(both) > 1 else None
-    return reported_cases(both[0], imported, dated_by_end=by_end, label=plan.label)
+    return reported_cases(both[0], imported, dated_by_end=line.by_end, label=plan.label)
 
 
 def _are_prompt(reports: Reports) -> bool:
@@ -99,51 +96,22 @@ def _are_prompt(reports: Reports) -> bool:
     return bool(reports.snapshots and reports.counts[soon].sum() > 0.75 * whole)
 
 
-def _with_report(
-    plan: CaseRows, reported: DateColumn, rows: Ints, notes: list[str], warnings: list[str]
-) -> Ints:
+def _with_report(plan: CaseRows, reported: DateColumn, rows: Ints, notes: list[str]) -> Ints:
     """The rows that have a date of report."""
     missing = np.isnat(reported.checked(rows))
     if plan.counts is not None and np.any(held := missing & (plan.counts.values[rows] != 0)):
         raise reported.lacking(rows[held.argmax()])
     if plan.counts is None and missing.any():
-        said = reported.left_out(rows[missing], len(rows))
-        (warnings if missing.mean() >= MANY_LEFT_OUT else notes).append(said)
+        notes.append(reported.left_out(rows[missing], len(rows)))
     return rows[~missing]
 
 
-def _of_rows(plan: CaseRows, reported: DateColumn, line: Timeline, notes: list[str]) -> _Amounts:
-    source, counts = plan.source, plan.counts
-    line = _without_early(plan, reported, line, notes)
-    amounts = plan.by_origin(line.rows)
-    if counts is not None:
-        days = reported.days[line.rows].view(np.int64)
-        cells = plan.periods(line) * (np.ptp(days) + 1) + days - days.min()
-        added = rows_to_add(source, line, counts, cells, source.are_vintages)
-        notes += added.notes
-        line = line.only(added.rows)
-        keys = added.series * 2 * line.length + plan.periods(line)
-        days, amounts = reported.days[line.rows].view(np.int64), plan.by_origin(line.rows)
-        if source.are_vintages:
-            amounts = [increments(keys, days, totals) for totals in amounts]
-    dates = line.dates[line.slots]
-    known = np.where(_are_early(reported, line), dates, reported.days[line.rows])
-    return _Amounts(dates, known, list(map(np.nan_to_num, amounts)))
-
-
-def _are_early(reported: DateColumn, line: Timeline) -> Bools:
-    """Which rows are reported before their period can have begun."""
-    return line.dates[line.slots] - reported.days[line.rows] >= np.timedelta64(line.spacing, "D")
-
-
-def _without_early(
-    plan: CaseRows, reported: DateColumn, line: Timeline, notes: list[str]
-) -> Timeline:
+def _without_early(plan: CaseRows, reported: DateColumn, line: Timeline) -> Timeline:
     """The rows to keep. Reports before their event are refused, unless the user says otherwise."""
-    early, stated = _are_early(reported, line), plan.source.keys.early_reports
+    early, stated = line.are_early(reported), plan.source.keys.early_reports
     if not early.any():
         return line
-    wrong = early & (plan.amounts(line.rows) != 0)
+    wrong, notes = early & (plan.amounts(line.rows) != 0), []
     if wrong.any():
         row, rows = line.rows[wrong.argmax()], counted(wrong.sum(), "row")
         if stated is None:
@@ -161,29 +129,23 @@ def _without_early(
     kept = ~early | (wrong & (stated == "move"))
     if not kept.any():
         raise InputError(f"every date in {reported.column} is before its event")
-    return line.only(line.rows[kept])
+    return line.only(kept, *notes)
 
 
 def _with_undated(
-    plan: CaseRows,
-    reported: DateColumn,
-    cells: _Amounts,
-    rows: Ints,
-    notes: list[str],
-    warnings: list[str],
+    plan: CaseRows, reported: DateColumn, cells: _Amounts, rows: Ints, notes: list[str]
 ) -> _Amounts:
     """The cells, with those of cases that were reported without a date of event."""
     source, lacking = plan.source, plan.source.dates.without_date(rows)
     if source.are_vintages or source.is_triangle:
         notes.append(f"Left out {counted(len(rows), 'row')} {lacking}.")
         return cells
-    amounts = plan.by_origin(rows)
+    amounts = [each[rows] for each in plan.by_origin]
     if plan.imported is not None:
         amounts[1] = np.zeros(len(rows))
     is_many = amounts[0].sum() >= MANY_LEFT_OUT * (amounts[0].sum() + cells.by_origin[0].sum())
-    (warnings if is_many else notes).append(
-        f"The counts leave out {counted(plan.amounts(rows).sum(), 'case')} reported {lacking}."
-    )
+    said = f"The counts leave out {counted(plan.amounts(rows).sum(), 'case')} reported {lacking}."
+    notes.append(Note(said, warns=is_many))
     return _Amounts(
         np.append(cells.dates, source.dates.days[rows]),
         np.append(cells.reported, reported.days[rows]),

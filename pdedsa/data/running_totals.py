@@ -10,7 +10,7 @@ from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables import names
 from pdedsa.tables.keys import Choice, ReadingKeys
-from pdedsa.tables.text import quoted
+from pdedsa.tables.text import if_so, quoted
 
 NOTE = Note(
     "The counts are a running total, and were turned into new counts.", code="running total"
@@ -158,15 +158,15 @@ def is_cumulative(values: Floats, name: str, known: bool, keys: ReadingKeys) -> 
     return could_be if keys.cumulative is None else bool(keys.cumulative)
 
 
-def judge(values: Floats, name: str, known: bool, keys: ReadingKeys) -> tuple[bool, list[str]]:
-    """As `is_cumulative`, also by the numbers themselves, and warnings where they alone tell.
+def judge(values: Floats, name: str, known: bool, keys: ReadingKeys, notes: list[str]) -> bool:
+    """As `is_cumulative`, also by the numbers themselves, with a warning where they alone tell.
 
     Numbers that speak for a total, but not beyond doubt, are asked about.
     """
     if is_cumulative(values, name, known, keys):
-        return True, []
+        return True
     if keys.cumulative is not None or not looks_cumulative(values):
-        return False, []
+        return False
     is_evident, is_named = is_evidently_cumulative(values), names.says(name, _NO_TOTAL)
     odds = _against_a_moving_sum(values)
     is_decisive = is_evident and odds >= DECISIVE
@@ -174,9 +174,10 @@ def judge(values: Floats, name: str, known: bool, keys: ReadingKeys) -> tuple[bo
     if is_decisive and not is_named:
         said = (
             "The counts hardly ever fall and are too steady for new cases, so they were read as "
-            f"a running total. If so, give {yes}; if not, {no}."
+            f"a running total. {if_so('cumulative', True, False)}"
         )
-        return True, [Note(said, "grave")]
+        notes.append(Note(said, "grave", warns=True))
+        return True
     best, is_likely = _best_odds(values, odds)
     if is_decisive or (not is_named and (is_evident or is_likely)):
         raise Choice(
@@ -186,12 +187,13 @@ def judge(values: Floats, name: str, known: bool, keys: ReadingKeys) -> tuple[bo
             {"cumulative": is_likely or odds > 0},
         )
     if is_named or best < 0:
-        return False, []
+        return False
     said = (
         "The counts hardly ever fall, as new cases may while they grow, and were read as such. "
         f"If they are a running total, give {yes}; if not, {no}."
     )
-    return False, [Note(said, "grave")]
+    notes.append(Note(said, "grave", warns=True))
+    return False
 
 
 def _best_odds(values: Floats, against_moving: float) -> tuple[float, bool]:

@@ -12,16 +12,15 @@ import numpy as np
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data.series import Series, amended
 from pdedsa.errors import InputError, option
+from pdedsa.notes import parted
 from pdedsa.tables import names, reader, timeline, weeks
-from pdedsa.tables.columns import Column
-from pdedsa.tables.days import after, as_date
-from pdedsa.tables.numbers import NumberColumn, parse_numbers
+from pdedsa.tables.days import after, as_date, steps_between
+from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
-from pdedsa.tables.repeats import increments, rows_to_add
+from pdedsa.tables.repeats import RowsToAdd, paired, rows_to_add
 from pdedsa.tables.timeline import Timeline
-from pdedsa.tables.wanted import DatedRows, WantedRows
+from pdedsa.tables.wanted import DatedRows
 
-LARGEST_AMOUNT = 1e30
 T = TypeVar("T")
 AnySamples = TypeVar("AnySamples", bound="Samples")
 
@@ -126,36 +125,18 @@ def _read_as_of(kind: TableKind, table: Any, build: Any, keywords: Any, as_of: d
     return read(kind, table, build, keywords | {"as_of": as_of})
 
 
-def not_negative(numbers: NumberColumn, rows: Ints) -> Floats:
-    """The numbers of all rows, once those of `rows` are checked."""
-    numbers.column.refuse(rows, numbers.checked(rows) < 0, "is negative")
-    return numbers.values
-
-
-def amounts(source: WantedRows, column: Column, whole: bool = False) -> NumberColumn:
-    """A column of numbers that are not counts. A percent sign is passed over.
-
-    Among numbers that are usually `whole`, 1,234 may be thousands.
-    """
-    bare = dataclasses.replace(column, values=[cell.rstrip("% ") for cell in column.values])
-    numbers = parse_numbers(
-        bare,
-        separator=source.table.separator,
-        decimal=source.keys.decimal,
-        counts=whole,
-        largest=LARGEST_AMOUNT,
-    )
-    return dataclasses.replace(numbers, column=column)
+def is_sparse(source: DatedRows) -> bool:
+    """Whether the rows are usually two weeks apart, or more."""
+    steps = steps_between(source.dates.days[source.rows])
+    return bool(len(steps) and np.median(steps) > 13)
 
 
 def lay_out(source: DatedRows, *, of_periods: bool, line_list: bool = False) -> Timeline:
     """The rows on a grid. Unless they are `of_periods`, each is of one day, however far apart."""
-    distinct = np.unique(source.dates.days[source.rows])
-    is_sparse = len(distinct) > 1 and np.median(np.diff(distinct).astype(int)) > 13
-    loose = line_list or is_sparse or not of_periods
+    loose = line_list or is_sparse(source) or not of_periods
     line = timeline.lay_out(source.dates, source.rows, source.keys, line_list=loose, in_order=False)
     if of_periods or line.spacing == 1:
-        return line
+        return weeks.dated(line, source.dates, source.keys)
     first = after(line.first, 3 * source.dates.weeks)  # a named week is measured in its middle
     return dataclasses.replace(
         line, first=first, spacing=1, length=7 * line.length - 6, slots=7 * line.slots
@@ -166,11 +147,10 @@ def over(source: DatedRows, line: Timeline) -> Timeline:
     """Without a week that had begun on `as_of`, but was neither over nor reported."""
     if source.keys.drawn is None or source.reported is not None:
         return line
-    by_end, _ = weeks.dated_by_end(line, source.dates, False, source.keys)
-    done = after(line.dates, 0 if by_end else line.spacing - 1) <= source.keys.drawn
+    done = after(line.dates, 0 if line.by_end else line.spacing - 1) <= source.keys.drawn
     if not done.any():
         raise InputError(f"no week was over on {option('as_of', source.keys.drawn)}")
-    return dataclasses.replace(line.only(line.rows[done[line.slots]]), length=int(done.sum()))
+    return dataclasses.replace(line.only(done[line.slots]), length=int(done.sum()))
 
 
 def reported_days(source: DatedRows, line: Timeline) -> Ints:
@@ -178,7 +158,7 @@ def reported_days(source: DatedRows, line: Timeline) -> Ints:
     if source.reported is None:
         return np.zeros(len(line.rows), np.int64)
     days = source.reported.checked(line.rows)
-    if np.any(wrong := ~(line.dates[line.slots] - days < np.timedelta64(line.spacing, "D"))):
+    if np.any(wrong := np.isnat(days) | line.are_early(source.reported)):
         row = line.rows[wrong.argmax()]
         fault = f"must be a date, and not one before the row's own, {source.dates.days[row]}"
         raise source.reported.column.refusal(row, fault)
@@ -190,33 +170,25 @@ def added_up(
     line: Timeline,
     counts: NumberColumn | None,
     values: Floats,
-    notes: list[str],
     kinds: Ints | None = None,
-) -> tuple[Ints, Ints, Floats]:
-    """The period, day of report and whole counts of each version of each period.
+) -> tuple[Timeline, Ints, Ints, Floats]:
+    """The rows that count, and the period, day of report and whole counts of each version.
 
-    `values` has a row for each of the timeline's. Rows of different `kinds` are no repeats, and
-    the rows of a line list, which has no `counts`, never are.
+    `values` and `kinds` have a row for each of the table's: see `rows_to_add`. The rows of a line
+    list, which has no `counts`, never repeat each other.
     """
-    days, slots, vintages = reported_days(source, line), line.slots, source.are_vintages
-    cells = slots * (np.ptp(days) + 1) + days - days.min()
-    if counts is not None:
-        kinds = np.zeros_like(slots) if kinds is None else kinds
-        added = rows_to_add(source, line, counts, kinds * (cells.max() + 1) + cells, vintages)
-        notes += added.notes
-        kept = np.isin(line.rows, added.rows)
-        days, slots, cells, values = days[kept], slots[kept], cells[kept], values[kept]
-        if vintages:
-            keys = (added.series * (kinds.max() + 1) + kinds[kept]) * line.length + slots
-            values = np.column_stack([increments(keys, days, column) for column in values.T])
+    days, vintages = reported_days(source, line), source.are_vintages
+    added = RowsToAdd(line) if counts is None else rows_to_add(source, line, counts, kinds)
+    days, line = days[np.isin(line.rows, added.line.rows)], added.line
+    slots, cells = line.slots, paired(line.slots, days - days.min())
     _, first, version = np.unique(cells, return_index=True, return_inverse=True)
-    sums = np.column_stack([np.bincount(version, column) for column in np.nan_to_num(values).T])
+    sums = np.column_stack([np.bincount(version, np.nan_to_num(added.new(x))) for x in values.T])
     slots, days = slots[first], days[first]
     if source.reported is not None and not (vintages and counts is None):
         running = np.cumsum(sums, axis=0)
         opening = np.searchsorted(slots, slots)
         sums = running - running[opening] + sums[opening]
-    return slots, days, sums.astype(float)
+    return line, slots, days, sums.astype(float)
 
 
 def dated(
@@ -235,11 +207,10 @@ def dated(
     column of `numbers`.
     """
     keys, reported = source.keys, None if source.reported is None else days.astype("datetime64[D]")
-    by_end, said = weeks.dated_by_end(line, source.dates, False, keys)
     found = cls(
         dates=line.dates[slots],
         spacing=line.spacing,
-        dated_by_end=by_end,
+        dated_by_end=line.by_end,
         reported=reported,
         _wait=_wait(source, line),
         **fields,
@@ -250,13 +221,9 @@ def dated(
     elif keys.drawn is not None:
         found = found.known_on(keys.drawn)
     screen = source.screen(numbers, *(source.table.header if numbers else ()))
-    notes = screen([*source.notes, *fields["notes"], *line.notes, *said])
-    return amended(
-        found,
-        cut_off=None if keys.drawn is None else found.as_of,
-        notes=(*notes, f"{found._tally()}, from {found._span}."),
-        warnings=screen([*source.dates.warnings, *line.warnings]),
-    )
+    notes = screen([*source.notes, *fields["notes"], *line.notes])
+    said = parted([*notes, f"{found._tally()}, from {found._span}."])
+    return amended(found, cut_off=None if keys.drawn is None else found.as_of, **said)
 
 
 def _wait(source: DatedRows, line: Timeline) -> int:
@@ -267,5 +234,4 @@ def _wait(source: DatedRows, line: Timeline) -> int:
     if not is_named or np.any(line.slots % 7):
         return 0
     weekly = dataclasses.replace(line, spacing=7)
-    by_end, _ = weeks.dated_by_end(weekly, source.dates, False, source.keys)
-    return 0 if by_end else 6
+    return 0 if weeks.dated(weekly, source.dates, source.keys).by_end else 6

@@ -12,7 +12,7 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import samples
-from pdedsa.data.samples import Samples, not_negative
+from pdedsa.data.samples import Samples
 from pdedsa.data.variant_names import MOST_VARIANTS, sort_variants
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, roles
@@ -135,14 +135,14 @@ def _variants(
     line = samples.lay_out(source, of_periods=True, line_list=not parts)
     line = samples.over(source, line)  # only what was known says which variants are the rarest
     source, rows = source.only(line.rows), line.rows
-    amounts = np.column_stack([not_negative(x, rows)[rows] for x in parts] or [np.ones(len(rows))])
-    titles, kinds = [x.column.name for x in parts], np.zeros(len(rows), np.int64)
+    amounts = np.column_stack([x.not_negative(rows)[rows] for x in parts] or [np.ones(len(rows))])
+    titles, kinds = [x.column.name for x in parts], np.zeros(len(source.table), np.int64)
     if label is not None:
         spelling: dict[str, str] = {}
         spelled = label.map(lambda cell: spelling.setdefault(fold(cell).rstrip("."), cell))
-        titles, kinds = spelled.values, spelled.codes[rows]
+        titles, kinds = spelled.values, spelled.codes
     # Each sample's size stands on all of its rows, and counts on the first.
-    whole = {c: not_negative(source.numbers(c), rows)[rows] for c in sizes if tested is not False}
+    whole = {c: source.numbers(c).not_negative(rows)[rows] for c in sizes if tested is not False}
     order = np.argsort(np.isnan(sum(whole.values(), np.zeros(len(rows)))), kind="stable")
     first = np.sort(order[np.unique(_samples(source, label)[order], return_index=True)[1]])
     are_fractions = np.mean(np.nan_to_num(amounts) % 1 > 0) > np.mean(amounts > 0) / 2
@@ -156,7 +156,7 @@ def _variants(
         )
         notes.append("The shares were multiplied by the size of each sample.")
     by_date = np.zeros((len(titles), line.length))
-    cells = kinds[:, None] + np.arange(amounts.shape[1]), line.slots[:, None]
+    cells = kinds[rows, None] + np.arange(amounts.shape[1]), line.slots[:, None]
     np.add.at(by_date, cells, np.nan_to_num(amounts))
     totals = {
         c: np.bincount(line.slots[first], x[first], line.length).astype(float)
@@ -170,17 +170,18 @@ def _variants(
     notes = [*roles.account(source, used, matters), *notes, *plan.notes]
 
     def sorted_out(values: Floats) -> Floats:
-        return values @ plan.weights if label is None else values * plan.weights[kinds]
+        return values @ plan.weights if label is None else values * plan.weights[kinds[rows]]
 
     counts = parts[0] if len(parts) == 1 else None
     if len(parts) > 1:
         sums = np.nansum([part.values for part in parts], axis=0)
         counts = NumberColumn(parts[0].column, sums, np.zeros(len(sums), bool), parts=tuple(parts))
-    values = sorted_out(np.nan_to_num(amounts))
-    slots, days, table = samples.added_up(source, line, counts, values, notes, kinds)
+    values = np.zeros((len(source.table), len(plan.names)))
+    values[rows] = sorted_out(np.nan_to_num(amounts))
+    added, slots, days, table = samples.added_up(source, line, counts, values, kinds)
     if plan.size is not None:
-        size, once = source.numbers(plan.size), line.only(rows[first])
-        table[:, -1:] += samples.added_up(source, once, size, size.values[once.rows, None], [])[2]
+        size, once = source.numbers(plan.size), line.only(np.isin(rows, rows[first]))
+        table[:, -1:] += samples.added_up(source, once, size, size.values[:, None])[-1]
     row, variant = np.nonzero(sorted_out(1.0 * np.isnan(amounts)) > 0)
     unknown = _lack_a_common_one(table, slots, line.slots[row], variant)
     if plan.size is not None:
@@ -197,7 +198,7 @@ def _variants(
             "typed cases with `tested`"
         )
     fields = {"names": titles, "counts": table[typed][:, occurs], "notes": notes}
-    return samples.dated(Variants, source, line, slots[typed], days[typed], fields, True, counts)
+    return samples.dated(Variants, source, added, slots[typed], days[typed], fields, True, counts)
 
 
 def _lack_a_common_one(table: Floats, slots: Ints, periods: Ints, variants: Ints) -> Bools:
@@ -307,7 +308,7 @@ def _amounts(
         ] or found
         if not (found := found or [c for c in numbers if names.is_rate(c.name)]):
             raise InputError("variants need a column that names them, or a column for each variant")
-        return [samples.amounts(source, column, whole=True) for column in found]
+        return [source.amounts(column, whole=True) for column in found]
     named = [column for column in found if column.says(_COUNTS)]
     own = [column for column in named if column.says(names.VARIANT)]
     shares = [column for column in numbers if names.is_rate(column.name)]
@@ -316,4 +317,4 @@ def _amounts(
     if not (named or shares or source.keys.count_columns) and (is_list or not found):
         return []
     column = roles.the_column(source, "counts", own, named, found, shares)
-    return [samples.amounts(source, column, whole=True)]
+    return [source.amounts(column, whole=True)]

@@ -9,13 +9,14 @@ import numpy as np
 from pdedsa._typing import Bools, Floats
 from pdedsa.data.record_files import EventTimes
 from pdedsa.errors import InputError, option
-from pdedsa.tables import names, people
+from pdedsa.tables import names, people, roles
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import year_and_number
 from pdedsa.tables.days import DateLike, as_day
-from pdedsa.tables.repeats import look_like_vintages
+from pdedsa.tables.repeats import look_like_vintages, told_apart
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import counted, fold
+from pdedsa.tables.total_rows import without_sums
 from pdedsa.tables.wanted import WantedRows
 from pdedsa.tables.weeks import WEEKDAYS, names_weeks
 
@@ -131,28 +132,40 @@ def read_pairs(
         raise InputError(
             f"only {counted(kept.sum(), 'row')} had both events{when}: {FEWEST_PAIRS} are needed"
         )
-    pairs = Pairs(first[kept], second[kept], counts[kept], end, (*notes,))
+    pairs = Pairs(
+        first[kept],
+        second[kept],
+        counts[kept],
+        end,
+        source.screen(None, *(x.name for x in columns))(notes),
+    )
     return _with_end_shown(pairs, dated) if as_of is None else pairs
 
 
 def _counts(source: WantedRows, events: list[Column], times: Floats, notes: list[str]) -> Floats:
-    """How many pairs each row stands for."""
+    """How many pairs each row stands for: none, if it is the sum of other rows."""
     days, rows = np.full(len(source.table), np.datetime64("NaT", "D")), source.rows
     days[rows] = times[:, 0].astype("datetime64[D]")
-    if (column := people.count_on_each_row(source, events, days)) is None:
+    column = people.count_on_each_row(source, events, days)
+    used = {"the events": [*dict.fromkeys(events)], "each row's number of pairs": column}
+    notes += roles.account(source, used, [roles.DISEASE])
+    if column is None:
         return np.ones(len(rows))
     if (unknown := np.isnan(counts := source.numbers(column).checked(rows))).any():
         notes.append(f"Left out {counted(unknown.sum(), 'row')} without a number in {column}.")
     counts = np.nan_to_num(counts)
     column.refuse(rows, counts < 0, "is negative, and a delay takes no corrections")
     cells, cell = np.unique(np.nan_to_num(times[:, ::2]).astype(int), axis=0, return_inverse=True)
-    sums = np.bincount(cell.ravel(), counts).astype(float)
+    labels, series, _ = told_apart(source, rows, cell := cell.ravel(), column, *events)
+    is_part, said = without_sums(rows, cell, counts, series, labels)
+    counts *= is_part
+    notes += said
+    sums = np.bincount(cell, counts).astype(float)
     if fold(events[2].name) == "as_of" or look_like_vintages(cells[:, 0], cells[:, 1], sums):
         raise InputError(
             f"{column} seems to be the whole count as known on each date of {events[2]}. A delay "
             "needs the new reports: give their differences, or use `pdedsa nowcast`"
         )
-    notes.append(f"Each row stands for as many pairs as {column} says.")
     return counts
 
 

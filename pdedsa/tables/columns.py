@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from pdedsa._typing import Bools, Ints
+from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.errors import InputError
 from pdedsa.tables import names
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.spellings import spell
-from pdedsa.tables.text import fold, is_missing, quoted
+from pdedsa.tables.text import NO, YES, fold, is_missing, quoted
 
 SAMPLE_VALUES = 60
 WITHHELD = "[cell]"  # what a result keeps in place of one
-_NUMBER_SHAPE = re.compile(r"[-+−(<]? ?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?\)?")
+_NUMBER_SHAPE = re.compile(r"[-+−(<]? ?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?[-−)]?")
 
 
 def kind_of(cell: str) -> str:
@@ -86,6 +86,20 @@ class Column:
         if len(self.values) < rows or not all(v.isdecimal() and len(v) < 9 for v in self.values):
             return False
         return max(map(int, self.values)) <= rows
+
+    @cached_property
+    def answers(self) -> Floats | None:
+        """For each row 1 for yes, 0 for no, or NaN. None unless the column holds just those."""
+        if len(self.values) > 12 or self.kind == "missing":
+            return None
+        said = self.map(fold)
+        yes, no = said.test(YES.__contains__), said.test(NO.__contains__)
+        return np.where(yes | no, yes, np.nan) if np.all(yes | no | self.test(is_missing)) else None
+
+    @property
+    def holds_amounts(self) -> bool:
+        """Whether the cells are numbers, with or without a percent sign."""
+        return self.kind == "number" or any(cell.endswith("%") for cell in self.values[:9])
 
     def cell(self, row: int) -> str:
         """The text of one row."""

@@ -62,8 +62,7 @@ def _is_measured(column: Column) -> bool:
 
 def measured_columns(source: DatedRows) -> list[Column]:
     """Those that are named for a rate, a share or a concentration."""
-    columns = (c for c in free(source) if c.kind == "number" or c.values[-1].endswith("%"))
-    return [column for column in columns if _is_measured(column)]
+    return [column for column in free(source) if column.holds_amounts and _is_measured(column)]
 
 
 def choose_counts(

@@ -20,6 +20,7 @@ from pdedsa.tables.text import counted, either, fold, is_missing, quoted
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 WEEK_SYSTEMS = {"iso-week": "ISO weeks, from Monday", "epi-week": "epi (MMWR) weeks, from Sunday"}
 EVEN_SHARE = 0.75  # of the steps between dates must be one day, or one week, to count as evidence
+MANY_LEFT_OUT = 0.05  # of the rows or the cases: a warning, and not a note
 
 _CLOCK = re.compile(r"[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M|Z|[+-]\d\d:?\d\d)?$")
 # Numbers that stand for dates: their range, their day 0, and how many make a day.
@@ -46,7 +47,6 @@ class DateColumn:
     bad: Bools
     fault: str
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     weeks: bool = False
     week_dates: str | None = None
 
@@ -68,10 +68,10 @@ class DateColumn:
         where = f"at line {self.column.lines[rows[0]]}{' and later' if len(rows) > 1 else ''}"
         return f"without a date in {self.column} ({where})"
 
-    def left_out(self, rows: Ints, among: int) -> Note:
+    def left_out(self, rows: Ints, among: int, may_warn: bool = True) -> Note:
         """A note on a line list's rows that have no date here. They may be its latest cases."""
         text = f"Left out {counted(len(rows), 'row')} of {among:,} {self.without_date(rows)}."
-        return Note(text, "recent")
+        return Note(text, "recent", warns=may_warn and len(rows) / among >= MANY_LEFT_OUT)
 
 
 def parse_dates(
@@ -97,7 +97,7 @@ def parse_dates(
     days_only = column.map(_without_clock)
     spellings = [spell(value, bare_weeks=bare_weeks) for value in days_only.values]
     forms = {spelling.form for spelling in spellings if spelling}
-    notes, warnings, key = [], [], option("date_format")
+    notes, key = [], option("date_format")
     order, swapped, epi = date_format or "", False, date_format == "epi-week"
     if "open" in forms:
         order, swapped, note = _settle_order(column, spellings, date_format)
@@ -112,10 +112,11 @@ def parse_dates(
         begins = (calendar_day(spelling.first, 1, 1) for spelling in spellings if spelling)
         years = [day.year for day in begins if day and day.weekday() == 3]
         if shown is None and (year := min(years, default=None)):
-            warnings.append(
+            said = (
                 f"The weeks were read as ISO weeks, and in {year} epi (MMWR) weeks begin six days "
                 f"later. Say which they are: {either('date_format', *WEEK_SYSTEMS)}."
             )
+            notes.append(Note(said, warns=True))
     days = _resolve(spellings, order, swapped, epi)
     bad = np.isnat(days) & ~np.array([is_missing(value) for value in days_only.values])
     fault = f"is not a date with a year ({key} takes an unusual spelling, like %d%m%Y)"
@@ -124,7 +125,7 @@ def parse_dates(
         fault = f"is not a possible date{reading}: is it mistyped?"
     weeks = forms == {"week"} and not any(spelling.third for spelling in spellings if spelling)
     codes = days_only.codes
-    return DateColumn(column, days[codes], bad[codes], fault, tuple(notes), tuple(warnings), weeks)
+    return DateColumn(column, days[codes], bad[codes], fault, tuple(notes), weeks)
 
 
 def year_and_number(column: Column) -> list[Spelling]:
@@ -268,7 +269,7 @@ def holds_dates(column: Column) -> bool:
 
 def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
     numbers = parse_numbers(column, counts=False)
-    values, weeks, warnings = numbers.values, False, []
+    values, weeks, doubts = numbers.values, False, []
     meaning, key = numbering(column), option("start_date")
     day_0 = None if start_date is None else as_day(start_date, key)
     # R, SAS and Stata count days too, from 1970 or 1960, and their numbers are of the same size.
@@ -281,10 +282,11 @@ def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
         note = f"The dates are {meaning}{f', so {key} is not used' if start_date else ''}."
         if meaning == _SERIALS and after(first, int(np.nanmedian(values))) < _R_DAY_0:
             r, sas, own = (option("start_date", day) for day in (_R_DAY_0, "1960-01-01", zero))
-            warnings.append(
+            said = (
                 f"The dates were read as {meaning}, which puts them before 1970. If they come "
                 f"from R, give {r}; from SAS or Stata, {sas}; and from a spreadsheet, {own}."
             )
+            doubts.append(Note(said, warns=True))
     elif day_0 is None:
         unit, begins = "days", "of day 0"
         if column.says(names.WEEK):
@@ -309,4 +311,4 @@ def _numbered(column: Column, start_date: DateLike | None) -> DateColumn:
     dates = after(first, np.where(possible, days, 0).astype(int))
     dates[~possible] = np.datetime64("NaT", "D")
     bad = numbers.bad | (~possible & ~np.isnan(values))
-    return DateColumn(column, dates, bad, "is not a possible day", (note,), tuple(warnings), weeks)
+    return DateColumn(column, dates, bad, "is not a possible day", (note, *doubts), weeks)

@@ -138,6 +138,7 @@ SAMPLE_SIZE = _vocabulary(
 SPREAD = _vocabulary(
     "sd se std stdev stddev deviation error variance lower upper low high lo hi ci min max"
 )
+LABEL = SITE | PLACE | PERSON | AGE | SEX  # numbers under such a name are codes
 CYCLES = _vocabulary("ct cq")
 CALENDAR = YEAR | MONTH | WEEK | DAY | EPI_WEEK | ISO_WEEK | SEASON | {"weekday", "dow"}
 # A unit, and how the words that imply it begin.

@@ -86,6 +86,11 @@ class NumberColumn:
             raise self.column.refusal(row, self.fault)
         return self.values[rows]
 
+    def not_negative(self, rows: Ints) -> Floats:
+        """The numbers of all rows, once those of `rows` are checked."""
+        self.column.refuse(rows, self.checked(rows) < 0, "is negative")
+        return self.values
+
 
 def parse_numbers(
     column: Column,
@@ -142,6 +147,8 @@ def _both_ways(cell: str) -> tuple[float, float]:
     text = fold(cell).replace("−", "-").removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):  # as accounting programs write it
+        text = "-" + text[:-1]
     point, comma = (_value(text, mark) for mark in ".,")
     return point, comma
 

@@ -120,7 +120,7 @@ def _days_after(column: Column, days: Dates) -> Ints:
     return column.codes
 
 
-def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> DatedRows:
+def one_row_a_case(source: DatedRows, notes: list[str]) -> DatedRows:
     """Of a person's rows for one illness, only the first that was reported, or else dated.
 
     Places that `by` splits may each number their own people, and vintages list them again.
@@ -163,7 +163,7 @@ def one_row_a_case(source: DatedRows, notes: list[str], warnings: list[str]) -> 
             f"counted already, {such_as(doubtful if doubtful.any() else follows)}. To count every "
             f"row, give {option('repeated_ids', 'all')}."
         )
-        (warnings if stated is None and doubtful.any() else notes).append(Note(said, "recent"))
+        notes.append(Note(said, "recent", warns=stated is None and doubtful.any()))
     if np.any(again := is_same & ~follows):
         notes.append(
             f"An id that returns after more than {EPISODE_DAYS} days is a new case: "

@@ -30,22 +30,22 @@ class Role(NamedTuple):
         key: the reading key that takes such a column of numbers. Without one it is a label, by
             which rows are chosen.
         adds_up: whether rows that differ in this label may be added up.
+        is_whole_name: whether a name must say no more, as pcr_target_below_lod only mentions one.
     """
 
     what: str
     words: frozenset[str]
     key: str | None = None
     adds_up: bool = False
+    is_whole_name: bool = False
 
     def fits(self, column: Column) -> bool:
         if not column.says(self.words) or column.kind in ("date", "missing"):
             return False
         if self.key is not None:
             return column.kind == "number" and not names.is_rate(column.name)
-        # A name like pcr_target_below_lod only mentions a measure.
-        is_label = (column.kind == "text" and self != MEASURE) or column.says_only(
-            self.words | _CODES
-        )
+        is_label = column.says_only(self.words | _CODES)
+        is_label |= column.kind == "text" and not self.is_whole_name
         return is_label and len(column.values) <= max(len(column.codes) / 2, 2)
 
     def columns(self, source: WantedRows, *but: Column) -> list[Column]:
@@ -56,7 +56,8 @@ class Role(NamedTuple):
 SITE = Role("places", names.SITE, adds_up=True)
 LABORATORY = Role("laboratories or methods", names.LABORATORY, adds_up=True)
 UNIT = Role("units", names.UNIT)
-MEASURE = Role("measures", (names.MEASURE - names.UNIT) | names.PATHOGEN)
+MEASURE = Role("measures", (names.MEASURE - names.UNIT) | names.PATHOGEN, is_whole_name=True)
+DISEASE = Role("diseases", frozenset({"disease", "pathogen"}), is_whole_name=True)
 DOSE = Role("doses' numbers", names.DOSE_NUMBER)
 COUNT = Role("a count on each row", names.COUNT, "count_column")
 SIZE = Role("the size of each sample", names.SAMPLE_SIZE, "tested")
@@ -78,7 +79,7 @@ def numeric(source: WantedRows, *but: Column) -> list[Column]:
     return [
         column
         for column in free(source, *but)
-        if (column.kind == "number" or any(cell.endswith("%") for cell in column.values[:9]))
+        if column.holds_amounts
         and (column.says_only({"number"}) or not column.says_only(_NO_VALUES))
         and not (names.is_nameless(column.name) and column.numbers_rows)
     ]
@@ -171,22 +172,33 @@ def ask(source: WantedRows, matters: Iterable[Role], *used: Column) -> list[Colu
                     f"the column {column} seems to hold {role.what}: take it with "
                     f"{option(role.key, column.name)}, or else remove it"
                 )
-            if not (role.adds_up and source.keys.rows == "sum"):
+            is_added = role.adds_up and source.keys.rows == "sum"
+            if not is_added and not (role is DISEASE and _lists_one(source, column)):
                 raise which_rows(source, column, f"holds different {role.what}")
     return others
+
+
+def _lists_one(source: WantedRows, diseases: Column) -> bool:
+    """Whether each row is said to be a case, or the column only says who has one disease."""
+    return source.keys.rows is not None or diseases.answers is not None
 
 
 def which_rows(source: WantedRows, column: Column, fault: str) -> Choice:
     """The question about a label. The file prefers one of its values only if that is a total."""
     values = distinct(source, column)
-    totals = [*filter(is_everything, values)]
-    example = {column.name: (totals or values)[0]}
-    return Choice(
-        f"the column {column} {fault} ({quoted_list(values)}): choose with {option('where')}, as "
-        f"in {option('where', example)}" + ". Several may be named" * isinstance(source, DatedRows),
-        {"where": example},
-        is_supported=len(totals) == 1,
-    )
+    totals, more = [*filter(is_everything, values)], ". Several may be named"
+    found, more = f"the column {column} {fault}", more * isinstance(source, DatedRows)
+    return which_value(found, column, values, (totals or values)[0], more, len(totals) == 1)
+
+
+def which_value(
+    found: str, column: Column, values: list[str], wanted: str, more: str, is_supported: bool
+) -> Choice:
+    """The question that follows what was `found`, with the `wanted` value as its example."""
+    example = {column.name: wanted}
+    choose = f"choose with {option('where')}, as in {option('where', example)}"
+    message = f"{found} ({quoted_list(values)}): {choose}{more}"
+    return Choice(message, {"where": example}, is_supported=is_supported)
 
 
 def _shifts(source: DatedRows, column: Column, levels: Floats) -> bool:

@@ -62,8 +62,7 @@ class Spelling(NamedTuple):
 
 def spell(cell: str, *, bare_weeks: bool = False) -> Spelling | None:
     """The numbers of a cell that is shaped like a date. With `bare_weeks`, 2020-12 is a week."""
-    text = fold(cell)
-    if len(text) > 60:
+    if len(cell) < len("1/1/20") or len(text := fold(cell)) > 60:
         return None
     first, *last = _UNTIL.split(text, 1)
     if last and (start := spell(first)) and spell(last[0]):

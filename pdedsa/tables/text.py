@@ -10,7 +10,8 @@ from typing import Any
 from pdedsa.errors import InputError, option
 
 ENCODINGS = ("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252")
-YES, NO = {"true", "t", "yes", "y"}, {"false", "f", "no", "n"}
+YES = {"true", "t", "yes", "y", "1", "1.0", "ja", "oui", "si", "sí"}
+NO = {"false", "f", "no", "n", "0", "0.0", "nein", "non"}
 _MISSING = {
     *("", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "none", "nil", "\\n"),
     *("-", "--", "---", "–", "—", ".", "..", "...", "…", "?", "*", "**", ":", "x"),
@@ -126,6 +127,11 @@ def quoted_list(texts: Iterable[str], most: int = 6) -> str:
 def either(name: str, *values: object) -> str:
     """An option with each of these values, as "--decimal point or --decimal comma"."""
     return " or ".join(option(name, value) for value in values)
+
+
+def if_so(name: str, so: object, otherwise: object) -> str:
+    """The sentence that follows a guess: the options that confirm it, and that overrule it."""
+    return f"If so, give {option(name, so)}; if not, {option(name, otherwise)}."
 
 
 def counted(number: float, noun: str) -> str:

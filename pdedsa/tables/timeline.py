@@ -19,7 +19,10 @@ WEEKLY_SHARE = 0.6  # of the steps between dates are whole weeks, in a weekly fi
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Evenly spaced periods. The file's row `rows[k]` belongs to period `slots[k]`."""
+    """Evenly spaced periods. The file's row `rows[k]` belongs to period `slots[k]`.
+
+    `notes` gathers what each step has to say of them, and `by_end` is settled by `weeks.dated`.
+    """
 
     first: np.datetime64
     spacing: int
@@ -27,17 +30,26 @@ class Timeline:
     rows: Ints
     slots: Ints
     notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    by_end: bool = False  # whether a week's date is its last day
 
     @property
     def dates(self) -> Dates:
         """The date of each period."""
         return after(self.first, self.spacing * np.arange(self.length))
 
-    def only(self, rows: Ints) -> "Timeline":
-        """The same periods, with these rows alone."""
-        kept = np.isin(self.rows, rows)
-        return replace(self, rows=self.rows[kept], slots=self.slots[kept])
+    def days(self, count: int) -> Dates:
+        """So many days, from the first that the periods cover."""
+        return after(self.first, np.arange(count) - 6 * self.by_end)
+
+    def only(self, kept: Bools, *notes: str) -> "Timeline":
+        """The same periods, with the `kept` of their rows alone, and perhaps further notes."""
+        said = (*self.notes, *notes)
+        return replace(self, rows=self.rows[kept], slots=self.slots[kept], notes=said)
+
+    def are_early(self, reported: DateColumn) -> Bools:
+        """Which rows are reported before their period can have begun."""
+        early = self.dates[self.slots] - reported.days[self.rows]
+        return early >= np.timedelta64(self.spacing, "D")
 
     def sums(self, values: Floats) -> Floats:
         """The sum of each period's values: NaN if it has none, or an unknown one."""
@@ -56,7 +68,7 @@ def lay_out(
     steps = np.diff(days)
     if len(steps) and not dates.weeks and len(days) < MOST_DAYS and np.all(steps == 1):
         return Timeline(dates.days[rows[0]], 1, len(rows), rows, np.arange(len(rows)), ())
-    notes, warnings = list[str](), list[str]()
+    notes = list[str]()
     stray = _strays(days, line_list, in_order and not line_list)
     if stray.any():
         rest = dates.days[rows[~stray]]
@@ -88,7 +100,7 @@ def lay_out(
     if moves is not None and moves.any():
         said = f"Moved to the usual weekday: {listed(odd, word=on_line)}."
         until = np.datetime64(int(odd[-1]), "D")
-        (warnings if np.abs(moves).max() > 3 else notes).append(Note(said, until=until))
+        notes.append(Note(said, until=until, warns=np.abs(moves).max() > 3))
         days = days + moves[np.searchsorted(distinct, days)]
     elif moves is None and not line_list and 0 < len(odd) <= min(2, len(distinct) / 5):
         said = (
@@ -96,11 +108,11 @@ def lay_out(
             "days of report, each with the cases since the last. If the counts are weekly, correct "
             "that."
         )
-        warnings.append(Note(said, "recent"))
+        notes.append(Note(said, "recent", warns=True))
     spacing = 1 if moves is None else 7
     slots = (days - days.min()) // spacing
     first = np.datetime64(int(days.min()), "D")
-    return Timeline(first, spacing, int(slots.max()) + 1, rows, slots, (*notes,), (*warnings,))
+    return Timeline(first, spacing, int(slots.max()) + 1, rows, slots, (*notes,))
 
 
 def last_date(dates: Dates) -> np.datetime64:
@@ -114,7 +126,7 @@ def _strays(days: Ints, line_list: bool, in_order: bool) -> Bools:
     stray = np.zeros(len(days), bool)
     distinct, rows_a_date = np.unique(days, return_counts=True)
     steps = np.diff(distinct)
-    if len(steps) < 3 or distinct[-1] - distinct[0] <= STRAY_DAYS:
+    if len(steps) < 3 or (np.ptp(days) if in_order else steps.max()) <= STRAY_DAYS:
         return stray
     far = np.flatnonzero(steps > max(STRAY_DAYS, 10 * np.quantile(steps, 0.75, method="lower")))
     # Far gaps cut the dates into clusters, and a cluster of very few rows is stray.

@@ -3,13 +3,13 @@
 import dataclasses
 import difflib
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from pdedsa._typing import Bools, Ints
 from pdedsa.errors import InputError, option
-from pdedsa.tables import date_columns, weeks, wide
+from pdedsa.tables import date_columns, timeline, weeks, wide
 from pdedsa.tables.columns import Column
 from pdedsa.tables.dates import DateColumn
 from pdedsa.tables.keys import ReadingKeys
@@ -17,6 +17,9 @@ from pdedsa.tables.numbers import NumberColumn, parse_numbers
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.table import Table
 from pdedsa.tables.text import fold, is_everything, listed, quoted, quoted_list, tidy, words
+from pdedsa.tables.timeline import Timeline
+
+LARGEST_AMOUNT = 1e30
 
 
 class NoSuchRows(InputError):
@@ -55,6 +58,22 @@ class WantedRows:
     def numbers(self, column: Column) -> NumberColumn:
         """A column of this table as counts."""
         return parse_numbers(column, separator=self.table.separator, decimal=self.keys.decimal)
+
+    def amounts(self, column: Column, whole: bool = False) -> NumberColumn:
+        """A column of numbers that are not counts. A percent sign is passed over.
+
+        Among numbers that are usually `whole`, 1,234 may be thousands.
+        """
+        bare = dataclasses.replace(column, values=[cell.rstrip("% ") for cell in column.values])
+        separator, decimal = self.table.separator, self.keys.decimal
+        numbers = parse_numbers(
+            bare, separator=separator, decimal=decimal, counts=whole, largest=LARGEST_AMOUNT
+        )
+        return dataclasses.replace(numbers, column=column)
+
+    def with_keys(self, **keys: Any) -> Self:
+        """The same rows, as if these keys had been given too."""
+        return dataclasses.replace(self, keys=dataclasses.replace(self.keys, **keys))
 
     def screen(self, counts: NumberColumn | None, *columns: str | None) -> Screen:
         """For the sentences that a result keeps, if `counts` is what each row stands for.
@@ -182,6 +201,12 @@ class DatedRows(WantedRows):
             )
         return self.only(self.rows[~later])
 
+    def lay_out(self, rows: Ints, columns: list[NumberColumn]) -> Timeline:
+        """Those rows that have a date, on a grid. Without `columns` of counts, each is an event."""
+        rows, said = _with_dates(self.dates, rows, columns)
+        line = timeline.lay_out(self.dates, rows, self.keys, line_list=not columns)
+        return dataclasses.replace(line, notes=(*said, *line.notes))
+
 
 def _without_totals(wanted: WantedRows, cells: NumberColumn) -> WantedRows:
     """Without the lines of a wide table that are named as totals, and are the others' sum."""
@@ -195,15 +220,11 @@ def _without_totals(wanted: WantedRows, cells: NumberColumn) -> WantedRows:
     return wanted.only(rows[~totals], note)
 
 
-def rows_with_dates(
+def _with_dates(
     dates: DateColumn, rows: Ints, columns: list[NumberColumn]
 ) -> tuple[Ints, list[str]]:
     """The rows that have a date. A count without one is refused, unless it is the others' sum."""
     undated, last = np.isnat(dates.days[rows]), rows[-1]
-    if not undated.any():  # as in most of a panel's many series
-        for counts in columns:
-            counts.checked(rows)
-        return rows, []
     is_total = (  # under a label in any language
         dates.bad[last]
         and not any(map(str.isdigit, dates.column.cell(last)))

@@ -21,31 +21,38 @@ WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "We
 SEASON_BEGINS = 27  # where the rows don't show it, a season's first week is no earlier
 
 
-def dated_by_end(
-    timeline: Timeline, dates: DateColumn, cumulative: bool, keys: ReadingKeys, beside: bool = False
-) -> tuple[bool, list[str]]:
-    """Whether a week's date is its last day, and a note that says so.
+def dated(
+    line: Timeline,
+    dates: DateColumn,
+    keys: ReadingKeys,
+    is_total: bool = False,
+    beside: bool = False,
+) -> Timeline:
+    """The timeline, knowing whether a week's date is its last day, and with a note that says so.
 
-    `beside` says that the table has a running total of the counts, or had them within the week.
+    `is_total` says that the counts are a running total. `beside` says that the table has one beside
+    them, or had them within the week.
     """
-    if timeline.spacing == 1:
-        return False, []
-    weekday = WEEKDAYS[timeline.first.astype(np.int64) % 7]
-    name = dates.column.name
+    if line.spacing == 1:
+        return line
+    weekday, column = WEEKDAYS[line.first.astype(np.int64) % 7], dates.column
     if dates.weeks:
-        return False, [f"Each week is dated by its first day, a {weekday}."]
-    if keys.week_dates is not None:
+        by_end = False
+    elif keys.week_dates is not None:
         by_end = keys.week_dates == "end"
-    elif names.says(name, names.ENDS) or names.says(name, names.STARTS - {"of"}):
-        by_end = names.says(name, names.ENDS)
+    elif column.says(names.ENDS | names.STARTS - {"of"}):
+        by_end = column.says(names.ENDS)
     elif dates.week_dates is not None:
         by_end = dates.week_dates == "end"
     else:  # a total or a report can be given only once its week is over
-        beside |= names.says(name, names.REPORT) and not names.says(name, names.WEEK)
-        by_end = cumulative or weekday == "Saturday" or (beside and weekday != "Monday")
+        beside |= column.says(names.REPORT) and not column.says(names.WEEK)
+        by_end = is_total or weekday == "Saturday" or (beside and weekday != "Monday")
     taken, other = ("last", "start") if by_end else ("first", "end")
     hint = "" if keys.week_dates else f" (if not: {option('week_dates', other)})"
-    return by_end, [f"Each date, a {weekday}, is taken as the {taken} day of its week{hint}."]
+    note = f"Each date, a {weekday}, is taken as the {taken} day of its week{hint}."
+    if dates.weeks:
+        note = f"Each week is dated by its first day, a {weekday}."
+    return dataclasses.replace(line, by_end=by_end, notes=(*line.notes, note))
 
 
 def with_week_dates(table: Table, dates: DateColumn, keys: ReadingKeys) -> DateColumn:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdedsa._typing import Bools
 from pdedsa.errors import InputError, Placeholder, option
+from pdedsa.notes import Note
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column, kind_of
 from pdedsa.tables.date_columns import find_dates, read_dates, report_dates
@@ -21,6 +22,7 @@ from pdedsa.tables.text import counted, words
 _DAYS, _WEEKS = names.DAY | {"d", "days"}, names.WEEK | {"w", "se", "sem"}
 _BESIDE_NUMBER = _DAYS | _WEEKS | names.DELAY | names.EPI_WEEK | {"value", "x"}
 _ISSUED = names.REPORT | {"of", "updated", "update"}
+_BEYOND = re.compile(r">(?!=)")  # the last column, as in value_>80d
 UNLIKELY = -7.0  # the log of a chance
 
 
@@ -48,7 +50,9 @@ def lengthened(table: Table, keys: ReadingKeys, triangles: bool) -> Lengthened |
     others = [c for c in long.columns if len(c.values) > 1 and c is not stated]
     down = [c for c in others if c.kind == "date" and (said is not None or not c.says(_ISSUED))]
     if said is not None and (down or not said & _WEEKS or "0" in titles.values):
-        return _triangle(long, titles, cells, said, keys) if triangles and not stated else None
+        beyond = [table[k] for k in headings if _BEYOND.search(table.header[k])]
+        is_wanted = triangles and not stated
+        return _triangle(long, titles, cells, said, beyond, keys) if is_wanted else None
     if down and triangles and not stated:
         dates, titles = find_dates(long, keys, None), dataclasses.replace(titles, name="as_of")
         return Lengthened(long, dates, cells, report_dates(long, titles, dates, keys))
@@ -82,9 +86,9 @@ def _headings(table: Table) -> tuple[dict[int, str], set[str] | None]:
     found: dict[tuple[str, ...], dict[int, str]] = {(): {}}
     for k, name in enumerate(map(plain_whole, table.header)):
         rest = tuple(word for word in words(name) if not word.isdecimal())
-        match = re.fullmatch(r"[^\d<>]*([0-9]{1,4})\D*", name)
+        match = re.fullmatch(r"[^\d<]*([0-9]{1,4})\D*", name)
         if match and set(rest) <= _BESIDE_NUMBER and table[k].kind in ("number", "missing"):
-            found.setdefault(rest, {})[k] = match[1]
+            found.setdefault(rest, {})[k] = str(int(match[1]) + bool(_BEYOND.search(name)))
     said = max(found, key=lambda rest: len(found[rest]))
     return found[said] if len(found[said]) > 1 else {}, set(said)
 
@@ -105,7 +109,12 @@ def _melted(
 
 
 def _triangle(
-    long: Table, titles: Column, cells: NumberColumn, said: set[str], keys: ReadingKeys
+    long: Table,
+    titles: Column,
+    cells: NumberColumn,
+    said: set[str],
+    beyond: list[Column],
+    keys: ReadingKeys,
 ) -> Lengthened | None:
     """The headings are delays if they say so, or if the cells of the future hold nothing."""
     dates, delays = find_dates(long, keys, None), np.array(titles.values, int)
@@ -144,7 +153,11 @@ def _triangle(
         )
     reported = np.where(later, np.datetime64("NaT", "D"), after(days[:, None], unit * delays))
     column = dataclasses.replace(titles, name="delay", lines=long.lines)
-    note = f"They are delays of up to {counted(delays.max(), 'day' if unit == 1 else 'week')}."
+    longest = counted(delays.max(), "day" if unit == 1 else "week")
+    notes = [f"They are delays of up to {longest}."]
+    for last in beyond:
+        note = f"The cases in {last} are taken as reported after {longest}, though some came later."
+        notes.append(Note(note, warns=keys.drawn is not None))
     cells = dataclasses.replace(cells, values=np.where(later, np.nan, values).ravel())
     bad = np.zeros(len(long), bool)
-    return Lengthened(long, dates, cells, DateColumn(column, reported.ravel(), bad, "", (note,)))
+    return Lengthened(long, dates, cells, DateColumn(column, reported.ravel(), bad, "", (*notes,)))

@@ -20,6 +20,7 @@ import pdedsa
 from pdedsa import errors
 from pdedsa.data import case_series as series
 from pdedsa.inference.panels import fitting as many_places
+from pdedsa.notes import Note
 from pdedsa.tables.days import after
 from pdedsa.tables.privacy import reason
 
@@ -190,9 +191,10 @@ def test_a_refusal_keeps_no_words_of_a_first_person(home, keywords):
 def test_a_message_need_not_know_that_it_quotes_a_cell(monkeypatch, form):
     table, tally = people(np.random.default_rng(1)), series._tally
 
-    def careless(plan, rows, notes, warnings):
-        warnings += [f"See {form(plan.source.table[k].cell(5))} on line 7." for k in (0, 4)]
-        return tally(plan, rows, notes, warnings)
+    def careless(plan, rows, notes):
+        cells = (form(plan.source.table[k].cell(5)) for k in (0, 4))
+        notes += [Note(f"See {cell} on line 7.", warns=True) for cell in cells]
+        return tally(plan, rows, notes)
 
     monkeypatch.setattr(series, "_tally", careless)
     said = pdedsa.read_cases(table.drop(columns="reported")).warnings

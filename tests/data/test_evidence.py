@@ -313,3 +313,57 @@ def test_a_week_that_is_published_within_six_days_ends_on_its_date():
 def test_years_and_weeks_that_were_saved_as_fractions(saved):
     path = saved(["year,week,cases", *(f"2024.0,{k}.0,{k % 3 + 4}" for k in range(1, 7))])
     assert read_cases(path).origin == DAY_0.date()
+
+
+@pytest.mark.parametrize("last", ["value_>3d", "value_>=4d", "value_4+d"])
+def test_the_last_column_of_a_triangle_holds_all_later_reports(last):
+    new = np.random.default_rng(1).poisson([20, 12, 6, 3, 5], (30, 5)).astype(float)
+    new[np.add.outer(np.arange(30), np.arange(5)) >= 30] = np.nan
+    table = pd.DataFrame(new, day(np.arange(30)), [*(f"value_{k}d" for k in range(4)), last])
+    cases = read_cases(table)
+    assert_array_equal(cases.reports.triangle(cases.dates, 4), new)
+    assert any("came later" in x for x in read_cases(table, as_of=day(20)).warnings) == (
+        last == "value_>3d"
+    )
+
+
+def test_a_minus_sign_may_follow_its_number():
+    cells = ["12-", "30.5-", "4", "8-"]
+    table = pd.DataFrame({"date": day(np.arange(4)), "transit": cells, "rain": [1, 0, 3, 2]})
+    assert pdedsa.read_covariates(table).values.T.tolist() == [[-12, -30.5, 4, -8], [1, 0, 3, 2]]
+
+
+def test_the_vintages_of_doses_are_not_added_up():
+    rows = [(day(k), day(k + wait), 100 + 7 * (k % 3) + wait) for k in range(9) for wait in (1, 5)]
+    table = pd.DataFrame(rows, columns=["date", "as_of", "doses"])
+    assert pdedsa.read_doses(table).counts.ravel().tolist() == [105, 112, 119] * 3
+    assert pdedsa.read_doses(table, as_of=day(5)).counts.ravel().tolist() == [
+        105,
+        108,
+        115,
+        101,
+        108,
+    ]
+
+
+@pytest.mark.parametrize("whole", ["Total", "DE"])
+def test_a_delay_counts_the_pairs_of_a_total_once(whole):
+    rng, cells = np.random.default_rng(2), [(k, wait) for k in range(12) for wait in range(5)]
+    parts = rng.poisson([40, 90, 60, 20, 8] * 12, (2, 60))
+    rows = [
+        (day(k), day(k + wait), place, count)
+        for place, counts in zip(["North", "South", whole], [*parts, parts.sum(0)], strict=True)
+        for (k, wait), count in zip(cells, counts, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["onset", "report", "region", "count"])
+    assert pdedsa.estimate_delay(table, "onset", "report", family="gamma").pairs == parts.sum()
+
+
+def test_lists_of_people_are_asked_about_their_diseases():
+    times = np.arange(12) + 0.5
+    table = pd.DataFrame({"infected": times, "recovered": times + 4, "disease": ["flu", "RSV"] * 6})
+    with pytest.raises(InputError, match="different diseases"):
+        pdedsa.read_records(table)
+    with pytest.raises(InputError, match="different diseases"):
+        pdedsa.estimate_delay(table, "infected", "recovered")
+    assert len(pdedsa.read_records(table, where={"disease": "flu"})) == 6
