@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,12 @@ from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.parallel import resolve_seed
 from pdedsa.report import wording
 from pdedsa.report.folder import repeatable
-from pdedsa.report.labels import Style
-from pdedsa.report.panels.briefing import Briefing, read_previous
+from pdedsa.report.labels import Labels, Style
+from pdedsa.report.panels.briefing import Briefing
+from pdedsa.report.panels.earlier import read_previous
 from pdedsa.report.panels.fits import save_fits
 from pdedsa.report.panels.folder import INDEX, TABLE, regions_csv
+from pdedsa.report.panels.page import headline, stale
 from pdedsa.report.panels.rows import PlaceRow
 from pdedsa.tables.privacy import for_terminal
 from pdedsa.tables.text import counted, listed
@@ -83,14 +84,12 @@ def _print(briefing: Briefing, folder: Path) -> None:
 
 
 def _print_ranking(briefing: Briefing) -> None:
-    trends = Counter(x.trend for x in briefing.values() if x.rank)
-    counts = listed(f"{trend} in {n:,}" for trend, n in trends.items())
-    sentence = f"On {wording.day(briefing.date)}, infections were {counts}." if trends else ""
-    print(f"\n{wrapped(sentence)}\n")
-    figure = "Growth a week" if any(x.growth for x in briefing.values()) else "R"
+    print(f"\n{wrapped(headline(briefing))}\n")
+    kinds = dict.fromkeys("Growth a week" if x.growth else "R" for x in briefing.current.values())
+    figure = "R or growth" if len(kinds) > 1 else next(iter(kinds))
     rows = [[briefing.by, figure, "95% interval", "Rising", "Last week", "Next week"]]
     marks: dict[str, str] = {}
-    for name, x in briefing.items():
+    for name, x in briefing.current.items():
         if (x.rank or 0) > MOST_PLACES:
             break
         name = briefing.title(name)
@@ -104,19 +103,22 @@ def _print_ranking(briefing: Briefing) -> None:
                 (name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…") + mark,
                 *x.now_in_words(),
                 wording.chance(x.chance_rising),
-                "" if x.last_week is None else _last_week(x.last_week, x.last_week_is),
-                wording.about(ahead.median) if ahead else "",
+                "" if x.last_week is None else _last_week(x, briefing.labels),
+                briefing.labels.amount(ahead.median) if ahead else "",
             ]
         )
     print(aligned(rows))
-    if trends.total() > MOST_PLACES:
-        print(f"and {counted(trends.total() - MOST_PLACES, 'place')} further down the ranking")
+    if (more := len(briefing.places) - MOST_PLACES) > 0:
+        print(f"and {briefing.split.count(more)} further down the ranking")
+    print(f"{figure}: on {wording.day(briefing.date)}")
     for caveat, mark in marks.items():
         print(f"{mark.strip()} {figure}: {caveat}")
+    for sentence in (*stale(briefing)[:MOST_FAILURES], *briefing.changes):
+        print(wrapped(sentence))
     print(flush=True)
 
 
-def _last_week(count: float, state: str | None) -> str:
-    if state == "estimated":
-        return f"about {wording.about(count)}"
-    return f"{count:,.0f}" + (f" {state}" if state else "")
+def _last_week(row: PlaceRow, labels: Labels) -> str:
+    if row.last_week_is == "estimated":
+        return labels.between(*row.last_week_range)
+    return f"{labels.amount(row.last_week or 0, exact=True)} {row.last_week_is or ''}".strip()

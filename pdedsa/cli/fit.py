@@ -11,7 +11,7 @@ from pdedsa.data.records import BLANK_RECOVERY, SAMPLES
 from pdedsa.errors import InputError, option
 from pdedsa.files import check_output
 from pdedsa.inference.fitting import fit_problem
-from pdedsa.inference.options import OPTIONS, Heading, read
+from pdedsa.inference.options import OPTIONS, read
 from pdedsa.inference.problem import Problem, checked
 from pdedsa.inference.stating import problem_of
 
@@ -39,9 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _reading.add_arguments(parser)
     _reading.add_panel_arguments(parser)
     _options.add_arguments(parser)
-    add_flags(parser, _PREVIOUS, Heading.PLACES.value)
     _options.add_style(parser)
-    add_flags(parser, _EXCEL, "the report")
+    add_flags(parser, _EXCEL | _PREVIOUS, "the report")
     _solver.add_arguments(parser)
     add_flags(parser, _INDIVIDUALS, "records of individuals", days=float)
     _running.add_arguments(parser.add_argument_group("running"), resume=True)
@@ -58,8 +57,6 @@ def run(args: argparse.Namespace) -> None:
         from pdedsa.cli._places import fit_places
 
         fit_places(args, options, style)
-    elif args.previous is not None:
-        raise InputError("--previous is for many places, and goes with --by or --by-columns")
     else:
         _fit_one(args, options, style)
 
@@ -68,7 +65,12 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str,
     from pdedsa.cli._results import print_fit
     from pdedsa.report.folder import save_fit
     from pdedsa.report.labels import fit_labels
+    from pdedsa.report.panels.earlier import read_previous
+    from pdedsa.report.panels.previous import changes_in_one
 
+    if args.previous is not None and args.individuals:
+        raise InputError("--previous compares fits to counts, and can't go with --individuals")
+    previous = None if args.previous is None else read_previous(args.previous, many=False)
     alone = {k: x for k, x in options.items() if not (args.contacts and k == "populations")}
     model, _ = checked(args.model, alone, args.individuals)
     read({k: x for k, x in alone.items() if not OPTIONS[k].table})  # to refuse before any notes
@@ -87,10 +89,11 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str,
             except InputError as error:
                 say(f"note: There is no forecast. {error}")
         saving = style | {"overwrite": args.overwrite, "command": args.command_line}
-        folder = save_fit(result, args.out, forecast=forecast, **saving)
+        folder = save_fit(result, args.out, forecast=forecast, previous=previous, **saving)
     said = data.warnings if isinstance(data, Cases) else ()
     labels = fit_labels(result, args.title, args.unit)
-    print_fit(result, folder, labels, forecast, said=said)
+    changes = changes_in_one(result, previous, labels)[1] if previous else ()
+    print_fit(result, folder, labels, forecast, said=said, remarks=changes)
 
 
 def _read_records(args: argparse.Namespace, model: Any) -> Records:

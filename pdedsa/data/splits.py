@@ -10,12 +10,13 @@ import numpy as np
 from pdedsa.errors import InputError
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
-from pdedsa.tables.text import counted, fold, is_everything, words
+from pdedsa.tables.text import fold, is_everything, words
 from pdedsa.tables.wanted import WantedRows
 
 T = TypeVar("T")
 
 BETWEEN = " / "  # the values in a series' name, and the columns in `by`
+ALL = "all"  # in place of a disease, their sum
 MOST_GROUPS = 10_000
 
 
@@ -69,11 +70,14 @@ class Split:
         """Whether anything but the disease tells the series apart."""
         return self.disease is None or len(self.columns) > 1
 
+    @property
+    def noun(self) -> str:
+        """What the series are called, in the plural."""
+        return "series" if len(self.columns) > 1 else "diseases" if self.columns else "places"
+
     def count(self, series: int) -> str:
         """So many of them, for a sentence."""
-        if len(self.columns) > 1:
-            return f"{series:,} series"
-        return counted(series, "disease" if self.columns else "place")
+        return f"{series:,} {self.noun.removesuffix('s' * (series == 1 and self.noun != 'series'))}"
 
     @property
     def place_column(self) -> str:
@@ -89,6 +93,26 @@ class Split:
         for name in series:
             found.setdefault(self.disease_of(name), {})[self.place_of(name)] = name
         return found
+
+    def with_sums(self, series: Iterable[str]) -> tuple["Split", dict[str, list[str]]]:
+        """Each place's `series` by the name of their sum, and a split that knows those names.
+
+        A sum is of two diseases or more, none of which is itself a sum.
+        """
+        if self.disease is None:
+            return self, {}
+        label, taken = ALL, {fold(x[self.disease]) for x in self.values.values()}
+        while fold(label) in taken:
+            label = f"sum of {label}"
+        places: dict[tuple[str, ...], list[str]] = {}
+        for name in series:
+            if self.disease_of(name) not in self.sums:
+                cells = [*self.values.get(name, [name])]
+                cells[self.disease] = label
+                places.setdefault(tuple(cells), []).append(name)
+        added = {BETWEEN.join(cells): cells for cells, own in places.items() if len(own) > 1}
+        split = dataclasses.replace(self, values={**self.values, **added}, sums=(*self.sums, label))
+        return split, {name: places[cells] for name, cells in added.items()}
 
     def titled(self, places: Mapping[str, str]) -> dict[str, str]:
         """What pages call the series, from what they call some `places`."""

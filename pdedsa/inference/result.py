@@ -387,6 +387,7 @@ class Fit(Saved):
         report: str = "full",
         svg: bool = False,
         excel: bool = False,
+        previous: str | os.PathLike[str] | None = None,
     ) -> Path:
         """Write the report, figures and tables, and all that `pdedsa.load` needs.
 
@@ -396,6 +397,7 @@ class Fit(Saved):
             title, unit: what the report calls the place, and the thing that was counted.
             report: "full", or "none" for only tables.
             svg, excel: add each figure as SVG, and a workbook of rounded tables.
+            previous: the folder of an earlier fit, such as last week's, to compare with.
 
         Returns:
             The folder.
@@ -411,6 +413,7 @@ class Fit(Saved):
             report=report,
             svg=svg,
             excel=excel,
+            previous=previous,
         )
 
     def to_arviz(self) -> Any:

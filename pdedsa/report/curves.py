@@ -82,9 +82,10 @@ def history(fit: Fit, labels: Labels) -> Iterator[Block]:
 def tables(fit: Fit, labels: Labels) -> Iterator[DataTable]:
     rows = [
         [x.end, x.reported if labels.sums else None, x.total, Percentage(x.change), x.note]
+        + [end if x.estimated else None for end in (x.lower, x.upper)]
         for x in weeks.recent_weeks(fit, fit.cases.days // WEEK)
     ]
-    header = ["Week to", "Reported", labels.weekly, "Change", "Note"]
+    header = ["Week to", "Reported", labels.weekly, "Change", "Note", "95% from", "95% to"]
     yield Sheet("Weeks", header, rows, labels.decimals)
 
     def too_recent(band: Band) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases
+from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike, check_output, csv_columns, write_folder
 from pdedsa.forecasting.result import Forecast
 from pdedsa.inference.result import Fit
@@ -13,7 +14,10 @@ from pdedsa.report import forecasts, page, season
 from pdedsa.report.fit_page import fit_page, fit_tables
 from pdedsa.report.headline import headline
 from pdedsa.report.labels import Style, fit_labels, saved_labels
-from pdedsa.report.page import Files, Section
+from pdedsa.report.page import Bullets, Files, Section
+from pdedsa.report.panels.earlier import forecast_file, read_previous
+from pdedsa.report.panels.previous import EarlierRun, changes_in_one
+from pdedsa.report.panels.rows import Ahead
 from pdedsa.report.tables import WORKBOOK, CsvTable, Sheet, workbook
 from pdedsa.store.fits import saved_files
 
@@ -34,6 +38,7 @@ def fit_files(
     svg: bool = False,
     excel: bool = False,
     forecast: Forecast | None = None,
+    previous: EarlierRun | PathLike | None = None,
     years: Cases | None = None,
     sections: Sequence[Section] = (),
     files: Mapping[str, bytes | str] | None = None,
@@ -46,9 +51,19 @@ def fit_files(
     and `excel` a workbook. A `forecast` is shown in both, but forecast.csv and forecast.png are
     left to `pdedsa forecast`. `years` is the whole series, if only its end was fitted. `sections`
     join the report before the forecast; `files` and `summary` add files, and keys of summary.json.
+    `previous` is an earlier fit's folder to compare with, or what was read of it.
     """
     style, labels = Style(report=report), fit_labels(fit, title, unit)
-    made: Files = saved_files(fit, {"finding": headline(fit), **labels.saved(), **(summary or {})})
+    about, changes = {"finding": headline(fit), **labels.saved(), **(summary or {})}, list[str]()
+    if previous is not None:
+        if fit.of_records:
+            raise InputError(f"{option('previous')} compares fits to counts, not to individuals.")
+        earlier = previous if isinstance(previous, EarlierRun) else read_previous(previous, False)
+        compared, changes = changes_in_one(fit, earlier, labels)
+        about["previous"] = compared._asdict() | {"changes": changes}
+    made: Files = saved_files(fit, about)
+    if forecast is not None:
+        made |= forecast_file(Ahead.of(forecast))
     numbers = list(fit_tables(fit, labels))
     made |= {f"{x.file}.csv": csv_columns(x.columns) for x in numbers if isinstance(x, CsvTable)}
     if style.is_full:
@@ -56,7 +71,9 @@ def fit_files(
         outlook = forecasts.section(forecast, labels, fit, figure="outlook")
         more = [*sections, outlook, forecasts.scenario_section(None, labels, fit)]
         more.append(Section("season", "The season", season.section(fit, labels, years)))
-        made |= fit_page(fit, labels, command, more).files(svg=svg)
+        whole = fit_page(fit, labels, command, more)
+        since = Section("changes", "Since the last run", [Bullets(changes)])
+        made |= whole._replace(sections=[since, *whole.sections]).files(svg=svg)
     if excel:
         ahead = forecasts.sheets(forecast, labels) if forecast else ()
         made[WORKBOOK] = workbook(x for x in (*numbers, *ahead) if isinstance(x, Sheet))

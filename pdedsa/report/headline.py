@@ -205,9 +205,8 @@ def _last_week(fit: Fit, labels: Labels) -> Tile:
         notes = [f"{wording.change(week.change)} on the week before"]
     if week.estimated:
         notes.insert(0, estimated_from(week, labels))
-    if (to_come := fit.last_days.to_come) and to_come.upper >= 1:
-        ends = (week.total + x - to_come.median for x in (to_come.lower, to_come.upper))
-        notes.append("95%: {:,.0f} to {:,.0f}".format(*ends))
+    elif week.upper - week.lower >= 1:
+        notes.append(f"95%: {labels.between(week.lower, week.upper)}")
     amount = labels.amount(week.total, exact=not week.estimated)
     return f"{labels.weekly}, last 7 days", amount, "; ".join(notes)
 

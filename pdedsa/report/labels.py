@@ -30,6 +30,7 @@ class Labels:
     signal: str = "cases"
     kind: str = "counts"
     groups: tuple[str, ...] = ()  # the signals that are parts of this one
+    by_week: bool = False  # whether each of its rows is a week
 
     @property
     def heading(self) -> str:
@@ -44,7 +45,7 @@ class Labels:
     @property
     def weekly(self) -> str:
         """The heading of a column of weeks."""
-        return self.heading + ", mean" * (not self.sums)
+        return self.heading + ", daily mean" * (not self.sums and not self.by_week)
 
     @property
     def decimals(self) -> int:
@@ -101,7 +102,7 @@ def fit_labels(fit: Fit, title: str | None = None, unit: str | None = None) -> L
         labels = replace(labels, signal=name, unit=_rate_name(fit.cases, name))
     unit = labels.unit if unit else labels.of(name, kind).unit
     groups = tuple(fit.groups.infections) if fit.groups else ()
-    return Labels(labels.title, unit, name, kind, groups)
+    return Labels(labels.title, unit, name, kind, groups, fit.cases.spacing > 1)
 
 
 def _rate_name(cases: Cases, signal: str) -> str:

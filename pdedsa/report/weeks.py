@@ -1,6 +1,6 @@
 """A fit's days: those that are recent, marked or incomplete, and weeks back from the last."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Week(NamedTuple):
     change: float  # of `total` on the week before, as a share; NaN if that had none
     estimated: bool
     short: bool  # it looks incomplete, by an amount that is not known
+    lower: float  # the ends of a range that holds the total with a chance of 95% or more
+    upper: float
 
     @property
     def note(self) -> str:
@@ -41,7 +43,9 @@ class Week(NamedTuple):
 
 
 def estimated_from(week: Week, labels: Labels) -> str:
-    return "estimated" + f" from {week.reported:,.0f} reported" * labels.sums
+    """What an estimated week rests on, and its range."""
+    source = f" from {week.reported:,.0f} reported" * labels.sums
+    return f"estimated{source}; 95%: {labels.between(week.lower, week.upper)}"
 
 
 def last_day(cases: Cases) -> np.datetime64:
@@ -98,15 +102,18 @@ def incomplete_rows(fit: Fit) -> Bools:
     return (_completeness(fit) < COMPLETE) | _short_rows(fit) | _dropped_rows(fit)
 
 
-def final_counts(fit: Fit) -> Floats:
-    """By row: the count, with what is missing or still to be reported taken from the fit."""
-    counts, share = fit.cases.counts, _completeness(fit)
-    final = np.where(np.isnan(counts), fit.fitted.mean, counts)
-    final = final + fit.fitted.mean * (1 - share) / np.maximum(share, 1e-9)
-    final = np.where(_dropped_rows(fit), np.fmax(counts, fit.fitted.mean), final)
+def final_counts(fit: Fit, end: Literal["lower", "upper"] | None = None) -> Floats:
+    """By row: the count, with what is missing or still to be reported taken from the fit.
+
+    With an `end`, it is that end of each row's 95% interval.
+    """
+    counts, share, fitted = fit.cases.counts, _completeness(fit), getattr(fit.fitted, end or "mean")
+    final = np.where(np.isnan(counts), fitted, counts)
+    final = final + fitted * (1 - share) / np.maximum(share, 1e-9)
+    final = np.where(_dropped_rows(fit), np.fmax(counts, fitted), final)
     if nowcast := fit.last_days.nowcast:
         _, rows, own = np.intersect1d(fit.cases.dates, nowcast.dates, return_indices=True)
-        final[rows] = nowcast.median[own]
+        final[rows] = getattr(nowcast, end or "median")[own]
     return final
 
 
@@ -137,6 +144,10 @@ def recent_weeks(fit: Fit, weeks: int = RECENT_WEEKS) -> list[Week]:
 
     reported, counts = weekly(np.nan_to_num(cases.counts)), weekly(final_counts(fit))
     short = weekly(_short_rows(fit).astype(float))
+    lower, upper = weekly(final_counts(fit, "lower")), weekly(final_counts(fit, "upper"))
+    missing = weekly(np.isnan(cases.counts).astype(float))
+    if (to_come := fit.last_days.to_come) and sums and not missing[-1]:  # from joint draws
+        lower[-1], upper[-1] = reported[-1] + to_come.lower, reported[-1] + to_come.upper
     return [
         Week(
             last_day(cases) - np.timedelta64(WEEK * (weeks - k), "D"),
@@ -145,6 +156,8 @@ def recent_weeks(fit: Fit, weeks: int = RECENT_WEEKS) -> list[Week]:
             counts[k] / counts[k - 1] - 1 if counts[k - 1] > 0.5 * sums else np.nan,
             abs(counts[k] - reported[k]) > (0.5 if sums else 0),
             short[k] > 0,
+            min(lower[k], counts[k]),
+            max(upper[k], counts[k]),
         )
         for k in range(max(weeks + 1 - cases.days // WEEK, 1), weeks + 1)
     ]

@@ -10,6 +10,7 @@ from pdedsa.report.drawing.text import one_line
 from pdedsa.tables import text
 
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+_NUMBERS = "none one two three four five six seven eight nine ten".split()  # noqa: SIM905
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -52,6 +53,11 @@ def span(first: Any, last: Any) -> str:
 def about(count: float) -> str:
     """An estimated count, to three digits at most."""
     return f"{round(float(f'{count:.3g}')):,}"
+
+
+def spelt(count: int) -> str:
+    """A small number as a word: "none", "six", but "21"."""
+    return _NUMBERS[count] if count < len(_NUMBERS) else f"{count:,}"
 
 
 def cell(estimate: Sequence[float], written: Callable[[float], str]) -> str:

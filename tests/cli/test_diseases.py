@@ -127,3 +127,39 @@ def test_each_disease_takes_its_own_settings(command):
         Path("bad.toml").write_text(f'cases = "cases.csv"\nby = "disease"\n{text}\n')
         done = command("fit", "--config", "bad.toml")
         assert done.status == 2 and words in done.err
+
+
+@pytest.mark.parametrize("many", [False, True])
+def test_a_change_is_split_into_revisions_and_new_data(command, many):
+    now = synthetic(Influenza=0.0).drop(columns="disease")
+    dates = now.week_ending.unique()
+    revised = (now.region == "South") & (now.week_ending == dates[-2])
+    now.loc[revised, "cases"] = 225
+    now = now.query("region != 'Land'")
+    then = now[now.week_ending < dates[-1]].assign(cases=now.cases.mask(revised, 114))
+    flags = ["--by", "region", "--report", "index"] if many else ["--where", "region=South"]
+    flags += ["--disease", "flu", "--draws", 200, "--out", "week", "--overwrite"]
+    for frame, more in ((then, []), (now, ["--previous", "week"])):
+        frame.to_csv("cases.csv", index=False)
+        done = command("fit", "cases.csv", *flags, *more)
+        assert done.status == 0, done.err
+    if many:
+        row = pd.read_csv("week/regions.csv", index_col=0).loc["South"]
+    else:
+        row = json.loads(Path("week/summary.json").read_text())["previous"]
+    last = now.query("region == 'South'").cases.iloc[-1]
+    assert (row["change_from_revisions"], row["change_from_new_data"]) == (111, last - 225)
+    assert (row["observed_since"], row["previous_days"]) == (last, 7)
+    page = Path("week", "index.html" if many else "report.html").read_text("utf-8")
+    assert "11 Jan 2025, from 114 to 225" in page
+    assert "+111 comes from revisions" in page
+
+
+@pytest.mark.parametrize("saved", ["1/varying", "2/varying", "3/unnamed", "4/borrowed"])
+def test_a_fit_of_any_release_can_be_compared_with(saved):
+    folder = Path(__file__).parents[1] / "inference" / f"format_{saved}"
+    fit = pdedsa.load(folder)
+    summary = (fit.save("again", previous=folder, report="none") / "summary.json").read_text()
+    assert "No earlier count was revised." in json.loads(summary)["previous"]["changes"]
+    with pytest.raises(InputError, match="can't be compared with"):
+        fit.save("other", previous=folder.parent)

@@ -52,7 +52,7 @@ def test_a_terminal_gets_a_short_answer_with_the_one_r_now(command, terminal):
 def test_a_terminal_gets_the_places_ranked(command, terminal, disease, figure):
     done = command(*BY, *disease, "--report", "index")
     assert re.findall(rf"^(Up|Down) +{figure} ", done.out, re.MULTILINE) == ["Up", "Down"]
-    assert "rising in 1 and falling in 1" in done.out
+    assert "rising (Up), and one is falling." in done.out
     assert "'None' has no result" in done.err
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import pdedsa
@@ -13,7 +14,8 @@ from pdedsa.data.many import Many
 from pdedsa.files import write_folder, write_new
 from pdedsa.inference.fitted import FittedLastDays
 from pdedsa.report.labels import Style
-from pdedsa.report.panels.briefing import Briefing, read_briefing, read_previous
+from pdedsa.report.panels.briefing import Briefing, read_briefing
+from pdedsa.report.panels.earlier import read_previous
 from pdedsa.report.panels.fits import add_forecasts, index_files, summary_file
 from pdedsa.report.panels.page import notebook_html
 from pdedsa.report.panels.rows import Ahead, PlaceRow, Range
@@ -41,7 +43,9 @@ def table(files):
 def briefing(rows, by="x", command="", total=None, previous=None, **style):
     """Of rows that are made by hand. A text in place of a row is why it failed."""
     more = {"seed": 1, "style": Style(**style), "command": command}
-    return Briefing.of(Many(rows, by, total=total), rows, **more).ranked(previous)
+    return Briefing.of(Many(rows, by, total=total), rows, **more).ranked(
+        getattr(previous, "rows", previous)
+    )
 
 
 def index(rows, *args, **options):
@@ -90,16 +94,38 @@ def test_places_are_ranked_and_a_total_is_not_counted_among_them(made_fit):
     assert ranks == {"Down": "4", "Up": "2", "All": "", "Unsure": "3", "Steep": "1", "Empty": ""}
     page = files["index.html"]
     assert (
-        "Of 4 places, infections were clearly rising in 2 (Steep and Up) and clearly fall" in page
-    )
+        "Four places: two are rising (Steep and Up), one is probably rising, and one is falling."
+    ) in page
     assert page.count("defaults for COVID-19") == 1
     assert "Empty has no result. It has no cases." in page
     assert "Steep" in notebook_html(briefing(records))
 
 
-def test_where_no_trend_is_clear_the_headline_gives_the_probable_ones(made_fit):
+def test_a_trend_that_no_place_has_is_not_mentioned(made_fit):
     records = {"A": PlaceRow.of(made_fit(1.1, 0.2, 0.9)), "B": PlaceRow.of(made_fit(1, 0.3, 0.5))}
-    assert "probably rising in 1 (A) and probably" in index(records)["index.html"]
+    top = index(records)["index.html"].split("<header>")[1].split("</header>")[0]
+    assert "Two places: one is probably rising (A), and one is unclear." in top
+    assert "falling" not in top.lower() and "<b>0</b>" not in top
+
+
+def test_a_place_whose_data_ended_long_ago_is_not_ranked(made_fit):
+    fits = {"Old": made_fit(2, start="2016-03-01"), "New": made_fit(0.7, above=0)}
+    files = index({name: PlaceRow.of(fit) for name, fit in fits.items()})
+    assert {name: row["rank"] for name, row in table(files).items()} == {"Old": "", "New": "1"}
+    ranking, rest = files["index.html"].split('id="stale"')
+    assert "One place: it is falling." in ranking and "2016" not in ranking
+    assert "Old: the data end on 30 Mar 2016" in rest
+
+
+def test_an_estimate_has_an_interval_and_is_never_what_was_reported(made_fit, last_week):
+    counts = np.full(35, 10.0)
+    counts[-2] = np.nan
+    rows = {"Held": PlaceRow.of(made_fit(counts=counts))}
+    files = index(rows, previous=read_previous(last_week))
+    row = pd.read_csv(io.StringIO(files["regions.csv"])).iloc[0]
+    assert (row["observed_since"], row["estimated_since"]) == (60, 70)
+    assert row["last_week_lower"] < row["last_week"] == 70 < row["last_week_upper"]
+    assert "The count reported is 60 so far." in files["index.html"]
 
 
 def test_only_a_full_report_is_linked_to_and_none_has_no_page(made_fit):
@@ -141,8 +167,7 @@ def test_last_weeks_forecast_is_judged_on_the_days_since(made_fit, last_week):
         "No longer rising: Fell.",
         "New on this page: New.",
         "Without a result this time: Gone.",
-        "now stands at 231 cases in all, where it had 210 (+10%)",
-        "held in 1 of 3 places",
+        "held in 1 of the 3 places",
     ):
         assert words in files["index.html"]
     short = {"Fell": later(0.5, 2, last_days=FittedLastDays(look_low=True))}

@@ -1,34 +1,38 @@
 """All that the page for many fits is drawn from, and briefing.json, which holds it."""
 
+import itertools
 import json
 import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from pdedsa.data.many import Many
-from pdedsa.errors import InputError, option
+from pdedsa.data.splits import Split
 from pdedsa.files import PathLike
+from pdedsa.forecasting.request import MOST_STALE
 from pdedsa.report import headline
 from pdedsa.report.labels import Labels, Style, labels_for
-from pdedsa.report.panels.previous import ByPlace, changes, compared
-from pdedsa.report.panels.rows import PlaceRow
+from pdedsa.report.panels.earlier import BRIEFING, DAMAGE, read_json, rows_of
+from pdedsa.report.panels.previous import ByPlace, changes, compared, verdicts
+from pdedsa.report.panels.revisions import Revised, change_sentence, revision_sentence
+from pdedsa.report.panels.rows import Ahead, PlaceRow
 
-BRIEFING = "briefing.json"
 _OPTIONS = ("title", "unit", "report", "excel")  # of a `Style`, that bear on the page for all
-_DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError)
+_OLD_R = 56  # days before the newest R now. Delays differ by less
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Briefing(Many[PlaceRow]):
-    """The rows in rank order, after the total's if there is one.
+    """The rows in rank order, after those of totals, and before those that are `stale`.
 
     Attributes:
         changes: sentences on what changed since an earlier run.
         assumptions: those that all the fits share.
+        sums: the forecast of each sum of diseases, or why it has none.
     """
 
     _what = "fit"
@@ -38,61 +42,86 @@ class Briefing(Many[PlaceRow]):
     command: str | None = None
     changes: Sequence[str] = ()
     assumptions: Sequence[str] = ()
+    sums: Mapping[str, Ahead | str] = field(default_factory=dict)
 
-    @property
-    def places(self) -> list[PlaceRow]:
-        """The rows without the total's, unless it is the only one."""
-        return [x for x in self.values() if x.rank] or list(self.values())
+    @cached_property
+    def stale(self) -> frozenset[str]:
+        """The places whose data or whose R now are too old to stand beside the others'."""
+        dates = np.array([(x.data_to, x.date) for x in self.values()], "M8[D]")
+        is_old = ((dates.max(axis=0) - dates).astype(int) > (MOST_STALE, _OLD_R)).any(axis=1)
+        return frozenset(() if is_old.all() else np.array([*self], object)[is_old])
+
+    @cached_property
+    def current(self) -> dict[str, PlaceRow]:
+        """All the others."""
+        return {name: x for name, x in self.items() if name not in self.stale}
+
+    @cached_property
+    def places(self) -> dict[str, PlaceRow]:
+        """The current rows without those of totals, unless there are no others."""
+        return {name: x for name, x in self.current.items() if x.rank} or self.current
 
     @cached_property
     def labels(self) -> Labels:
         pasts = [self[name].past for name in self.names if name in self]
         unit = self.style.unit or statistics.mode(x.unit for x in pasts)
-        return replace(labels_for("", self.style.title, unit), kind=pasts[0].kind)
+        labels = labels_for("", self.style.title, unit)
+        return replace(labels, kind=pasts[0].kind, by_week=all(x.by_week for x in pasts))
 
     @cached_property
     def date(self) -> str:
         """The date of R now in most places."""
-        return statistics.mode(x.date for x in self.values())
+        return statistics.mode(x.date for x in self.current.values())
 
     @cached_property
     def data_to(self) -> str:
         """The last day of the data in most places."""
-        return statistics.mode(x.data_to for x in self.values())
+        return statistics.mode(x.data_to for x in self.current.values())
 
     @property
     def defaults(self) -> list[str]:
         """Each sentence on the defaults that any fit used."""
         return list(dict.fromkeys(x.defaults for x in self.values() if x.defaults))
 
-    def ranked(self, previous: ByPlace | None = None) -> "Briefing":
+    def ranked(
+        self, previous: ByPlace | None = None, revised: Mapping[str, Revised] | None = None
+    ) -> "Briefing":
         """The likeliest to be rising first, each set beside an earlier run's if there is one.
 
         Among those that are equally sure, the one whose growth, or else R, is surely highest leads.
+        R does not compare between diseases, so there it is the change in the last week.
         """
 
-        def order(name: str) -> tuple[bool, bool, float, float]:
+        def order(name: str) -> tuple[bool, bool, bool, float, float]:
             x = self[name]
-            unknown, least = x.trend == headline.UNKNOWN, (x.growth or x.rt).lower
-            return name != self.total, unknown, -round(x.chance_rising, 2), -least
+            least = (x.growth or x.rt).lower if self.split.disease is None else x.change or 0
+            first = name in self.stale, not self.is_total(name), x.trend == headline.UNKNOWN
+            return *first, -round(x.chance_rising, 2), -least
 
-        rows = {}
-        for rank, name in enumerate(sorted(self, key=order), 0 if self.total in self else 1):
-            comparison = None if previous is None else compared(self[name], previous.get(name))
-            past = self[name].past._replace(assumptions=())  # they are kept once for all
-            rows[name] = replace(self[name], past=past, rank=rank or None, previous=comparison)
+        rows, ranks, revised = {}, itertools.count(1), revised or {}
+        for name in sorted(self, key=order):
+            x, rank = self[name], None if self.is_total(name) or name in self.stale else next(ranks)
+            if previous is not None:
+                x = replace(x, previous=compared(x, previous.get(name), revised.get(name)))
+            rows[name] = replace(x, past=x.past._replace(assumptions=()), rank=rank)  # see below
         each = [x.past.assumptions for x in self.values()]
         times = Counter(sentence for some in each for sentence in set(some))
-        changed: Sequence[str] = ()
-        if previous is not None:
-            now, before = ({self.title(k): x for k, x in y.items()} for y in (rows, previous))
-            changed = changes(now, before, self.labels)
-        return replace(
-            self,
-            _values=rows,
-            changes=changed,
-            assumptions=[sentence for sentence in each[0] if times[sentence] == len(self)],
-        )
+        shared = [sentence for sentence in each[0] if times[sentence] == len(self)]
+        found = replace(self, _values=rows, assumptions=shared)
+        if previous is None:
+            return found
+        return replace(found, changes=[*found._changes(previous, revised)])
+
+    def _changes(self, previous: ByPlace, revised: Mapping[str, Revised]) -> Iterator[str]:
+        """Nothing is counted twice, in a place and in a sum of places."""
+        now, before = ({self.title(k): x for k, x in y.items()} for y in (self, previous))
+        parts = {*self.parts} & {*self.places} or {*self.places}
+        yield from changes(now, before, self.split.noun)
+        yield from change_sentence([x for k, x in revised.items() if k in parts], self.labels)
+        own = {self.title(name): x for name, x in revised.items() if not self.is_total(name)}
+        yield from revision_sentence(own, self.labels)
+        judged = {self.title(name): self[name] for name in self.places if name in parts}
+        yield from verdicts(judged, before, self.labels, self.split.noun)
 
     def saved(self) -> str:
         """The text of briefing.json."""
@@ -103,6 +132,9 @@ class Briefing(Many[PlaceRow]):
             "options": {x: getattr(self.style, x) for x in _OPTIONS} | {"total": self.total},
             "records": {x: self[x].saved() if x in self else self.failures[x] for x in self.names},
             "titles": self.titles,
+            "parts": self.parts,
+            "split": self.split.saved(),
+            "sums": {k: x if isinstance(x, str) else x.saved() for k, x in self.sums.items()},
             "changes": self.changes,
             "assumptions": self.assumptions,
         }
@@ -112,39 +144,21 @@ class Briefing(Many[PlaceRow]):
 def read_briefing(folder: PathLike) -> Briefing | None:
     """That of a saved run, or None if its folder has none that can be read."""
     try:
-        saved = _json(folder, BRIEFING)
+        saved = read_json(folder, BRIEFING)
         records, options = saved["records"], saved["options"]
+        sums = saved.get("sums", {}).items()
         return Briefing(
-            dict(sorted(_rows(records).items(), key=lambda item: item[1].rank or 0)),
+            dict(sorted(rows_of(records).items(), key=lambda item: item[1].rank or 0)),
             saved["by"],
             {name: why for name, why in records.items() if isinstance(why, str)},
             options["total"],
+            saved.get("parts", ()),
             names=tuple(records),
+            split=Split(**saved.get("split", {})),
+            sums={name: x if isinstance(x, str) else Ahead.from_saved(x) for name, x in sums},
             titles=saved.get("titles", {}),
             style=Style(**{name: options[name] for name in _OPTIONS}),
             **{name: saved[name] for name in ("seed", "command", "changes", "assumptions")},
         )
-    except _DAMAGE:
+    except DAMAGE:
         return None
-
-
-def read_previous(folder: PathLike) -> ByPlace:
-    """The places of an earlier run. Without a briefing.json it has no counts and no forecast."""
-    try:
-        if Path(folder, BRIEFING).exists():
-            return _rows(_json(folder, BRIEFING)["records"])
-        return _rows(_json(folder, "summary.json")["regions"])
-    except _DAMAGE:
-        raise InputError(
-            f"{folder} can't be compared with: it is not the folder of an earlier fit with "
-            f"{option('by')}, or it is damaged. Give {option('previous')} the folder that holds "
-            "that run's regions.csv."
-        ) from None
-
-
-def _json(folder: PathLike, name: str) -> Any:
-    return json.loads(Path(folder, name).read_bytes())
-
-
-def _rows(records: Mapping[str, Any]) -> dict[str, PlaceRow]:
-    return {name: PlaceRow.from_saved(x) for name, x in records.items() if not isinstance(x, str)}

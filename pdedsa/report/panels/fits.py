@@ -8,20 +8,27 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pdedsa._typing import Floats
 from pdedsa._version import __version__
 from pdedsa.errors import InputError
 from pdedsa.files import PathLike, add_files, check_output, new_folder, write_new
 from pdedsa.forecasting.panels.forecaster import Adjust, PanelForecaster, learn_from
+from pdedsa.forecasting.panels.sums import ADDITIVE, DiseaseSums
 from pdedsa.forecasting.request import DAYS, Request
+from pdedsa.forecasting.result import smooth_paths
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.panels.fitting import FIT_SECONDS
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import PLAIN, Style
 from pdedsa.report.page import Files
-from pdedsa.report.panels import page
-from pdedsa.report.panels.briefing import BRIEFING, Briefing, read_briefing, read_previous
+from pdedsa.report.panels import folder as places
+from pdedsa.report.panels import page, together
+from pdedsa.report.panels.briefing import Briefing, read_briefing
+from pdedsa.report.panels.earlier import BRIEFING, read_previous
 from pdedsa.report.panels.folder import INDEX, ROW, TABLE, listing, regions_csv, write_places
-from pdedsa.report.panels.previous import ByPlace
+from pdedsa.report.panels.previous import EarlierRun
 from pdedsa.report.panels.rows import Ahead, PlaceRow
 from pdedsa.report.tables import WORKBOOK, workbook
 from pdedsa.store import FORMAT_VERSION, series_file
@@ -35,7 +42,7 @@ def save_fits(
     style: Style,
     *,
     overwrite: bool = False,
-    previous: ByPlace | PathLike | None = None,
+    previous: EarlierRun | PathLike | None = None,
     command: str | None = None,
     adjust: Adjust | None = None,
     workers: int | None = None,
@@ -44,21 +51,42 @@ def save_fits(
 ) -> tuple[Path, Briefing]:
     """Write each place's folder, and then the files above them. No fit is kept meanwhile.
 
-    `previous` is an earlier folder, or its rows. `adjust` is for `learn_from`, and `running` for
-    `map_places`.
+    `previous` is an earlier folder, or what was read of it. `adjust` is for `learn_from`, and
+    `running` for `map_places`.
     """
     check_output(folder, overwrite)
-    earlier = previous if isinstance(previous, Mapping | None) else read_previous(previous)
+    earlier = previous if isinstance(previous, EarlierRun | None) else read_previous(previous)
     where = {"workers": workers, "executor": executor}
     forecaster = learn_from(fits, DAYS, adjust, **where)
     files_of = functools.partial(_place_files, fits, forecaster, style, command)
+    adding, sums = DiseaseSums(fits.series, fits, _added), dict[str, Floats | str]()
+
+    def take(name: str, paths: bytes | None) -> None:
+        own = None if paths is None else np.frombuffer(paths).reshape(PATHS, -1)
+        sums.update(adding.take(name, own))
+
     with new_folder(folder, overwrite) as staging:
-        saved = write_places(staging, fits, files_of, seconds=FIT_SECONDS, **where, **running)
+        saved = write_places(staging, fits, files_of, take, seconds=FIT_SECONDS, **where, **running)
         rows = {k: x if isinstance(x, str) else PlaceRow.from_saved(x) for k, x in saved.items()}
-        briefing = Briefing.of(fits, rows, style=style, command=command).ranked(earlier)
+        briefing = Briefing.of(fits, rows, style=style, command=command)
+        if (kind := briefing.labels.kind) in ADDITIVE:
+            each = {
+                k: x if isinstance(x, str) else Ahead.of_paths(x, kind) for k, x in sums.items()
+            }
+            briefing = replace(briefing, sums=each)
+        if earlier is None:
+            briefing = briefing.ranked()
+        else:
+            briefing = briefing.ranked(earlier.rows, earlier.revised(fits.series, kind))
         files = {**summary_file(briefing, fits.populations), **series_file(fits.series)}
         write_new(staging, files | index_files(briefing))
     return Path(folder), briefing
+
+
+def _added(one: Floats, other: Floats) -> Floats:
+    """Over the days that both have. They end on the same."""
+    days = min(one.shape[1], other.shape[1])
+    return one[:, -days:] + other[:, -days:]
 
 
 def _place_files(
@@ -72,6 +100,8 @@ def _place_files(
     files = fit_files(
         fit, command=command, forecast=forecast, years=fits.series[name], **asdict(own)
     )
+    if forecast and len(fits.series.diseases) > 1 and forecast.dates[-1] == request.last:
+        files[places.PATHS] = smooth_paths(forecast).astype(float).tobytes()
     return files | {ROW: json.dumps(PlaceRow.of(fit, forecast).saved())}
 
 
@@ -93,6 +123,7 @@ def summary_file(briefing: Briefing, populations: Mapping[str, float]) -> Files:
 def index_files(briefing: Briefing) -> Files:
     """The page and the tables for all, and what they are drawn from."""
     files: Files = {TABLE: regions_csv(briefing, PlaceRow.columns), BRIEFING: briefing.saved()}
+    files |= together.sums_csv(briefing)
     if briefing.style.report != "none":
         files |= page.page(briefing).files(INDEX)
     if briefing.style.excel:
@@ -100,11 +131,13 @@ def index_files(briefing: Briefing) -> Files:
     return files
 
 
-def add_forecasts(folder: PathLike, forecasts: Mapping[str, Ahead]) -> None:
+def add_forecasts(
+    folder: PathLike, forecasts: Mapping[str, Ahead], sums: Mapping[str, Ahead | str] | None = None
+) -> None:
     """Draw a saved run's page and tables again with these, if it has a briefing.json."""
     if briefing := read_briefing(folder):
         rows = {k: replace(x, ahead=forecasts.get(k, x.ahead)) for k, x in briefing.items()}
-        add_files(folder, index_files(replace(briefing, _values=rows)))
+        add_files(folder, index_files(replace(briefing, _values=rows, sums=sums or briefing.sums)))
 
 
 def fits_html(fits: Fits) -> str:

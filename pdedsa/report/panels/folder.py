@@ -10,23 +10,30 @@ from pdedsa.files import csv_text, folder_names, write_new
 from pdedsa.report.drawing.text import one_line
 from pdedsa.report.labels import Style
 from pdedsa.report.page import Block, Bullets, Code, Files, Link, Page, Section
-from pdedsa.tables.text import counted
 
 T = TypeVar("T")
 
 INDEX, TABLE = "index.html", "regions.csv"
 ROW = "/row"  # among a place's files, what the index needs of it, as JSON. It is no file's name
+PATHS = "/paths"  # and those of its forecast, as bytes, where they are added up
 
 
 def write_places(
-    folder: Path, places: Many[Any], files_of: Callable[[str], Files], **running: Any
+    folder: Path,
+    places: Many[Any],
+    files_of: Callable[[str], Files],
+    take: Callable[[str, Any], None] | None = None,
+    **running: Any,
 ) -> dict[str, Any]:
     """Write each place's files as soon as a worker has made them. `running` is for `map_places`.
 
-    Returns each place's `ROW`, or else the reason why it has no files.
+    Returns each place's `ROW`, or else the reason why it has no files. `take` is given each
+    name with its `PATHS`, or None.
     """
     folders, rows = folder_names(places.names), {}
     for name, files in map_places(files_of, places, label="Places", **running):
+        if take is not None:
+            take(name, None if isinstance(files, str) else files.pop(PATHS, None))
         if isinstance(files, str):
             rows[name] = files
         else:
@@ -86,8 +93,15 @@ def index_page(
 ) -> Page:
     """A page that also says which places have no result, and how to repeat the run."""
     if failed := len(places.failures):
-        alerts = [*alerts, Link(f"{counted(failed, 'place')} gave no result: see why.", "#failed")]
-    failures = Section("failed", "Places without a result", [Bullets(failure_lines(places))])
+        alerts = [
+            *alerts,
+            Link(f"{places.split.count(failed)} gave no result: see why.", "#failed"),
+        ]
+    failures = Section(
+        "failed",
+        f"{places.split.noun.capitalize()} without a result",
+        [Bullets(failure_lines(places))],
+    )
     repeat = Section("command", "To repeat this", [command and Code(command)])
     opening = [*opening, Bullets(alerts, alert=True), Bullets(asides, quiet=True)]
     return Page(title, headline, [*sections, failures, repeat], opening, **more)

@@ -1,7 +1,7 @@
 """The one page for many places, and its workbook."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,16 +9,20 @@ import numpy as np
 
 from pdedsa.errors import option
 from pdedsa.report import wording
-from pdedsa.report.headline import ALLOWED_FOR
+from pdedsa.report.headline import ALLOWED_FOR, UNKNOWN
 from pdedsa.report.page import Block, Bullets, Page, Section, Tiles, fragment
-from pdedsa.report.panels import table
+from pdedsa.report.panels import table, together
 from pdedsa.report.panels.briefing import Briefing
 from pdedsa.report.panels.folder import failure_lines, index_page
+from pdedsa.report.panels.rows import PlaceRow
 from pdedsa.report.tables import Cell, Percentage, Rounded, Sheet
-from pdedsa.tables.text import counted
+from pdedsa.tables.text import listed
 
 _NAMED = 3  # rising places, in the headline
 _IN_NOTEBOOK = 25  # places
+# The trends, in the order in which they are told, each with its words after "is" or "are".
+_TRENDS = {x: x for x in ("rising", "probably rising", "falling", "probably falling")}
+_TRENDS |= {x: x for x in ("about level", "over", "unclear")} | {UNKNOWN: "unclear"}
 # For columns of regions.csv: the heading in the workbook, and what makes a cell of a value.
 _Columns = dict[str, tuple[str, Callable[[Any], Cell]]]
 
@@ -27,15 +31,18 @@ def page(briefing: Briefing) -> Page:
     labels = briefing.labels
     times = Counter(sentence for x in briefing.values() for sentence in x.current_warnings)
     shared = [sentence for sentence, n in times.items() if n == len(briefing) > 1]
-    title = labels.title or f"Fits by {briefing.by}"
+    title, noun = labels.title or f"Fits by {briefing.by}", briefing.split.noun.capitalize()
     ranking = table.sortable(briefing, shared)
     return index_page(
         briefing,
         f"{title} · {labels.unit} to {wording.day(briefing.data_to)}",
         headline(briefing),
         [
+            Section("diseases", "Each disease", [Bullets([*_each_disease(briefing)])]),
+            Section("together", "All the diseases together", together.section(briefing)),
             Section("changes", "Since the last run", [Bullets(briefing.changes)]),
-            Section("regions", "Places, the likeliest to be rising first", [ranking]),
+            Section("regions", f"{noun}, the likeliest to be rising first", [ranking]),
+            Section("stale", "Not ranked, for want of recent data", [Bullets(stale(briefing))]),
             Section("reading", "How to read the table", [Bullets(_explanation(briefing))]),
             Section("assumptions", "What was assumed", [Bullets(briefing.assumptions)]),
         ],
@@ -51,54 +58,109 @@ def page(briefing: Briefing) -> Page:
 def notebook_html(briefing: Briefing) -> str:
     blocks: list[Block] = [
         Bullets(failure_lines(briefing)[:_IN_NOTEBOOK], alert=True),
-        table.plain(briefing, list(briefing)[:_IN_NOTEBOOK]),
+        table.plain(briefing, list(briefing.current)[:_IN_NOTEBOOK]),
+        Bullets(stale(briefing)[:_IN_NOTEBOOK]),
         f"The first {_IN_NOTEBOOK} of {len(briefing):,}." if len(briefing) > _IN_NOTEBOOK else None,
     ]
     return fragment(headline(briefing), blocks)
 
 
 def headline(briefing: Briefing) -> str:
-    """In how many places infections were rising and falling, with the first few that rose."""
-    trends = Counter(x.trend for x in briefing.places)
-    sure, up, down = "clearly", "rising", "falling"
-    if not trends[up] + trends[down] and trends["probably rising"] + trends["probably falling"]:
-        sure, up, down = "probably", "probably rising", "probably falling"
-    rising = [briefing.title(name) for name, x in briefing.items() if x.rank and x.trend == up]
-    worth_naming = 0 < len(rising) < len(briefing.places) and not all(map(str.isdigit, rising))
-    named = f" ({wording.listed(rising, _NAMED)})" * worth_naming  # codes would read as counts
-    return (
-        f"Of {counted(len(briefing.places), 'place')}, infections were {sure} rising in "
-        f"{trends[up] or 'none'}{named} and {sure} falling in {trends[down] or 'none'}."
-    )
+    """How many places have each trend, with the first few that rise."""
+    split, rows = briefing.split, briefing.places
+    if not split.has_places or len(diseases := split.by_disease(rows)) == 1:
+        titled = {briefing.title(name): x for name, x in rows.items()}
+        return wording.capital(_tally(titled, split.noun))
+    rising = {k: sum(rows[name].is_rising for name in x.values()) for k, x in diseases.items()}
+    places = _so_many(len({place for own in diseases.values() for place in own}), "places")
+    start = f"{_so_many(len(diseases), 'diseases').capitalize()} in {places}"
+    if not (up := sorted(filter(rising.get, rising), key=lambda disease: -rising[disease])):
+        return f"{start}: {_tally(rows, 'series').partition(': ')[2]}"
+    told = [f"{wording.listed([x])} in {_so_many(rising[x], 'places')}" for x in up[:_NAMED]]
+    told += [f"{wording.spelt(len(up) - _NAMED)} more"] * (len(up) > _NAMED)
+    return f"{start}. Rising, or probably so: {listed(told)}."
+
+
+def _tally(rows: Mapping[str, PlaceRow], noun: str) -> str:
+    """Like "six places: five are probably falling, and one is unclear." `rows` are by title."""
+    told = []
+    for words in dict.fromkeys(_TRENDS.values()):
+        if not (names := [name for name, x in rows.items() if _TRENDS[x.trend] == words]):
+            continue
+        if len(names) == len(rows):
+            told.append(f"{['it is', 'both are', 'all are'][min(len(rows), 3) - 1]} {words}")
+            break
+        told.append(f"{wording.spelt(len(names))} {'are' if len(names) > 1 else 'is'} {words}")
+        is_first_up = len(told) == 1 and rows[names[0]].is_rising
+        if is_first_up and not all(map(str.isdigit, names)):  # codes would read as counts
+            told[0] += f" ({wording.listed(names, _NAMED)})"
+    told[-1] = "and " * (len(told) > 1) + told[-1]
+    return f"{_so_many(len(rows), noun)}: {', '.join(told)}."
+
+
+def _so_many(count: int, plural: str) -> str:
+    return f"{wording.spelt(count)} {plural[:-1] if count == 1 and plural != 'series' else plural}"
+
+
+def _each_disease(briefing: Briefing) -> Iterator[str]:
+    """A sentence on the places of each, where there are several of both."""
+    diseases = briefing.split.by_disease(briefing.places)
+    for disease, names in diseases.items() if len(diseases) > 1 else ():
+        if briefing.split.has_places:
+            titles = {k: briefing.title(x).removeprefix(f"{disease} / ") for k, x in names.items()}
+            rows = {titles[k] if x in briefing.titles else k: briefing[x] for k, x in names.items()}
+            yield f"{wording.listed([disease])}, in {_tally(rows, 'places')}"
+
+
+def stale(briefing: Briefing) -> list[str]:
+    """A sentence on each place that is too old to be ranked."""
+    return [
+        f"{wording.listed([briefing.title(name)])}: the data end on {wording.day(x.data_to)}, and "
+        f"the latest trend is that of {wording.day(x.date)} ({x.trend})."
+        for name, x in briefing.items()
+        if name in briefing.stale
+    ]
 
 
 def tiles(briefing: Briefing) -> Tiles:
-    places = briefing.places
-    trends, items = Counter(x.trend for x in places), []
+    """One for each trend that any place has, and the last week's count."""
+    places, labels, items = briefing.places, briefing.labels, []
+    trends, of = Counter(x.trend for x in places.values()), briefing.split.count(len(places))
     for word in ("rising", "falling"):
-        probable = trends.pop(f"probably {word}", 0)
-        note = f"and {probable:,} probably" if probable else "places"
-        items.append((word.capitalize(), f"{trends.pop(word, 0):,}", note))
-    items.append(("Level or unclear", f"{trends.total():,}", f"on {wording.day(briefing.date)}"))
-    known = [x for x in places if x.last_week is not None]
-    notes = {x.last_week_is for x in known}
-    note = f"in {counted(len(known), 'place')}"
-    note += ", so far" if "so far" in notes else ", in part estimated" * ("estimated" in notes)
-    count = sum(x.last_week or 0 for x in known)
-    if known and not briefing.labels.decimals:  # shares and concentrations don't add up
-        items.append((f"{briefing.labels.weekly}, last 7 days", f"{count:,.0f}", note))
+        sure, probable = trends.pop(word, 0), trends.pop(f"probably {word}", 0)
+        label = word.capitalize() if sure else f"Probably {word}"
+        note = f"of {of}" + f", and {probable:,} more probably" * bool(sure and probable)
+        items += [(label, f"{sure or probable:,}", note)] * bool(sure or probable)
+    if others := [*dict.fromkeys(x for k, x in _TRENDS.items() if k in trends)]:
+        items.append((" or ".join(others).capitalize(), f"{trends.total():,}", f"of {of}"))
+    known = [places[x] for x in briefing.parts if x in places and places[x].last_week is not None]
+    # Shares and concentrations don't add up, and diseases have a section of their own.
+    if known and not labels.decimals and len(briefing.split.by_disease(places)) == 1:
+        count, notes = sum(x.last_week or 0 for x in known), {x.last_week_is for x in known}
+        note = f"in {briefing.split.count(len(known))}" + ", so far" * ("so far" in notes)
+        if is_estimate := any(x.last_week_upper is not None for x in known):
+            lower, upper = np.sum([x.last_week_range for x in known], axis=0)
+            note += f"; in part estimated: {labels.between(lower, upper)}"
+        items.append((f"{labels.weekly}, last 7 days", labels.amount(count, not is_estimate), note))
     return Tiles(items)
 
 
 def _explanation(briefing: Briefing) -> list[str]:
-    rows = briefing.values()
-    sentences = [
-        "Growth is the change in infections over a week, at the pace of the latest day for which "
-        "it can be estimated. Ranges are 95% intervals."
-        if any(x.growth for x in rows)
-        else "R is how many people each infected person went on to infect, on the latest day for "
-        "which it can be estimated. The chance of rising is the chance that it was above 1. Ranges "
-        "are 95% intervals.",
+    rows, sentences = briefing.current.values(), []
+    if any(x.growth for x in rows):
+        sentences.append(
+            "Growth is the change in infections over a week, at the pace of the latest day for "
+            "which it can be estimated."
+        )
+    if not all(x.growth for x in rows):
+        sentences.append(
+            "R is how many people each infected person went on to infect, on the latest day for "
+            "which it can be estimated. The chance of rising is the chance that it was above 1."
+            + " Each disease has its own time between infections, so R does not compare between "
+            "them." * (len(briefing.split.by_disease(briefing)) > 1)
+        )
+    sentences += [
+        "Ranges are 95% intervals.",
         "Each small chart has its own scale, from zero. Its bars are weeks."
         + " Its blue line and band are the forecast." * any(x.ahead for x in rows),
     ]
@@ -111,7 +173,8 @@ def _explanation(briefing: Briefing) -> list[str]:
         )
     if any(x.previous and x.previous.previous_forecast_was for x in rows):
         sentences.append(
-            "The last forecast “held” where the total since then lies inside its 95% interval."
+            "The last forecast “held” where the total since then lies inside its 95% interval. "
+            "Where reports are still to come, it is judged by an estimate of that total."
         )
     if all(x.per_100000 is None for x in rows):
         sentences.append(f"For rates per 100,000 people, give {option('populations')}.")
@@ -132,16 +195,20 @@ _SHEET: _Columns = {
     **_with_interval("rt", "R now", "R", partial(Rounded, decimals=2)),
     "r_caveat": ("Note on R", str),
     "data_to": ("Data to", np.datetime64),
-    "last_week": ("Last 7 days", float),
+    **_with_interval("last_week", "Last 7 days", "Last", float),
     "last_week_is": ("Note on the week", str),
     "per_100000": ("Per 100,000", partial(Rounded, decimals=1)),
     "change": ("Change", Percentage),
     **_with_interval("next_week", "Next 7 days", "Next", float),
     **_with_interval("fourth_week", "Fourth week", "Fourth", float),
+    "chance_of_passing": ("Chance of passing the capacity", Percentage),
     "previous_rt": ("R last time", partial(Rounded, decimals=2)),
     "previous_forecast": ("Last forecast", float),
-    "observed_since": ("What came", float),
+    "observed_since": ("Reported since", float),
+    "estimated_since": ("With late reports, estimated", float),
     "previous_forecast_was": ("That forecast", str),
+    "change_from_revisions": ("Change from revisions", float),
+    "change_from_new_data": ("Change from new data", float),
 }
 
 
@@ -161,5 +228,6 @@ def sheets(briefing: Briefing) -> list[Sheet]:
     titles = map(briefing.title, briefing)
     return [
         Sheet("Places", header, zip(titles, *columns, strict=True), briefing.labels.decimals),
+        *together.sheets(briefing),
         Sheet("Notes", [briefing.by, "Note"], notes),
     ]

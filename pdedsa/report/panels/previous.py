@@ -1,67 +1,157 @@
-"""Compares places with an earlier run's: what changed, and how its forecast fared."""
+"""Compares a run with an earlier one: what changed, and how its forecast fared."""
 
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdedsa.report import wording
+from pdedsa.data import Cases
+from pdedsa.inference.result import Fit
+from pdedsa.report import headline, wording
 from pdedsa.report.labels import Labels
+from pdedsa.report.panels.revisions import Revised, change_sentence, revision_sentence
 from pdedsa.report.panels.rows import Comparison, PlaceRow
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
 
 HELD, TOO_LOW, TOO_HIGH, TOO_EARLY = "held", "too low", "too high", "too early to tell"
-_REVISED = 0.02  # a smaller revision of the counts is not worth a sentence
+ALONE = ""  # the name of a single series
 
 ByPlace = Mapping[str, PlaceRow]
 
 
-def compared(now: PlaceRow, before: PlaceRow | None) -> Comparison:
-    """A place beside its earlier self. The forecast is judged on its total over the days since."""
+class EarlierRun(NamedTuple):
+    """Its rows, and its counts as far as its folder has them."""
+
+    rows: ByPlace
+    series: Mapping[str, Cases]
+
+    def revised(self, now: Mapping[str, Cases], kind: str) -> dict[str, Revised]:
+        """Of each series that both runs have in the same form."""
+        pairs = ((k, self.series[k], x) for k, x in now.items() if k in self.series)
+        return {k: Revised.of(a, b, kind) for k, a, b in pairs if a.spacing == b.spacing}
+
+
+def compared(now: PlaceRow, before: PlaceRow | None, revised: Revised | None) -> Comparison:
+    """A place beside its earlier self."""
     if before is None:
         return Comparison()
-    earlier = before.date, before.rt.median, before.trend
+    cells = _judged(now, before)
+    if revised is not None and revised.is_known:
+        cells["previous_last_week"] = revised.then
+        cells["change_from_revisions"] = revised.revised - revised.then
+        cells["change_from_new_data"] = revised.now - revised.revised
+    if revised is not None and revised.largest:
+        names = ("revised_date", "revised_from", "revised_to")
+        cells |= zip(names, revised.largest[0][1:], strict=True)
+    return Comparison(before.date, before.rt.median, before.trend, **cells)
+
+
+def _judged(now: PlaceRow, before: PlaceRow) -> dict[str, Any]:
+    """The earlier forecast, on its total over the days since. A level is judged on its mean."""
     passed, sums = _days_between(before, now), before.ahead.sums if before.ahead else [[]]
-    days = min(passed, len(sums[0]))
-    if (observed := _total(now, passed, days)) is None:
-        return Comparison(*earlier)
-    median, lower, upper = (level[days - 1] for level in sums)
-    slack = 0.5  # a total with an estimated day in it is no whole number
-    if now.past.kind != "counts":  # levels, whose mean is judged
-        median, lower, upper, observed = (x / days for x in (median, lower, upper, observed))
-        slack = 0
-    verdict = TOO_LOW if observed > upper + slack else HELD
-    if observed < lower - slack:
+    days, is_level = min(passed, len(sums[0])), now.past.kind != "counts"
+    if not 0 < days <= passed <= len(now.past.days):
+        return {}
+    final, seen = (x[-passed:][:days] for x in (now.past.days, now.past.reported))
+    if None in final or (is_level and not any(x is not None for x in seen)):
+        return {}
+    known = [x for x in seen if x is not None]
+    median, lower, upper = (x[days - 1] / (days if is_level else 1) for x in sums)
+    total, observed = (round(sum(x) / (len(x) if is_level else 1), 9) for x in (final, known))
+    if not is_level:
+        total, observed = round(total, 1), round(observed, 1)  # the days of a week are sevenths
+    slack = 0 if is_level else 0.5
+    verdict = TOO_LOW if total > upper + slack else HELD
+    if total < lower - slack:
         verdict = TOO_EARLY if days > passed - WEEK and now.last_week_is == "so far" else TOO_HIGH
-    return Comparison(*earlier, days, median, lower, upper, observed, verdict)
+    return {
+        "previous_days": days,
+        "previous_forecast": median,
+        "previous_forecast_lower": lower,
+        "previous_forecast_upper": upper,
+        "observed_since": observed,
+        "estimated_since": total if abs(total - observed) > slack else None,
+        "previous_forecast_was": verdict,
+    }
 
 
 def _days_between(before: PlaceRow, now: PlaceRow) -> int:
     return int((np.datetime64(now.data_to) - np.datetime64(before.data_to)).astype(int))
 
 
-def _total(row: PlaceRow, back: int, days: int) -> float | None:
-    """Of so many `days`, from `back` days before the end of its data. None if any is unknown."""
-    if not 0 < days <= back <= len(row.past.days):
-        return None
-    counts = row.past.days[-back:][:days]
-    return None if None in counts else sum(counts)
+def changes_in_one(fit: Fit, earlier: EarlierRun, labels: Labels) -> tuple[Comparison, list[str]]:
+    """For a single fit: the figures, and sentences on what changed."""
+    now, before = PlaceRow.of(fit), earlier.rows[ALONE]
+    revised = earlier.revised({ALONE: fit.cases}, labels.kind)
+    found = compared(now, before, revised.get(ALONE))
+
+    def state(x: PlaceRow) -> str:
+        figure = ("a change of {} a week ({})" if x.growth else "R at {} ({})").format
+        return f"“{x.trend}” on {wording.day(x.date)}, with {figure(*x.now_in_words())}"
+
+    sentences = [f"The earlier run found the trend {state(before)}. This one finds {state(now)}."]
+    day = np.datetime64(before.date)
+    if not (now.growth or before.growth) and before.date < now.date and day in fit.rt.dates:
+        again = headline.r_words(fit, fit.rt.at(int(np.argmax(fit.rt.dates == day))))
+        sentences[0] += f" It puts R on {wording.day(day)} at {again}."
+    sentences += change_sentence([*revised.values()], labels)
+    sentences += revision_sentence(revised, labels)
+    if why := _why_unjudged([(now, before, found)]):
+        return found, [*sentences, why]
+    forecast, lower, upper = (labels.amount(x or 0) for x in found[4:7])
+    sentences.append(
+        f"For the {counted(found.previous_days or 0, 'day')} after {wording.day(before.data_to)}, "
+        f"the earlier forecast was {'a mean of ' * (not labels.sums)}{forecast} (95% interval "
+        f"{lower} to {upper}). {_outcome([found], labels)} "
+        + {HELD: "It held", TOO_EARLY: "It is too early to judge it"}.get(
+            was := str(found.previous_forecast_was), f"It was {was}"
+        )
+        + ", by that estimate" * (found.estimated_since is not None)
+        + "."
+    )
+    return found, sentences
 
 
-def changes(now: ByPlace, before: ByPlace, labels: Labels) -> list[str]:
-    """Sentences on what changed. `now` is ranked, and each of its rows is `compared`."""
-    both = {name: x for name, x in now.items() if name in before and x.rank}
+def _outcome(found: Sequence[Comparison], labels: Labels) -> str:
+    """What has been reported since, apart from what is only estimated."""
+    reported = labels.amount(sum(x.observed_since or 0 for x in found), exact=True)
+    start = f"The count reported is {reported}" if labels.sums else f"The mean was {reported}"
+    if all(x.estimated_since is None for x in found):
+        return f"{start}."
+    final = labels.amount(sum(x.estimated_since or x.observed_since or 0 for x in found))
+    return (
+        f"{start} so far. With what is missing or still to be reported, it is estimated at {final}."
+    )
+
+
+def _why_unjudged(each: Sequence[tuple[PlaceRow, PlaceRow, Comparison]]) -> str | None:
+    if not any(before.ahead for _, before, _ in each):
+        return "The earlier folder holds no forecast of totals to judge."
+    if all(_days_between(before, now) <= 0 for now, before, _ in each):
+        return "These data end no later than the earlier run's, so its forecast can't be judged."
+    if not any(found.previous_forecast_was for *_, found in each):
+        return "The counts for the days of the earlier forecast are missing or incomplete."
+    return None
+
+
+def changes(now: ByPlace, before: ByPlace, noun: str) -> Iterator[str]:
+    """Sentences on the trends. `now` is ranked, and `noun` is a plural, such as "places"."""
+    both = [name for name, x in now.items() if name in before and x.rank]
     if not both:
-        return ["None of these places is in the earlier folder, so nothing can be compared."]
+        yield f"None of these {noun} is in the earlier folder, so nothing can be compared."
+        return
     rising = [name for name in both if now[name].is_rising]
     were = [name for name in both if before[name].is_rising]
     date = wording.day(statistics.mode(before[name].date for name in both))
-    sentences = [
-        f"Infections are rising, or probably so, in {len(rising) or 'none'} of the "
-        f"{counted(len(both), 'place')} that both runs have. On {date} they were in "
-        f"{len(were) or 'none'}."
-    ]
+    if rising or were:
+        yield (
+            f"Of the {noun} that both runs have, {_are(len(rising))} rising, or probably so. On "
+            f"{date}, {_are(len(were), 'was', 'were')}."
+        )
+    else:
+        yield f"None of the {noun} is rising, and none was on {date}."
     for words, names in (
         ("Newly rising", _without(rising, were)),
         ("No longer rising", _without(were, rising)),
@@ -69,8 +159,11 @@ def changes(now: ByPlace, before: ByPlace, labels: Labels) -> list[str]:
         ("Without a result this time", _without(before, now)),
     ):
         if names:
-            sentences.append(f"{words}: {wording.listed(names)}.")
-    return [*sentences, *_revision(both, before, labels), *_verdict(both, before, labels)]
+            yield f"{words}: {wording.listed(names)}."
+
+
+def _are(count: int, one: str = "is", many: str = "are") -> str:
+    return f"{wording.spelt(count)} {many if count > 1 else one}"
 
 
 def _without(names: Iterable[str], others: Iterable[str]) -> list[str]:
@@ -78,46 +171,26 @@ def _without(names: Iterable[str], others: Iterable[str]) -> list[str]:
     return [name for name in names if name not in left_out]
 
 
-def _revision(now: ByPlace, before: ByPlace, labels: Labels) -> Sequence[str]:
-    pairs = [
-        (_total(before[name], WEEK, WEEK), _total(x, _days_between(before[name], x) + WEEK, WEEK))
-        for name, x in now.items()
-    ]
-    known = [(old, new) for old, new in pairs if old is not None and new is not None]
-    old, new = np.sum(known, axis=0) if known else (0, 0)
-    if not labels.sums or not old or abs(new / old - 1) < _REVISED:
-        return ()
-    return [
-        f"The earlier run's last week now stands at {new:,.0f} {labels.unit} in all, where it had "
-        f"{old:,.0f} ({wording.change(new / old - 1)})."
-    ]
-
-
-def _verdict(now: ByPlace, before: ByPlace, labels: Labels) -> Sequence[str]:
-    if not any(before[name].ahead for name in now):
-        return ["The earlier folder holds no forecast to judge."]
-    if all(_days_between(before[name], x) <= 0 for name, x in now.items()):
-        return ["These data end no later than the earlier run's, so its forecast can't be judged."]
-    found = {name: x.previous for name, x in now.items() if x.previous}
-    verdicts = {name: x.previous_forecast_was for name, x in found.items()}
-    judged = {name: x for name, x in found.items() if verdicts[name] in (HELD, TOO_LOW, TOO_HIGH)}
-    if not judged:
-        return ["The counts for the days of the earlier forecast are missing or incomplete."]
-    days = counted(statistics.mode(x.previous_days or 0 for x in judged.values()), "day")
-    held = sum(was == HELD for was in verdicts.values())
-    sentences = [
-        f"The earlier forecast's 95% interval for the next {days} held in {held or 'none'} of "
-        f"{counted(len(judged), 'place')}."
-    ]
-    if labels.sums:
-        expected = sum(x.previous_forecast or 0 for x in judged.values())
-        came = sum(x.observed_since or 0 for x in judged.values())
-        estimated = any(now[name].last_week_is == "estimated" for name in judged)
-        sentences[0] += (
-            f" Its medians add up to {wording.about(expected)} {labels.unit}, and {came:,.0f} "
-            f"came{' (in part estimated)' if estimated else ''}."
+def verdicts(now: ByPlace, before: ByPlace, labels: Labels, noun: str) -> Iterator[str]:
+    """Sentences on the earlier forecast. Each row of `now` is `compared`, and is no sum."""
+    found = {name: x.previous for name, x in now.items() if x.previous and name in before}
+    if not found:
+        return
+    if why := _why_unjudged([(now[name], before[name], x) for name, x in found.items()]):
+        yield why
+        return
+    were = {name: x.previous_forecast_was for name, x in found.items()}
+    if judged := [x for name, x in found.items() if were[name] in (HELD, TOO_LOW, TOO_HIGH)]:
+        days = counted(statistics.mode(x.previous_days or 0 for x in judged), "day")
+        held = sum(was == HELD for was in were.values())
+        sentence = (
+            f"The earlier forecast's 95% interval for the next {days} held in {held or 'none'} of "
+            f"the {len(judged):,} {noun} that can be judged."
         )
+        if labels.sums:
+            expected = wording.about(sum(x.previous_forecast or 0 for x in judged))
+            sentence += f" Its medians add up to {expected}. {_outcome(judged, labels)}"
+        yield sentence
     for verdict in (TOO_LOW, TOO_HIGH, TOO_EARLY):
-        if names := [name for name, was in verdicts.items() if was == verdict]:
-            sentences.append(f"It was {verdict} in {wording.listed(names)}.")
-    return sentences
+        if names := [name for name, was in were.items() if was == verdict]:
+            yield f"It was {verdict} in {wording.listed(names)}."

@@ -23,6 +23,7 @@ _ENDS = ("", "_lower", "_upper")  # of the columns of a `Range`
 _PLAIN = (
     *("warnings", "finding", "defaults", "trend", "r_caveat"),
     *("data_to", "last_week", "last_week_is", "per_100000", "change"),
+    *("last_week_lower", "last_week_upper"),
 )
 
 
@@ -42,12 +43,15 @@ class ShownWeeks(NamedTuple):
     kind: str = "counts"
     warnings: Sequence[str] = ()
     assumptions: Sequence[str] = ()
+    reported: Sequence[Any] = ()  # the same days, with nothing estimated
+    by_week: bool = False
 
 
 class Ahead(NamedTuple):
     """A forecast, in weeks that are counted from the data's last day.
 
     `weeks` and the running `sums` by day each have three rows, in the order of a `Range`.
+    `chance` is that of passing a `capacity` by the forecast's last day, `until`.
     """
 
     next_week: Range | None
@@ -55,21 +59,47 @@ class Ahead(NamedTuple):
     weeks: Sequence[Sequence[Any]]
     sums: Sequence[Sequence[Any]]
     warnings: Sequence[str] = ()
+    capacity: float | None = None
+    chance: float | None = None
+    until: str | None = None
 
     @classmethod
     def of(cls, forecast: Forecast) -> "Ahead":
-        paths = smooth_paths(forecast)[:, : WEEK * WEEKS_AHEAD]
+        found = cls.of_paths(smooth_paths(forecast), forecast.kind)
+        found = found._replace(warnings=cautions.rank(forecast).current)
+        if (passing := forecast.capacity) is None:
+            return found
+        until = str(forecast.dates[-1])
+        return found._replace(capacity=passing.level, chance=passing.chance, until=until)
+
+    @classmethod
+    def of_paths(cls, paths: Floats, kind: str) -> "Ahead":
+        paths = paths[:, : WEEK * WEEKS_AHEAD]
         whole, levels = paths.shape[1] // WEEK, (0.5, 0.025, 0.975)
         totals = paths[:, : WEEK * whole].reshape(len(paths), whole, WEEK).sum(axis=2)
-        weeks = quantiles(totals, levels) / (1 if forecast.kind == "counts" else WEEK)
+        weeks = quantiles(totals, levels) / (1 if kind == "counts" else WEEK)
         ranges = dict(enumerate(map(Range._make, weeks.T.tolist()), 1))
         return cls(
             ranges.get(1),
             ranges.get(WEEKS_AHEAD),
             list(map(_listed, weeks)),
             list(map(_listed, quantiles(paths.cumsum(axis=1), levels))),
-            cautions.rank(forecast).current,
         )
+
+    def columns(self) -> dict[str, Any]:
+        """Its cells of a table."""
+        cells = _columns("next_week", self.next_week) | _columns("fourth_week", self.fourth_week)
+        passing = {"capacity": self.capacity, "chance_of_passing": self.chance}
+        return cells if self.capacity is None else cells | passing
+
+    def saved(self) -> dict[str, Any]:
+        """For JSON."""
+        return self._asdict()
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "Ahead":
+        weeks = {x: saved[x] and Range(*saved[x]) for x in cls._fields[:2]}
+        return cls(**{**saved, **weeks})
 
 
 class Comparison(NamedTuple):
@@ -84,6 +114,13 @@ class Comparison(NamedTuple):
     previous_forecast_upper: float | None = None
     observed_since: float | None = None
     previous_forecast_was: str | None = None
+    estimated_since: float | None = None
+    previous_last_week: float | None = None
+    change_from_revisions: float | None = None
+    change_from_new_data: float | None = None
+    revised_date: str | None = None
+    revised_from: float | None = None
+    revised_to: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +140,8 @@ class PlaceRow:
     data_to: str
     last_week: float | None = None
     last_week_is: str | None = None
+    last_week_lower: float | None = None  # of one that is estimated
+    last_week_upper: float | None = None
     per_100000: float | None = None
     change: float | None = None
     growth: Range | None = None  # it leads in place of R, where no generation interval was stated
@@ -131,6 +170,8 @@ class PlaceRow:
             data_to=str(last_day(fit.cases)),
             last_week=week.total if week else None,
             last_week_is=(week.note or None) if week else None,
+            last_week_lower=week.lower if week and week.estimated else None,
+            last_week_upper=week.upper if week and week.estimated else None,
             per_100000=PER * week.total / people if week and people else None,
             change=week.change if week and not math.isnan(week.change) else None,
             growth=Range(*growth[1:]) if growth else None,
@@ -140,6 +181,8 @@ class PlaceRow:
                 labels.kind,
                 cautions.rank(fit).current,
                 fit.assumptions,
+                _listed(by_day(fit, fit.cases.counts, RECENT_DAYS)),
+                labels.by_week,
             ),
             ahead=None if forecast is None else Ahead.of(forecast),
         )
@@ -148,6 +191,13 @@ class PlaceRow:
     def is_rising(self) -> bool:
         """Surely or probably."""
         return self.trend in ("rising", "probably rising")
+
+    @property
+    def last_week_range(self) -> tuple[float, float]:
+        """The ends of its interval, which are the week itself unless that is estimated."""
+        if self.last_week_lower is None or self.last_week_upper is None:
+            return self.last_week or 0, self.last_week or 0
+        return self.last_week_lower, self.last_week_upper
 
     @property
     def current_warnings(self) -> list[str]:
@@ -170,15 +220,14 @@ class PlaceRow:
         if self.growth:
             cells |= _columns("growth", self.growth)
         if self.ahead:
-            cells |= _columns("next_week", self.ahead.next_week)
-            cells |= _columns("fourth_week", self.ahead.fourth_week)
+            cells |= self.ahead.columns()
         return cells | {"rank": self.rank} | (self.previous._asdict() if self.previous else {})
 
     def saved(self) -> dict[str, Any]:
         """Everything, as briefing.json holds it."""
         saved = self.columns() | {"recent": self.past._asdict()}
         if self.ahead:
-            saved["ahead"] = {x: getattr(self.ahead, x) for x in ("weeks", "sums", "warnings")}
+            saved["ahead"] = {x: getattr(self.ahead, x) for x in Ahead._fields[2:]}
         return saved
 
     @classmethod
@@ -194,7 +243,7 @@ class PlaceRow:
             weeks = _range(saved, "next_week"), _range(saved, "fourth_week")
             ahead = Ahead(*weeks, **saved["ahead"])
         if "previous_rt" in saved:
-            previous = Comparison(*(saved[name] for name in Comparison._fields))
+            previous = Comparison(*(saved.get(name) for name in Comparison._fields))
         row = cls(
             cases=saved["cases"],
             date=saved["date"],

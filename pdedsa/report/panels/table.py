@@ -10,6 +10,7 @@ from pdedsa.report.panels.folder import links
 from pdedsa.report.panels.previous import TOO_LOW
 from pdedsa.report.panels.rows import WEEKS_AHEAD, PlaceRow, Range
 from pdedsa.report.panels.sorting import Entry, PlaceColumn, RowHead, small, sortable_table
+from pdedsa.report.panels.together import limit
 from pdedsa.report.weeks import RECENT_WEEKS
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
@@ -19,15 +20,17 @@ _STEP, _HEIGHT = 10, 34  # a week's width, and the height, in a small chart's ow
 
 def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
     """Warnings that were `said` of all places are left out."""
-    columns, names = _columns(briefing, list(briefing)), links(briefing, briefing.style)
+    columns, names = _columns(briefing, list(briefing.current)), links(briefing, briefing.style)
     ahead, rows = any(x.ahead for x in briefing.values()), []
-    for name, x in briefing.items():
+    for name, x in briefing.current.items():
         warnings = [sentence for sentence in x.current_warnings if sentence not in said]
         note = small(f"data to {wording.day(x.data_to)}") * (x.data_to != briefing.data_to)
         note += small(counted(len(warnings), "warning"), "paper") * bool(warnings)
         rows.append(RowHead(x.rank, names[name], _small_chart(x, ahead), note, _warnings(warnings)))
     chart = PlaceColumn("chart", "Last 8 weeks", "and the next 4" * ahead)
-    return sortable_table(briefing.by, chart, rows, columns, "Find a place")
+    return sortable_table(
+        briefing.by, chart, rows, columns, "Find" if briefing.split.columns else "Find a place"
+    )
 
 
 def plain(briefing: Briefing, names: Sequence[str]) -> TextTable:
@@ -58,20 +61,24 @@ def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
         return Entry(labels.amount(week.median), labels.between(*week[1:]), week.median)
 
     labels, now, on = briefing.labels, _now(x, briefing.date), f"on {wording.day(briefing.date)}"
-    count = of_week(x.last_week, lambda count: labels.amount(count, exact=True))
+    count = of_week(x.last_week, lambda count: labels.amount(count, x.last_week_upper is None))
+    if x.last_week_upper is not None:
+        count = count._replace(note=f"{count.note},\n{labels.between(*x.last_week_range)}")
     rate = of_week(x.per_100000, lambda rate: f"{rate:,.{int(rate < 100)}f}")
     next_week, fourth_week = x.ahead[:2] if x.ahead else (None, None)
     return {
         PlaceColumn("chance", "Chance of rising"): _chance(x),
-        PlaceColumn("r", "Growth a week", on): now if x.growth else Entry(),
+        PlaceColumn("growth", "Growth a week", on): now if x.growth else Entry(),
         PlaceColumn("r", "R now", on): Entry() if x.growth else now,
         PlaceColumn("week", labels.weekly, "last 7 days"): count,
         PlaceColumn("rate", "Per 100,000", "last 7 days"): rate,
         PlaceColumn("change", "Change", "on the week before"): of_week(x.change, wording.change),
         PlaceColumn("next", "Next 7 days", "forecast"): forecast(next_week),
         PlaceColumn("fourth", "Fourth week", "forecast"): forecast(fourth_week),
+        PlaceColumn("passing", "Chance of passing", "the capacity"): _passing(x, labels),
         PlaceColumn("was", "Last time"): _previous_r(x),
         PlaceColumn("fared", "Last forecast", "then the count"): _fared(x, labels),
+        PlaceColumn("revised", "Revised", "since the last run"): _revised(x, labels),
     }
 
 
@@ -99,10 +106,27 @@ def _previous_r(x: PlaceRow) -> Entry:
 def _fared(x: PlaceRow, labels: Labels) -> Entry:
     if x.previous is None or (verdict := x.previous.previous_forecast_was) is None:
         return Entry()
-    expected, came = x.previous.previous_forecast or 0, x.previous.observed_since or 0
-    note = f"{labels.amount(expected)},\nthen {labels.amount(came, exact=True)}"
-    error = (came - expected) / (came + expected or 1)
+    expected, reported = x.previous.previous_forecast or 0, x.previous.observed_since or 0
+    note = f"{labels.amount(expected)},\nthen {labels.amount(reported, exact=True)}"
+    if (final := x.previous.estimated_since) is not None:
+        note += f" so far, estimated {labels.amount(final)}"
+    error = ((final or reported) - expected) / ((final or reported) + expected or 1)
     return Entry(verdict, note, error, "up" * (verdict == TOO_LOW))
+
+
+def _revised(x: PlaceRow, labels: Labels) -> Entry:
+    """Its most marked revision."""
+    if x.previous is None or x.previous.revised_date is None:
+        return Entry()
+    old, new = x.previous.revised_from or 0, x.previous.revised_to or 0
+    words = " to ".join(labels.amount(count, exact=True) for count in (old, new))
+    return Entry(words, wording.day(x.previous.revised_date), abs(new - old))
+
+
+def _passing(x: PlaceRow, labels: Labels) -> Entry:
+    if x.ahead is None or (chance := x.ahead.chance) is None:
+        return Entry()
+    return Entry(wording.chance(chance), limit(x.ahead, labels), chance, "up" * (chance >= 0.5))
 
 
 def _warnings(sentences: Sequence[str]) -> str:
