@@ -45,7 +45,7 @@ class Labels:
     @property
     def weekly(self) -> str:
         """The heading of a column of weeks."""
-        return self.heading + ", daily mean" * (not self.sums and not self.by_week)
+        return self.heading + ", mean" * (not self.sums and not self.by_week)
 
     @property
     def decimals(self) -> int:
