@@ -24,9 +24,10 @@ _PUBLIC = {
     "data": "Cases Covariates Doses Holidays Measurements Panel Records Variants read_cases "
     "read_covariates read_doses read_holidays read_measurements read_records read_variants",
     "model": "Batch Booster Empirical Exponential Gamma Groups Immunity InitialInfected Uniform "
-    "InitialSusceptible LogNormal LogUniform Model Normal Transmission Vaccination Weibull",
-    "solvers": "Solution solve",
-    "individuals": "Ensemble Law Outbreak simulate",
+    "InitialSusceptible LogNormal LogUniform Model Normal Transmission Vaccination Weibull "
+    "Compartments",
+    "solvers": "CompartmentSolution Solution solve",
+    "individuals": "CompartmentRuns Ensemble Law Outbreak simulate",
     "nowcasting": "DelayEstimate Nowcast estimate_delay nowcast",
     "alerting": "Alerts alerts",
     "observation": "Stream Streams read_signals",

@@ -11,10 +11,14 @@ heap. So an event costs the same at any n, and the buckets have no effect on the
 
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, NAN, exp, log
-from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.math cimport INFINITY, exp, log
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free, realloc
 
 import numpy as np
+
+from pdedsa.errors import InputError
+from pdedsa.limits import require_memory
 
 cdef enum:
     NOBODY = -1
@@ -59,6 +63,32 @@ cdef inline Py_ssize_t find(
         else:
             high = middle - 1
     return low
+
+
+cdef inline void push(Entry *heap, Py_ssize_t *size, double time, Py_ssize_t slot) noexcept nogil:
+    cdef Py_ssize_t k = size[0]
+    size[0] += 1
+    while k > 0 and heap[(k - 1) >> 1].time > time:
+        heap[k] = heap[(k - 1) >> 1]
+        k = (k - 1) >> 1
+    heap[k].time = time
+    heap[k].slot = <int32_t>slot
+
+
+cdef inline Py_ssize_t pop(Entry *heap, Py_ssize_t *size) noexcept nogil:
+    """The slot with the earliest time."""
+    cdef Py_ssize_t child, k = 0, slot = heap[0].slot, left = size[0] - 1
+    cdef Entry moved = heap[left]
+    size[0] = left
+    while 2 * k + 1 < left:
+        child = 2 * k + 1
+        child += heap[child + 1].time < heap[child].time  # at worst `moved` itself
+        if moved.time <= heap[child].time:
+            break
+        heap[k] = heap[child]
+        k = child
+    heap[k] = moved
+    return slot
 
 
 @cython.final
@@ -176,37 +206,17 @@ cdef class Epidemic:
             j += 1
         return largest
 
-    cdef inline void push(self, double time, Py_ssize_t slot) noexcept nogil:
-        cdef Py_ssize_t k = self.heap_size
-        self.heap_size += 1
-        while k > 0 and self.heap[(k - 1) >> 1].time > time:
-            self.heap[k] = self.heap[(k - 1) >> 1]
-            k = (k - 1) >> 1
-        self.heap[k].time = time
-        self.heap[k].slot = <int32_t>slot
-
-    cdef inline Py_ssize_t pop(self) noexcept nogil:
+    cdef inline Py_ssize_t earliest(self) noexcept nogil:
         """The slot with the earliest meeting. There must be one."""
-        cdef Py_ssize_t slot, child, k = 0
+        cdef Py_ssize_t slot
         while self.heap_size == 0:
             self.bucket += 1
             slot = self.buckets[self.bucket]
             while slot != NOBODY:
-                self.push(self.spreaders[slot].time, slot)
+                push(self.heap, &self.heap_size, self.spreaders[slot].time, slot)
                 slot = self.spreaders[slot].link
-        slot = self.heap[0].slot
         self.waiting -= 1
-        self.heap_size -= 1
-        cdef Entry moved = self.heap[self.heap_size]
-        while 2 * k + 1 < self.heap_size:
-            child = 2 * k + 1
-            child += self.heap[child + 1].time < self.heap[child].time  # at worst `moved` itself
-            if moved.time <= self.heap[child].time:
-                break
-            self.heap[k] = self.heap[child]
-            k = child
-        self.heap[k] = moved
-        return slot
+        return pop(self.heap, &self.heap_size)
 
     cdef inline void schedule(self, Py_ssize_t slot) noexcept nogil:
         """Queue this spreader's next meeting, or free the slot if there is none."""
@@ -225,7 +235,7 @@ cdef class Epidemic:
         self.waiting += 1
         cdef Py_ssize_t bucket = <Py_ssize_t>(who.time * self.buckets_a_day)
         if bucket <= self.bucket:
-            self.push(who.time, slot)
+            push(self.heap, &self.heap_size, who.time, slot)
         else:
             who.link = self.buckets[bucket]
             self.buckets[bucket] = <int32_t>slot
@@ -272,7 +282,7 @@ cdef class Epidemic:
         for _ in range(most):
             if self.waiting == 0 or self.at_risk == 0:
                 return False
-            slot = self.pop()
+            slot = self.earliest()
             self.meet(&self.spreaders[slot])
             self.schedule(slot)
             self.events += 1
@@ -345,4 +355,4 @@ def spread(
     return run.events
 
 
-include "_spells.pxi"
+include "_moves.pxi"

@@ -84,7 +84,7 @@ class Contacts(NamedTuple):
         if model.contact is not None:
             own = clocks.from_survival(model.contact.log_survival, reach, model.contact.support)
         else:
-            _check_outlasts(equations, population)
+            check_outlasts(equations, population)
             ends = (*model.generation.support, *equations.infectious_period.support)
             own = clocks.from_rate(equations.contact, reach, ends)
         if model.recovery is not None:
@@ -94,7 +94,7 @@ class Contacts(NamedTuple):
         return cls(kernel, own, Clock(np.array([0.0, days]), np.zeros(2)))
 
 
-def _check_outlasts(equations: Equations, population: int) -> None:
+def check_outlasts(equations: Equations, population: int) -> None:
     """β = R0 w / G leaves transmission to a few people where G is small and w is not."""
     age = equations.infectious_period.inverse_log_survival(-math.log(max(population, 1000)))
     share = float(np.exp(equations.model.generation.log_survival(age)))

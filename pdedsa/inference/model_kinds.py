@@ -15,8 +15,10 @@ from pdedsa.inference.assembly import Assembly, RoughLevel
 from pdedsa.inference.mode_search import searched
 from pdedsa.inference.options import Needs
 from pdedsa.inference.outbreak_counts import as_one_outbreak, is_small
+from pdedsa.inference.refusals import refuse_compartments
 from pdedsa.limits import whole_number
 from pdedsa.model import Distribution, Duration, Model
+from pdedsa.model.compartments import read_model
 from pdedsa.model.delays import as_delay
 from pdedsa.model.parts.immunity import for_data_until
 from pdedsa.model.priors import POSITIVE, POSITIVE_SHARE, number, number_or_prior
@@ -196,6 +198,7 @@ def stated_model(model: Any) -> Model | Varying:
     """The model that a name or a path stands for."""
     if isinstance(model, Model | Varying):
         return model
+    refuse_compartments(model)
     if not isinstance(model, str | os.PathLike):
         raise InputError(
             'the model must be "varying", "paper", a Model, a Varying or the path of a model '
@@ -208,7 +211,7 @@ def stated_model(model: Any) -> Model | Varying:
             f"there is no model or model file {os.fspath(model)!r}. "
             + suggestion(os.fspath(model), ("varying", "paper", "MODEL.toml"))
         )
-    return Model.from_toml(model)
+    return stated_model(read_model(model))
 
 
 def _until(model: Any, calendar: Calendar) -> Any:

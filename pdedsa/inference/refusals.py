@@ -6,12 +6,17 @@ from typing import TYPE_CHECKING, Any
 from pdedsa.data import Panel
 from pdedsa.errors import InputError, naming_flags, option
 from pdedsa.inference.options import OPTIONS, Needs, spelt
-from pdedsa.model import Distribution
+from pdedsa.model import Compartments, Distribution
 from pdedsa.model.durations import is_fixed
 from pdedsa.observation.streams import Streams, about, kind_of_cases
 
 if TYPE_CHECKING:
     from pdedsa.inference.problem import Problem
+
+
+def refuse_compartments(model: Any) -> None:
+    if isinstance(model, Compartments):
+        raise InputError("a model with [states] can be solved and simulated, but not fitted")
 
 
 def refuse_method(method: str, has: Needs, model: Any) -> None:

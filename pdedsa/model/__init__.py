@@ -1,6 +1,7 @@
 """What is modelled: durations, priors, vaccination and model files."""
 
 from pdedsa.model.batch import Batch
+from pdedsa.model.compartments import Compartments
 from pdedsa.model.durations import Duration, Exponential, Gamma, LogNormal, Weibull, as_duration
 from pdedsa.model.empirical import Empirical
 from pdedsa.model.equations import Equations
@@ -19,6 +20,7 @@ from pdedsa.model.priors import Distribution, LogUniform, Normal, Uniform
 __all__ = [
     "Batch",
     "Booster",
+    "Compartments",
     "Distribution",
     "Duration",
     "Empirical",

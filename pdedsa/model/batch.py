@@ -1,7 +1,7 @@
 """Many draws of one model's priors."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, overload
@@ -55,11 +55,13 @@ class Batch:
     def __getitem__(self, index: slice | np.ndarray | list[int]) -> "Batch": ...
     def __getitem__(self, index: int | slice | np.ndarray | list[int]) -> "Model | Batch":
         if isinstance(index, int | np.integer):
-            row = range(self._size)[index]
-            bound = self._model._bind({k: float(x[row]) for k, x in self._values.items()})
-            return dataclasses.replace(bound)
+            return self._draw(range(self._size)[index])
         values = {name: column[index] for name, column in self._values.items()}
-        return Batch(self._model, values, len(np.broadcast_to(0, self._size)[index]))
+        return type(self)(self._model, values, len(np.broadcast_to(0, self._size)[index]))
+
+    def _draw(self, row: int) -> Model:
+        bound = self._model._bind({k: float(x[row]) for k, x in self._values.items()})
+        return dataclasses.replace(bound)
 
     def __iter__(self) -> Iterator[Model]:
         return (self[row] for row in range(self._size))
@@ -90,25 +92,31 @@ class Batch:
         return {name: self._column(name) for name in dict.fromkeys(names)}
 
 
-def _columns(model: Model, values: Mapping[str, Any]) -> tuple[dict[str, Floats], int]:
-    """An array for each prior, all of one length. Derived quantities are let through and unused."""
+def columns_of(names: Sequence[str], values: Mapping[str, Any]) -> tuple[dict[str, Floats], int]:
+    """An array for each of these names, all of one length; and that length."""
     if not hasattr(values, "keys"):
-        raise InputError(f"Give values by name, for {', '.join(model.priors) or 'no prior'}.")
-    if missing := [name for name in model.priors if name not in values]:
+        raise InputError(f"Give values by name, for {', '.join(names) or 'no prior'}.")
+    if missing := [name for name in names if name not in values]:
         raise InputError(f"No values were given for {', '.join(missing)}.")
-    for name in values.keys():  # noqa: SIM118  (a DataFrame or a Series works too)
-        fixed = name in model._numbers and name not in model.priors
-        if fixed and np.any(np.asarray(values[name]) != model._numbers[name][0]):
-            raise InputError(f"{name} is fixed in this model. Give it a prior to vary it.")
     try:
-        arrays = [np.atleast_1d(np.asarray(values[name], dtype=float)) for name in model.priors]
+        arrays = [np.atleast_1d(np.asarray(values[name], dtype=float)) for name in names]
         arrays = list(np.broadcast_arrays(*arrays))
     except (TypeError, ValueError):
         raise InputError("The values must be numbers, as many for each name.") from None
     if arrays and arrays[0].ndim != 1:
         raise InputError(f"Each name takes a flat array, not one of shape {arrays[0].shape}.")
-    columns = {name: array.copy() for name, array in zip(model.priors, arrays, strict=True)}
+    columns = {name: array.copy() for name, array in zip(names, arrays, strict=True)}
     return columns, len(arrays[0]) if arrays else 1
+
+
+def _columns(model: Model, values: Mapping[str, Any]) -> tuple[dict[str, Floats], int]:
+    """An array for each prior. Derived quantities are let through and unused."""
+    found = columns_of(list(model.priors), values)
+    for name in values.keys():  # noqa: SIM118  (a DataFrame or a Series works too)
+        fixed = name in model._numbers and name not in model.priors
+        if fixed and np.any(np.asarray(values[name]) != model._numbers[name][0]):
+            raise InputError(f"{name} is fixed in this model. Give it a prior to vary it.")
+    return found
 
 
 def checked_batch(model: Model, values: Mapping[str, Any]) -> Batch:

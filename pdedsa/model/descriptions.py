@@ -35,8 +35,8 @@ def describe(duration: Duration) -> str:
     family, given = family_of(duration).replace("weibull", "Weibull"), parameters_of(duration)
     if not given:  # a table, or one of SciPy's
         given = {"mean": duration.mean, "sd": duration.sd}
-    elif "mean" in given:
-        given.setdefault("sd", given["mean"])  # an exponential's
+    elif list(given) == ["mean"]:
+        given["sd"] = given["mean"]  # an exponential's
     stated = " and ".join(_parameter(name, x) for name, x in given.items())
     said = f"{repr(duration) if family == 'scipy' else family}, with {stated}"
     if moments := implied_moments(duration):

@@ -8,7 +8,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, wraps
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Never, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +51,11 @@ class Duration(Distribution):
     """
 
     _family: ClassVar[str]
-    _FORMS: ClassVar[tuple[tuple[str, ...], ...]] = (("shape", "scale"), ("mean", "sd"))
+    _FORMS: ClassVar[tuple[tuple[str, ...], ...]] = (
+        ("shape", "scale"),
+        ("mean", "sd"),
+        ("shape", "mean"),
+    )
     _given: dict[str, Any]
 
     def __init__(
@@ -62,8 +66,9 @@ class Duration(Distribution):
         mean: Parameter | None = None,
         sd: Parameter | None = None,
         note: str = "",
+        **others: Never,
     ) -> None:
-        self._set(shape=shape, scale=scale, mean=mean, sd=sd)
+        self._set(shape=shape, scale=scale, mean=mean, sd=sd, **others)
 
     def _set(self, **values: Any) -> None:
         stated = {key: value for key, value in values.items() if value is not None}
@@ -71,7 +76,8 @@ class Duration(Distribution):
         if tuple(given) not in self._FORMS:
             forms = ", or ".join(" and ".join(form) for form in self._FORMS)
             named = " and ".join(given) or "nothing"
-            raise InputError(f"{type(self).__name__} takes {forms}, not {named}.")
+            hint = " For a rate, give scale = 1 / rate." if "rate" in given else ""
+            raise InputError(f"{type(self).__name__} takes {forms}, not {named}.{hint}")
         self.__dict__["_given"] = given
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -116,7 +122,8 @@ class Duration(Distribution):
                 return self._from_moments(np.asarray(given["mean"]), np.asarray(given["sd"]))
         if "sdlog" in given:
             return given["sdlog"], np.exp(given["meanlog"])
-        return given.get("shape", 1.0), given.get("scale", given.get("mean"))
+        shape = given.get("shape", 1.0)
+        return shape, given["scale"] if "scale" in given else given["mean"] / self._unit_mean(shape)
 
     def _from_moments(self, mean: Any, sd: Any) -> tuple[Any, Any]:
         raise NotImplementedError
@@ -236,7 +243,7 @@ def _times_log(power: Any, x: Any) -> Floats:
 
 
 class Weibull(Duration):
-    """A Weibull duration: `Weibull(shape, scale)` or `Weibull(mean=, sd=)`.
+    """A Weibull duration: `Weibull(shape, scale)`, or a `mean` with an `sd` or a `shape`.
 
     The scale, mean and sd are in days. Each number may be a prior.
 
@@ -295,9 +302,14 @@ class Exponential(Weibull):
     _FORMS = (("scale",), ("mean",))
 
     def __init__(
-        self, scale: Parameter | str | None = None, *, mean: Parameter | None = None, note: str = ""
+        self,
+        scale: Parameter | str | None = None,
+        *,
+        mean: Parameter | None = None,
+        note: str = "",
+        **others: Never,
     ) -> None:
-        self._set(scale=scale, mean=mean)
+        self._set(scale=scale, mean=mean, **others)
 
     def _unit_mean(self, shape: Any) -> Any:
         return 1.0
@@ -307,7 +319,7 @@ class Exponential(Weibull):
 
 
 class Gamma(Duration):
-    """A gamma duration: `Gamma(shape, scale)` or `Gamma(mean=, sd=)`.
+    """A gamma duration: `Gamma(shape, scale)`, or a `mean` with an `sd` or a `shape`.
 
     The scale, mean and sd are in days. Each number may be a prior.
 
@@ -401,8 +413,11 @@ class LogNormal(Duration):
         meanlog: Parameter | None = None,
         sdlog: Parameter | None = None,
         note: str = "",
+        **others: Never,
     ) -> None:
-        self._set(shape=shape, scale=scale, mean=mean, sd=sd, meanlog=meanlog, sdlog=sdlog)
+        self._set(
+            shape=shape, scale=scale, mean=mean, sd=sd, meanlog=meanlog, sdlog=sdlog, **others
+        )
 
     @property
     def meanlog(self) -> float:

@@ -75,15 +75,16 @@ def check_keys(table: Any, place: str, known: Iterable[str]) -> None:
 
 
 def read_duration(table: Any, name: str, folder: Path | None = None) -> Duration:
+    place = name if name.startswith("[") else f"[{name}]"
     if names_a_file(table):
         return Empirical.read(_beside(table, name, folder, "a table with a family"))
     if isinstance(table, dict) and table.get("family") == "empirical":
-        check_keys(table, f"[{name}]", ("family", "probabilities"))
+        check_keys(table, place, ("family", "probabilities"))
         with refused_as(name):
             return Empirical(table.get("probabilities", ()))
     if isinstance(table, dict) and "scipy" in table:
         return as_duration(_scipy(table, name), name)
-    check_keys(table, f"[{name}]", ("family", *_PARAMETERS))
+    check_keys(table, place, ("family", *_PARAMETERS))
     family = table.get("family")
     if not isinstance(family, str) or family.strip().lower() not in FAMILIES:
         problem = "is missing" if family is None else f"can't be {family!r}"
@@ -133,17 +134,17 @@ def _read_field(value: Any, name: str, kind: FieldKind, folder: Path | None) -> 
 
     if kind.by_group and isinstance(value, list):
         return [one(x, f"{name}[{k}]") for k, x in enumerate(value)]
-    if (
-        kind.by_group
-        and isinstance(value, dict)
-        and _is_by_group(value)
-        and not names_a_file(value)
-    ):
+    if kind.by_group and isinstance(value, dict) and is_by_group(value) and not names_a_file(value):
         return {group: one(x, f"{name}[{group}]") for group, x in value.items()}
     return one(value, name)
 
 
-def _is_by_group(table: dict[str, Any]) -> bool:
+def table_or_file(value: Any, name: str, folder: Path) -> Any:
+    """One of the tables of people or of contacts, as a model file in `folder` gives it."""
+    return _read_field(value, name, FieldKind(), folder)
+
+
+def is_by_group(table: dict[str, Any]) -> bool:
     """Whether its keys are groups. A prior, misspelt or not, has one key with a list or a table."""
     if len(table) == 1:
         [(key, value)] = table.items()

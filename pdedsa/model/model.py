@@ -123,6 +123,8 @@ class Model(Statement):
         """The model that a TOML file states. A path inside it is relative to the file."""
         table = files.read_toml(path, "model file")
         with refused_as(path):
+            if "states" in table:
+                raise InputError("A file with [states] is read by Compartments.from_toml.")
             return files.read_statement(Model, table, Path(path).parent)
 
     @classmethod

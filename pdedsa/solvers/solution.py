@@ -13,11 +13,14 @@ from pdedsa.errors import InputError
 from pdedsa.model import Batch, Equations, Model
 from pdedsa.model.batch import model_of, require_plain
 from pdedsa.model.priors import Domain, number
+from pdedsa.solvers.counts import DailyCurves
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 CURVES = ("incidence", "vaccinations", "S", "V", "I", "R", "force", "infections", "susceptibility")
+TABLE = ("incidence", "vaccinations", "S", "V", "E", "I", "R")
 
 
 class SolvedCurves(NamedTuple):
@@ -40,9 +43,9 @@ def reproduction(model: Model | Batch, t: Any, susceptibility: Floats) -> Floats
     """R(t) at the times t, from the susceptibility then. With groups, t must be whole days."""
     equations = Equations(model)
     if equations.model.groups is not None:  # it takes each group's susceptibility
-        from pdedsa.solvers.general.curves import general_curves
+        from pdedsa.solvers.graph.extended import extended_curves
 
-        solved = general_curves(model, max(int(t[-1]), 1), 1e-4, ["reproduction"])
+        solved = extended_curves(model, max(int(t[-1]), 1), 1e-4, ["reproduction"])
         return solved.columns["reproduction"][:, t].reshape(susceptibility.shape)
     t = np.asarray(t)[:, None] if susceptibility.ndim == 2 else t
     return (susceptibility.T * equations.transmission(t) * equations.R0).T
@@ -160,6 +163,27 @@ class Solution:
         if at is not None and (at.ndim != 1 or not np.all(np.isfinite(at) & (at >= 0))):
             raise InputError("ages must be a flat array of finite ages of 0 or more, in days.")
         return Density(*self._density(compartment, t, at))
+
+    @property
+    def _remarks(self) -> list[str]:
+        return ["I and R are left empty, because the model has no [recovery]."] * (self.I is None)
+
+    def _daily(self, by_group: bool) -> DailyCurves:
+        names = [name for name in TABLE if name != "E" or self.E is not None]
+        groups, curves = self.by_group if by_group else {}, {}
+        for name in names:
+            each = [getattr(x, name) for x in groups.values() or [self]]
+            each = [np.full_like(self.S, np.nan) if x is None else x for x in each]
+            curves[name] = np.stack(each, axis=-2) if groups else each[0]
+        return DailyCurves(curves, tuple(groups), model_of(self.model).start_date)
+
+    def table(self, by_group: bool = True) -> "pd.DataFrame":
+        """A row for each `run` of a batch, `group` and `day`, with the columns of `pdedsa solve`."""
+        return self._daily(by_group).table()
+
+    def to_xarray(self) -> Any:
+        """The same as an `xarray.Dataset`, with the dimensions `run`, `group` and `day`."""
+        return self._daily(True).dataset()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the compartments over time. For a batch: their medians and 95% bands."""

@@ -3,16 +3,19 @@
 import functools
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from pdedsa._typing import Bools, Floats
 from pdedsa.errors import AccuracyWarning, InputError, option, suggestion
 from pdedsa.limits import whole_number
 from pdedsa.model import Batch, Model
 from pdedsa.model.batch import model_of
+from pdedsa.model.compartments import CompartmentBatch, Compartments
 from pdedsa.model.priors import Domain, number
 from pdedsa.solvers import renewal
+from pdedsa.solvers.graph.compartments import CompartmentSolution, solve_compartments
 from pdedsa.solvers.renewal.densities import density
 from pdedsa.solvers.solution import CURVES, Solution, SolvedCurves, solution_of
 
@@ -27,8 +30,17 @@ _CAUSES = (
     "The usual causes are a huge R0, a duration that is very short or has a shape below 1, "
     "initial ages far beyond the infectious period, and a function that jumps between whole days."
 )
+_GRAPH_CAUSES = (
+    "The usual causes are a rate of hundreds a day, a duration that is almost fixed or has a shape "
+    "below 1, and states in `per` that hold nobody."
+)
 
 
+@overload
+def solve(
+    model: Compartments | CompartmentBatch, days: int, *, rtol: float | None = None
+) -> CompartmentSolution: ...
+@overload
 def solve(
     model: Model | Batch,
     days: int,
@@ -39,11 +51,22 @@ def solve(
     nodes: int | None = None,
     step_atol: float | None = None,
     step_rtol: float | None = None,
-) -> Solution:
+) -> Solution: ...
+def solve(
+    model: Model | Compartments | Batch,
+    days: int,
+    *,
+    solver: str = "renewal",
+    rtol: float | None = None,
+    scheme: str | None = None,
+    nodes: int | None = None,
+    step_atol: float | None = None,
+    step_rtol: float | None = None,
+) -> Solution | CompartmentSolution:
     """Solve the equations from day 0 to `days`, for one model or for each draw of a batch.
 
     Args:
-        model: a Model without priors, or a Batch.
+        model: a Model or a Compartments without priors, or a Batch.
         days: the last day.
         solver: "renewal", or "flow" for the paper's boundary-flow method.
         rtol: renewal only. The largest error allowed in any curve, over that curve's peak
@@ -54,20 +77,26 @@ def solve(
         step_atol, step_rtol: flow only. The tolerances of one step (1e-5 and 1e-3).
 
     Returns:
-        The curves on each day, as shares of the population.
+        The curves on each day, as shares of the population; or for a Compartments, in people.
 
     >>> model = pdedsa.Model(generation=pdedsa.Gamma(mean=5, sd=2), R0=2, rho=1e-4)
     >>> solution = solve(model, 150)
     >>> int(solution.incidence.argmax()), round(float(solution.infections[-1]), 3)
     (56, 0.797)
     """
-    if not isinstance(model, Model | Batch):
-        raise InputError(f"solve takes a Model or a Batch, not {model!r}. See Model.from_toml.")
+    if not isinstance(model, Model | Compartments | Batch):
+        raise InputError(
+            f"solve takes a Model, a Compartments or a Batch, not {model!r}. See their from_toml."
+        )
     days = whole_number("days", days, 1, MOST_DAYS)
     flow = flow_settings(solver, scheme, nodes, step_atol, step_rtol)
     if flow is None:
         rtol = DEFAULT_RTOL if rtol is None else number("rtol", rtol, RTOL)
+        if isinstance(model, Compartments | CompartmentBatch):
+            return _compartments(model, days, rtol)
         return _renewal(model, days, rtol)
+    if isinstance(model, Compartments | CompartmentBatch):
+        raise InputError("The flow solver is for the paper's equations, and can't take [states].")
     if rtol is not None:
         raise InputError(
             f"{option('rtol')} belongs to the renewal solver. The flow solver takes "
@@ -116,10 +145,10 @@ def curves(
     """
     if not model_of(source).extensions:
         return renewal.curves(source, days, rtol, columns, per_day, totals=totals, **shortcuts)
-    from pdedsa.solvers.general.curves import general_curves
+    from pdedsa.solvers.graph.extended import extended_curves
 
     wanted = ["infections" if totals and name == "incidence" else name for name in columns]
-    found = general_curves(source, days, rtol, wanted, per_day)
+    found = extended_curves(source, days, rtol, wanted, per_day)
     if totals:
         found.columns["incidence"] = np.maximum(np.diff(found.columns["infections"], prepend=0), 0)
     return found
@@ -129,31 +158,42 @@ def _renewal(source: Model | Batch, days: int, rtol: float) -> Solution:
     model = model_of(source)
     fields: dict[str, Any] = {"_density": functools.partial(density, source, rtol)}
     if model.extensions:
-        from pdedsa.solvers.general.curves import general_curves, general_reproduction
+        from pdedsa.solvers.graph.extended import extended_curves, extended_reproduction
 
         names = [name for name in CURVES if model.recovery or name not in ("I", "R")]
         names += ["E"] if model.latent else []
-        found = general_curves(source, days, rtol, names, by_group=True)
+        found = extended_curves(source, days, rtol, names, by_group=True)
         at_risk = found.by_group["susceptibility"]
-        fields["_reproduction"] = functools.partial(general_reproduction, source, at_risk)
+        fields["_reproduction"] = functools.partial(extended_reproduction, source, at_risk)
     else:
         found = renewal.curves(source, days, rtol, CURVES)
     solution = solution_of(source, found, rtol, solver="renewal", **fields)
     if not (solution.converged is True or np.all(solution.converged)):
-        warnings.warn(_shortfall(source, found, rtol), AccuracyWarning, stacklevel=3)
+        lost = np.isnan(found.columns["S"][:, 0])
+        warnings.warn(_shortfall(source, found.error, lost, rtol), AccuracyWarning, stacklevel=3)
     return solution
 
 
-def _shortfall(source: Model | Batch, found: SolvedCurves, rtol: float) -> str:
+def _compartments(
+    source: Compartments | CompartmentBatch, days: int, rtol: float
+) -> CompartmentSolution:
+    solution = solve_compartments(source, days, rtol)
+    if not (solution.converged is True or np.all(solution.converged)):
+        error, lost = np.atleast_1d(solution.error), np.isnan(solution._counts[:, 0, 0, 0])
+        warnings.warn(_shortfall(source, error, lost, rtol), AccuracyWarning, stacklevel=3)
+    return solution
+
+
+def _shortfall(source: object, error: Floats, lost: Bools, rtol: float) -> str:
     """The warning for draws that miss the tolerance. A model that has no solution is refused."""
-    worst, lost = found.error.max(), np.isnan(found.columns["S"][:, 0]).sum()
-    size = f"about {worst:.0e}" if worst < 1 else "unknown, and may be large"
+    size = f"about {error.max():.0e}" if error.max() < 1 else "unknown, and may be large"
+    causes = _GRAPH_CAUSES if isinstance(source, Compartments | CompartmentBatch) else _CAUSES
     if isinstance(source, Batch):
-        unsolved = f" {lost:,} could not be solved at all, and are NaN." if lost else ""
+        unsolved = f" {lost.sum():,} could not be solved at all, and are NaN." if lost.any() else ""
         return (
-            f"{np.sum(~(found.error <= rtol)):,} of {len(source):,} draws did not meet rtol = "
-            f"{rtol:g} (see Solution.converged); at worst the error is {size}.{unsolved} {_CAUSES}"
+            f"{np.sum(~(error <= rtol)):,} of {len(source):,} draws did not meet rtol = "
+            f"{rtol:g} (see Solution.converged); at worst the error is {size}.{unsolved} {causes}"
         )
-    if lost:
-        raise InputError(f"No time step is short enough to solve this model. {_CAUSES}")
-    return f"The solution did not meet rtol = {rtol:g}: the error is {size}. {_CAUSES}"
+    if lost.any():
+        raise InputError(f"No time step is short enough to solve this model. {causes}")
+    return f"The solution did not meet rtol = {rtol:g}: the error is {size}. {causes}"

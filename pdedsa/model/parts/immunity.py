@@ -15,7 +15,7 @@ from pdedsa._typing import Floats
 from pdedsa.data import Doses, read_doses
 from pdedsa.errors import InputError
 from pdedsa.limits import whole_number
-from pdedsa.model.durations import Duration
+from pdedsa.model.durations import Duration, Tabulated, of_ages
 from pdedsa.model.paper import ramp, ramp_joints
 from pdedsa.model.parts import takes
 from pdedsa.model.parts.base import (
@@ -205,6 +205,53 @@ def onset_joints(vaccination: Vaccination, days: int) -> list[Any]:
         return [*joints_of(vaccination.efficacy, days)]
     length = vaccination.ramp_days
     return ramp_joints(length / 2, length / 2, np.minimum(length, 1.0))
+
+
+class Onset(Tabulated):
+    """The time until an all-or-nothing dose protects a person whom it ever does, within `days`.
+
+    Attributes:
+        share: of the vaccinated, whom it does.
+        joints: the ages at which its distribution may jump or bend.
+    """
+
+    _family = "onset"
+    share: Any
+    joints: list[Any]
+    _vaccination: Vaccination
+    _top: Any
+    _end: float
+
+    def __init__(self, vaccination: Vaccination, days: int) -> None:
+        end = float(min(np.ceil(np.max(vaccination.ramp_days)) + 1, days))
+        if callable(vaccination.efficacy):
+            ages = np.arange(8 * days + 1) / 8
+            reached = onset(vaccination, ages)
+            if (np.diff(reached) < -1e-12).any():
+                raise InputError(
+                    'In the mode "all_or_nothing", which is the default, vaccination.efficacy '
+                    'can\'t fall with time. Give vaccination.waning for that, or state mode = "leaky".'
+                )
+            end = float(ages[reached < reached[-1] - 1e-14].max(initial=0)) + 1
+        top = np.maximum(onset(vaccination, np.array([end])), 1e-300)
+        self.__dict__.update(_given={}, _vaccination=vaccination, _top=top, _end=end)
+        self.__dict__.update(
+            share=full_efficacy(vaccination) * top, joints=onset_joints(vaccination, days)
+        )
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, self._end
+
+    @of_ages
+    def cdf(self, x: Floats) -> Floats:
+        return np.minimum(onset(self._vaccination, np.minimum(x, self._end)) / self._top, 1) * (
+            x > 0
+        )
+
+    @of_ages
+    def log_survival(self, s: Floats) -> Floats:
+        return np.log1p(-self.cdf(s))
 
 
 def protection(vaccination: Vaccination, s: Any) -> Floats:

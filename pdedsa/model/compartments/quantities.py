@@ -1,0 +1,217 @@
+"""What may stand for a number: a prior, arithmetic, a table by group, a dated table or a hazard."""
+
+import copy
+import datetime
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdedsa._typing import Floats
+from pdedsa.data import Covariates, read_covariates
+from pdedsa.errors import InputError, suggestion
+from pdedsa.model import files
+from pdedsa.model.compartments.expressions import BUILT_IN, Expression, constant, of_group, parse
+from pdedsa.model.durations import Duration, as_duration, parameters_of, with_parameters
+from pdedsa.model.graph import by_group
+from pdedsa.model.parts.base import ByGroup, each_group, is_list
+from pdedsa.model.priors import (
+    REAL,
+    Distribution,
+    Domain,
+    is_scipy,
+    number_or_prior,
+    refused_as,
+)
+from pdedsa.tables.days import after
+from pdedsa.tables.keys import Reading
+from pdedsa.tables.text import quoted_list
+
+_FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|parquet|gz|zip)", re.IGNORECASE)
+_STAND_IN = {"meanlog": 0.0}  # for a duration's number that is not yet known; and otherwise 1
+
+
+class Timing(NamedTuple):
+    """A duration, and the expressions that take the place of its numbers."""
+
+    duration: Duration
+    numbers: dict[str, Expression]
+
+    def each(self, values: Mapping[str, Floats]) -> list[dict[str, Any]]:
+        """Its numbers for each group, or once for all: floats, or columns of draws."""
+        found = {key: x.at(values) for key, x in self.numbers.items()}
+        count = max((len(x) for x in found.values() if np.ndim(x)), default=1)
+        each = ({key: of_group(x, g) for key, x in found.items()} for g in range(count))
+        return [
+            {k: x if np.size(x) > 1 else np.asarray(x).item() for k, x in own.items()}
+            for own in each
+        ]
+
+    def durations(self, values: Mapping[str, Floats]) -> tuple[Duration, ...]:
+        return tuple(with_parameters(self.duration, own) for own in self.each(values))
+
+    def at(self, values: Mapping[str, Floats], ages: Floats) -> Floats:
+        """Its hazard."""
+        return by_group([duration.hazard(ages) for duration in self.durations(values)])
+
+
+class Dated(NamedTuple):
+    """A column for all groups, or one for each. A date's value holds through that day."""
+
+    table: Covariates
+    start_date: datetime.date
+
+    def daily(self, days: int, needed: int = 1) -> Floats:
+        dates = after(np.datetime64(self.start_date), np.arange(days + 1))
+        return self.table.on(dates, (dates[0], dates[needed - 1])).T
+
+    def at(self, _values: Mapping[str, Floats], t: Floats) -> Floats:
+        return self.daily(int(t.max()) + 1)[:, t.astype(np.intp)]
+
+
+class QuantityReader:
+    """Reads the numbers of one model, and keeps their names and priors.
+
+    Attributes:
+        names: what each name stands for in an expression.
+        derived: the parameters that are neither priors nor depend on time, in their order.
+        notes: sentences on how its tables were understood.
+    """
+
+    def __init__(self, folder: Path | None, start_date: datetime.date | None) -> None:
+        self.folder, self.start_date = folder, start_date
+        self.groups: tuple[str, ...] = ()
+        self.names = dict(BUILT_IN)
+        self.priors: dict[str, Distribution] = {}
+        self.derived: dict[str, Expression] = {}
+        self.notes: list[str] = []
+
+    def copy(self) -> "QuantityReader":
+        """One to which priors and notes can be added."""
+        other = copy.copy(self)
+        other.priors, other.notes = dict(self.priors), list(self.notes)
+        return other
+
+    def define(self, name: str, value: Any) -> None:
+        found = self.read(value, f"parameters.{name}", name, REAL, "ts")
+        if not found.uses and name not in self.priors:
+            self.derived[name], found = found, Expression("name", value=name)
+        self.names[name] = found
+
+    def read(self, value: Any, place: str, name: str, domain: Domain, uses: str = "") -> Expression:
+        """`place` is for messages, and `name` for a prior. It may depend on what `uses` holds."""
+        found = self._any(value, place, name, domain, "s" in uses)
+        if wrong := found.uses - set(uses):
+            what = "time" if "t" in wrong else "s, the time in a state"
+            raise InputError(f"{place} can't depend on {what}.")
+        return found
+
+    def _any(self, value: Any, place: str, name: str, domain: Domain, aged: bool) -> Expression:
+        is_table = isinstance(value, Mapping)
+        if (
+            isinstance(value, os.PathLike | Covariates)
+            or hasattr(value, "columns")
+            or (isinstance(value, str) and _FILE.fullmatch(value.strip()))
+            or (is_table and "file" in value and "file" not in self.groups)
+        ):
+            with refused_as(place):
+                return Expression("curve", value=self._dated(value), uses=frozenset("t"))
+        if isinstance(value, str):
+            with refused_as(place):
+                return parse(value, self.names)
+        if aged and is_table and "family" in value and "family" not in self.groups:
+            return Expression("curve", value=self.timing(value, place, name), uses=frozenset("s"))
+        if self._is_by_group(value):
+            each = zip(self.groups, self.each(value, place), strict=False)
+            parts = (self._any(x, f"{place}[{g}]", f"{name}[{g}]", domain, aged) for g, x in each)
+            return Expression.of("groups", *parts)
+        stated = files.read_value(dict(value), place) if is_table else value
+        stated = number_or_prior(place, stated, domain)
+        if isinstance(stated, float):
+            return constant(stated)
+        self.priors[name] = stated
+        return Expression("name", value=name)
+
+    def _is_by_group(self, value: Any) -> bool:
+        if not hasattr(value, "keys"):
+            return is_list(value)
+        return any(str(key) in self.groups for key in dict(value)) or files.is_by_group(dict(value))
+
+    def each(self, value: Any, place: str) -> tuple[Any, ...]:
+        """From a list or a table by group."""
+        names = tuple(map(str, value.keys())) if hasattr(value, "keys") else None
+        values = tuple(value if names is None else dict(value).values())
+        return each_group(place, ByGroup(values, names), self.groups)
+
+    def timings(self, value: Any, place: str, name: str) -> tuple[Timing, ...]:
+        """A duration, or one for each group; or none for 0."""
+        if isinstance(value, int | float):
+            if value == 0:
+                return ()
+            raise InputError(
+                f'{place} must be 0 or a duration, such as {{ family = "gamma", mean = {value}, '
+                "sd = 1 }. A small sd makes it almost fixed."
+            )
+        if is_list(value) or (hasattr(value, "keys") and set(map(str, value)) & set(self.groups)):
+            each = zip(self.groups, self.each(value, place), strict=False)
+            return tuple(self.timing(x, f"{place}[{g}]", f"{name}[{g}]") for g, x in each)
+        return (self.timing(value, place, name),)
+
+    def timing(self, value: Any, place: str, name: str) -> Timing:
+        if isinstance(value, Duration) or is_scipy(value):
+            duration = as_duration(value, place)
+            numbers = parameters_of(duration)
+        else:
+            table: Any = os.fspath(value) if isinstance(value, os.PathLike) else value
+            numbers = {}
+            if isinstance(value, Mapping) and "scipy" not in value:
+                numbers = {k: x for k, x in value.items() if k not in ("family", "probabilities")}
+                table = {**value, **{key: _STAND_IN.get(key, 1.0) for key in numbers}}
+            duration = files.read_duration(table, place, self.folder or Path())
+        domains = {key: domain for key, (_, domain) in duration._numbers.items()}
+        return Timing(
+            duration,
+            {
+                k: self.read(x, f"{place}.{k}", f"{name}.{k}", domains[k])
+                for k, x in numbers.items()
+            },
+        )
+
+    def _dated(self, value: Any) -> Dated:
+        keys = dict(value) if isinstance(value, Mapping) else {"file": value}
+        columns = ("column", "count_column")
+        files.check_keys(keys, "a dated table", ["file", *columns, *Reading.__annotations__])
+        source = keys.pop("file")
+        column = [keys.pop(key) for key in columns if key in keys]
+        if self.start_date is None:
+            raise InputError("a dated table needs the model's start_date, the date of day 0")
+        if isinstance(source, str | os.PathLike):
+            source = (self.folder or Path()) / source
+        if column and isinstance(column[0], Mapping):
+            column = [self.each(column[0], "column")]
+        wanted = [column[0]] if column and isinstance(column[0], str) else [*(column or [()])[0]]
+        table = read_covariates(source, list(dict.fromkeys(wanted)) or None, **keys)
+        self.notes += table.notes
+        if not wanted and len(table.names) > 1:
+            wanted = list(self.groups) if set(self.groups) <= set(table.names) else []
+            if not wanted:
+                raise InputError(
+                    f"the table has the columns {quoted_list(table.names)}. Choose one, as in "
+                    f'{{ file = "...", column = "{table.names[0]}" }}, or name one for each group'
+                )
+        if len(wanted) not in (0, 1, len(self.groups)):
+            raise InputError("a dated table gives one column, or one for each group")
+        order = [_position(name, table.names) for name in wanted] or [0]
+        names = tuple(table.names[k] for k in order)
+        chosen = Covariates(names, table.dates, table.values[:, order], spacing=table.spacing)
+        return Dated(chosen, self.start_date)
+
+
+def _position(name: str, names: tuple[str, ...]) -> int:
+    folded = [x.strip().casefold() for x in names]
+    if str(name).strip().casefold() not in folded:
+        raise InputError(f"the table has no column {name!r}. {suggestion(name, names)}")
+    return folded.index(str(name).strip().casefold())
