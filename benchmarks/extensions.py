@@ -1,4 +1,4 @@
-"""The general solver beside SciPy's solve_ivp on a chain of stages, and how its work grows."""
+"""A Model's extensions beside SciPy's solve_ivp on a chain of stages, and how its work grows."""
 
 from functools import partial
 

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from pdedsa import Model, cli, solve
+from pdedsa import cli, simulate, solve
 from pdedsa.forecasting.scenarios import read_scenarios
+from pdedsa.model.compartments import read_model
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,7 +74,17 @@ def test_toml_blocks_are_models_or_scenarios(page, tmp_path):
         if "[[scenario]]" in block:
             assert read_scenarios(tmp_path / "example.toml", date(2021, 1, 1), date(2022, 1, 1))
         else:
-            assert solve(Model.from_toml(tmp_path / "example.toml").sample(1, seed=1), 5).converged
+            assert solve(read_model(tmp_path / "example.toml").sample(1, seed=1), 5).converged
+
+
+@pytest.mark.parametrize(
+    "block", blocks(ROOT / "docs" / "compartments.md", "toml"), ids=str.__len__
+)
+def test_the_gallery_is_solved_and_simulated(block, tmp_path):
+    (tmp_path / "example.toml").write_text(block, encoding="utf-8")
+    model = read_model(tmp_path / "example.toml")
+    assert 1 < solve(model, 100).R0 < 4
+    assert len(simulate(model, 100, 20_000, seed=1).line_list())
 
 
 @each([page for page in EXAMPLES if list(commands(page))])

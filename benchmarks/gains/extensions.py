@@ -1,4 +1,4 @@
-"""The general solver, with draws side by side and with groups side by side."""
+"""The solver of graphs, on many draws and on many groups."""
 
 from functools import partial
 
@@ -10,8 +10,8 @@ from pdedsa.solvers import curves
 def jobs(quick):
     chain, days = CHAINS["SEIRS, waning vaccine"], 60 if quick else 365
     batch = model_of(chain, synthetic_groups(3), Uniform(2, 3)).sample(16, seed=1)
-    yield "general solver, 16 draws", partial(curves, batch, days, 1e-6)
+    yield "solver of graphs, 16 draws", partial(curves, batch, days, 1e-6)
     yield (
-        "general solver, 32 groups",
+        "solver of graphs, 32 groups",
         partial(curves, model_of(chain, synthetic_groups(32)), days, 1e-6),
     )

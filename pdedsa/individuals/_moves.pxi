@@ -328,7 +328,8 @@ cdef class Population:
             ceiling, group = &self.ceilings[c], c % self.groups
             if ceiling.at_risk <= ceiling.height * max(ceiling.people, 1.0):
                 continue
-            ceiling.height = (1.2 if self.has_begun else 1.001) * ceiling.at_risk / max(ceiling.people, 1.0)
+            ceiling.height = ceiling.at_risk / max(ceiling.people, 1.0)
+            ceiling.height *= 1.2 if self.has_begun else 1.001
             ceiling.era, ceiling.debt = ceiling.era + 1, 0
             for row in range(self.firsts[self.states]):
                 way = self.way(row, group)

@@ -74,7 +74,9 @@ class Rules:
         entered = {b for _, b in graph.edges()} | {x.target for x in graph.quotas}
         may_rise = exposed & entered or self.divides.any() or any(x.ages for x in graph.hazards)
         self.is_pooled = np.full(states, UNLISTED, dtype=np.uint8)
-        self.is_pooled[kinds["state"][kinds["kind"] == SOURCE]] = DRAWN_AGAIN if may_rise else UNLISTED
+        self.is_pooled[kinds["state"][kinds["kind"] == SOURCE]] = (
+            DRAWN_AGAIN if may_rise else UNLISTED
+        )
         self.is_pooled[[*exposed, *(state for x in graph.quotas for state in x.sources)]] = PICKED
         self._ages = {(k, g): maker.ages(k, g) for k in graph.earlier for g in range(graph.groups)}
 

@@ -20,7 +20,7 @@ from pdedsa.errors import InputError
 from pdedsa.model import derived, files, paper
 from pdedsa.model.constraints import Inequality, parse
 from pdedsa.model.doses import dose_uptake
-from pdedsa.model.durations import Duration, is_compatible
+from pdedsa.model.durations import Duration, is_compatible, is_fixed
 from pdedsa.model.parts import (
     Groups,
     Immunity,
@@ -171,9 +171,12 @@ class Model(Statement):
         """Sentences on how its parts were understood."""
         notes = self.groups.notes if self.groups else ()
         if self.latent is not None and self.generation is not None:
+            both, whole = (self.latent, self.generation), ""
+            if all(map(is_fixed, both)):
+                whole = f", so it is {sum(x.mean for x in both):.3g} days on average from infection"
             notes += (
-                "The generation interval is counted from the end of the latent period. If it was "
-                "measured from infection, leave the latent period out.",
+                f"The generation interval is counted from the end of the latent period{whole}. "
+                "If it was measured from infection, leave the latent period out.",
             )
         return notes + dose_notes(self.vaccination)
 

@@ -107,7 +107,7 @@ class StateCounts:
         return self._daily(True).dataset()
 
     def plot(self, ax: "Axes | None" = None, show: str | Sequence[str] | None = None) -> "Axes":
-        """Draw the states, or the curves that `show` names. For many runs: medians and 95% bands."""
+        """Draw the states, or the curves that `show` names. Many runs give medians and bands."""
         from pdedsa.report.solutions import plot_states
 
         return plot_states(self, [show] if isinstance(show, str) else show or self.states, ax)

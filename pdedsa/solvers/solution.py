@@ -178,7 +178,7 @@ class Solution:
         return DailyCurves(curves, tuple(groups), model_of(self.model).start_date)
 
     def table(self, by_group: bool = True) -> "pd.DataFrame":
-        """A row for each `run` of a batch, `group` and `day`, with the columns of `pdedsa solve`."""
+        """A row for each `run` of a batch, `group` and `day`, as `pdedsa solve` prints them."""
         return self._daily(by_group).table()
 
     def to_xarray(self) -> Any:

@@ -123,7 +123,7 @@ def test_python_has_the_words_of_the_file_and_a_refused_move_changes_nothing(tmp
         model.move("I", "R", rate=Uniform(0, 1), share=0.5)
     found = solve(model.move("I", "R", after=Gamma(shape=2, mean=4)), 30)
     assert found.table().equals(solve(Compartments.from_toml(tmp_path / "model.toml"), 30).table())
-    assert (early.R0, found.R0) == (np.inf, pytest.approx(1.998))
+    assert (np.inf, pytest.approx(1.998)) == (early.R0, found.R0)
 
 
 def test_priors_are_named_shared_and_kept_to_what_makes_a_model():

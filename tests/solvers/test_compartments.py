@@ -1,4 +1,4 @@
-"""Models with states of their own, against chains of stages, closed forms and the paper's solver."""
+"""Compartments, against chains of stages, closed forms and the paper's solver."""
 
 import pickle
 
@@ -110,7 +110,7 @@ def test_keys_in_combination(seed):
     ("contact", "recovery"),
     [
         (Weibull(2.3, 4), LogNormal(mean=6, sd=3)),
-        (Exponential(2), Weibull(1.4, 5)),
+        (Exponential(2), Weibull(2.6, 5)),
         (LogNormal(0.5, 3), Gamma(2.5, 2)),
     ],
 )
@@ -174,7 +174,7 @@ def test_a_rate_by_the_time_in_a_state_is_a_clock_with_that_hazard():
     by_rate = solve(sir().move("I", "R", rate="3 / 5 * (s / 5) ^ 2"), 60)
     by_clock = solve(sir().move("I", "R", Weibull(3, 5)), 60)
     assert error_of(curves_of(by_rate), curves_of(by_clock)) < 1e-6
-    assert by_rate.R0 == pytest.approx(0.999 * 0.5 * Weibull(3, 5).mean, rel=1e-8)
+    assert pytest.approx(0.999 * 0.5 * Weibull(3, 5).mean, rel=1e-8) == by_rate.R0
 
 
 def test_ageing_keeps_the_time_in_a_state_where_the_groups_clocks_differ():
@@ -269,7 +269,7 @@ def test_a_wave_after_a_long_lull_starts_from_the_few_who_are_left():
         return -beta * y[0] * np.exp(y[1]) / 1e4, beta * y[0] / 1e4 - 0.5
 
     exact = integrate.solve_ivp(
-        slopes, (0, 200), [9990, np.log(10)], t_eval=found.day, rtol=1e-11, atol=1e-11
+        slopes, (0, 200), [9990, np.log(10)], t_eval=found.day, rtol=1e-11, atol=1e-11, max_step=0.5
     )
     assert exact.y[1].min() < -50 < 0 < exact.y[1, 150:].max()
     assert worst(found["I"], np.exp(exact.y[1])) < 1e-5
@@ -279,7 +279,7 @@ def test_reproduction_numbers_in_closed_form():
     mosquitoes = Compartments(**tables_of("mosquitoes"))
     to_people = 0.12 * 14 * (1 + 9 / 8 / 14) ** -8 * 6995 / 7000
     assert mosquitoes.R0_squared == pytest.approx(to_people * 0.24 * 4.5 * 20000 / 7000)
-    assert mosquitoes.R0**2 == pytest.approx(mosquitoes.R0_squared)
+    assert pytest.approx(mosquitoes.R0_squared) == mosquitoes.R0**2
 
     hospital = solve(Compartments(**tables_of("hospital")), 90)
     days = 0.6 * np.array([0.01 * 6 + 0.99 * 5, 0.15 * 6 + 0.85 * 5]) + 0.4 * 0.4 * 5
@@ -294,7 +294,7 @@ def test_reproduction_numbers_in_closed_form():
     share = measles["S"] / sum(measles[state] for state in "SEIR")
     season = 1 + 0.15 * np.cos(2 * np.pi * measles.day / 365)
     np.testing.assert_allclose(measles.reproduction, 17 / 5 * season * share * survives * stays)
-    assert sir().R0 == np.inf
+    assert np.inf == sir().R0
 
 
 def test_the_final_size_follows_from_the_reproduction_number():

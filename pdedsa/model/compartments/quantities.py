@@ -27,7 +27,7 @@ from pdedsa.model.priors import (
     refused_as,
 )
 from pdedsa.tables.days import after
-from pdedsa.tables.keys import Reading
+from pdedsa.tables.keys import KeyedFile, names_a_file
 from pdedsa.tables.text import quoted_list
 
 _FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|parquet|gz|zip)", re.IGNORECASE)
@@ -118,7 +118,7 @@ class QuantityReader:
             or (is_table and "file" in value and "file" not in self.groups)
         ):
             with refused_as(place):
-                return Expression("curve", value=self._dated(value), uses=frozenset("t"))
+                return Expression("curve", value=self._dated(value, name), uses=frozenset("t"))
         if isinstance(value, str):
             with refused_as(place):
                 return parse(value, self.names)
@@ -165,9 +165,8 @@ class QuantityReader:
             duration = as_duration(value, place)
             numbers = parameters_of(duration)
         else:
-            table: Any = os.fspath(value) if isinstance(value, os.PathLike) else value
-            numbers = {}
-            if isinstance(value, Mapping) and "scipy" not in value:
+            table, numbers = value, {}
+            if isinstance(value, Mapping) and not value.keys() & {"scipy", "file"}:
                 numbers = {k: x for k, x in value.items() if k not in ("family", "probabilities")}
                 table = {**value, **{key: _STAND_IN.get(key, 1.0) for key in numbers}}
             duration = files.read_duration(table, place, self.folder or Path())
@@ -180,20 +179,17 @@ class QuantityReader:
             },
         )
 
-    def _dated(self, value: Any) -> Dated:
+    def _dated(self, value: Any, name: str) -> Dated:
         keys = dict(value) if isinstance(value, Mapping) else {"file": value}
-        columns = ("column", "count_column")
-        files.check_keys(keys, "a dated table", ["file", *columns, *Reading.__annotations__])
-        source = keys.pop("file")
-        column = [keys.pop(key) for key in columns if key in keys]
+        column = keys.pop("column", keys.pop("count_column", ()))
         if self.start_date is None:
             raise InputError("a dated table needs the model's start_date, the date of day 0")
-        if isinstance(source, str | os.PathLike):
-            source = (self.folder or Path()) / source
-        if column and isinstance(column[0], Mapping):
-            column = [self.each(column[0], "column")]
-        wanted = [column[0]] if column and isinstance(column[0], str) else [*(column or [()])[0]]
-        table = read_covariates(source, list(dict.fromkeys(wanted)) or None, **keys)
+        if isinstance(column, Mapping):
+            column = self.each(column, "column")
+        wanted = [*map(str, column if is_list(column) else [column])]
+        if names_a_file(keys):
+            keys = {"file": KeyedFile.of(keys, name.rpartition(".")[2], self.folder or Path())}
+        table = read_covariates(keys.pop("file"), list(dict.fromkeys(wanted)) or None, **keys)
         self.notes += table.notes
         if not wanted and len(table.names) > 1:
             wanted = list(self.groups) if set(self.groups) <= set(table.names) else []

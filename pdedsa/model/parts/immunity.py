@@ -230,7 +230,8 @@ class Onset(Tabulated):
             if (np.diff(reached) < -1e-12).any():
                 raise InputError(
                     'In the mode "all_or_nothing", which is the default, vaccination.efficacy '
-                    'can\'t fall with time. Give vaccination.waning for that, or state mode = "leaky".'
+                    "can't fall with time. Give vaccination.waning for that, or state "
+                    'mode = "leaky".'
                 )
             end = float(ages[reached < reached[-1] - 1e-14].max(initial=0)) + 1
         top = np.maximum(onset(vaccination, np.array([end])), 1e-300)

@@ -22,12 +22,13 @@ cdef inline void renew_force(Run* run, const Force* force, Pressure* each) noexc
     cdef const Term* term
     cdef const double* contacts
     cdef const Pressure* sources
-    cdef Row total, other
+    cdef Row total, other, rate
     for u in range(n):
         total = other = filled(0)
         for j in range(force.first_term, force.first_divisor):
             term = &run.terms[j]
-            total = plus(total, times(reading(run, term, u), course(run, term.number, term.time, u)))
+            rate = course(run, term.number, term.time, u)
+            total = plus(total, times(reading(run, term, u), rate))
         if force.people != NONE:
             each[u].source = scaled(total, number(run, force.people, u))
             continue
@@ -156,7 +157,9 @@ cdef inline void find_flows(Run* run, const State* state, const Stock* stocks) n
             for u in range(n):
                 if flows[u].is_scarce:
                     continue
-                people = filled(0) if exit.kind == CLOCK else scaled(stocks[u].level, flows[u].settled)
+                people = filled(0)
+                if exit.kind != CLOCK:
+                    people = scaled(stocks[u].level, flows[u].settled)
                 if exit.kernel != NONE:
                     people = plus(people, times(stocks[u].left, delays[u].value))
                 people = times(people, flows[u].rate)
@@ -173,11 +176,11 @@ cdef void renew(Run* run, Py_ssize_t which) noexcept nogil:
     cdef const State* state = &run.states[which]
     cdef Py_ssize_t u, n = run.units
     cdef Stock* stocks = run.stocks + which * n
-    if state.first_exit == state.last_exit and not state.is_read and state.first_kernel == state.last_kernel:
+    cdef bint has_kernels = state.first_kernel < state.last_kernel
+    cdef bint is_entered = state.first_link < state.last_link
+    cdef bint only_thins = not (is_entered or has_kernels or state.has_quotas)
+    if not (state.first_exit < state.last_exit or state.is_read or has_kernels):
         return
-    cdef bint only_thins = state.first_link == state.last_link and (
-        state.first_kernel == state.last_kernel and not state.has_quotas
-    )
     if not only_thins:
         gather_entries(run, state, stocks)
     for u in range(n if state.has_other_entries else 0):

@@ -1,6 +1,6 @@
 # Where a hazard depends on the time in a state, or people arrive who keep their age, the young
-# cohorts are followed one by one: one for each node, and one of those who entered at day 0. A cohort
-# of this cell is carried from the cell's start, since every kernel is 0 before its entry.
+# cohorts are followed one by one: one for each node, and one of those who entered at day 0. A
+# cohort of this cell is carried from the cell's start, since every kernel is 0 before its entry.
 
 cdef enum:
     FRESH = -1
@@ -15,7 +15,9 @@ cdef inline Row* cohort(const Run* run, const Stock* stock, Py_ssize_t row) noex
     return stock.cohorts + row * (stock.young * run.p + 1) + 1
 
 
-cdef bint own_hazards(const Run* run, const State* state, Py_ssize_t u, Stock* stock) noexcept nogil:
+cdef bint own_hazards(
+    const Run* run, const State* state, Py_ssize_t u, Stock* stock
+) noexcept nogil:
     """Says whether there are any."""
     cdef Py_ssize_t e, i, n = count_cohorts(run, stock)
     cdef Row* hazards = cohort(run, stock, 1)
@@ -47,7 +49,7 @@ cdef bint gains(const Run* run, const State* state, Py_ssize_t u, Stock* stock) 
     cdef const Row* people
     cdef Row* gained = cohort(run, stock, 2)
     cdef Weights* own
-    cdef Row rate
+    cdef Row rate, fresh
     cdef bint found = False
     for j in range(state.first_link, state.last_link):
         link = &run.links[j]
@@ -64,7 +66,8 @@ cdef bint gains(const Run* run, const State* state, Py_ssize_t u, Stock* stock) 
         if not found:
             memset(gained - 1, 0, (count_cohorts(run, stock) + 1) * sizeof(Row))
         found = True
-        gained[FRESH] = plus(gained[FRESH], times(rate, times(of_the_fresh(run, own), people[FRESH])))
+        fresh = times(of_the_fresh(run, own), people[FRESH])
+        gained[FRESH] = plus(gained[FRESH], times(rate, fresh))
         for i in range(n):
             gained[i] = plus(gained[i], times(rate, times(own.columns[i], people[i])))
     return found

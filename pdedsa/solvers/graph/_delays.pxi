@@ -17,14 +17,15 @@ cdef void stage_moments(const Rule* rule, Py_ssize_t n, double x, Row* moments) 
     cdef const Row* basis = &polynomials[0][0]
     cdef double end = min(1.0, (40 + 2.5 * n) / x)
     cdef Py_ssize_t i, j, panel, panels = <Py_ssize_t>(x * end / 16.000001) + 1
+    cdef double each = end / panels
     if x <= 16:
         basis = &rule.legendre[0][0]
     for j in range(n + 1):
         moments[j] = filled(0)
     for panel in range(panels):
         for i in range(POINT_ROWS):
-            at[i] = scaled(plus(rule.points[i], filled(panel)), end / panels)
-            chances[i] = times(decayed(scaled(at[i], x)), scaled(rule.point_weights[i], end / panels))
+            at[i] = scaled(plus(rule.points[i], filled(panel)), each)
+            chances[i] = scaled(times(decayed(scaled(at[i], x)), rule.point_weights[i]), each)
         for i in range(POINTS if x > 16 else 0):
             legendre_at(nodes_of(at)[i], nodes_of(&polynomials[0][i]), nodes_of(&polynomials[1][i]))
         for j in range(n):
@@ -47,6 +48,7 @@ cdef inline Row between(const Row* matrices, const double* moments, Py_ssize_t p
 cdef void tabulate_stages(const Run* run, Weights* own, Py_ssize_t n, double rate) noexcept nogil:
     cdef Row moments[MOST_STAGES + 1]
     cdef Row values
+    cdef Row* column
     cdef Py_ssize_t j, b, p = run.p
     if own.stages == n and own.rate == rate:
         return
@@ -60,7 +62,8 @@ cdef void tabulate_stages(const Run* run, Weights* own, Py_ssize_t n, double rat
         values = applied(run.rule.to_values, &moments[j])
         own.columns[n - 1 - j] = scaled(values, rate)
         for b in range(p):
-            nodes_of(&own.entering[j // NODES * NODES + b])[j % NODES] = nodes_of(&values)[p - 1 - b]
+            column = &own.entering[j // NODES * NODES + b]
+            nodes_of(column)[j % NODES] = nodes_of(&values)[p - 1 - b]
         own.passing[NODES + j], nodes_of(own.is_stage)[j] = chance, 1
         chance *= rate * run.width / (j + 1)
     for b in range(p):
@@ -124,7 +127,8 @@ cdef inline Py_ssize_t reach_of(const Run* run, const Stock* stock, Delay* delay
     the latest sum, and not beside the peak, because a lull may end in another wave.
     """
     cdef const Weights* own = delay.weights
-    cdef double allowed = run.tail * fabs(nodes_of(&delay.past)[0]) / stock.scale
+    cdef double span = nodes_of(&run.rule.spans)[run.p // 2]  # the longest, as of the peak
+    cdef double allowed = run.tail * span * fabs(nodes_of(&delay.past)[0]) / stock.scale
     while delay.reach < own.lags and allowed < own.tails[delay.reach - 1] * stock.peak:
         delay.reach += 1
     while run.k and delay.reach > 2 and allowed >= own.tails[delay.reach - 2] * stock.peak:
@@ -132,7 +136,9 @@ cdef inline Py_ssize_t reach_of(const Run* run, const Stock* stock, Delay* delay
     return min(max(delay.reach, min(stock.young, own.lags)), run.k + stock.earlier + 1)
 
 
-cdef void sum_history(const Run* run, Stock* stocks, Delay* delays, Py_ssize_t n, double* shares) noexcept nogil:
+cdef void sum_history(
+    const Run* run, Stock* stocks, Delay* delays, Py_ssize_t n, double* shares
+) noexcept nogil:
     """For up to four units with the same weights, which are then read once."""
     cdef Weights* own = delays.weights
     cdef Py_ssize_t i, u, stop = 0, p = run.p, k = run.k, first = max(stocks.young, 1) * p
@@ -164,7 +170,9 @@ cdef void sum_history(const Run* run, Stock* stocks, Delay* delays, Py_ssize_t n
             stocks[u].start += shares[u] * held * stocks[u].scale
 
 
-cdef inline void look_back(const Run* run, Stock* stocks, Delay* delays, double* shares) noexcept nogil:
+cdef inline void look_back(
+    const Run* run, Stock* stocks, Delay* delays, double* shares
+) noexcept nogil:
     """Sum the earlier cells. With a branch's `shares`, add those who are on it to the `start`."""
     cdef Py_ssize_t i, n, u = 0
     cdef const Weights* own

@@ -102,7 +102,8 @@ cdef void start_block(
     memset(run.pressures, 0, run.n_forces * n * sizeof(Pressure))
     run.failed = 0
     for u in range(n):
-        g, draw, values = u % run.groups, first + u // run.groups, out.values + u * out.curves * out.times
+        g, draw = u % run.groups, first + u // run.groups
+        values = out.values + u * out.curves * out.times
         run.group_of[u], run.bit_of[u] = g, 1 << (u // run.groups)
         for j in range(numbers.shape[1]):
             run.numbers[j * n + u] = numbers[draw % numbers.shape[0], j, g]
@@ -127,6 +128,7 @@ cdef inline void close_cell(Run* run, const Output* out) noexcept nogil:
     cdef const Flow* flows
     cdef Stock* stocks
     cdef Row people, entered
+    cdef double* curve
     # A cell that ends between two times writes at the next, and is overwritten.
     cdef double* values = out.values + run.k // out.every * out.each + 1
     for j in range(run.n_shown):
@@ -157,10 +159,9 @@ cdef inline void close_cell(Run* run, const Output* out) noexcept nogil:
         for u in range(n):
             people = plus(filled(stocks[u].people), applied(so_far, &stocks[u].net))
             entered = plus(filled(stocks[u].entered), applied(so_far, &stocks[u].entries))
-            memcpy(values + u * stride + state.curve * out.times, &people, sizeof(Row))
-            memcpy(
-                values + u * stride + (run.n_states + state.curve) * out.times, &entered, sizeof(Row)
-            )
+            curve = values + u * stride + state.curve * out.times
+            memcpy(curve, &people, sizeof(Row))
+            memcpy(curve + run.n_states * out.times, &entered, sizeof(Row))
             stocks[u].people = nodes_of(&people)[NODES - 1]
             stocks[u].entered = nodes_of(&entered)[NODES - 1]
         for u in range(n if state.thins or state.first_kernel < state.last_kernel else 0):
@@ -181,7 +182,9 @@ cdef void tidy(const Run* run, double* values, Py_ssize_t stride, Py_ssize_t cou
                     for j in range(t, min(t + NODES, count)):
                         curve[j] = max(curve[j], curve[j - 1])
                 continue
-            for j in range(t, min(t + NODES, count) if any_below(row_at(curve + t), filled(0)) else 0):
+            if not any_below(row_at(curve + t), filled(0)):
+                continue
+            for j in range(t, min(t + NODES, count)):
                 if curve[j] < 0:
                     largest = 0
                     for other in range(run.n_states):
@@ -371,7 +374,7 @@ def differences(
     cdef Row row, gaps, peaks
     cdef double gap, peak
     for c in range(4):
-        if coarse.shape[c] != fine.shape[c] or (c < 3 and floors.shape[c] not in (1, fine.shape[c])):
+        if coarse.shape[c] != fine.shape[c] or (c < 3 and not floors.shape[c]):
             raise ValueError("the arrays do not suit each other")
     if out.shape[0] != fine.shape[0] or not coarse.strides[3] == fine.strides[3] == sizeof(double):
         raise ValueError("the arrays do not suit each other")
@@ -381,7 +384,8 @@ def differences(
             for c in range(fine.shape[2]):
                 a, b = &coarse[draw, g, c, 0], &fine[draw, g, c, 0]
                 gaps = peaks = filled(0)
-                gap, peak = 0, floors[draw % floors.shape[0], g % floors.shape[1], c % floors.shape[2]]
+                gap = 0
+                peak = floors[draw % floors.shape[0], g % floors.shape[1], c % floors.shape[2]]
                 for t in range(count // NODES):
                     row = row_at(b + t * NODES)
                     gaps = larger(gaps, size_of(minus(row_at(a + t * NODES), row)))

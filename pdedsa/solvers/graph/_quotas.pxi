@@ -91,7 +91,9 @@ cdef void draw_down(const Run* run, Stock* stock) noexcept nogil:
     stock.taken = plus(stock.taken, times(wanted, lasts))
 
 
-cdef void meet_demand(Run* run, const State* state, Py_ssize_t u, const Stock* stock) noexcept nogil:
+cdef void meet_demand(
+    Run* run, const State* state, Py_ssize_t u, const Stock* stock
+) noexcept nogil:
     """Share those taken among the scarce quotas. If the stock ran out, they take all the rest."""
     cdef Py_ssize_t e
     cdef Flow* flow

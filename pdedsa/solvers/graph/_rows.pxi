@@ -124,12 +124,12 @@ cdef inline double dot(Row a, Row b) noexcept nogil:
 cdef inline Row combined(const Row* columns, const double* x, Py_ssize_t n) noexcept nogil:
     """Σ columns[i] x[i]. Four sums share the waiting."""
     cdef Row a = filled(0), b = a, c = a, d = a
-    cdef Py_ssize_t i = 0
-    while i + 4 <= n:
+    cdef Py_ssize_t i = 0, _
+    for _ in range(n // 4):
         a, b = added(a, columns[i], x[i]), added(b, columns[i + 1], x[i + 1])
         c, d = added(c, columns[i + 2], x[i + 2]), added(d, columns[i + 3], x[i + 3])
         i += 4
-    while i < n:
+    for _ in range(n % 4):
         a = added(a, columns[i], x[i])
         i += 1
     return plus(plus(a, b), plus(c, d))

@@ -16,6 +16,7 @@ from pdedsa.solvers.graph.roughness import density_moments, rough_moments
 
 FASTEST = 3.0  # the growth in one panel that its polynomials still follow
 MOST_PER_DAY = 256
+FORGOTTEN = 120  # panels
 
 
 def first_infected(equations: Equations, radius: Floats) -> tuple[Earlier, Floats]:
@@ -47,9 +48,14 @@ def first_infected(equations: Equations, radius: Floats) -> tuple[Earlier, Float
 def _steady(
     equations: Equations, radius: Floats, horizon: Any, per_day: int = 1
 ) -> tuple[Floats, Floats]:
-    """The r at which radius · ∫ β G e^(-r s) ds = 1, and ∫ G e^(-r s) ds: both up to the horizon."""
+    """The r at which radius · ∫ β G e^(-r s) ds = 1, and ∫ G e^(-r s) ds: up to the horizon.
+
+    Growth that is too quick to follow is NaN.
+    """
     model, period = equations.model, equations.infectious_period
     panels, days = Panels(NODES, per_day), float(np.max(horizon))
+    if per_day > 1:  # such growth leaves nothing of greater ages
+        days = min(days, math.ceil(FORGOTTEN / per_day))
     nodes, weights = unit_gauss(NODES)
     ages = ((np.arange(panels.count(days))[:, None] + nodes) / per_day).reshape(1, -1)
     within = ages < horizon
@@ -75,13 +81,14 @@ def _steady(
         r = r + step
         if not (np.abs(step) > 1e-8 * (0.01 + np.abs(r))).any():
             break
-    is_quick = ~(np.abs(r) < FASTEST * per_day)
+    is_quick = ~(r < FASTEST * per_day)
     # ∫ G e^(-r a) da, by parts.
     r = np.where(r == 0, 1e-100, r)
-    beyond = np.exp(equations.log_survival(horizon)) * np.expm1(-r * horizon)
+    end = np.minimum(horizon, days)
+    beyond = np.exp(equations.log_survival(end)) * np.expm1(-r * end)
     ended = (ending * np.expm1(-r * np.minimum(ages, horizon))).sum(axis=1, keepdims=True)
     mass = (ended + beyond) / -r
-    if is_quick.any() and per_day < MOST_PER_DAY and terms.size < 1_000_000:
+    if is_quick.any() and per_day < MOST_PER_DAY:
         finer = _steady(equations, radius, horizon, 4 * per_day)
         return np.where(is_quick, finer[0], r), np.where(is_quick, finer[1], mass)
-    return r, mass
+    return np.where(is_quick, np.nan, r), mass

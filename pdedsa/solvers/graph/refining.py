@@ -1,7 +1,6 @@
 """Solves on finer and finer cells, until two solutions agree."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -32,7 +31,7 @@ NUMBERS_AT_ONCE = 1_000_000  # in the curves of the draws that are solved togeth
 class GraphEquations:
     """Some draws of a graph, for a run to `days` with `per_day` records a day.
 
-    A subclass makes the `curves` whose error is controlled, of shape (draws, groups, curves, times).
+    A subclass makes the `curves` whose error is controlled: (draws, groups, curves, times).
     """
 
     def __init__(self, graph: Graph, layout: Layout, days: int, rtol: float, per_day: int) -> None:
@@ -100,10 +99,10 @@ def refine(
         rows = slice(first, min(first + at_once, count))
         equations = equations_of(rows)
         ladder = _ladder(equations, rtol, most)
-        best = equations.curves(cells := next(ladder))
-        error, steps = np.full(len(best), np.inf), np.full(len(best), cells.count(equations.days))
+        best = equations.curves(before := next(ladder))
+        error, steps = np.full(len(best), np.inf), np.full(len(best), before.count(equations.days))
         missed = np.arange(len(best))
-        for before, cells in itertools.pairwise(itertools.chain([cells], ladder)):
+        for cells in ladder:
             is_halved = before.p == cells.p and (equations.is_smooth or before.days == 1)
             if len(missed) == len(best) and (cells.parts == equations.per_day or len(best) == 1):
                 best, coarse = equations.curves(cells), best
@@ -119,6 +118,7 @@ def refine(
             steps[missed] += cells.count(equations.days)
             if not len(missed := np.flatnonzero(error > rtol)):
                 break
+            before = cells
         yield Refined(rows, equations, best, error, steps)
 
 

@@ -117,7 +117,7 @@ class _Generation:
         return np.where(is_known, radius, np.where(is_solved, np.inf, np.nan))
 
     def _visits(self, stays: "dict[int, _Stay]") -> Floats:
-        """How often one who enters a state enters each: (times, state, group, first state, group)."""
+        """The entries that follow from one: (times, state, group, first state, its group)."""
         n, size, groups = self._graph.groups, len(self._states), np.arange(self._graph.groups)
         ways = [(k, *way) for k, stay in enumerate(stays.values()) for way in stay.ways()]
         times = max((chance.shape[1] for *_, chance in ways), default=1)
