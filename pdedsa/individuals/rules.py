@@ -127,6 +127,8 @@ class _WayMaker:
     def ages(self, state: int, g: int) -> clocks.AgeSampler | None:
         """Of those who entered before day 0."""
         entries, oldest, people, _ = self._graph.earlier[state]
+        if not _own(people, g) > 1e-300:
+            return None
 
         def density(ages: Floats) -> Floats:
             flat = ages.reshape(1, -1)
@@ -134,12 +136,7 @@ class _WayMaker:
             return _own(left, g).reshape(ages.shape)
 
         joints = [x for x in map(float, np.ravel(entries.joints(math.ceil(oldest)))) if x < oldest]
-        whole = (
-            AgeDensity(density, [*range(math.ceil(oldest)), *joints, oldest])
-            if _own(people, g) > 1e-300
-            else None
-        )
-        return whole and clocks.AgeSampler(whole)
+        return clocks.AgeSampler(AgeDensity(density, [*range(math.ceil(oldest)), *joints, oldest]))
 
     def _branch(self, branch: Branch, g: int) -> tuple[Any, ...]:
         age = self._duration(branch.source, branch.after, g) if branch.after else NOBODY

@@ -53,7 +53,7 @@ class SpellSimulator:
         if self._at.get(IMMUNE) in graph.earlier:
             oldest = graph.earlier[self._at[IMMUNE]].oldest
             self._immunising = clocks.from_rate(stated.equations.efficacy, oldest)
-        self._rules = Rules(_among(stated, self._people[:, None, None] * 1.0), days)
+        self._rules = Rules(_among(stated, self._people[:, None, None].astype(float)), days)
 
     def run(self, seed: int, run: int) -> Outbreak:
         rng, arrivals = generator(seed, run), list[Arrival]()
@@ -95,7 +95,10 @@ class SpellSimulator:
                 times[name][spells[rows] - (name == "waned")] = moves["time"][rows]
         wanes = model.immunity is not None and model.immunity.waning is not None
         return Outbreak(
-            *(times[name] for name in ("infected", "recovered", "vaccinated", "immune")),  # type: ignore[misc]
+            infected=times["infected"],
+            recovered=times["recovered"],
+            vaccinated=times["vaccinated"],
+            immune=times["immune"],
             days=self._days,
             seed=seed,
             infectious=times["infectious"] if model.latent else None,

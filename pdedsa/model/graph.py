@@ -17,7 +17,7 @@ from pdedsa.errors import InputError
 from pdedsa.model.durations import Duration, Gamma, Weibull
 
 Function = Callable[[Floats], Floats]
-ONE = np.ones((1, 1, 1))
+ONE, NONE = np.ones((1, 1, 1)), np.zeros((1, 1, 1))
 
 
 def no_joints(_days: int) -> Sequence[Any]:
@@ -172,7 +172,10 @@ class Graph:
 
     def staying(self, state: int) -> Floats:
         """The share of those who stop in a state whom no clock would ever move."""
-        left = ONE - sum(x.share for x in self.clocks(state))
+        clocks = self.clocks(state)
+        if not clocks or clocks[0].share is ONE:
+            return NONE if clocks else ONE
+        left = ONE - sum(x.share for x in clocks)
         return np.where(left > 1e-12, left, 0.0)
 
     def is_memoryless(self, state: int) -> bool:

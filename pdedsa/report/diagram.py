@@ -38,8 +38,8 @@ def draw_diagram(states: Sequence[str], flows: Sequence[StatedFlow], ax: "Axes |
         ax = plt.subplots(figsize=tuple(np.minimum(size, 40)), layout="constrained")[1]
     frame = {"boxstyle": "round,pad=0.5", "fc": FAINT, "ec": INK, "lw": 0.8}
     boxes = [
-        ax.text(*at, plain(name, 66, 10, 2), ha="center", va="center", color=INK, bbox=frame)
-        for name, at in zip(states, places * STEP, strict=True)
+        ax.text(x, y, plain(name, 66, 10, 2), ha="center", va="center", color=INK, bbox=frame)
+        for name, (x, y) in zip(states, places * STEP, strict=True)
     ]
     drawn: list[Floats] = []  # the middle of each arrow
     kinds = set()
@@ -83,7 +83,7 @@ def draw_diagram(states: Sequence[str], flows: Sequence[StatedFlow], ax: "Axes |
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
     keys = [Line2D([], [], label=kind, **style) for kind, style in _STYLES.items() if kind in kinds]
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(_STYLES)}
+    place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(_STYLES)}
     ax.legend(handles=keys, frameon=False, fontsize=8, columnspacing=1.2, **place)
     return ax
 

@@ -37,7 +37,7 @@ _GRAPH_CAUSES = (
 
 
 @overload
-def solve(
+def solve(  # type: ignore[overload-overlap]
     model: Compartments | CompartmentBatch, days: int, *, rtol: float | None = None
 ) -> CompartmentSolution: ...
 @overload

@@ -26,6 +26,9 @@ class CompartmentBatch(Batch):
 
     _model: Any
 
+    def __init__(self, model: Any, values: dict[str, Floats], size: int) -> None:
+        super().__init__(model, values, size)
+
     def _draw(self, row: int) -> Any:
         return self._model._fixed({name: float(x[row]) for name, x in self._values.items()})
 
@@ -45,7 +48,7 @@ class CompartmentBatch(Batch):
 
     def table(self) -> dict[str, Floats]:
         """The priors, and then the parameters that do not depend on time."""
-        found = {}
+        found: dict[str, Floats] = {}
         for name, x in self._model._binding(self._values, len(self)).values.items():
             names = [f"{name}[{group}]" for group in self._model.groups] if len(x) > 1 else [name]
             found |= {own: np.full(len(self), x[g, :, 0]) for g, own in enumerate(names)}

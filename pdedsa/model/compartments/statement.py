@@ -275,7 +275,7 @@ class Compartments:
         batch = self.batch(values)
         if len(batch) != 1:
             raise InputError("at takes one number for each name. Use batch for more.")
-        return batch[0]
+        return batch._draw(0)
 
     def log_prior(self, values: Mapping[str, ArrayLike]) -> Floats:
         """The log prior density of each draw: -inf outside the priors, or if it makes no model."""

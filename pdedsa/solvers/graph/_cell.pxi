@@ -120,16 +120,25 @@ cdef inline void sum_kernels(const Run* run, const State* state, Stock* stocks) 
     cdef Py_ssize_t j, u, n = run.units
     cdef Delay* delays
     cdef const Flow* flows
-    cdef Row spans = run.rule.spans, net
+    cdef Row spans = run.rule.spans, net, own
     for u in range(n):
         net = over(stocks[u].entries, stocks[u].left) if state.thins else stocks[u].entries
         stocks[u].net, stocks[u].mass = net, times(net, spans)
     for u in range(n if stocks.young else 0):
-        follow_cohorts(run, state, u, &stocks[u])
-    for j in range(state.first_kernel, state.first_kernel if stocks.young else state.last_kernel):
+        if state.has_other_entries:
+            stocks[u].net = plus(stocks[u].net, over(stocks[u].carried, stocks[u].left))
+        if run.follows:
+            follow_cohorts(run, state, u, &stocks[u])
+    for j in range(state.first_kernel, state.last_kernel):
         delays = run.delays + j * n
-        for u in range(n):
-            delays[u].value = plus(delays[u].past, applied(delays[u].weights.own, &stocks[u].mass))
+        for u in range(n if run.kernels[j].is_summed else 0):
+            own = applied(delays[u].weights.own, &stocks[u].mass)
+            if not stocks.young:
+                delays[u].value = plus(delays[u].past, own)
+            elif run.follows:
+                delays[u].held = minus(delays[u].value, own)
+            else:
+                delays[u].value = plus(delays[u].held, own)
     for j in range(state.first_exit, state.last_exit if state.is_read else 0):
         if run.exits[j].kernel != NONE:
             flows, delays = run.flows + j * n, run.delays + run.exits[j].kernel * n
@@ -287,18 +296,25 @@ cdef inline bint close_stock(
 
 
 cdef void solve_cell(Run* run) noexcept nogil:
-    """A draw fails if it does not settle, because the cell is too long."""
+    """A draw fails if it does not settle, because the cell is too long.
+
+    Cohorts are dear, and change little. So they are followed again only once all else has settled.
+    """
     cdef Py_ssize_t which, f, done
+    cdef bint is_moving
     open_cell(run)
-    for done in range(MOST_ROUNDS):
+    run.follows = True
+    for done in range(MOST_ROUNDS * (1 + run.has_cohorts)):
         # A flow that should be 0 is rounding, and may never settle.
         run.dust, run.moved = (1e-16 if done > 12 else 0), 0
         for which in range(run.n_looped):
             renew(run, which)
         for f in range(run.n_forces):
             renew_force(run, &run.forces[f], run.pressures + f * run.units)
-        if not (run.moved & ~run.failed or (run.has_quotas and done == 0)):
+        is_moving = run.moved & ~run.failed or (run.has_quotas and done == 0)
+        if not is_moving and (run.follows or not run.has_cohorts):
             break
-    run.failed |= run.moved
+        run.follows = not is_moving
+    run.failed, run.follows = run.failed | run.moved, True
     for which in range(run.n_looped, run.n_states):
         renew(run, which)

@@ -88,8 +88,7 @@ cdef void follow_cohorts(
     cdef bint thins = own_hazards(run, state, u, stock), grows = gains(run, state, u, stock)
     cdef Py_ssize_t first = FRESH if run.k < stock.young else 0
     write_entries(run, stock)
-    if grows:
-        stock.net = plus(stock.net, over(stock.carried, stock.left))
+    stock.thins, stock.grows = thins, grows
     for i in range(first, n):
         total = filled(history[i] if i >= 0 else stock.fresh)
         if thins:
@@ -112,10 +111,17 @@ cdef bint age_cohorts(const Run* run, Stock* stock) noexcept nogil:
     """To the end of the cell. False if that was too long for any cohort that matters."""
     cdef Py_ssize_t i, n = count_cohorts(run, stock)
     cdef double* history = stock.history - run.k * run.p
-    cdef const Row* hazards = cohort(run, stock, 1)  # rows that are never written are 0
+    cdef const Row* hazards = cohort(run, stock, 1)
     cdef const Row* gained = cohort(run, stock, 2)
     cdef Row spans = run.rule.spans, lost = filled(0)
     cdef double least = run.tail * (stock.people + stock.entered) / stock.scale, loss
+    if not stock.thins:
+        for i in range(n if stock.grows else 0):
+            history[i] += dot(spans, gained[i])
+            stock.peak = max(stock.peak, history[i])
+        if stock.grows and run.k < stock.young:
+            stock.fresh += dot(spans, gained[FRESH])
+        return True
     for i in range(FRESH if run.k < stock.young else 0, n):
         loss = dot(spans, hazards[i])
         if loss > STEEPEST and fabs(history[i] if i >= 0 else stock.fresh) > least:
@@ -124,8 +130,9 @@ cdef bint age_cohorts(const Run* run, Stock* stock) noexcept nogil:
             stock.fresh = (stock.fresh + dot(spans, gained[i])) * exp(-loss)
             continue
         nodes_of(&lost)[i % NODES] = loss
-        history[i] += dot(spans, gained[i])
-        stock.peak = max(stock.peak, history[i])
+        if stock.grows:
+            history[i] += dot(spans, gained[i])
+            stock.peak = max(stock.peak, history[i])
         if i % NODES == NODES - 1 or i == n - 1:
             lost = times(decayed(lost), row_at(history + i // NODES * NODES))
             memcpy(history + i // NODES * NODES, &lost, sizeof(Row))

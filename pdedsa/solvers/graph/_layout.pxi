@@ -84,6 +84,7 @@ cdef struct Weights:  # a kernel between cells
 
 cdef struct Delay:  # a kernel over one unit's entries
     Row past, value  # from the earlier cells, and from all: both as if there were no hazards
+    Row held  # with cohorts: the value when they were last followed, less this cell's entries
     Row stages[STAGE_ROWS]
     Weights* weights
     Py_ssize_t reach
@@ -104,6 +105,7 @@ cdef struct Stock:  # one unit's people in a state
     double* history
     double fresh, scale, peak
     Py_ssize_t earlier, young  # cells before day 0, and lags within which cohorts are followed
+    bint thins, grows  # whether they have hazards of their own, and gains
     Row* cohorts  # three rows each: its people, its own hazard and its gain
 
 cdef struct Pressure:  # one force on one unit
@@ -127,7 +129,8 @@ cdef struct Run:
     Py_ssize_t groups, units, p, cells, k
     double width, tolerance, tail, dust
     unsigned moved, failed
-    bint has_quotas
+    bint has_quotas, has_cohorts
+    bint follows  # whether this round follows the cohorts
     Weights* weights
     Delay* delays
     Flow* flows

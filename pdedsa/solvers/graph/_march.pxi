@@ -46,7 +46,8 @@ cdef Weights* weights_of(Run* run, Py_ssize_t j, Py_ssize_t u) noexcept nogil:
     cdef const double* moments = NULL
     if kernel.table != NONE:
         moments = table(run, kernel.table, u)
-    cdef Py_ssize_t turn, other, stages = 0 if moments else <Py_ssize_t>number(run, kernel.stages, u)
+    cdef Py_ssize_t turn, other
+    cdef Py_ssize_t stages = 0 if moments else <Py_ssize_t>number(run, kernel.stages, u)
     cdef double rate = 0 if moments else number(run, kernel.rate, u)
     cdef Weights* own
     for turn in range(2):
@@ -285,6 +286,7 @@ cdef int make_room(Run* run, Memory memory, Py_ssize_t numbers) except -1:
         for j in range(state.first_link, state.last_link):
             young = max(young, lags_of(run, run.exits[run.links[j].exit].carry))
         run.has_quotas |= state.has_quotas
+        run.has_cohorts |= young > 0 and which < run.n_looped
         for u in range(n if lags else 0):
             stock = &run.stocks[which * n + u]
             stock.young, stock.earlier = young, 0 if state.earlier == NONE else earlier

@@ -128,7 +128,7 @@ def rule(cells: Cells, records: int) -> Floats:
     return aligned
 
 
-def _padded(values: Floats, *shape: int) -> Floats:
+def _padded(values: np.ndarray, *shape: int) -> Floats:
     padded = np.zeros(shape)
     padded[tuple(map(slice, values.shape))] = values
     return padded

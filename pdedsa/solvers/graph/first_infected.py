@@ -72,7 +72,11 @@ def _steady(
     else:
         terms = model.R0 * ending
     terms = terms * np.where(radius > 0, radius, 1)
-    r = np.zeros((len(terms), 1))
+    # Start from the rate of the gamma density with the same mass, mean and variance.
+    total, first, second = np.hsplit(terms @ np.vander(ages[0], 3, increasing=True), 3)
+    scale = second / first - first / total
+    r = np.nan_to_num(np.expm1(np.log(total) * scale * total / first) / scale)
+    r = np.where(radius > 0, r.clip(-1 / first * total, FASTEST * per_day), 0)
     for _ in range(100):  # Newton's method on the log of the integral, which is convex
         top = np.maximum(-r * horizon, 0)
         tilted = terms * np.exp(np.minimum(-r * ages - top, 0))

@@ -71,7 +71,7 @@ class Layout:
         terms: list[tuple[int, ...]] = []
         forces = [self._force(force, terms) for force in self._forces]
         read = [(self._place[k], self._read(k, age), NONE, NONE) for k, age in shown]
-        structs = (states, links, self._exits, self._kernels, forces, terms, read)
+        structs: tuple[list[Any], ...] = (states, links, self._exits, self._kernels, forces, terms, read)
         flat = [looped, *map(len, structs), *(x for rows in structs for row in rows for x in row)]
         self.indices = np.array(flat, dtype=np.intp)
         given = [x for _, x in self._numbers.values()]
@@ -123,7 +123,8 @@ class Layout:
         first_exit, first_kernel = len(self._exits), len(self._kernels)
         clocks, hazards = graph.clocks(state), [x for x in graph.hazards if x.source == state]
         spreading = [x.age for f in self._forces for k, x in f.sources if k == state and x.age]
-        forgets = not (spreading or any(x.rate.age for x in hazards)) and graph.is_memoryless(state)
+        is_aged = spreading or any(x.rate.age for x in hazards)
+        forgets = any(x.ages for x in hazards) and not is_aged and graph.is_memoryless(state)
         keeps_age = any(x.keeps_age and state in (x.source, x.target) for x in graph.branches)
         has_cohorts = keeps_age or any(x.rate.age or (x.ages and not forgets) for x in hazards)
         for branch in (x for x in graph.branches if x.source == state and not x.after):

@@ -5,6 +5,7 @@ value at the time, and the infected are followed through their states until they
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -97,7 +98,7 @@ class _Generation:
             return np.zeros(self._t.size)
         stays = {state: _Stay(self, state) for state in self._states}
         visits = self._visits(stays)[..., [self._states.index(k) for k in kinds], :]
-        matrix = np.zeros((self._t.size, len(kinds), n, len(kinds), n))
+        matrix: Floats = np.zeros((self._t.size, len(kinds), n, len(kinds), n))
         for infection in infections:
             assert infection.force
             per, contacts = infection.force.per, infection.force.contacts
@@ -111,7 +112,7 @@ class _Generation:
             caused = _times(self._at_risk(infection).T[:, :, None], felt)
             matrix[:, kinds.index(infection.targets[0][0])] += caused.reshape(pressure.shape)
         matrix = matrix.reshape(len(matrix), len(kinds) * n, -1)
-        is_known = np.isfinite(matrix).all(axis=(1, 2))
+        is_known: Any = np.isfinite(matrix).all(axis=(1, 2))
         radius = np.abs(np.linalg.eigvals(np.where(is_known[:, None, None], matrix, 0))).max(axis=1)
         is_solved = np.isfinite(self._people).all(axis=(0, 1))
         return np.where(is_known, radius, np.where(is_solved, np.inf, np.nan))

@@ -24,8 +24,8 @@ def stages_of(duration: Duration) -> Any:
     if not isinstance(duration, Gamma | Weibull):
         return None
     shape = duration.shape
-    whole = np.clip(np.round(shape), 1, MOST_STAGES if isinstance(duration, Gamma) else 1)
-    return whole if np.all(abs(shape - whole) < 1e-13) else None
+    whole, most = np.rint(shape), MOST_STAGES if isinstance(duration, Gamma) else 1
+    return whole if ((abs(shape - whole) < 1e-13) & (whole > 0) & (whole <= most)).all() else None
 
 
 def rough_moments(

@@ -13,6 +13,8 @@ from pdedsa.model.parts.transmission import contact_kinds, product, transmission
 from pdedsa.solvers.graph.first_infected import first_infected
 from pdedsa.solvers.graph.vaccinated import VaccineStates
 
+BENDS_PASS = 1e-4  # a tolerance that long cells meet although transmission bends within them
+
 
 class Translation:
     """The states are S, any of a vaccine, E, I and R.
@@ -32,6 +34,7 @@ class Translation:
         self, source: Model | Batch, days: int, rtol: float = 1e-6, recovers: bool = True
     ) -> None:
         """Unless it `recovers`, those who do are left in I, where that changes no infection."""
+        self._is_loose = rtol >= BENDS_PASS
         self.equations = equations = Equations(source, columns=True)
         self.model = model = equations.model
         self._names = model.groups.names if model.groups else ()
@@ -111,7 +114,8 @@ class Translation:
             time = None
             if factors:
                 function, joints = partial(_factor, factors), partial(transmission_joints, stated)
-                time = Course(function, "transmission", joints, is_smooth=False)
+                is_smooth = self._is_loose and all(x._is_smooth for x in factors)
+                time = Course(function, "transmission", joints, is_smooth)
             sources = ((at["I"], self.spreading._replace(time=time)),)
             force = Pressure(sources, self._contacts[:, kind], ONE)
             hazards += [
