@@ -96,11 +96,12 @@ cdef class Population:
     cdef void **clocks
     cdef Person *people
     cdef Event *events
+    cdef Event *idle  # the quotas that found nobody
     cdef Entry *heap
     cdef Pool *pools
     cdef Ceiling *ceilings
     cdef Py_ssize_t groups, states, forces, size, room, pages, pages_used, free_page
-    cdef Py_ssize_t heap_size, bucket, waiting, moved
+    cdef Py_ssize_t heap_size, bucket, waiting, moved, idling
     cdef double days, buckets_a_day
     cdef bint is_changed, lists, has_begun
 
@@ -125,6 +126,8 @@ cdef class Population:
             raise MemoryError
         for k in range(self.forces * self.groups):
             self.ceilings[k].people = rules.people[k // self.groups, k % self.groups]
+        k = (self.ways.shape[0] - self.firsts[self.states]) * self.groups
+        self.idle = <Event *>grown(NULL, (k + 1) * sizeof(Event))
         self.room = people + 16
         self.people = <Person *>grown(NULL, self.room * sizeof(Person))
         self.changes = np.zeros((self.groups, 2 * self.states, rules.days + 1), dtype=np.int64)
@@ -141,6 +144,7 @@ cdef class Population:
         free(self.events)
         free(self.heap)
         free(self.links)
+        free(self.idle)
         free(self.pools)
         free(self.ceilings)
 
@@ -484,6 +488,9 @@ cdef class Population:
             self.move(self.newcomer(group), way, NOBODY, event.time)
         for j in range(way.first_source, way.last_source):
             total += self.pools[self.targets[j].state * self.groups + group].count
+        if not total and way.first_source < way.last_source:
+            self.idle[self.idling], self.idling = event[0], self.idling + 1
+            return 0
         place = <Py_ssize_t>(self.uniform() * total)
         for j in range(way.first_source, way.last_source):
             pool = &self.pools[self.targets[j].state * self.groups + group]
@@ -492,6 +499,24 @@ cdef class Population:
                 break
             place -= pool.count
         return self.next_of_quota(event, way, 1)
+
+    cdef int wake_quotas(self, double t) except -1:
+        """One that found nobody waits until there is someone, and has missed the turns between."""
+        cdef Py_ssize_t k, j
+        cdef const Way *way
+        cdef Event event
+        for k in range(self.idling - 1, -1, -1):
+            event = self.idle[k]
+            way = &self.ways[0, 0] + event.way
+            for j in range(way.first_source, way.last_source):
+                if self.pools[self.targets[j].state * self.groups + event.group].count:
+                    self.idling -= 1
+                    self.idle[k], event.time = self.idle[self.idling], t
+                    self.next_of_quota(
+                        &event, way, floor(way.rate * self.total(way.time, t) - event.spent) + 1
+                    )
+                    break
+        return 0
 
     cdef int next_of_quota(self, Event *event, const Way *way, double gap) except -1:
         """Births come at random. Others come evenly, so that there are just so many."""
@@ -546,6 +571,8 @@ cdef class Population:
                 self.fill_quota(&event, way)
             elif event.stamp == self.people[event.person].stamp:
                 self.move(event.person, way, NOBODY, event.time)
+            if self.idling:
+                self.wake_quotas(event.time)
             if self.is_changed:
                 self.raise_ceilings(event.time)
             events += 1

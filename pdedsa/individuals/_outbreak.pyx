@@ -11,7 +11,7 @@ heap. So an event costs the same at any n, and the buckets have no effect on the
 
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, exp, floor, log
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc
 

@@ -9,12 +9,13 @@ import numpy as np
 from pdedsa._typing import Floats, Ints
 from pdedsa.individuals import clocks
 from pdedsa.individuals._outbreak import Clock, Population
+from pdedsa.limits import require_memory
 from pdedsa.model import Duration
-from pdedsa.model.graph import ONE, Branch, Course, Graph, Hazard, Quota, Rate
+from pdedsa.model.graph import ONE, Branch, FlowRate, Graph, Hazard, Quota, TimeCourse
 from pdedsa.model.quadrature import AgeDensity
 from pdedsa.solvers.graph.roughness import reach
 
-NOBODY = -1
+NOBODY, BYTES_A_BIRTH = -1, 100
 BRANCH, HAZARD, SOURCE, EXPOSURE, QUOTA = range(5)
 UNLISTED, DRAWN_AGAIN, PICKED = range(3)
 _INDICES = "kind state time age force copy keeps_age first_target first_source last_source"
@@ -78,6 +79,13 @@ class Rules:
             DRAWN_AGAIN if may_rise else UNLISTED
         )
         self.is_pooled[[*exposed, *(state for x in graph.quotas for state in x.sources)]] = PICKED
+        births = self.ways[self.firsts[-1] :].ravel()
+        born = sum(
+            x["rate"]
+            * (days if x["time"] == NOBODY else self.clocks[x["time"]].total_at(np.array(days)))
+            for x in births[births["first_source"] == births["last_source"]]
+        )
+        require_memory(BYTES_A_BIRTH * float(born), f"{born:,.0f} births")
         self._ages = {(k, g): maker.ages(k, g) for k in graph.earlier for g in range(graph.groups)}
 
     def run(self, arrivals: Sequence[Arrival], rng: np.random.Generator, lists: bool) -> Ran:
@@ -172,7 +180,7 @@ class _WayMaker:
         self,
         kind: int,
         state: int,
-        rate: Rate,
+        rate: FlowRate,
         g: int,
         targets: Sequence[tuple[int, Floats]] = (),
         sources: Sequence[int] = (),
@@ -215,7 +223,7 @@ class _WayMaker:
             self._known[key] = len(self._clocks) - 1, 1.0
         return self._known[key][0]
 
-    def _course(self, course: Course, g: int, state: int | None) -> tuple[int, float]:
+    def _course(self, course: TimeCourse, g: int, state: int | None) -> tuple[int, float]:
         """Its clock, in time or in the age in a state; and the unit of that clock's rate."""
         span: float = self._days
         if state is None:

@@ -12,7 +12,7 @@ from pdedsa.individuals.natural_history import check_outlasts
 from pdedsa.individuals.outbreak import Outbreak
 from pdedsa.individuals.rules import NOBODY, Arrival, Ran, Rules, whole_numbers
 from pdedsa.model import Model
-from pdedsa.model.graph import ONE, Branch, Course, Graph, Rate
+from pdedsa.model.graph import ONE, Branch, FlowRate, Graph, TimeCourse
 from pdedsa.parallel import generator
 from pdedsa.solvers.graph.translation import Translation
 from pdedsa.solvers.graph.vaccinated import IMMUNE
@@ -146,9 +146,9 @@ def _among(stated: Translation, people: Floats) -> Graph:
     forces = {x: dataclasses.replace(x, per=people) for x in graph.forces}
     if model.recovery is None:
         interval = model.generation
-        hazard = Course(lambda s: interval.hazard(s)[None], "generation", durations=(interval,))
+        hazard = TimeCourse(lambda s: interval.hazard(s)[None], "generation", durations=(interval,))
         for old, force in forces.items():
-            own = first, Rate(stated.spreading.scale, force.sources[0][1].time, hazard)
+            own = first, FlowRate(stated.spreading.scale, force.sources[0][1].time, hazard)
             forces[old] = dataclasses.replace(force, sources=(*force.sources, own))
         graph = dataclasses.replace(
             graph,

@@ -25,7 +25,7 @@ def no_joints(_days: int) -> Sequence[Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class TimeCourse:
     """A factor that depends on the time, or on the time in a state.
 
     Attributes:
@@ -60,12 +60,12 @@ class Course:
         return values
 
 
-class Rate(NamedTuple):
+class FlowRate(NamedTuple):
     """A number, times any course in time, times any in the time spent in the state."""
 
     scale: Floats
-    time: Course | None = None
-    age: Course | None = None
+    time: TimeCourse | None = None
+    age: TimeCourse | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Pressure:
         per: N, or the states whose people it is.
     """
 
-    sources: tuple[tuple[int, Rate], ...]
+    sources: tuple[tuple[int, FlowRate], ...]
     contacts: Floats
     per: Floats | tuple[int, ...]
 
@@ -105,14 +105,20 @@ class Hazard(NamedTuple):
         targets: the states that it leads to, with their shares.
         copy: a state that a copy of each person enters, to spread infection whatever they do.
         ages: whether it leads to the same state of the next group, and keeps the time in it.
+        is_from_outside: whether it is an infection, though it has no force.
     """
 
     source: int
     targets: tuple[tuple[int, Floats], ...]
-    rate: Rate
+    rate: FlowRate
     force: Pressure | None = None
     copy: int | None = None
     ages: bool = False
+    is_from_outside: bool = False
+
+    @property
+    def infects(self) -> bool:
+        return self.force is not None or self.is_from_outside
 
 
 class Quota(NamedTuple):
@@ -120,7 +126,7 @@ class Quota(NamedTuple):
 
     sources: tuple[int, ...]
     target: int
-    rate: Rate
+    rate: FlowRate
 
 
 class Earlier(NamedTuple):
@@ -133,7 +139,7 @@ class Earlier(NamedTuple):
         depth: the log of the survival beside which the tails of the state's kernels must be small.
     """
 
-    entries: Course
+    entries: TimeCourse
     oldest: float
     people: Floats
     depth: float = 0.0
@@ -200,7 +206,7 @@ class Graph:
         pairs = [(x.source, x.target) for x in self.branches]
         pairs += [(source, x.target) for x in self.quotas for source in x.sources]
         for x in self.hazards:
-            if not x.ages and (infections or not x.force):
+            if not x.ages and (infections or not x.infects):
                 pairs += [(x.source, target) for target, _ in x.targets]
                 pairs += [] if x.copy is None else [(x.source, x.copy)]
         return pairs

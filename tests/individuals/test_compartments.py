@@ -9,7 +9,17 @@ import pytest
 from scipy import stats
 
 from benchmarks.compartments import FOLDER, curves_of, tables_of
-from pdedsa import Compartments, Gamma, LogNormal, Uniform, Weibull, cli, simulate, solve
+from pdedsa import (
+    Compartments,
+    Gamma,
+    InputError,
+    LogNormal,
+    Uniform,
+    Weibull,
+    cli,
+    simulate,
+    solve,
+)
 from tests.solvers.test_compartments import GROUPS, random_model
 
 
@@ -100,6 +110,15 @@ def test_a_batch_gives_a_run_for_each_draw_whatever_the_workers():
     runs = simulate(batch, 30, seed=1, workers=1)
     assert runs["B"][:, -1].tolist() == [60, 300, 500, 0]
     assert simulate(batch, 30, seed=1, workers=2).table().equals(runs.table())
+
+
+def test_a_campaign_that_has_run_out_waits_for_newcomers():
+    model = Compartments({"S": 50, "V": 0}).births("S", 3).move("S", "V", per_day=1e12)
+    run = simulate(model, 100, seed=1)
+    assert not run["S"][1:].any()
+    assert run["V"][-1] == 50 + run["into.S"][-1] > 250
+    with pytest.raises(InputError, match="births would need"):
+        simulate(model.births("S", 1e15), 100)
 
 
 def test_the_commands(capsys):

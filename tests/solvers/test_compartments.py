@@ -155,6 +155,8 @@ def test_susceptibility_by_the_time_in_a_state_is_the_papers_vaccine():
         Weibull(0.7, 3),
         Gamma(3, 1e-3),
         Gamma(mean=3.3, sd=0.05),
+        Gamma(mean=3.3, sd=1e-6),
+        LogNormal(5, 2),
         Empirical([0.1, 0.2, 0.4, 0.3]),
         stats.triang(0.3, 1.5, 7),
     ],
@@ -256,8 +258,18 @@ def test_dated_tables_hold_through_each_day(tmp_path):
             worst(found["A"][1:], 200 * np.exp(-0.1 * (1 + terms["term"][5:]).cumsum().to_numpy()))
             < rtol
         )
-    with pytest.raises(InputError, match=r"\(S to V\): per_day: .* no value .*2024-03-26"):
+    with pytest.raises(InputError, match=r"\(A to B\): rate: .* no value for 1 day .*2024-03-26"):
         solve(model, 26)
+    early = Compartments({"S": 1e4, "V": 0}, start_date="2024-02-20", folder=tmp_path)
+    found = solve(early.move("S", "V", per_day={"file": "doses.csv", "column": "old"}), 50)["V"]
+    assert found[[5, 6, 50]] == pytest.approx([0, doses[0, 1], doses[:, 1].sum()])
+
+
+def test_a_rate_may_be_a_function_of_the_time_or_of_the_time_in_a_state():
+    model = Compartments({"A": 1, "B": 0, "C": 0}).move("A", "B", rate=lambda t: 9.0 * (t > 2.5))
+    found = solve(model.move("B", "C", rate=lambda s: 0.1 * s), 8, rtol=1e-5)
+    left = integrate.quad(lambda x: 9 * np.exp(-9 * x - 0.05 * (5.5 - x) ** 2), 0, 5.5)[0]
+    assert found["B"][[2, 8]] == pytest.approx([0, left], abs=1e-5)
 
 
 def test_a_wave_after_a_long_lull_starts_from_the_few_who_are_left():
@@ -294,7 +306,17 @@ def test_reproduction_numbers_in_closed_form():
     share = measles["S"] / sum(measles[state] for state in "SEIR")
     season = 1 + 0.15 * np.cos(2 * np.pi * measles.day / 365)
     np.testing.assert_allclose(measles.reproduction, 17 / 5 * season * share * survives * stays)
-    assert np.inf == sir().R0
+    assert np.isinf(sir().R0)
+
+    again = (
+        sir().infect("S", "I", outside=0.01).move("I", "R", Gamma(2, 2)).move("R", "S", rate=0.1)
+    )
+    assert again.R0 == pytest.approx(0.999 * 2)
+    ageing = Compartments({"S": "rest", "I": 0, "R": 0}, groups=GROUPS | {"ageing": [0.05]})
+    ageing.infect("S", "I", {"I": 0.1}).move("I", "R", Exponential(5))
+    made = 0.1 * np.array(GROUPS["contacts"]) * [[6e4], [2e4]] / [6e4, 2e4]
+    days = np.linalg.inv([[0.25, 0], [-0.05, 0.2]])
+    assert ageing.R0 == pytest.approx(np.linalg.eigvals(made @ days).max())
 
 
 def test_the_final_size_follows_from_the_reproduction_number():

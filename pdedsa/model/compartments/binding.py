@@ -11,11 +11,12 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError
 from pdedsa.model.compartments.expressions import Expression
 from pdedsa.model.compartments.flows import StatedFlow
-from pdedsa.model.compartments.people import People
-from pdedsa.model.compartments.quantities import Dated, QuantityReader, Timing
+from pdedsa.model.compartments.people import StatedPeople
+from pdedsa.model.compartments.quantities import Dated, OwnFunction, QuantityReader, Timing
 from pdedsa.model.durations import Duration
-from pdedsa.model.graph import ONE, Branch, Course, Graph, Hazard, Pressure, Quota, Rate
+from pdedsa.model.graph import ONE, Branch, FlowRate, Graph, Hazard, Pressure, Quota, TimeCourse
 from pdedsa.model.priors import LARGEST, NOT_NEGATIVE, POSITIVE, REAL, SHARE, Domain, refused_as
+from pdedsa.model.quadrature import joints_of
 
 SLACK = 1e-9  # by which rounding may take shares past 1, or the states past the population
 
@@ -66,7 +67,7 @@ class Binding:
             self._number(timing.numbers[key], f"{place}.{key}", domain)
         return timing.durations(self.values)
 
-    def _rate(self, expression: Expression, place: str) -> Rate:
+    def _rate(self, expression: Expression, place: str) -> FlowRate:
         factors: dict[str, list[Expression]] = {"": [], "s": [], "t": []}
         for factor in expression.factors():
             if len(factor.uses) > 1:
@@ -80,23 +81,26 @@ class Binding:
         sign = np.sign(scale) if expression.uses and (scale < 0).any() else ONE
         time = self._course(factors["t"], sign, place)
         age = self._course(factors["s"], ONE if time else sign, place)
-        return Rate(self._checked(scale * sign, place, NOT_NEGATIVE), time, age)
+        return FlowRate(self._checked(scale * sign, place, NOT_NEGATIVE), time, age)
 
-    def _course(self, factors: list[Expression], sign: Floats, place: str) -> Course | None:
+    def _course(self, factors: list[Expression], sign: Floats, place: str) -> TimeCourse | None:
         if not factors:
             return None
         nodes = [x for factor in factors for x in factor.walk()]
         tables = [x.value for x in nodes if isinstance(x.value, Dated)]
+        functions = [x.value for x in nodes if isinstance(x.value, OwnFunction)]
         timings = [x.value for x in nodes if isinstance(x.value, Timing)]
-        return Course(
+        return TimeCourse(
             functools.partial(_product, factors, self.values, sign),
             place,
-            is_smooth=not tables and not any(x.kind in ("min", "max") and x.uses for x in nodes),
+            joints=functools.partial(_joints, functions),
+            is_smooth=not (tables or functions)
+            and not any(x.kind in ("min", "max") and x.uses for x in nodes),
             durations=tuple(x for each in timings for x in self._durations(each, place)),
             covers=functools.partial(_cover, tables, place),
         )
 
-    def graph(self, people: People, flows: Sequence[StatedFlow]) -> Graph:
+    def graph(self, people: StatedPeople, flows: Sequence[StatedFlow]) -> Graph:
         names, groups = tuple(people.start), len(self._groups) or 1
         start, everyone = self._start(people)
         contacts = self._contacts(people.contacts)
@@ -110,18 +114,22 @@ class Binding:
             }
             if "per_day" in rates:
                 quotas.append(Quota(flow.sources, flow.target, rates["per_day"]))
-            ways: list[tuple[Rate, Pressure | None]] = []
+            ways: list[tuple[FlowRate, Pressure | None]] = []
             if "rate" in rates:
                 ways.append((rates["rate"], None))
             if flow.by:
                 force = self._force(flow, names, contacts, flow.per or everyone)
-                ways.append((rates.get("susceptibility", Rate(ONE)), force))
+                ways.append((rates.get("susceptibility", FlowRate(ONE)), force))
             if "outside" in rates:
                 both = [flow.numbers[x] for x in ("outside", "susceptibility") if x in rates]
                 product = Expression.of("*", *both) if len(both) > 1 else both[0]
                 ways.append((self._rate(product, f"{flow.place}: outside"), None))
-            targets = ((flow.target, ONE),)
-            hazards += [Hazard(k, targets, *way) for k in flow.sources for way in ways]
+            targets, is_infection = ((flow.target, ONE),), flow.kind == "infections"
+            hazards += [
+                Hazard(k, targets, rate, force, is_from_outside=is_infection and not force)
+                for k in flow.sources
+                for rate, force in ways
+            ]
         if people.ageing is not None and groups > 1:
             rate = self._rate(people.ageing, "groups.ageing")
             rate = rate._replace(scale=rate.scale * (np.arange(groups) < groups - 1)[:, None, None])
@@ -131,7 +139,7 @@ class Binding:
             names, groups, self._count, tuple(start), tuple(branches), tuple(hazards), tuple(quotas)
         )
 
-    def _start(self, people: People) -> tuple[list[Floats], Floats]:
+    def _start(self, people: StatedPeople) -> tuple[list[Floats], Floats]:
         """The people in each state, and in all."""
         given = {
             name: self._number(x, f"states.{name}", NOT_NEGATIVE)
@@ -204,10 +212,14 @@ def _product(
     return total if sign is ONE else total * sign
 
 
+def _joints(functions: list[OwnFunction], days: int) -> list[float]:
+    return [x for each in functions for x in joints_of(each.function, days)]
+
+
 def _cover(tables: list[Dated], place: str, days: int) -> None:
     with refused_as(place):
         for table in tables:
-            table.daily(days, days)
+            table.require(days)
 
 
 def _move_at_once(start: list[Floats], branches: list[Branch]) -> None:

@@ -105,10 +105,10 @@ def _too_long() -> InputError:
 
 def parse(text: str, names: Mapping[str, Expression]) -> Expression:
     """The tree of a text, in which these names are known."""
-    return _Parser(text, names).whole()
+    return _ExpressionParser(text, names).whole()
 
 
-class _Parser:
+class _ExpressionParser:
     """Sums of products of powers. A power binds more tightly than a sign, and from the right."""
 
     def __init__(self, text: str, names: Mapping[str, Expression]) -> None:

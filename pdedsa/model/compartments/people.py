@@ -20,7 +20,7 @@ _KEYS = ("population", "contacts", "bands", "census", "ageing")
 _COLUMNS = re.compile(r"day|group|run|into\..*")
 
 
-class People(NamedTuple):
+class StatedPeople(NamedTuple):
     """`start` is None for the state that holds the rest, and `population` where it is their sum."""
 
     population: Expression | None
@@ -71,7 +71,7 @@ def _is_unknown(value: Any) -> bool:
 
 def read_people(
     population: Any, groups: dict[str, Any] | None, states: Any, reader: QuantityReader
-) -> People:
+) -> StatedPeople:
     contacts = ageing = None
     if groups is not None:
         if population is not None:
@@ -91,7 +91,7 @@ def read_people(
     start = _start(states, reader)
     if size is None and None in start.values():
         raise InputError('A state that is "rest" needs a population, above the first [table].')
-    return People(size, contacts, ageing, start)
+    return StatedPeople(size, contacts, ageing, start)
 
 
 def _contact(value: Any, place: str, reader: QuantityReader) -> Expression:

@@ -1,7 +1,9 @@
-"""What may stand for a number: a prior, arithmetic, a table by group, a dated table or a hazard."""
+"""What may stand for a number: a prior, arithmetic, a table by group or by date, or a function."""
 
 import copy
+import dataclasses
 import datetime
+import inspect
 import os
 import re
 from collections.abc import Mapping
@@ -10,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats
+from pdedsa._typing import Floats, Ints
 from pdedsa.data import Covariates, read_covariates
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.compartments.expressions import BUILT_IN, Expression, constant, of_group, parse
 from pdedsa.model.durations import Duration, as_duration, parameters_of, with_parameters
 from pdedsa.model.graph import by_group
-from pdedsa.model.parts.base import ByGroup, each_group, is_list
+from pdedsa.model.parts.base import ByGroup, Function, as_function, each_group, is_list
 from pdedsa.model.priors import (
     REAL,
     Distribution,
@@ -28,7 +30,7 @@ from pdedsa.model.priors import (
 )
 from pdedsa.tables.days import after
 from pdedsa.tables.keys import KeyedFile, names_a_file
-from pdedsa.tables.text import quoted_list
+from pdedsa.tables.text import counted, quoted_list
 
 _FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|parquet|gz|zip)", re.IGNORECASE)
 _STAND_IN = {"meanlog": 0.0}  # for a duration's number that is not yet known; and otherwise 1
@@ -58,18 +60,55 @@ class Timing(NamedTuple):
         return by_group([duration.hazard(ages) for duration in self.durations(values)])
 
 
+class OwnFunction(NamedTuple):
+    """A Python function of an array of times."""
+
+    function: Function
+
+    def at(self, _values: Mapping[str, Floats], times: Floats) -> Floats:
+        return self.function(times)[None]
+
+
 class Dated(NamedTuple):
-    """A column for all groups, or one for each. A date's value holds through that day."""
+    """A column for all groups, or one for each. A date's value holds through that day.
 
-    table: Covariates
+    Attributes:
+        daily: of shape (columns, dates), from the day `first` on. A gap is NaN.
+        is_campaign: whether it is 0 before its first date and after its last.
+    """
+
+    daily: Floats
+    first: int
     start_date: datetime.date
+    is_campaign: bool = False
 
-    def daily(self, days: int, needed: int = 1) -> Floats:
-        dates = after(np.datetime64(self.start_date), np.arange(days + 1))
-        return self.table.on(dates, (dates[0], dates[needed - 1])).T
+    def _on(self, days: Ints) -> Floats:
+        rows = (days - self.first).clip(0, self.daily.shape[1] - 1)
+        return np.where(
+            rows == days - self.first, self.daily[:, rows], 0 if self.is_campaign else np.nan
+        )
+
+    def require(self, days: int) -> None:
+        """Refuse a gap before this day."""
+        if len(gaps := np.flatnonzero(np.isnan(self._on(np.arange(days))).any(axis=0))):
+            first, last = after(np.datetime64(self.start_date), gaps[[0, -1]])
+            raise InputError(
+                f"its table has no value for {counted(len(gaps), 'day')} of the run, from {first} "
+                f"to {last}. Add them, or change start_date or the days."
+            )
 
     def at(self, _values: Mapping[str, Floats], t: Floats) -> Floats:
-        return self.daily(int(t.max()) + 1)[:, t.astype(np.intp)]
+        """A run's last moment belongs to the day before, if the table ends with that."""
+        days = t.astype(np.intp)
+        values = self._on(days)
+        return np.where(np.isnan(values) & (days > 0), self._on(days - 1), values)
+
+
+def as_campaign(expression: Expression) -> Expression:
+    """With nobody to move outside the dates of its tables."""
+    if isinstance(expression.value, Dated):
+        return dataclasses.replace(expression, value=expression.value._replace(is_campaign=True))
+    return dataclasses.replace(expression, parts=tuple(map(as_campaign, expression.parts)))
 
 
 class QuantityReader:
@@ -122,6 +161,10 @@ class QuantityReader:
         if isinstance(value, str):
             with refused_as(place):
                 return parse(value, self.names)
+        if callable(value):
+            clock = "s" if list(inspect.signature(value).parameters)[:1] == ["s"] else "t"
+            function = OwnFunction(as_function(value, place, REAL))
+            return Expression("curve", value=function, uses=frozenset(clock))
         if aged and is_table and "family" in value and "family" not in self.groups:
             return Expression("curve", value=self.timing(value, place, name), uses=frozenset("s"))
         if self._is_by_group(value):
@@ -149,7 +192,7 @@ class QuantityReader:
     def timings(self, value: Any, place: str, name: str) -> tuple[Timing, ...]:
         """A duration, or one for each group; or none for 0."""
         if isinstance(value, int | float):
-            if value == 0:
+            if value == 0 and value is not False:
                 return ()
             raise InputError(
                 f'{place} must be 0 or a duration, such as {{ family = "gamma", mean = {value}, '
@@ -190,7 +233,9 @@ class QuantityReader:
         if names_a_file(keys):
             keys = {"file": KeyedFile.of(keys, name.rpartition(".")[2], self.folder or Path())}
         table = read_covariates(keys.pop("file"), list(dict.fromkeys(wanted)) or None, **keys)
-        self.notes += table.notes
+        self.notes += [f"{name}: {note}" for note in table.notes]
+        if table.spacing > 1:
+            self.notes.append(f"{name}: each week's value is taken for every one of its days.")
         if not wanted and len(table.names) > 1:
             wanted = list(self.groups) if set(self.groups) <= set(table.names) else []
             if not wanted:
@@ -201,9 +246,8 @@ class QuantityReader:
         if len(wanted) not in (0, 1, len(self.groups)):
             raise InputError("a dated table gives one column, or one for each group")
         order = [_position(name, table.names) for name in wanted] or [0]
-        names = tuple(table.names[k] for k in order)
-        chosen = Covariates(names, table.dates, table.values[:, order], spacing=table.spacing)
-        return Dated(chosen, self.start_date)
+        first = (table.dates[0] - np.datetime64(self.start_date)).astype(int)
+        return Dated(table.values[:, order].T, int(first), self.start_date)
 
 
 def _position(name: str, names: tuple[str, ...]) -> int:

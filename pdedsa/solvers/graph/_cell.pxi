@@ -224,6 +224,10 @@ cdef inline void guess(const Run* run, Row* now, Row* before, Row* grew) noexcep
     now[0] = times(times(now[0], ratio), smaller(larger(change, filled(0.7)), filled(1.4)))
 
 
+cdef inline double* trail(const Run* run, Py_ssize_t pressure) noexcept nogil:
+    return run.pressures[pressure].trail + NODES * run.k
+
+
 cdef inline void open_cell(Run* run) noexcept nogil:
     """All that the earlier cells decide, and first guesses."""
     cdef Py_ssize_t e, u, j, which, n = run.units
@@ -233,6 +237,7 @@ cdef inline void open_cell(Run* run) noexcept nogil:
     cdef Stock* stocks
     cdef Pressure* each
     cdef double* shares
+    cdef const double* known
     for e in range(run.n_exits):
         exit, flows = &run.exits[e], run.flows + e * n
         for u in range(n if run.k == 0 or exit.time != NONE else 0):
@@ -248,6 +253,9 @@ cdef inline void open_cell(Run* run) noexcept nogil:
     for j in range(run.n_forces * n):
         each = &run.pressures[j]
         guess(run, &each.hazard, &each.before, &each.grew)
+        known = trail(run, j)
+        if fabs(known[0]) < 1e300:
+            each.hazard = row_at(known)
     for which in range(run.n_states):
         state, stocks = &run.states[which], run.stocks + which * n
         # The difference of entries and exits would keep the rounding of an earlier wave.
@@ -316,5 +324,7 @@ cdef void solve_cell(Run* run) noexcept nogil:
             break
         run.follows = not is_moving
     run.failed, run.follows = run.failed | run.moved, True
+    for f in range(run.n_forces * run.units):
+        memcpy(trail(run, f), &run.pressures[f].hazard, sizeof(Row))
     for which in range(run.n_looped, run.n_states):
         renew(run, which)

@@ -110,6 +110,7 @@ cdef struct Stock:  # one unit's people in a state
 
 cdef struct Pressure:  # one force on one unit
     Row hazard, before, grew, source
+    double* trail  # by cell: a coarser solution's hazard or NaN, and then this one's
 
 cdef struct Run:
     const Rule* rule

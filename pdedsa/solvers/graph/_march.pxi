@@ -310,11 +310,13 @@ def solve(
     Py_ssize_t every,
     double tolerance,
     double tail,
+    double[:, :, :, ::1] trails not None,
     double[:, :, :, ::1] out not None,
 ):
     """Fill `out`, of shape (draws, groups, curves, times), with 8 times to spare.
 
     The curves are each state's people, then its entries, and then the terms that are shown.
+    `trails` has each force at every node, in the same order. It comes with guesses, or NaN.
     `numbers` has the shape (draws or 1, numbers, groups). `layout` starts with the number of the
     looped states, and then with how many there are of each of its structs.
     """
@@ -340,6 +342,8 @@ def solve(
         and rule.shape[0] * sizeof(double) == sizeof(Rule)
         and 2 <= p <= NODES and 1 <= each <= NODES and every > 0 and cells % every == 0
         and numbers.shape[0] in (1, out.shape[0]) and numbers.shape[2] == run.groups
+        and trails.shape[0] == out.shape[0] and trails.shape[1] == run.groups
+        and trails.shape[2] == run.n_forces and trails.shape[3] >= cells * NODES
         and out.shape[2] == 2 * run.n_states + run.n_shown
         and out.shape[3] >= cells // every * each + NODES + 1
     ):
@@ -351,7 +355,7 @@ def solve(
             raise ValueError("a table has the wrong shape")
         held[j] = Table(&given[0, 0, 0], given.shape[0], given.shape[1], given.shape[2])
     cdef Output curves = Output(NULL, out.shape[2], out.shape[3], each, every)
-    cdef Py_ssize_t first = 0, draws
+    cdef Py_ssize_t u, draw, force, first = 0, draws
     while first < out.shape[0]:
         draws = min((UNITS + run.groups - 1) // run.groups, out.shape[0] - first)
         if run.units != draws * run.groups:
@@ -359,6 +363,10 @@ def solve(
             make_room(&run, memory, numbers.shape[1])
         curves.values = &out[first, 0, 0, 0]
         start_block(&run, numbers, first, &curves)
+        for j in range(run.n_forces * run.units):
+            u = j % run.units
+            draw, force = first + u // run.groups, j // run.units
+            run.pressures[j].trail = &trails[draw, u % run.groups, force, 0]
         march(&run, &curves)
         first += draws
 

@@ -71,6 +71,14 @@ def _gathering(panels: int, size: int, count: int) -> Floats:
     return (own @ whole).reshape(-1, count) / panels
 
 
+@functools.cache
+def refinement(coarse: Cells, fine: Cells) -> Floats:
+    """From a row of one cell to the rows of the finer ones within it."""
+    times = node_times(fine, round(coarse.width / fine.width))[0] / coarse.width
+    to_series = np.linalg.inv(legendre_at(unit_gauss(coarse.p)[0], coarse.p))
+    return _padded((legendre_at(times, coarse.p) @ to_series).T, NODES, len(times))
+
+
 @functools.lru_cache(maxsize=16)
 def node_times(cells: Cells, count: int) -> Floats:
     """Shape (1, count · NODES). An idle node repeats the last."""

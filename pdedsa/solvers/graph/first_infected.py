@@ -8,7 +8,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.model import Equations
 from pdedsa.model.equations import oldest_age
-from pdedsa.model.graph import Course, Earlier, by_group
+from pdedsa.model.graph import Earlier, TimeCourse, by_group
 from pdedsa.model.parts import infected_density
 from pdedsa.model.quadrature import unit_gauss
 from pdedsa.solvers.graph.cells import NODES, Panels, to_values
@@ -29,7 +29,7 @@ def first_infected(equations: Equations, radius: Floats) -> tuple[Earlier, Float
         def steady(ages: Floats) -> Floats:
             return rho / mass * (np.exp(-growth * np.minimum(ages, oldest)) * (ages < oldest))
 
-        course = Course(steady, "initial_infected")
+        course = TimeCourse(steady, "initial_infected")
         return Earlier(course, float(np.max(oldest)), rho, math.log(1e-12)), growth
     joints: list[Any] = [oldest]
     if initial.profile != "uniform":
@@ -40,7 +40,7 @@ def first_infected(equations: Equations, radius: Floats) -> tuple[Earlier, Float
         density = (ages <= oldest) / oldest if is_flat else infected_density(initial)(ages)
         return rho * np.where(density > 0, density * np.exp(-period.log_survival(ages)), 0)
 
-    course = Course(onsets, "initial_infected", lambda _days: joints, durations=(period,))
+    course = TimeCourse(onsets, "initial_infected", lambda _days: joints, durations=(period,))
     depth = max(float(np.min(period.log_survival(oldest))), -650)
     return Earlier(course, float(np.max(oldest)), rho, depth), np.zeros((1, 1))
 

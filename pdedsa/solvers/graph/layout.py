@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.model.graph import ONE, Branch, Course, Graph, Hazard, Pressure, Rate, by_group
+from pdedsa.model.graph import ONE, Branch, FlowRate, Graph, Hazard, Pressure, TimeCourse, by_group
 from pdedsa.solvers.graph.roughness import stages_of
 
 NONE = -1
@@ -46,20 +46,21 @@ class Layout:
         wanted: the tables, in the order of their indices.
     """
 
-    def __init__(self, graph: Graph, shown: tuple[tuple[int, Course | None], ...] = ()) -> None:
+    def __init__(self, graph: Graph, shown: tuple[tuple[int, TimeCourse | None], ...] = ()) -> None:
         self._graph, self.shown = graph, shown
         order, looped = _order(graph)
         self._place = {state: k for k, state in enumerate(order)}
         self.wanted: list[Wanted] = []
         self._numbers: dict[int, tuple[int, Floats]] = {}
         self._forces = graph.forces
+        self.forces = len(self._forces)
         self._read_states = {k for k, age in shown if age is None}
         for force in self._forces:
             self._read_states |= {k for k, rate in force.sources if rate.age is None}
             self._read_states |= set(force.per) if isinstance(force.per, tuple) else set()
         self._exits: list[Exit] = []
         self._kernels: list[tuple[int, int, int, int]] = []
-        self._sums: dict[tuple[str, int, Course], int] = {}
+        self._sums: dict[tuple[str, int, TimeCourse], int] = {}
         self._links: dict[int, list[tuple[int, int, int]]] = {k: [] for k in order}
         self._first_exits: dict[int, int] = {}
         own = [self._state(k) for k in order]
@@ -71,7 +72,15 @@ class Layout:
         terms: list[tuple[int, ...]] = []
         forces = [self._force(force, terms) for force in self._forces]
         read = [(self._place[k], self._read(k, age), NONE, NONE) for k, age in shown]
-        structs: tuple[list[Any], ...] = (states, links, self._exits, self._kernels, forces, terms, read)
+        structs: tuple[list[Any], ...] = (
+            states,
+            links,
+            self._exits,
+            self._kernels,
+            forces,
+            terms,
+            read,
+        )
         flat = [looped, *map(len, structs), *(x for rows in structs for row in rows for x in row)]
         self.indices = np.array(flat, dtype=np.intp)
         given = [x for _, x in self._numbers.values()]
@@ -87,7 +96,7 @@ class Layout:
         self.wanted.append(Wanted(kind, state, of))
         return len(self.wanted) - 1
 
-    def _rate(self, rate: Rate) -> tuple[int, int]:
+    def _rate(self, rate: FlowRate) -> tuple[int, int]:
         times = (k for k, x in enumerate(self.wanted) if x.kind == "time" and x.of is rate.time)
         time = NONE if rate.time is None else next(times, None)
         return self._number(rate.scale), self._table(
@@ -98,12 +107,12 @@ class Layout:
         self._kernels.append((NONE, NONE, self._table(kind, state, of), summed))
         return len(self._kernels) - 1
 
-    def _sum(self, kind: str, state: int, age: Course, summed: int = BESIDE_THE_CLOCKS) -> int:
+    def _sum(self, kind: str, state: int, age: TimeCourse, summed: int = BESIDE_THE_CLOCKS) -> int:
         if (kind, state, age) not in self._sums:
             self._sums[kind, state, age] = self._kernel(kind, state, age, summed)
         return self._sums[kind, state, age]
 
-    def _read(self, state: int, age: Course | None) -> int:
+    def _read(self, state: int, age: TimeCourse | None) -> int:
         if age is None:
             return NONE
         is_spreading = ("spreading", state, age) in self._sums

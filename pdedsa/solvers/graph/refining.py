@@ -10,7 +10,7 @@ import numpy as np
 from pdedsa import lanes
 from pdedsa._typing import Floats, Ints
 from pdedsa.model.graph import Graph
-from pdedsa.solvers.graph.cells import NODES, Cells, rule
+from pdedsa.solvers.graph.cells import NODES, Cells, refinement, rule
 from pdedsa.solvers.graph.layout import Layout
 from pdedsa.solvers.graph.tables import Tables
 
@@ -38,6 +38,7 @@ class GraphEquations:
         self.graph, self.layout, self.days, self.per_day = graph, layout, days, per_day
         self._share = rtol / max(days / 100, 1)
         self.tables = Tables(graph, days, TAIL_SHARE * self._share)
+        self._last: tuple[Cells, Floats] | None = None  # the forces of the last solution
 
     def curves(self, cells: Cells) -> Floats:
         raise NotImplementedError
@@ -53,12 +54,19 @@ class GraphEquations:
         count = cells.count(self.days)
         curves = 2 * len(graph.states) + len(layout.shown)
         out = np.empty((graph.draws, graph.groups, curves, count // every * each + NODES + 1))
+        shape = (*out.shape[:2], layout.forces)
         with np.errstate(all="ignore"):
+            if self._last is None or not layout.forces:
+                trails = np.full((*shape, count * NODES), np.nan)
+            else:
+                rows = self._last[1].reshape(-1, NODES)
+                trails = (rows @ refinement(self._last[0], cells)).reshape(*shape, -1)
+            self._last = cells, trails
             tables = [self.tables.of(wanted, cells) for wanted in layout.wanted]
         lanes.load(KERNEL).solve(
             *(layout.indices, layout.numbers, tables, rule(cells, each), cells.p, cells.width),
             *(count, each, every, max(ROUND_SHARE * self._share, 1e-15), TAIL_SHARE * self._share),
-            out,
+            *(trails, out),
         )
         return out[..., : self.days * self.per_day + 1]
 

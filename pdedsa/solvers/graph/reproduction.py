@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.limits import require_memory
 from pdedsa.model import Duration, Empirical
 from pdedsa.model.durations import with_parameters
-from pdedsa.model.graph import Course, Graph, Hazard, Rate, by_group
+from pdedsa.model.graph import FlowRate, Graph, Hazard, TimeCourse, by_group
 from pdedsa.model.quadrature import gauss
 from pdedsa.solvers.graph.roughness import QUANTILES
 
 OLDEST = 2.0**22  # days: whoever can infect for so long can do so for ever
 NUMBERS_AT_ONCE = 2_000_000
 
-Exposed = Mapping[tuple[int, Course], Floats]  # ∫ σ y ds, by the state and its course in age
+Exposed = Mapping[tuple[int, TimeCourse], Floats]  # ∫ σ y ds, by the state and its course in age
 
 
 def basic_number(graph: Graph) -> Floats:
@@ -40,15 +41,16 @@ def basic_number(graph: Graph) -> Floats:
 def reproduction_numbers(graph: Graph, people: Floats, exposed: Exposed) -> Floats:
     """R on each day, from the people (draws, groups, states, days), and `exposed` likewise."""
     found, days = np.zeros((graph.draws, people.shape[3])), np.arange(float(people.shape[3]))
-    size = max(
-        NUMBERS_AT_ONCE // (graph.groups * (1000 + graph.groups * len(graph.infected) ** 2)), 1
-    )
+    states, kinds = len(graph.infected), len({x.targets[0][0] for x in graph.hazards if x.force})
+    each = graph.groups * (1000 + 3 * states**2 + graph.groups * kinds * (states + 3 * kinds))
+    require_memory(8.0 * each, "The next-generation matrix")
+    size = max(NUMBERS_AT_ONCE // each, 1)
     for draw in range(graph.draws if graph.forces else 0):
         for first in range(0, len(days), size):
             some = slice(first, first + size)
             own = {key: x[draw % len(x), :, some] for key, x in exposed.items()}
             with np.errstate(all="ignore"):
-                moment = _Generation(graph, draw, days[some], people[draw, :, :, some], own)
+                moment = _NextGeneration(graph, draw, days[some], people[draw, :, :, some], own)
                 found[draw, some] = moment.radius()
     return found
 
@@ -65,7 +67,7 @@ def alternates(graph: Graph) -> bool:
     return any(powers[1:2]) and not any(powers[::2])
 
 
-class _Generation:
+class _NextGeneration:
     """One draw at some times. Arrays are (groups, times), where either may be 1."""
 
     def __init__(
@@ -78,7 +80,7 @@ class _Generation:
     def _own(self, values: Floats) -> Floats:
         return values[:, self._draw % values.shape[1]]
 
-    def _now(self, rate: Rate) -> Floats:
+    def _now(self, rate: FlowRate) -> Floats:
         return self._own(rate.scale) * (self._own(rate.time(self._t)) if rate.time else 1.0)
 
     def _duration(self, duration: Duration) -> Duration:
@@ -96,8 +98,8 @@ class _Generation:
         kinds = list(dict.fromkeys(x.targets[0][0] for x in infections))
         if not kinds:
             return np.zeros(self._t.size)
-        stays = {state: _Stay(self, state) for state in self._states}
-        visits = self._visits(stays)[..., [self._states.index(k) for k in kinds], :]
+        stays = {state: _Sojourn(self, state) for state in self._states}
+        visits = self._visits(stays, kinds)
         matrix: Floats = np.zeros((self._t.size, len(kinds), n, len(kinds), n))
         for infection in infections:
             assert infection.force
@@ -117,20 +119,23 @@ class _Generation:
         is_solved = np.isfinite(self._people).all(axis=(0, 1))
         return np.where(is_known, radius, np.where(is_solved, np.inf, np.nan))
 
-    def _visits(self, stays: "dict[int, _Stay]") -> Floats:
-        """The entries that follow from one: (times, state, group, first state, its group)."""
-        n, size, groups = self._graph.groups, len(self._states), np.arange(self._graph.groups)
+    def _visits(self, stays: "dict[int, _Sojourn]", kinds: list[int]) -> Floats:
+        """The entries that follow from one infection: (times, state, group, kind, its group)."""
+        n, size = self._graph.groups, len(self._states)
         ways = [(k, *way) for k, stay in enumerate(stays.values()) for way in stay.ways()]
         times = max((chance.shape[1] for *_, chance in ways), default=1)
-        onward = np.zeros((times, size, n, size, n))
+        within, onward = np.zeros((2, n, times, size, size))
         for source, target, shift, chance in ways:
             if target in self._states:
-                each = np.broadcast_to(chance, (n, times)).T[:, : n - shift]
-                onward[
-                    :, self._states.index(target), groups[shift:], source, groups[: n - shift]
-                ] += each
-        flat = np.nan_to_num(onward.reshape(times, size * n, -1))
-        return np.linalg.inv((1 + 1e-15) * np.eye(size * n) - flat).reshape(onward.shape)
+                own = onward if shift else within
+                own[..., self._states.index(target), source] += np.nan_to_num(chance)
+        passes = np.linalg.inv((1 + 1e-15) * np.eye(size) - within)
+        visits = np.zeros((n, times, size, len(kinds), n))
+        for g in range(n):
+            if g and onward[g - 1].any():
+                visits[g] = np.einsum("tab,tbkh->takh", passes[g] @ onward[g - 1], visits[g - 1])
+            visits[g, ..., g] = passes[g][..., [self._states.index(k) for k in kinds]]
+        return visits.transpose(1, 2, 0, 3, 4)
 
 
 def _times(a: Floats, b: Floats) -> Floats:
@@ -138,16 +143,16 @@ def _times(a: Floats, b: Floats) -> Floats:
     return np.where((a == 0) | (b == 0), 0.0, a * b)
 
 
-class _Stay:
+class _Sojourn:
     """Sums over the time in a state, for one who stops in it and is not infected there."""
 
-    def __init__(self, moment: _Generation, state: int) -> None:
+    def __init__(self, moment: _NextGeneration, state: int) -> None:
         self._moment, self._state, graph = moment, state, moment._graph
         self._clocks = [
             (x.target, moment._own(x.share), [moment._duration(each) for each in x.after])
             for x in graph.clocks(state)
         ]
-        hazards = [x for x in graph.hazards if x.source == state and not x.force]
+        hazards = [x for x in graph.hazards if x.source == state and not x.infects]
         courses = [x.age for force in graph.forces for k, x in force.sources if k == state]
         courses += [x.rate.age for x in hazards]
         # Ageing restarts no clock, so where there is one it is left out of so short a time.
@@ -186,10 +191,10 @@ class _Stay:
         self._instant = [(x.target, 0, moment._own(x.share)) for x in instant]
         self._stopping = np.maximum(1 - sum(x[2] for x in self._instant), 0)
 
-    def _factor(self, age: Course | None, ages: Floats) -> Floats:
+    def _factor(self, age: TimeCourse | None, ages: Floats) -> Floats:
         return np.ones_like(ages) if age is None else self._moment._own(age.function(ages))
 
-    def _so_far(self, age: Course | None) -> Floats:
+    def _so_far(self, age: TimeCourse | None) -> Floats:
         """The integral of a course up to each age."""
         if age is None:
             return self._ages
@@ -202,7 +207,7 @@ class _Stay:
         total = terms.sum(axis=2)
         return _times(np.where(terms[..., -1] > 1e-4 * total, np.inf, total), self._stopping)
 
-    def total(self, age: Course | None) -> Floats:
+    def total(self, age: TimeCourse | None) -> Floats:
         """The expected integral of a course over the stay."""
         return self._sum(_times(self._factor(age, self._ages), self._survival))
 
@@ -211,6 +216,7 @@ class _Stay:
         found = list(self._instant)
         for target, share, each in self._clocks:
             density = by_group([np.exp(x.logpdf(self._ages)) for x in each])[:, 0]
+            density /= np.maximum(density @ self._weights.T, 1e-300)
             found.append((target, 0, share * self._sum(density)))
         for target, shift, rate, age in self._hazards:
             found.append((target, shift, _times(rate, self.total(age))))

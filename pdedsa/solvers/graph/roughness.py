@@ -70,7 +70,8 @@ def _depth(duration: Duration) -> int:
     if isinstance(duration, Tabulated):
         return 0 if isinstance(duration, Empirical | Onset) else 40
     if isinstance(duration, LogNormal):
-        return 12
+        shortest = np.min(np.log(duration.scale) - 7 * duration.shape)  # the log of 1 in 10^12
+        return int(np.clip(-shortest / math.log(GRADING), 12, DEEPEST))
     shape: Any = duration.shape
     if np.ndim(shape) == 0 and shape == round(shape):
         return 0

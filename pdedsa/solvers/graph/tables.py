@@ -9,7 +9,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Duration
-from pdedsa.model.graph import Branch, Course, Graph, Pressure, by_group
+from pdedsa.model.graph import Branch, Graph, Pressure, TimeCourse, by_group
 from pdedsa.model.quadrature import unit_gauss
 from pdedsa.solvers.graph.cells import NODES, Cells, Function, Panels, node_times
 from pdedsa.solvers.graph.layout import Wanted
@@ -46,7 +46,7 @@ class Tables:
         table[:, :, :-2], table[:, :, -1, :1] = own, beyond
         return table.reshape(*own.shape[:2], -1)
 
-    def settled(self, state: int, age: Course) -> Floats:
+    def settled(self, state: int, age: TimeCourse) -> Floats:
         """The part of a factor on a hazard that is taken as the same at every age."""
         return self._settling(state, age)[0]
 
@@ -90,7 +90,7 @@ class Tables:
     def _contacts(self, force: Pressure) -> Floats:
         return np.ascontiguousarray(force.contacts).reshape(1, len(force.contacts), -1)
 
-    def _time(self, course: Course, cells: Cells) -> Floats:
+    def _time(self, course: TimeCourse, cells: Cells) -> Floats:
         count, days = cells.count(self._days), self._days
         joints = self._once(
             ("joints", id(course)), lambda: course.covers(days) or course.joints(days)
@@ -158,13 +158,16 @@ class Tables:
 
     def _density(self, state: int, branch: Branch, panels: Panels) -> Kernel:
         days = math.ceil(max(reach(x, *self._limits(state)) for x in branch.after))
-        beyond: Any = 0.0
+        log_beyond: Any = -np.inf
         if days >= self._limits(state)[1]:
             days += -days % NODES  # so that no cell is cut short
-            beyond = by_group([np.exp(x.log_survival([[days]])) for x in branch.after])
+            log_beyond = by_group([x.log_survival([[days]]) for x in branch.after])
         each = [density_moments(panels, x, days) for x in branch.after]
         moments = np.stack(np.broadcast_arrays(*each)) if len(each) > 1 else each[0][None]
-        return moments, beyond
+        # The density of an almost fixed duration loses digits, and nobody may be left behind.
+        mass = moments[..., 0].sum(axis=2, keepdims=True) / panels.per_day
+        scale = np.where(mass > 1e-200, -np.expm1(log_beyond) / mass, 1)
+        return moments * scale[..., None], np.exp(log_beyond)
 
     def _kept_density(self, state: int, branch: Branch, panels: Panels) -> Kernel:
         """G dF = d(G F) + F g ds, where G and g are the survival and density of the target."""
@@ -176,7 +179,7 @@ class Tables:
         return moments[None], 0.0
 
     def _of_course(
-        self, state: int, age: Course, function: Function, days: float, panels: Panels
+        self, state: int, age: TimeCourse, function: Function, days: float, panels: Panels
     ) -> Floats:
         durations: Sequence[Duration] = [*age.durations, *self._clocks(state)]
         joints = age.joints(math.ceil(days))
@@ -184,7 +187,7 @@ class Tables:
             return panels.moments(function, days, (), FUNCTION_DEPTH)
         return rough_moments(panels, function, days, durations, joints)
 
-    def _spreading(self, state: int, age: Course, panels: Panels) -> Kernel:
+    def _spreading(self, state: int, age: TimeCourse, panels: Panels) -> Kernel:
         """β G."""
 
         def product(s: Floats) -> Floats:
@@ -202,7 +205,7 @@ class Tables:
         matters = np.flatnonzero(~(sizes <= math.exp(max(log_tail, -700)) * sizes.max()))
         return moments[:, :, : matters.max(initial=0) + 2], 0.0
 
-    def _settling(self, state: int, age: Course) -> tuple[Floats, float]:
+    def _settling(self, state: int, age: TimeCourse) -> tuple[Floats, float]:
         """A factor's value at great ages, and the age by which it has that. It may never."""
 
         def find() -> tuple[Floats, float]:
@@ -215,11 +218,11 @@ class Tables:
 
         return self._once(("settling", state, id(age)), find)
 
-    def _excess(self, state: int, age: Course, panels: Panels) -> Kernel:
+    def _excess(self, state: int, age: TimeCourse, panels: Panels) -> Kernel:
         settled, days = self._settling(state, age)
         return self._of_course(state, age, lambda s: age(s) - settled, days, panels), 0.0
 
-    def _excess_surviving(self, state: int, age: Course, panels: Panels) -> Kernel:
+    def _excess_surviving(self, state: int, age: TimeCourse, panels: Panels) -> Kernel:
         settled, days = self._settling(state, age)
 
         def product(s: Floats) -> Floats:

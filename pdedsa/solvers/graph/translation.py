@@ -7,7 +7,17 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Batch, Equations, Model, Weibull
-from pdedsa.model.graph import ONE, Branch, Course, Earlier, Graph, Hazard, Pressure, Rate, by_group
+from pdedsa.model.graph import (
+    ONE,
+    Branch,
+    Earlier,
+    FlowRate,
+    Graph,
+    Hazard,
+    Pressure,
+    TimeCourse,
+    by_group,
+)
 from pdedsa.model.parts import each_group
 from pdedsa.model.parts.transmission import contact_kinds, product, transmission_joints
 from pdedsa.solvers.graph.first_infected import first_infected
@@ -45,7 +55,7 @@ class Translation:
         names = ["S", *vaccine.start, *["E"] * bool(model.latent), "I", "R"]
         self.states = at = {name: k for k, name in enumerate(names)}
         self.first = at.get("E", at["I"])
-        self.susceptibility = {"S": Rate(ONE), **vaccine.susceptibility}
+        self.susceptibility = {"S": FlowRate(ONE), **vaccine.susceptibility}
         self.spreading = self._spreading()
         susceptible = np.maximum(1 - immune - vaccine.reached, 0)
         at_start = self.radius(susceptible + vaccine.at_risk, np.zeros((1, 1)))
@@ -75,11 +85,11 @@ class Translation:
         """A number of the model, or one for each group, with a graph's axes."""
         return by_group(each_group("", value, self._names))
 
-    def _spreading(self) -> Rate:
+    def _spreading(self) -> FlowRate:
         model, equations = self.model, self.equations
         contact = model.contact
         if isinstance(contact, Weibull) and np.all(contact.shape == 1):
-            return Rate(by_group([1 / contact.scale]))
+            return FlowRate(by_group([1 / contact.scale]))
         if contact is None:  # R0 is kept apart, so that draws of it share a table
             interval, period = model.generation, model.recovery
 
@@ -89,15 +99,15 @@ class Translation:
             def rate(s: Floats) -> Floats:
                 return np.exp(interval.logpdf(s) - (period.log_survival(s) if period else 0))[None]
 
-            course = Course(rate, "generation", durations=(interval,), surviving=density)
-            return Rate(self.strength[None], age=course)
-        course = Course(
+            course = TimeCourse(rate, "generation", durations=(interval,), surviving=density)
+            return FlowRate(self.strength[None], age=course)
+        course = TimeCourse(
             lambda s: equations.contact(s)[None],
             "contact",
             durations=(model.recovery, contact),
             surviving=lambda s: equations.kernel(s)[None],
         )
-        return Rate(ONE, age=course)
+        return FlowRate(ONE, age=course)
 
     @cached_property
     def _contacts(self) -> Floats:
@@ -115,7 +125,7 @@ class Translation:
             if factors:
                 function, joints = partial(_factor, factors), partial(transmission_joints, stated)
                 is_smooth = self._is_loose and all(x._is_smooth for x in factors)
-                time = Course(function, "transmission", joints, is_smooth)
+                time = TimeCourse(function, "transmission", joints, is_smooth)
             sources = ((at["I"], self.spreading._replace(time=time)),)
             force = Pressure(sources, self._contacts[:, kind], ONE)
             hazards += [

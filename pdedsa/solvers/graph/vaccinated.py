@@ -7,7 +7,16 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.model import Model
-from pdedsa.model.graph import ONE, Branch, Course, Earlier, Function, Hazard, Rate, by_group
+from pdedsa.model.graph import (
+    ONE,
+    Branch,
+    Earlier,
+    FlowRate,
+    Function,
+    Hazard,
+    TimeCourse,
+    by_group,
+)
 from pdedsa.model.parts import each_group, full_efficacy, onset
 from pdedsa.model.parts.immunity import Onset, onset_joints
 from pdedsa.model.uptake import Uptake
@@ -36,11 +45,11 @@ class VaccineStates:
     ) -> None:
         self.start: dict[str, Floats] = {}
         self.earlier: dict[str, Earlier] = {}
-        self.susceptibility: dict[str, Rate] = {}
+        self.susceptibility: dict[str, FlowRate] = {}
         self.reached = self.at_risk = 0 * ONE
         self.uptake: Uptake | None = None
         self._clocks: list[tuple[str, str, Floats, Any, bool]] = []
-        self._moves: list[tuple[str, Mapping[str, Floats], Rate]] = []
+        self._moves: list[tuple[str, Mapping[str, Floats], FlowRate]] = []
         self._campaign = campaign = model.vaccination
         if campaign is None:
             return
@@ -77,17 +86,19 @@ class VaccineStates:
             for source, targets, rate in self._moves
         ]
 
-    def _doses(self, stated: Any, hazards: Function, start: Any = 0.0) -> Rate:
+    def _doses(self, stated: Any, hazards: Function, start: Any = 0.0) -> FlowRate:
         uptake, each = self.uptake, each_group("", stated, self._names)
         assert uptake is not None
         is_plain = all(isinstance(x, float | np.ndarray) for x in each)
         if is_plain and not (self._campaign._paces or np.any(start)):
-            return Rate(self._shares(stated))
+            return FlowRate(self._shares(stated))
 
         def distinct(t: Floats) -> Floats:
             return rows[:1] if (rows := hazards(t)).strides[0] == 0 else rows
 
-        return Rate(ONE, Course(distinct, "vaccination", lambda _: uptake.joints, is_smooth=False))
+        return FlowRate(
+            ONE, TimeCourse(distinct, "vaccination", lambda _: uptake.joints, is_smooth=False)
+        )
 
     def _lasts(self, s: Floats) -> Any:
         return np.exp(self._waning[0].log_survival(s)) if self._waning else 1.0
@@ -107,7 +118,7 @@ class VaccineStates:
     def _add_earlier(self, name: str, entries: Function, left: Function = np.ones_like) -> Floats:
         """`left` is the share of the entries whom the state's clocks have left."""
         people = self._total(lambda s: entries(s) * left(s))
-        self.earlier[name] = Earlier(Course(entries, name, self._joints), self._before, people)
+        self.earlier[name] = Earlier(TimeCourse(entries, name, self._joints), self._before, people)
         return people
 
     def _all_or_nothing(self, initial: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
@@ -115,11 +126,11 @@ class VaccineStates:
         efficacy, campaign = self._efficacy, self._campaign
         first = {"unprotected": 1 - efficacy, "protected": efficacy}
         self.start = {name: initial * share for name, share in first.items()}
-        self.susceptibility["unprotected"] = Rate(ONE)
+        self.susceptibility["unprotected"] = FlowRate(ONE)
         self._clocks += [("protected", "unprotected", ONE, x, False) for x in self._waning]
         if not self._is_instant:
             rise, first = Onset(campaign, self._oldest), {"waiting": ONE}
-            self.start["waiting"], self.susceptibility["waiting"] = 0 * ONE, Rate(ONE)
+            self.start["waiting"], self.susceptibility["waiting"] = 0 * ONE, FlowRate(ONE)
             keeps_age = bool(self._waning)
             self._clocks.append(("waiting", "protected", by_group([rise.share]), rise, keeps_age))
         if self._before:
@@ -169,10 +180,12 @@ class VaccineStates:
         def alpha(s: Floats) -> Floats:
             return efficacy * (onset(self._campaign, s) if rises else 1 + 0 * s) * self._lasts(s)
 
-        def rate(function: Function, steady: Floats) -> Rate:
+        def rate(function: Function, steady: Floats) -> FlowRate:
             if not (rises or self._waning):
-                return Rate(steady)
-            return Rate(ONE, age=Course(function, name, self._joints, durations=self._waning))
+                return FlowRate(steady)
+            return FlowRate(
+                ONE, age=TimeCourse(function, name, self._joints, durations=self._waning)
+            )
 
         is_new = name not in self.susceptibility
         self.susceptibility[name] = rate(lambda s: np.maximum(1 - alpha(s), 0), 1 - efficacy)
