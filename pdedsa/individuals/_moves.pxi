@@ -556,6 +556,7 @@ cdef class Population:
         cdef Event event
         cdef const Way *way
         cdef Py_ssize_t j, events = 0
+        cdef double t
         for j in range(self.firsts[self.states] * self.groups, self.ways.shape[0] * self.groups):
             way = &self.ways[0, 0] + j
             event = Event(0, 0, 0, 0, 1, 0, j, j % self.groups, 0, 0)
@@ -564,7 +565,7 @@ cdef class Population:
         self.begin()
         while self.waiting:
             event = self.earliest()
-            way = &self.ways[0, 0] + event.way
+            way, t = &self.ways[0, 0] + event.way, event.time  # which becomes that of its next
             if way.kind == SOURCE:
                 self.meet(&event, way)
             elif way.kind == QUOTA:
@@ -572,9 +573,9 @@ cdef class Population:
             elif event.stamp == self.people[event.person].stamp:
                 self.move(event.person, way, NOBODY, event.time)
             if self.idling:
-                self.wake_quotas(event.time)
+                self.wake_quotas(t)
             if self.is_changed:
-                self.raise_ceilings(event.time)
+                self.raise_ceilings(t)
             events += 1
             if events % EVENTS_BETWEEN_SIGNALS == 0:
                 PyErr_CheckSignals()

@@ -112,6 +112,14 @@ def test_a_batch_gives_a_run_for_each_draw_whatever_the_workers():
     assert simulate(batch, 30, seed=1, workers=2).table().equals(runs.table())
 
 
+def test_newcomers_are_at_risk_from_the_moment_that_they_come():
+    """Nobody infects but the two carriers, so the mean is exact however few there are."""
+    model = Compartments({"S": 0, "Carrier": 2, "R": 0}).births("S", 0.3)
+    model.infect("S", "R", {"Carrier": "0.2 * s"})
+    left = simulate(model, 5, runs=2000, seed=1, workers=1)["S"][:, -1]
+    assert stats.ttest_1samp(left, solve(model, 5)["S"][-1]).pvalue > 1e-3
+
+
 def test_a_campaign_that_has_run_out_waits_for_newcomers():
     model = Compartments({"S": 50, "V": 0}).births("S", 3).move("S", "V", per_day=1e12)
     run = simulate(model, 100, seed=1)

@@ -311,12 +311,12 @@ def test_reproduction_numbers_in_closed_form():
     again = (
         sir().infect("S", "I", outside=0.01).move("I", "R", Gamma(2, 2)).move("R", "S", rate=0.1)
     )
-    assert again.R0 == pytest.approx(0.999 * 2)
+    assert solve(again, 1).reproduction[0] == pytest.approx(0.999 * 2)
     ageing = Compartments({"S": "rest", "I": 0, "R": 0}, groups=GROUPS | {"ageing": [0.05]})
     ageing.infect("S", "I", {"I": 0.1}).move("I", "R", Exponential(5))
     made = 0.1 * np.array(GROUPS["contacts"]) * [[6e4], [2e4]] / [6e4, 2e4]
     days = np.linalg.inv([[0.25, 0], [-0.05, 0.2]])
-    assert ageing.R0 == pytest.approx(np.linalg.eigvals(made @ days).max())
+    assert solve(ageing, 1).reproduction[0] == pytest.approx(np.linalg.eigvals(made @ days).max())
 
 
 def test_the_final_size_follows_from_the_reproduction_number():

@@ -4,6 +4,11 @@
 cdef extern from *:
     """
     #define PARTS (8 / LANES)
+    /* A row of several vectors goes through memory in any call that is left. */
+    #if defined(__GNUC__) && defined(__OPTIMIZE__)
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    #endif
     """
     enum:
         PARTS
