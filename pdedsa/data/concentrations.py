@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def concentrations(
     linear = written if column.says({"lin"}) else _in_one_unit(source, units, unit, written, notes)
     column.refuse(rows, linear[rows] < 0, "is negative. If these are logarithms, name it log10_...")
     column.refuse(rows, np.isinf(linear[rows]), "is too large for a logarithm")
-    is_marked, (flag, is_flagged) = column.test(_is_below), _flag(source, column)
+    is_marked, (flag, is_flagged) = column.test(_is_below), _flag(source, column, written)
     values = np.where(is_marked | is_flagged, 0, linear)
     if not np.any(values[rows] > 0):
         raise NoValues(f"nothing was detected in the column {column}")
@@ -78,7 +79,11 @@ def concentrations(
         )
     fields: dict[str, Any] = {"values": values, "limit": limits, "below": below}
     sampled = source.only(rows[~np.isnan(values[rows])])
-    flows = [c for c in roles.free(source, column) if c.says(_FLOW) and c.says_only(OF_FLOW)]
+    flows = [
+        c
+        for c in roles.free(source, column)
+        if c.says(_FLOW) and c.says_only(OF_FLOW | names.AVERAGE)
+    ]
     flows = [c for c in flows if c.kind != "missing" and flow is not False]
     if isinstance(flow, str):
         flows = [source.table.column(flow)]
@@ -121,19 +126,29 @@ def _in_one_unit(
     return found * volumes[source.rows[-1]] / volumes
 
 
-def _flag(source: DatedRows, values: Column) -> tuple[Column | None, Bools]:
+def _own_first(columns: list[Column], values: Column) -> list[Column]:
+    """Where each gene has its own flags and limits, those named most like the values."""
+    own = Counter(words(values.name))
+    return sorted(columns, key=lambda column: -(own & Counter(words(column.name))).total())
+
+
+def _flag(source: DatedRows, values: Column, written: Floats) -> tuple[Column | None, Bools]:
     """The column that says which samples were below the limit, and those rows."""
-    for column in roles.free(source, values):
-        if len(column.values) > 12:
+    few = [column for column in roles.free(source, values) if len(column.values) <= 12]
+    for column in _own_first(few, values):
+        if column.answers is None:
+            cells = set(map(fold, column.values))
+            if cells & {"detected", "positive"} and not column.says(_CONTROLS):
+                return column, column.test(_is_below)
             continue
+        yes, no = column.answers == 1, column.answers == 0
         is_of_values = column.says_only(_OF_FLAGS | {*words(values.name)})
-        if column.answers is not None:
-            if column.says({"below", "under", "unter", "censored", "nondetect", "non", "bdl"}):
-                return column, column.answers == 1
-            if is_of_values and column.says({"detect", "detected"}):
-                return column, column.answers == 0
-        elif {"detected", "positive"} & {*map(fold, column.values)} and not column.says(_CONTROLS):
-            return column, column.test(_is_below)
+        if column.says({"below", "under", "unter", "censored", "nondetect", "non", "bdl"}):
+            return column, yes
+        if is_of_values and column.says({"detect", "detected"}):
+            return column, no
+        if column.says({"lod"}) and yes.any() and no.any():  # the numbers say which is below it
+            return column, min(yes, no, key=lambda rows: np.median(np.nan_to_num(written[rows])))
     return None, np.zeros(len(source.table), bool)
 
 
@@ -143,6 +158,7 @@ def _limits(
     """As written. The limit of a concentration is not that of a load that was made from it."""
     others = roles.numeric(source, values)
     found = [c for c in others if c.says({"lod"}) and not c.says({"below", "under"})]
+    found = _own_first([c for c in found if c.answers is None or len(c.values) == 1], values)
     if is_load and (values.says({"flowpop"}) or any(c.says(names.CONCENTRATION) for c in others)):
         found = [column for column in found if column.says(names.NORMALISED)]
     if isinstance(limit, str):

@@ -17,7 +17,7 @@ from pdedsa.tables import ages, count_columns, names, reader, roles, weeks
 from pdedsa.tables.ages import EVERYONE, AgeGroup, age_label, check_disjoint
 from pdedsa.tables.columns import Column
 from pdedsa.tables.keys import Choice, Reading, ReadingKeys, show_keys
-from pdedsa.tables.numbers import NumberColumn
+from pdedsa.tables.numbers import NumberColumn, plain_whole
 from pdedsa.tables.reader import TableKind
 from pdedsa.tables.repeats import rows_to_add
 from pdedsa.tables.table import TableLike
@@ -122,9 +122,9 @@ def _by_columns(source: DatedRows, notes: list[str]) -> _Parts:
     return {group: (source.numbers(x), source.rows) for x in aged if (group := titled[x])}
 
 
-def _column_of_doses(source: DatedRows, ages: Column | None) -> NumberColumn:
+def _column_of_doses(source: DatedRows, of_ages: list[Column]) -> NumberColumn:
     """That of first doses. Beside later ones, a column that doesn't say which may hold them all."""
-    found = [x for x in count_columns.count_candidates(source) if x is not ages]
+    found = [x for x in count_columns.count_candidates(source) if x not in of_ages]
     first, later = ([x for x in found if _dose_number(x.name) == k] for k in (1, 2))
     if later and not first and not source.keys.count_columns:
         raise Choice(
@@ -140,14 +140,14 @@ def _column_of_doses(source: DatedRows, ages: Column | None) -> NumberColumn:
     return counts
 
 
-def _by_rows(source: DatedRows, notes: list[str]) -> tuple[_Parts, Column | None]:
+def _by_rows(source: DatedRows, notes: list[str]) -> tuple[_Parts, list[Column]]:
     """The parts of a table that has one column of doses, and any column of age groups."""
-    column, counts = next(filter(_holds_ages, source.table.columns), None), source.cells
+    (column, of_ages), counts = _ages(source), source.cells
     if counts is None and source.keys.rows != "count":
-        counts = _column_of_doses(source, column)
+        counts = _column_of_doses(source, of_ages)
     labels = [] if column is None else column.present(source.rows)
     if not any(groups := _groups(labels, notes)) or column is None:
-        return {EVERYONE: (counts, source.rows)}, None
+        return {EVERYONE: (counts, source.rows)}, []
     parts: _Parts = {}
     for label, group in zip(labels, groups, strict=True):
         alike = {x for x, other in zip(labels, groups, strict=True) if other == group}
@@ -158,7 +158,24 @@ def _by_rows(source: DatedRows, notes: list[str]) -> tuple[_Parts, Column | None
         else:
             column.refuse(source.rows, column.test(label.__eq__)[source.rows], _NOT_AGES)
     check_disjoint(list(parts), f"the column {column}")
-    return parts, column
+    return parts, of_ages
+
+
+def _ages(source: DatedRows) -> tuple[Column | None, list[Column]]:
+    """Each row's age group, and the columns that give it: one, or those of its two ends."""
+    found = [*filter(_holds_ages, source.table.columns)]
+    if not found or found[0].kind != "number":
+        return next(iter(found), None), found[:1]
+    ends = sorted(found[:2], key=lambda column: np.nanmean(source.numbers(column).values))
+    cells = [column.map(plain_whole).cells for column in ends]
+    if len(ends) == 1 or ends[1].kind != "number":  # single years, or the first of each group
+        ends, cells = found[:1], [found[0].map(plain_whole).cells]
+        years = np.unique([int(cell) for cell in cells[0] if cell.isdecimal()])
+        if len(years) < 2 or np.median(np.diff(years)) < 4 or source.keys.rows == "count":
+            return ends[0], ends
+        if ends[0].says({"max", "upper", "to", "end"}):
+            raise InputError(f"{ends[0]} holds only the last age of each group: add the first")
+    return Column.of(ends[0].name, ages.from_bounds(*cells), source.table.lines), ends
 
 
 def _holds_ages(column: Column) -> bool:
@@ -186,7 +203,7 @@ def _doses(source: DatedRows) -> Doses:
         source = dataclasses.replace(source, reported=None)
     source = _first_doses(source)
     notes = [*source.notes]
-    parts, of_ages = _by_columns(source, notes), None
+    parts, of_ages = _by_columns(source, notes), list[Column]()
     if not parts:
         parts, of_ages = _by_rows(source, notes)
     parts, dates, tallied = dict(sorted(parts.items())), source.dates, source.keys.rows == "count"
@@ -194,10 +211,14 @@ def _doses(source: DatedRows) -> Doses:
     products = _PRODUCT.columns(source)
     used = {"doses": [c for x in columns for c in x.columns], "ages": of_ages, "vaccines": products}
     notes += roles.account(source, used, (roles.COUNT,) if tallied else (*roles.LABELS, roles.DOSE))
-    labels = np.array([dates.days.view(np.int64), *(x.codes for x in (*products, of_ages) if x)])
+    labels = np.array([dates.days.view(np.int64), *(x.codes for x in (*products, *of_ages))])
     if products and np.unique(labels[:, source.rows], axis=1).shape[1] == len(source.rows):
         source = source.with_keys(rows=source.keys.rows or "sum")  # a dose of any vaccine counts
-    line = source.lay_out(np.unique(np.concatenate([own for _, own in parts.values()])), columns)
+    rows, keys = np.unique(np.concatenate([own for _, own in parts.values()])), source.keys
+    last = min(filter(None, [keys.drawn, keys.end and keys.window[1]]), default=None)
+    for counts in columns if last else ():  # a later flaw is passed over
+        rows = rows[~(counts.bad & (dates.days > last))[rows]]
+    line = source.lay_out(rows, columns)
     notes += [note for counts in columns for note in counts.notes]
     table, is_absent = np.zeros((line.length, len(parts))), np.ones((line.length, len(parts)), bool)
     for k, (counts, own) in enumerate(parts.values()):
@@ -236,8 +257,8 @@ def _doses(source: DatedRows) -> Doses:
     kept = source.screen(columns[0] if columns else None, *source.table.header * bool(columns))(
         dict.fromkeys(notes)
     )
-    doses, keys = amended(Doses(days, tuple(parts), daily, kept), _reported=reported), source.keys
-    if last := min(filter(None, [keys.drawn, keys.end and keys.window[1]]), default=None):
+    doses = amended(Doses(days, tuple(parts), daily, kept), _reported=reported)
+    if last:
         doses = amended(doses.known_on(last), notes=(*kept, f"Those after {last} are left out."))
     return doses if keys.start is None else doses.between(keys.start)
 

@@ -112,6 +112,10 @@ def _people(source: WantedRows) -> tuple[dict[str, float], list[str]]:
     if not (others := [column for column in columns if column is not size]):
         raise InputError("the people need a column that names their groups")
     group = max(others, key=lambda c: (c.says(names.AGE | {"band"}), c.kind == "text"))
+    *parts, last = source.amounts(size, True).values[source.rows]
+    if not group.cell(source.rows[-1]) and np.isclose(last, sum(parts)):
+        note = f"Left out the total on line {group.lines[source.rows[-1]]}."
+        source = source.only(source.rows[:-1], note)
     labels = Column.of(group.name, _labels(source, group), source.table.lines[source.rows])
     people = _added(source, labels.codes, numbers_in(source, size, True), "group", group, size)
     titles, used = labels.values, {"the groups": group, "their people": size}

@@ -223,13 +223,19 @@ def _of_counts(source: DatedRows) -> DatedRows:
     return source
 
 
+def _labels(source: DatedRows) -> list[Column]:
+    """A column with another value in most rows holds ids, as `strain` does among sequences."""
+    texts = [c for c in source.table.columns if c.kind == "text" and c is not source.dates.column]
+    return [c for c in texts if len(c.values) <= max(len(c.codes) / 2, MOST_VARIANTS)]
+
+
 def _label(source: DatedRows) -> Column | None:
     """The column that names each row's variant, in a long table."""
-    # A column with another value in most rows holds ids, as `strain` does in lists of sequences.
-    texts = [c for c in source.table.columns if c.kind == "text" and c is not source.dates.column]
-    texts = [c for c in texts if len(c.values) <= max(len(c.codes) / 2, MOST_VARIANTS)]
+    texts = _labels(source)
     if named := [column for column in texts if column.says(names.VARIANT)]:
-        return max(named, key=lambda c: (len(c.values) > 1, c.says_only({"variant"})))
+        return max(
+            named, key=lambda c: (len(c.values) > 1, c.says_only({"variant"}), all(c.values))
+        )
     texts = [c for c in roles.free(source) if c in texts and len(roles.distinct(source, c)) > 1]
     texts = [c for c in texts if not (roles.SITE.fits(c) or roles.LABORATORY.fits(c))]
     numbers = [c for c in roles.numeric(source) if not c.says(names.SAMPLE_SIZE | names.RATE)]
@@ -244,8 +250,10 @@ def _label(source: DatedRows) -> Column | None:
 def _samples(source: DatedRows, label: Column | None) -> Ints:
     """A number for each wanted row's sample: its date, its place and its version."""
     labels = [c for c in roles.free(source) if c.kind == "text" or roles.SITE.fits(c)]
+    own = [] if label is None else [label, *(c for c in _labels(source) if c.says(names.VARIANT))]
+    labels = [c for c in labels if not any(map(c.follows, own))]  # as a variant's code or class
     labels += [x.column for x in (source.dates, source.reported) if x]
-    codes = np.column_stack([c.codes[source.rows] for c in labels if c is not label])
+    codes = np.column_stack([c.codes[source.rows] for c in labels])
     return np.unique(codes, axis=0, return_inverse=True)[1].ravel()
 
 

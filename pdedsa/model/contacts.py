@@ -21,13 +21,15 @@ from pdedsa.tables.text import fold, listed, quoted
 NOTED_MISMATCH = 0.005  # a smaller want of reciprocity is rounding
 SINGLE_YEARS = range(70, 112)  # so many rows with no names are single years of age
 CLEARLY = 4  # times nearer to reciprocal, and from five groups half that: it is then read so
-TINY, HUGE = 0.5, 2000  # no one has fewer contacts a day, or more
+TINY, HUGE = 0.5, 2000  # few have fewer contacts a day, or more
+NEXT_TO_NONE = 0.01  # and no one has so few, in any setting
 _FORMS = {
     "rows": "those of one person of each row",
     "columns": "those of one person of each column, so they were transposed",
     "per_capita": "per head of the other group, so they were multiplied by its people",
     "totals": "those of whole groups, so they were divided by their people",
 }
+_ADVICE = 'beside their file, as in { file = "contacts.csv", form = "rows" }'
 _INTERVAL = re.compile(r"\[(\d+) ?, ?(\d+|inf) ?[)\]]", re.IGNORECASE)
 _FROM_R = re.compile(r"X\.?\d")  # what R makes of a column's name that starts with a digit
 
@@ -44,9 +46,7 @@ def matched(
     people = _people(population, "groups.population", read)
     finest = people if census is None else _people(census, "groups.census", read)
     matrix = _matrix(contacts)
-    order, sizes = _order(matrix, list(people)), np.array([*people.values()])
-    if order is not None:
-        matrix = matrix._replace(values=matrix.values[np.ix_(order, order)], names=list(people))
+    order, groups = _order(matrix, list(people)), people
     if bands is not None:
         if not is_list(bands) or not len(bands):
             raise InputError('groups.bands must be a list of age bands, such as ["0-19", "20+"].')
@@ -55,7 +55,12 @@ def matched(
         people = dict(zip(names, within.tolist(), strict=True))
     if empty := [name for name, size in people.items() if not size > 0]:
         raise InputError(f"groups.population has no people in the group {quoted(empty[0])}.")
-    if is_pooled := order is None or bands is not None:
+    if order is None:  # it may be for the bands themselves
+        order, groups = _order(matrix, list(people)), people
+    if order is not None:
+        matrix = matrix._replace(values=matrix.values[np.ix_(order, order)], names=list(groups))
+    sizes = np.array([*groups.values()])
+    if is_pooled := order is None or groups is not people:
         own = _own_bands(matrix, list(people), notes)
         sizes = people_within(own, finest, "groups.census")
     if matrix.form or (matrix.notes and reciprocal):  # it is from a table
@@ -117,25 +122,26 @@ def _per_person(matrix: Matrix, sizes: Floats, notes: list[str]) -> Floats:
         return float(np.abs(totals - totals.T).sum() / max(totals.sum(), 1e-300))
 
     most, before = given.sum(axis=1).max(), mismatch("rows")
+    if 0 < most < NEXT_TO_NONE < forms["per_capita"].sum(axis=1).max():
+        said = _FORMS["per_capita"]
+        notes.append(f"Their size shows that the contacts are {said}. If not, say so {_ADVICE}.")
+        return forms["per_capita"]
     best = min(
         ["columns", *["per_capita"] * int(most < TINY), *["totals"] * int(most > HUGE)],
         key=mismatch,
     )
-    after, advice = (
-        mismatch(best),
-        'beside their file, as in { file = "contacts.csv", form = "rows" }',
-    )
+    after = mismatch(best)
     if NOTED_MISMATCH < before > CLEARLY * after / (1 + (len(sizes) > 4)) and (
         len(sizes) > 2 or after < NOTED_MISMATCH
     ):
         notes.append(
-            f"Reciprocity shows that the contacts are {_FORMS[best]}. If not, say so {advice}."
+            f"Reciprocity shows that the contacts are {_FORMS[best]}. If not, say so {_ADVICE}."
         )
         return forms[best]
     is_typed = np.allclose(given, given.round(2), 0, 1e-9)  # by hand, and so not worked out
     if before > 0.1 and np.allclose(given, given.T, 1e-3, 0) and not is_typed:
         raise InputError(
-            f"{matrix.source} is symmetric, though the groups differ in size. Say {advice}, "
+            f"{matrix.source} is symmetric, though the groups differ in size. Say {_ADVICE}, "
             'whether its contacts are those of one person ("rows"), per head of the other group '
             '("per_capita"), or of whole groups ("totals").'
         )

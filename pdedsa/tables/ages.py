@@ -76,6 +76,26 @@ def recover_age_groups(labels: list[str]) -> list[AgeGroup | None]:
     return groups
 
 
+def from_bounds(lows: list[str], highs: list[str] | None = None) -> list[str]:
+    """Labels like "15-19", from the first age of each group and perhaps its last.
+
+    Without the last ages, each group runs on to the next. A last age that begins the next group is
+    left out of its own.
+    """
+    firsts = sorted({int(low) for low in lows if low.isdecimal()})
+    ends = dict(itertools.pairwise(firsts))
+
+    def label(low: str, high: str) -> str:
+        if not low.isdecimal():
+            return low
+        last = int(high) if high.isdecimal() else None
+        if highs is None or (last != int(low) and last == ends.get(int(low))):
+            last = ends[int(low)] - 1 if int(low) in ends else None
+        return f"{low}+" if last is None else f"{low}-{last}"
+
+    return list(map(label, lows, highs or lows))
+
+
 def _undated(label: str) -> list[AgeGroup]:
     """The age groups that a spreadsheet would turn into this date."""
     parts = words(label)

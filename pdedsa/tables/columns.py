@@ -114,6 +114,10 @@ class Column:
         changed = Column.of(self.name, list(map(change, self.values)), self.lines)
         return Column(self.name, changed.values, changed.codes[self.codes], self.lines)
 
+    def follows(self, other: "Column") -> bool:
+        """Whether each text of the other column always has the same one of this beside it."""
+        return len(np.unique(other.codes * len(self.values) + self.codes)) == len(other.values)
+
     def split(self, rows: Ints) -> list[Ints]:
         """The rows of each text among these, in their order."""
         codes = self.codes[rows].astype(np.min_scalar_type(len(self.values)))  # sorts faster

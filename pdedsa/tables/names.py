@@ -57,7 +57,7 @@ UNTYPED = _vocabulary("total all unknown untyped unsequenced unassigned sequence
 IMPORTED = _vocabulary("imported imports importations importados importati")
 REPORT = _vocabulary(
     "report reported reporting notification notified issue published publication version vintage "
-    "snapshot meldedatum"
+    "snapshot meldedatum release released"
 )
 ONSET = _vocabulary("onset symptom symptoms illness reference event erkrankungsdatum refdatum")
 EVENT = ONSET | _vocabulary(

@@ -14,6 +14,7 @@ from pdedsa.tables.text import either, fold, is_missing
 
 DECIMALS = {"point": ".", "comma": ","}
 LARGEST = 1e15
+LONGEST = 80  # characters of a number that is more than digits and a point
 
 _PLAIN = re.compile(r"-?\d+(\.\d{1,2}|\.\d{4,})?", re.A)
 _STYLES = {
@@ -59,7 +60,7 @@ class NumberColumn:
         has_0, has_few = (np.any(test, axis=1, keepdims=True) for test in (values == 0, values < 5))
         zero = blank & ~has_0 & has_few & ~unknown.all(axis=0)
         if zero.any():
-            notes.append("Among small counts that are never 0, an empty cell is taken as one.")
+            notes.append("Among small counts that are never 0, an empty cell is read as 0.")
         name = " + ".join(part.column.name for part in parts)
         column = dataclasses.replace(parts[0].column, name=name)
         sums = np.where(zero, 0, values).sum(axis=0)
@@ -142,7 +143,7 @@ def plain_whole(cell: str) -> str:
 
 def _both_ways(cell: str) -> tuple[float, float]:
     """The cell's value with a decimal point and with a decimal comma, NaN where it has none."""
-    if len(cell) < 30 and (match := _PLAIN.fullmatch(cell)):
+    if match := _PLAIN.fullmatch(cell):
         return float(cell), math.nan if match[1] else float(cell)
     text = fold(cell).replace("−", "-").removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
@@ -154,7 +155,7 @@ def _both_ways(cell: str) -> tuple[float, float]:
 
 
 def _value(text: str, mark: str) -> float:
-    if len(text) > 40 or not _STYLES[mark].fullmatch(text):
+    if len(text) > LONGEST or not _STYLES[mark].fullmatch(text):
         return math.nan
     return float(re.sub(rf"[^-+\de{mark}]", "", text).replace(",", "."))
 
@@ -170,6 +171,9 @@ def _settle_mark(seen: str, plain: Floats, fractions: Floats, separator: str) ->
     rounded = any(
         np.all(np.abs(fractions * n - np.round(fractions * n)) < n * 6e-4) for n in (3, 7)
     )
+    is_stray = 20 * len(fractions) <= len(plain) and 1000 * fractions.max() <= 3 * plain.max()
+    if is_stray and not rounded and fractions.min() >= 1:  # a few were typed in another way
+        return other
     if (rounded and len(fractions) >= 3) or (np.any(plain >= 1000) and separator + seen != ",,"):
         return seen
     if len(plain) and (len(fractions) >= 30 or 30 * plain.max() >= 1000 * fractions.min()):

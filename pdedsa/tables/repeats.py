@@ -205,6 +205,7 @@ def paired(first: Ints, second: Ints) -> Ints:
 def _labels(source: WantedRows, rows: Ints, cell: Ints, used: tuple[Column, ...]) -> list[Column]:
     """The columns of labels that differ within the fullest `cell`, the likeliest first."""
     ranks, shared = {}, rows[cell == np.bincount(cell).argmax()]
+    dates = [column for column in source.table.columns if column.kind == "date"]
     for column in source.table.columns:
         kinds = len(times := np.unique(column.codes[shared], return_counts=True)[1])
         if kinds == 1 or column in used or (column.kind == "date" and not column.says(names.AGE)):
@@ -216,6 +217,10 @@ def _labels(source: WantedRows, rows: Ints, cell: Ints, used: tuple[Column, ...]
         )
         is_amount = column.says(names.CASES | names.OTHER_EVENTS | names.AMOUNT)
         is_label = column.kind != "number" or is_code or (is_steady and not is_amount)
+        # A number or a name for each date of report is no series.
+        is_open = column.says(names.REPORT) or (column.kind == "number" and not is_code)
+        if is_label and is_open and any(column.follows(x) and x.follows(column) for x in dates):
+            continue
         if is_label and in_all < len(rows) and not is_delay(column):
             ranks[column] = in_all > 3 * len(shared), column.kind == "number", -kinds, in_all
     return sorted(ranks, key=ranks.__getitem__)

@@ -228,20 +228,23 @@ def _workbook(data: bytes, sheet: str | None) -> Source:
             title: list(filter(None, next(_sheet_rows(sheets[title]), ((), []))[1]))[:60]
             for title in shown
         }
-        titles = [
-            title
-            for title, rows in heads.items()
-            if sum(spell(cell) is not None for cells in rows for cell in cells[:60]) >= 4
-        ] or sorted(shown, key=lambda title: len(heads[title]))[-1:]
+        cells = {title: [x for row in rows for x in row[:60] if x] for title, rows in heads.items()}
+        fullest = max(map(len, cells.values()), default=0)
+        titles = [title for title in shown if sum(map(bool, map(spell, cells[title]))) >= 4]
+        what = "dates" if titles else "tables"
+        titles = titles or [title for title in shown if len(cells[title]) >= 0.8 * fullest]
     if not titles:
         raise InputError("the workbook has no sheet")
     if len(titles) > 1:
         raise Choice(
-            f"the sheets {quoted_list(titles)} all hold dates: choose one with {option('sheet')}",
+            f"the sheets {quoted_list(titles)} all hold {what}: choose one with {option('sheet')}",
             {"sheet": titles[0]},
+            is_supported=what == "dates",
         )
     notes = (f"The table is on the sheet {quoted(titles[0])}.",) if len(sheets) > 1 else ()
-    return Source(_sheet_rows(sheets[titles[0]]), "", notes, sheet=titles[0])
+    doubt = f"The sheet {quoted(titles[0])} was read, and {option('sheet')} takes another."
+    doubt = doubt if notes and sheet is None else ""
+    return Source(_sheet_rows(sheets[titles[0]]), "", notes, sheet=titles[0], doubt=doubt)
 
 
 def _sheet_rows(page: Any) -> Iterator[Block]:

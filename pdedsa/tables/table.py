@@ -325,11 +325,22 @@ def _data_rows(codes: NDArray[np.int32], texts: list[str], header: _Header) -> B
     rows = np.flatnonzero(odd[inverse])
     comments = np.array([texts[code].startswith("# ") for code in codes[rows, 0].tolist()], bool)
     kept[rows[comments | totals[inverse[rows]]]] = False
+    for row in rows[:SAMPLE_ROWS] if header.row >= 0 else ():
+        cells, titles = ([texts[code] for code in codes[k].tolist()] for k in (row, header.row))
+        kept[row] &= not _is_header_again(cells, titles, header.anchor)
     return kept
 
 
+def _is_header_again(cells: list[str], titles: list[str], anchor: int) -> bool:
+    """Whether a row has the header's names, however they are spelt, and none in another place."""
+    if "".join(words(cells[anchor])) != "".join(words(titles[anchor])):
+        return False
+    cells, titles = (["".join(words(text)) for text in row] for row in (cells, titles))
+    return all(x == title for x, title in zip(cells, titles, strict=True) if x and x in titles)
+
+
 def _aligned(table: Table, widths: Ints, width: int) -> Table:
-    """Refuse rows that are wider than the header: a separator inside a value has shifted them."""
+    """Refuse rows whose cells are shifted, as where a value holds the separator."""
     wide = widths > width
     shifted = np.count_nonzero(table.codes[:, width:], axis=1) > 0
     if (
@@ -347,7 +358,30 @@ def _aligned(table: Table, widths: Ints, width: int) -> Table:
             f"line {table.lines[shifted.argmax()]} has more cells than the header: put a value "
             f"that holds {table.separator!r} in quotation marks, or give the column a name"
         )
+    _refuse_short_rows(table, widths, width)
     return table
+
+
+def _refuse_short_rows(table: Table, widths: Ints, width: int) -> None:
+    """A row may stop before its last empty cells. If its cells are of other kinds, they moved."""
+
+    def kind(rows: Ints, k: int) -> str:
+        cells = [table.texts[code] for code in table.codes[rows[:: len(rows) // 60 + 1], k]]
+        cells = [cell for cell in cells if not is_missing(cell)]
+        return "%" if 2 * sum(x.endswith("%") for x in cells) > len(cells) else usual_kind(cells)
+
+    full = np.flatnonzero(widths >= width)
+    for size in np.unique(widths[widths < width])[-10:] if len(full) else ():
+        short = np.flatnonzero(widths == size)
+        for k in range(max(size - 5, 0), size) if len(short) > 2 else ():
+            usual, own = kind(full, k), kind(short, k)
+            if usual != own and "missing" not in (usual, own) and not table[k].says(names.LABEL):
+                raise InputError(
+                    f"{counted(len(short), 'line')} from line {table.lines[short[0]]} have {size} "
+                    f"cells under a header of {width}, and what they hold in {table[k]} is unlike "
+                    "the rest. Their columns seem to have moved: give them every cell, or remove "
+                    "them"
+                )
 
 
 def _find_header(rows: list[list[str]]) -> _Header:

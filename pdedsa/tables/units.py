@@ -64,13 +64,8 @@ def unit_named(text: str) -> ValueUnit | None:
     said, base = set(found), _BASE.search(" ".join(found).replace("100 k", "100000"))
     size = base and (_BASES.get(base[3]) or float(base[1].replace(" ", "")) * 1e3 ** bool(base[2]))
     if said & {"log", "ln", "lg"}:
-        log = (
-            math.e
-            if said & {"ln", "natural"}
-            else 2.0
-            if ("log", "2") in itertools.pairwise(found)
-            else 10.0
-        )
+        log = 2.0 if ("log", "2") in itertools.pairwise(found) else 10.0
+        log = math.e if said & {"ln", "natural"} else log
         return ValueUnit("log concentration", True, log)
     if "%" in text or said & names.PERCENT:
         return ValueUnit("percentage", True)
@@ -123,20 +118,21 @@ def settle_unit(
     if any(cell.endswith("%") for cell in column.present(source.rows[:200])):
         stated = ValueUnit("percentage", True)
     known = values[rows & (values > 0)]
-    are_whole, are_means = (np.abs(n * known - np.round(n * known)) < 0.006 * n for n in (1, 7))
+    are_whole, are_means = (
+        np.abs(n * known - np.maximum(np.round(n * known), 1)) < 0.006 * n for n in (1, 7)
+    )
     are_people = 2 * are_whole.sum() >= len(known) or any(map(_names_people, [*said, column.name]))
     unit = stated or ValueUnit(expected or "people")
-    if (
-        expected == "share"
-        and unit.kind != "percentage"
-        and not (unit.kind == "rate" and unit.base)
-    ):
+    is_bare_rate = unit.kind == "rate" and not unit.base
+    if expected == "share" and (is_bare_rate or unit.kind not in ("percentage", "rate")):
         unit = ValueUnit("share", unit.kind == "share")  # as a "positivity rate" is
     elif expected == "concentration" and unit.kind != "log concentration":
         unit = ValueUnit("concentration", unit.kind == "concentration")
     elif not (stated or expected or are_people):
         is_mean = are_means.mean() >= 0.7
         unit = ValueUnit("daily mean" if is_mean else "share" if known.max() <= 1 else "rate")
+    elif is_bare_rate and 0 < known.max(initial=0) <= 1:  # it may be out of any number
+        unit = ValueUnit("share")
     if unit.kind == "share" and np.any(known > 1):
         unit = ValueUnit("percentage", unit.is_stated)
     return dataclasses.replace(unit, words=said[-1] if said else "")

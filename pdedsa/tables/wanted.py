@@ -174,6 +174,10 @@ class DatedRows(WantedRows):
         labels = () if self.cells is None else (*self.table.columns, None)
         return bool(labels) and (self.reported and self.reported.column) not in labels
 
+    def screen(self, counts: NumberColumn | None, *columns: str | None) -> Screen:
+        """A line that has dates across it is surely a header, so its other names may stay too."""
+        return super().screen(counts, *columns, *self.table.header * (self.cells is not None))
+
     def describe(self, counts: str) -> str:
         """A sentence on the columns that were used."""
         if self.cells is not None:

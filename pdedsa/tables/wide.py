@@ -22,6 +22,7 @@ from pdedsa.tables.text import counted, words
 _DAYS, _WEEKS = names.DAY | {"d", "days"}, names.WEEK | {"w", "se", "sem"}
 _BESIDE_NUMBER = _DAYS | _WEEKS | names.DELAY | names.EPI_WEEK | {"value", "x"}
 _ISSUED = names.REPORT | {"of", "updated", "update"}
+_BARE_D = re.compile(r"^d(?=\W?_?\d)", re.I)  # in d3 it is "delay" as often as "day"
 _BEYOND = re.compile(r">(?!=)")  # the last column, as in value_>80d
 UNLIKELY = -7.0  # the log of a chance
 
@@ -68,7 +69,7 @@ def lengthened(table: Table, keys: ReadingKeys, triangles: bool) -> Lengthened |
             raise InputError(f"line {table.header_line}: {table[k]} is not a date")
     dashes = cells.column.test(lambda cell: cell == "-")
     if dashes.any() and np.any(cells.values < 5) and not np.any(cells.values == 0):
-        notes = (*cells.notes, "Among small counts that are never 0, a dash is taken as one.")
+        notes = (*cells.notes, "Among small counts that are never 0, a dash is read as 0.")
         cells = dataclasses.replace(cells, values=np.where(dashes, 0, cells.values), notes=notes)
     name = "dates" if said is None else " ".join(sorted({*said, "week"}))
     dates = read_dates(long, dataclasses.replace(titles, name=name), keys)
@@ -85,7 +86,7 @@ def _headings(table: Table) -> tuple[dict[int, str], set[str] | None]:
         return dated, None
     found: dict[tuple[str, ...], dict[int, str]] = {(): {}}
     for k, name in enumerate(map(plain_whole, table.header)):
-        rest = tuple(word for word in words(name) if not word.isdecimal())
+        rest = tuple(word for word in words(_BARE_D.sub("x", name)) if not word.isdecimal())
         match = re.fullmatch(r"[^\d<]*([0-9]{1,4})\D*", name)
         if match and set(rest) <= _BESIDE_NUMBER and table[k].kind in ("number", "missing"):
             found.setdefault(rest, {})[k] = str(int(match[1]) + bool(_BEYOND.search(name)))
