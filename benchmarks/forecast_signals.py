@@ -1,7 +1,10 @@
 """How much England's cases improve the forecasts of its admissions, in three regions."""
 
+import contextlib
+
 import pdedsa
 from benchmarks import common
+from benchmarks.unseen import trained_until
 from pdedsa.forecasting.skill import by_horizon, score_columns, stacked
 
 REGIONS = ("london", "midlands", "south_west")
@@ -21,15 +24,20 @@ def streams(data, signals, region):
 def run(quick, out):
     if (data := common.data_folder()) is None:
         return {"skipped": ["the real data"]}
+    with contextlib.nullcontext() if quick else trained_until(data, "2021-02-28", out):
+        return scored(data, quick)
+
+
+def scored(data, quick):
     dates = {
-        "first_forecast": "2020-10-01",
-        "last_forecast": "2020-10-05" if quick else "2021-11-30",
+        "first_forecast": "2021-03-01",
+        "last_forecast": "2021-03-07" if quick else "2021-11-30",
     }
     found = {}
     for name, signals in SIGNALS.items():
         results = (
             pdedsa.backtest(
-                streams(data, signals, x), signal="admissions", weeks=2, seed=1, **dates
+                streams(data, signals, x), signal="admissions", weeks=2, seed=1, workers=1, **dates
             )
             for x in REGIONS[: 1 if quick else None]
         )

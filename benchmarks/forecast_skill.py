@@ -1,11 +1,19 @@
-"""Back-tests of 20 countries and Italy's regions, each alone and together, and of Ebola."""
+"""Back-tests of 20 countries and Italy's regions, each alone and together, and of Ebola.
+
+The weights are trained up to February 2021, and the countries and regions scored from then on.
+Ebola is no part of any training.
+"""
+
+import contextlib
 
 import numpy as np
 
 import pdedsa
 from benchmarks import common, real_series
+from benchmarks.unseen import trained_until
 from pdedsa.forecasting.skill import Skill, by_horizon, median_relative_wis, score_columns, stacked
 
+UNTIL = "2021-02-28"
 SHOWN = ("forecasts", "relative_wis_log", "median_relative_wis", "coverage_50", "coverage_95")
 
 
@@ -31,6 +39,11 @@ def worst_misses(tables, count=8):
 def run(quick, out):
     if (data := common.data_folder()) is None:
         return {"skipped": ["the real data"]}
+    with contextlib.nullcontext() if quick else trained_until(data, UNTIL, out):
+        return scored(data, quick, seed=1, workers=1, first_forecast=None if quick else UNTIL)
+
+
+def scored(data, quick, **options):
     files = real_series.regions(data)
     if quick:
         files = {
@@ -39,14 +52,16 @@ def run(quick, out):
         }
     rows, every = [], {}
     for file, series in files.items():
-        alone = {name: score_columns(pdedsa.backtest(x, seed=1)) for name, x in series.items()}
-        together = pdedsa.backtest(pdedsa.Panel(series), seed=1).values()
+        alone = {name: score_columns(pdedsa.backtest(x, **options)) for name, x in series.items()}
+        together = pdedsa.backtest(pdedsa.Panel(series), **options).values()
         rows.append(summary(f"{file}, each alone", alone.values()))
         rows.append(summary(f"{file}, together", map(score_columns, together)))
         every |= alone
     if not quick:
         cases, disease = real_series.every_series(data)["ebola_sierraleone_2014"]
-        rows.append(summary("Ebola", [score_columns(pdedsa.backtest(cases, seed=1, **disease))]))
+        rows.append(
+            summary("Ebola", [score_columns(pdedsa.backtest(cases, seed=1, workers=1, **disease))])
+        )
     horizons = by_horizon(stacked([*every.values()]))
     result = {
         "skill": rows,

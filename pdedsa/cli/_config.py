@@ -16,7 +16,7 @@ _SIGNALS, _DISEASES = "signals", "diseases"
 # Each of these may be a table of `file` and reading keys.
 _TABLES = (
     *("cases", "variants", "vaccinations", "covariates", "contacts", "populations", "holidays"),
-    *("generation", "delay", "indicator"),
+    *("generation", "delay", "history", "indicator"),
 )
 FLAG = {
     "--config FILE.toml": "a file with any of these flags as keys, such as drop_last = 2. Flags "

@@ -89,7 +89,8 @@ def add_flags(
 ) -> None:
     """Each flag as the help shows it, such as `--svg`, `--days N` or `--report {full,none}`.
 
-    N is an int and X a float, unless `types` says otherwise. A `title` heads them in the help.
+    N is an int and X a float, unless `types` says otherwise. A `list` is of a flag that may be
+    repeated. A `title` heads them in the help.
     """
     add = (parser.add_argument_group(title) if title else parser).add_argument
     for usage, purpose in flags.items():
@@ -98,6 +99,8 @@ def add_flags(
             add(flag, action="store_true", help=purpose)
         elif takes.startswith("{"):
             add(flag, choices=takes.strip("{}").split(","), help=purpose)
+        elif types.get(flag[2:]) is list:
+            add(flag, action="append", metavar=takes, help=purpose)
         else:
             kind = types.get(flag[2:]) or {"N": int, "X": float}.get(takes, str)
             add(flag, type=kind, metavar=takes, help=purpose)

@@ -29,17 +29,19 @@ _FLAGS = {
     "--last-forecast DATE": "make no forecast after this date",
     "--every N": "forecast only every N weeks",
     "--history FILE": "earlier seasons, as date,value and perhaps location",
+    "--indicator FILE": "a related series that may run ahead or be steadier, as date,value and "
+    "perhaps location and as_of; may be repeated",
     "--signal NAME": "which signal of --config is scored (default: the first)",
     "--against FILE": "another model's scores, to compare with",
     "--against-model NAME": "which model in that file (default: ensemble)",
-    "--location CODE": "a single series' name in that file",
+    "--location CODE": "a single series' name in that file, and in an indicator",
 }
 _KEYWORDS = [usage.split()[0][2:].replace("-", "_") for usage in _FLAGS]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _running.add_output(parser, "pdedsa-backtest")
-    add_flags(parser, _FLAGS)
+    add_flags(parser, _FLAGS, indicator=list)
     _options.add_style(parser)
     _reading.add_panel_arguments(parser)
     _running.add_arguments(parser, resume=True)
@@ -49,8 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.location is not None and (args.against is None or _reading.is_panel(args)):
-        raise InputError("--location names a single series in the file of --against.")
+    named_in = args.against or args.indicator or args.history
+    if args.location is not None and (not named_in or _reading.is_panel(args)):
+        raise InputError(
+            "--location names a single series in the file of --against or --indicator."
+        )
     check_output(args.out, args.overwrite)
     seed = resolve_seed(args.seed, path := _running.checkpoint_path(args), args.resume)
     command, style = repeatable(args.command_line, seed), Style(**_options.style(args))
@@ -72,6 +77,7 @@ def _print(made: skill.Backtest | skill.PanelBacktest, folder: Path) -> None:
         rows = skill.by_horizon(skill.pooled_columns(made))
         table = (folder / TABLE).read_text("utf-8-sig")
         lines = [f"note: {note}" for note in made.notes]
+        lines += [f"warning: {sentence}" for sentence in skill.shared_warnings(made)]
         lines += [
             f"warning: {k!r} has no result. {for_terminal(x)}" for k, x in made.failures.items()
         ]
@@ -80,7 +86,9 @@ def _print(made: skill.Backtest | skill.PanelBacktest, folder: Path) -> None:
         rows = skill.by_horizon(skill.score_columns(made))
         cells = ([horizon, *x.columns().values()] for horizon, x in rows.items())
         table = csv_text(["horizon", *rows["all"].columns()], cells)
-        lines = [f"warning: {sentence}" for sentence in skill.failure_warnings(made)]
+        lines = [
+            f"warning: {sentence}" for sentence in (*made.warnings, *skill.failure_warnings(made))
+        ]
     print_table(table)
     lines += ["", verdict(rows["all"])]
     if (rival := pooled[0].against) is not None:

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import itertools
 import sys
 from collections.abc import Iterable, Iterator
@@ -17,8 +18,10 @@ from pdedsa.data.place_tables import populations_of
 from pdedsa.errors import InputError, option
 from pdedsa.files import add_files, csv_text
 from pdedsa.forecasting import Forecast, forecast, hubs, result, tables
-from pdedsa.forecasting.panels.result import PanelForecast, each_place
-from pdedsa.forecasting.predict import IMPLAUSIBLE
+from pdedsa.forecasting.learning import Related
+from pdedsa.forecasting.panels.result import PanelForecast, each_place, usual_series
+from pdedsa.forecasting.peaks import peak_of
+from pdedsa.forecasting.predict import IMPLAUSIBLE, days_of
 from pdedsa.forecasting.request import DAYS, PATHS, Request
 from pdedsa.forecasting.sources import series_of, signal_name
 from pdedsa.forecasting.weeks import date_of, last_day, last_saturday
@@ -35,14 +38,16 @@ from pdedsa.tables.days import WEEK, DateLike
 from pdedsa.tables.names import units_of
 from pdedsa.tables.text import counted, listed
 
-COMMON = ("--days", "--format", "--scenario", "--hub", "--history", "--hold", "--seed")
+COMMON = ("--days", "--format", "--scenario", "--hub", "--indicator", "--hold", "--seed")
 _FLAGS = {
-    "--days N": f"days ahead (default: {DAYS}, or what --hub needs)",
+    "--days N": f"days ahead (default: {DAYS}, or what --hub or the peak needs)",
     "--scenario FILE.toml": "changes to compare with the forecast",
-    "--format {daily,hub,paths,comparison}": "daily quantiles (the default), weekly totals for a "
-    "forecast hub, sample paths, or the scenarios' cases averted and peaks",
+    "--format {daily,hub,paths,comparison,peak}": "daily quantiles (the default), weekly totals "
+    "for a forecast hub, sample paths, what the scenarios avert, or the season's peak",
     "--history FILE": "earlier seasons, as date,value and perhaps location",
-    "--hold": "R stays at its latest estimate",
+    "--indicator FILE": "a related series that may run ahead or be steadier, as date,value and "
+    "perhaps location and as_of; may be repeated",
+    "--hold": "R stays at its latest estimate, or a model with priors as it is stated",
     "--signal NAME": "which of the fit's signals (default: the first)",
     "--capacity N": "give the chance of passing this, and when",
     "--paths N": f"futures drawn (default: {PATHS})",
@@ -67,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help=purpose)
     purpose = "with --hub, the fits of further targets, for the same file"
     parser.add_argument("more", metavar="DIR", nargs="*", default=[], help=purpose)
-    add_flags(parser, _FLAGS, capacity=float)
+    add_flags(parser, _FLAGS, capacity=float, indicator=list)
     _running.add_arguments(parser)
     add_flags(parser, _HUB_FLAGS, "for a forecast hub")
     purpose = "the hub's name for what is counted, if the data don't say; one for each DIR"
@@ -83,7 +88,8 @@ def run(args: argparse.Namespace) -> None:
         for name in given(args, "model_id", "populations"):
             raise InputError(f"{option(name)} goes with --hub.")
         if args.format != "hub":
-            for name in given(args, "target", "location", "reference_date"):
+            located = () if args.indicator or args.history else ("location",)
+            for name in given(args, "target", *located, "reference_date"):
                 raise InputError(f"{option(name)} goes with --format hub or --hub.")
     elif args.format not in (None, "hub") or args.scenario:
         raise InputError("--hub writes the hub's own file, so it takes no --format or --scenario.")
@@ -103,7 +109,14 @@ def run(args: argparse.Namespace) -> None:
 def _options(args: argparse.Namespace, days: int = DAYS) -> dict[str, Any]:
     """The keywords of a forecast, by default of so many days."""
     stated = given(args, "days", "paths", "seed", "hold", "signal", "capacity")
-    return {"days": days, "scenarios": args.scenario} | stated
+    return {
+        "days": "season" if args.format == "peak" else days,
+        "scenarios": args.scenario,
+    } | stated
+
+
+def _related(args: argparse.Namespace) -> dict[str, Any]:
+    return given(args, "history", "indicator", "location")
 
 
 def _is_short(args: argparse.Namespace) -> bool:
@@ -112,10 +125,16 @@ def _is_short(args: argparse.Namespace) -> bool:
 
 
 def _one(args: argparse.Namespace, fit: Fit) -> None:
-    made, folder = forecast(fit, history=args.history, **_options(args)), Path(args.folder)
+    made, folder = forecast(fit, **_related(args), **_options(args)), Path(args.folder)
     rows = _by_week(made) if _is_short(args) else []
-    rows = rows or _asked_for(args, made, folder, None, made.cases)
-    lines = [] if _is_short(args) else [f"note: {note}" for note in made.notes]
+    rows = rows or _asked_for(args, made, folder, None, made.cases, made.cases)
+    lines = (
+        []
+        if _is_short(args)
+        else [f"note: {note}" for note in made.notes if note not in result.turn_lines(made)]
+    )
+    if args.format == "peak":
+        lines.append(f"note: {peak_of(made).note(last_day(made.cases))}")
     if args.format == "hub" and args.location is None:
         lines.append(f"note: The location is {result.DEFAULT_LOCATION!r}: set it with --location.")
     lines += [f"warning: {x}" for x in (*made.warnings, *_hub_warnings(args, made.cases))]
@@ -125,7 +144,12 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
         reported = "report.html" in add_files(folder, _tables(made) | page)
     _terminal.print_table(_as_csv(rows))
     labels = saved_labels(folder, fit.cases.label)
-    lines += ["", total_sentence(made, labels), *result.capacity_lines(made)]
+    lines += [
+        "",
+        total_sentence(made, labels),
+        *result.turn_lines(made),
+        *result.capacity_lines(made),
+    ]
     lines += result.scenario_lines(made, labels.unit)
     _say(*lines, *[f"Report: {folder / 'report.html'}"] * reported)
 
@@ -133,22 +157,25 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
 def _many(args: argparse.Namespace, fits: Fits) -> None:
     newest, short = max(fits.series.values(), key=last_day), _is_short(args)
     has_pages = (folder_of(fits, next(iter(fits))) / "report.html").is_file()
-    request = Request.of(last_day(newest), beside=has_pages, **_options(args))
+    options = _options(args)
+    options["days"] = days_of(options["days"], usual_series(fits))
+    request = Request.of(last_day(newest), beside=has_pages, **options)
     texts: dict[str, str] = {}  # each place's rows, which take less room as text
     failures: dict[str, str] = {}
     lines: list[str] = []
-    weeks = {}
+    weeks, turning = {}, []
     for name, made in _each_place(args, fits, request):
         if isinstance(made, str):
             failures[name] = made
             continue
         folder, notes = folder_of(fits, name), made.notes
         rows = _by_place(made, name, newest) if short else []
-        if rows := rows or _asked_for(args, made, folder, name, newest):
+        if rows := rows or _asked_for(args, made, folder, name, fits.series[name], newest):
             header, _, texts[name] = _as_csv(rows).partition("\n")
         else:
             failures[name] = "Its data end over four weeks before the newest."
         weeks[name] = Ahead.of(made)
+        turning += [name] * len(result.turn_lines(made))
         lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
         with _adding(f"the forecast of {name!r}", lines):
             files = _tables(made)
@@ -163,10 +190,16 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
     _terminal.print_table(f"{header}\n" + "".join(texts.get(name, "") for name in fits))
     warned = [name for name, ahead in weeks.items() if ahead.warnings]
     _say(
-        *(f"note: {note}" for note in notes if not short and Note.of(note).code != "sum"),
+        *(
+            f"note: {note}"
+            for note in notes
+            if not short and Note.of(note).code not in ("sum", result.TURNS)
+        ),
         *(f"warning: {x}" for x in _hub_warnings(args, newest)),
         *(f"warning: {k!r} has no forecast. {x}" for k, x in {**fits.failures, **failures}.items()),
         *[f"warning: See the warnings in the folders of {listed(warned)}."] * bool(warned),
+        *[f"note: The forecast goes against the latest trend in R for {listed(turning)}."]
+        * bool(turning),
         *lines,
         f"Forecasts of {counted(len(texts), 'place')} to {request.last}, seed {request.seed}.",
     )
@@ -175,8 +208,10 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
 def _each_place(
     args: argparse.Namespace, fits: Fits, request: Request
 ) -> Iterator[tuple[str, Forecast | str]]:
+    related, unmatched = Related.read(args.history, args.indicator).beside(fits.series)
+    _say(*(f"warning: {sentence}" for sentence in unmatched))
     with _running.running(args) as where:
-        for name, made in each_place(fits, request, args.history, **where):
+        for name, made in each_place(fits, request, related, **where):
             own = () if isinstance(made, str) else made.warnings
             _say(*(f"warning: {name}: {x}" for x in own if Note.of(x).code == IMPLAUSIBLE))
             yield name, made
@@ -230,7 +265,7 @@ def _submissions(
         options = _options(args, round.days_after(end))
         options |= {"beside": False, "seed": seed, "signal": signal}
         if first is fits:
-            one = forecast(fits, history=args.history, **options)
+            one = forecast(fits, **_related(args), **options)
             made = [(args.location, one)]
             _say(*(f"warning: {sentence}" for sentence in one.warnings))
         else:
@@ -261,11 +296,17 @@ def _tables(made: Forecast) -> dict[str, str | bytes | None]:
 
 
 def _asked_for(
-    args: argparse.Namespace, made: Forecast, folder: Path, place: str | None, newest: Cases
+    args: argparse.Namespace,
+    made: Forecast,
+    folder: Path,
+    place: str | None,
+    past: Cases,
+    newest: Cases,
 ) -> tables.Rows:
     """The rows of `--format`: of a single fit, or of one `place` beside the `newest` data."""
     if args.format != "hub":
-        rows = _ROWS[args.format or "daily"]
+        of_peak = functools.partial(tables.peak_rows, past=past)
+        rows = (_ROWS | {"peak": of_peak})[args.format or "daily"]
         if place:
             return tables.by_location([(place, made)], rows)
         return tables.with_groups(made, rows)

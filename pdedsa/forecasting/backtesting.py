@@ -15,7 +15,8 @@ from pdedsa.data.many import AllFailed
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.forecasting import refits
-from pdedsa.forecasting.learning import HistoryLike, read_history
+from pdedsa.forecasting.learning import IndicatorsLike, Related, RelatedLike
+from pdedsa.forecasting.learning.network import trained
 from pdedsa.forecasting.refits import Refit, Refits
 from pdedsa.forecasting.rivals import Rival, read_rival
 from pdedsa.forecasting.skill import Backtest, PanelBacktest
@@ -49,7 +50,8 @@ def backtest(
     first_forecast: DateLike | None = None,
     last_forecast: DateLike | None = None,
     every: int = 1,
-    history: HistoryLike | None = None,
+    history: RelatedLike | None = None,
+    indicator: IndicatorsLike | None = None,
     against: PathLike | None = None,
     against_model: str | None = None,
     location: str | None = None,
@@ -75,11 +77,13 @@ def backtest(
             first has 13 weeks of data before it, or 3 if the series is too short for that.
         every: forecast only from every so many weeks.
         history: earlier seasons, as for `Fit.forecast`. Each date sees only what came before it.
+        indicator: one or a list, as for `Fit.forecast`. Each date sees what was published by then,
+            or without `as_of` the rows up to the last of its own data.
         against: a file of another model's scores: `location`, `target_end_date`, `step`, and
             NAME`_wis`; or a back-test's scores.csv. Only the forecasts in it are made and scored,
             against its `truth` if it has one.
         against_model: that NAME, by default "ensemble" or the file's first.
-        location: the name in that file of a single series.
+        location: the name of a single series in that file, and in the indicators.
         signal: the one whose forecasts are scored, by default the first. Of a signal that counts no
             new events, such as beds, each week's mean is scored.
         seed: repeats a back-test exactly, with any number of workers.
@@ -111,12 +115,15 @@ def backtest(
     stated = problem_of(cases, model, **options)
     series, streams, problems = _scored(stated, name, signal)
     kind = "counts" if streams is None else str(streams[signal or next(iter(streams))].kind)
+    related = Related.read(history, indicator)
+    related = related if isinstance(stated, PlaceProblems) else related.at(name)
+    unmatched = related.beside(series)[1]
     job = Refits(
         series=series,
         problems=problems,
         weeks=weeks,
         seed=resolve_seed(seed, checkpoint, resume),
-        history=None if history is None else read_history(history),
+        related=related,
         truth={place: refits.final_counts(x, kind) for place, x in series.items()},
         whole_weeks=rival is not None,
         streams=streams,
@@ -131,7 +138,7 @@ def backtest(
     tasks, kept = [(date, tuple(on[date])) for date in sorted(on)[::every]], None
     if checkpoint is not None:
         asked = weeks, tasks, signal, job.whole_weeks
-        run = fingerprint(identity(problems), job.history and job.history.values, asked)
+        run = fingerprint(identity(problems), [x.rows for x in related.every], asked)
         kept = Checkpoint(checkpoint, run, resume, seed=job.seed)
     running: Any = {"workers": workers, "executor": executor, "checkpoint": kept, "label": "Refits"}
     blocks = run_blocks(refits.refit, job, tasks, seconds=SECONDS * len(series), **running)
@@ -140,7 +147,7 @@ def backtest(
         for place, made in refits.unpacked(block).items():
             done[place][date] = made
     refused = getattr(stated, "refused", {})
-    results = {x: refused.get(x) or _gather(job, x, done[x], rival) for x in series}
+    results = {x: refused.get(x) or _gather(job, x, done[x], rival, unmatched) for x in series}
     if kept:
         kept.clear()
     if isinstance(stated, PlaceProblems):
@@ -238,8 +245,23 @@ def _why_unscored(job: Refits, name: str, done: Mapping[str, Refit]) -> str:
     )
 
 
+def _in_training(ends: Dates) -> tuple[str, ...]:
+    """Says so if forecasts were made from dates that the network has learned from."""
+    until = trained().until
+    if ends.min() >= until:
+        return ()
+    return (
+        f"The forecaster was trained on epidemics up to {until}, so it may have seen what followed "
+        "the forecasts before then, here or in a related series. Expect less skill in real time.",
+    )
+
+
 def _gather(
-    job: Refits, name: str, done: Mapping[str, Refit], rival: Rival | None
+    job: Refits,
+    name: str,
+    done: Mapping[str, Refit],
+    rival: Rival | None,
+    unmatched: tuple[str, ...],
 ) -> Backtest | str:
     cases, rows, failures = job.series[name], [], {}
     theirs = None if rival is None else rival.of(name)
@@ -280,6 +302,7 @@ def _gather(
         seed=job.seed,
         as_of=None if cases.reports is None else dates.astype("datetime64[D]"),
         nowcasts=tuple({"as_of": date, **row} for date, x in done.items() for row in x.nowcast),
+        warnings=(*unmatched, *_in_training(ends)),
         against=None if rival is None else rival.name,
         against_wis=None if rival is None else others,
     )

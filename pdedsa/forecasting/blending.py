@@ -7,22 +7,24 @@ scenario has the same factors as its baseline.
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.forecasting.learning.outlook import OFFSET, WeeklyOutlook, counts_of
+from pdedsa.forecasting.learning.network import trained
+from pdedsa.forecasting.learning.outlook import GRID, LEVELS, WeeklyOutlook
 from pdedsa.tables.days import WEEK
 
-DEGREES_OF_FREEDOM = 6  # of the learned errors, which are Student's t
-T_SCALE = 0.93  # gives them a normal's 80% quantile
-UPWARD_DAMPING = 0.15  # of errors, since a wave far above its forecast runs short of people
-WIDENING = 0.04  # a week, is an even blend: two forecasts fail together more often further ahead
+WIDENING = 0.05  # a week, in an even blend: two forecasts fail together more often further ahead
+MOST_WIDENED = 0.5  # the furthest that widening moves a log
+LIKELY_TURN = 1 / 3  # the chance from which a sharp turn has its whole effect on the tails
 LEAST_SPREAD = 0.3  # of the learned spread is left, however much of it is Poisson noise
-FEWEST_CASES = 1e-9  # in a path's week
-PERSISTENCE = 0.7  # of an error in one week's growth, into the next
+FEWEST = 1e-9  # of the outlook's offset, in a path's week
 COMPARED_WEEKS = 4  # by which paths are paired with those of other places
+LASTING = 0.95  # of an error is left a week later, past the weeks that were learned
+MOST_NOISE = 0.8  # of an error's variance is the week's own, and no part of the trend
 
 
 class Blend(NamedTuple):
@@ -40,14 +42,17 @@ def blend(
     *,
     spacing: int,
     until: int,
+    as_rates: Callable[[Floats], Floats],
     scores: Floats | None = None,
-    widen: bool = True,
+    turned: float = 0.0,
 ) -> Blend:
-    """How to bend the Poisson means `rates` (paths, days), whose first day is `first`.
+    """How to bend the expected values `rates` (paths, days), whose first day is `first`.
 
-    `weight` is the outlook's, and `spacing` the data's. The factors stay as they are from the
-    day `until` on. `scores` (paths, the outlook's weeks) say how high each path is to lie, in place
-    of its own rank. `widen` allows for the two forecasts' disagreeing.
+    `weight` is the outlook's in the tested weeks, past which it grows. `spacing` is the data's. The
+    factors stay as they are from the day `until` on. `as_rates` turns each week's quantiles into
+    those of the sum of its rates. `scores` (paths, the outlook's weeks) say how high each path is
+    to lie, in place of its own rank. `turned` is the chance that transmission has just changed
+    sharply.
     """
     paths, days = rates.shape
     stops = (outlook.ends - first).astype(int) + 1
@@ -56,24 +61,32 @@ def blend(
     if not len(weeks) or weight <= 0:
         return Blend(np.zeros((1, days)))
     start, stop = stops[weeks[0]] - WEEK, stops[weeks[-1]]
+    offset, fewest = outlook.offset, FEWEST * outlook.offset
 
     def totals(daily: Floats) -> Floats:
         sums = daily.reshape(paths, -1, WEEK) @ np.ones(WEEK)
-        return np.maximum(sums.T, FEWEST_CASES, order="C")
+        return np.maximum(sums.T, fewest, order="C")
 
     base, order = totals(rates[:, start:stop]), np.arange(paths)
     if scores is not None:
-        level = np.log(base[:COMPARED_WEEKS] + OFFSET).sum(axis=0)
+        level = np.log(base[:COMPARED_WEEKS] + offset).sum(axis=0)
         scores = scores.T[weeks]
         order[np.argsort(scores[:COMPARED_WEEKS].sum(axis=0))] = np.argsort(level)
         scores = scores[:, np.argsort(order)]
-    learned, fitted = _quantiles(outlook, weeks, paths), np.log(np.sort(base) + OFFSET)
-    mixed = weight * learned + (1 - weight) * fitted
-    if widen:
-        mixed = _widened(mixed, (learned - fitted)[:, paths // 2], weight)
+    normal = np.interp((np.arange(paths) + 0.5) / paths, LEVELS, GRID)
+    learned = np.log(as_rates(outlook.at(normal)[weeks]) + offset)
+    fitted = (1 - weight) * np.minimum(COMPARED_WEEKS / (1 + weeks[:, None]), 1) ** 2
+    gaps = np.log(np.sort(base) + offset) - learned
+    mixed = _widened(learned + fitted * gaps, gaps[:, paths // 2, None], fitted)
+    # The network has seen few turns so sharp, so the first week's tails then reach to the fit's.
+    to_fit = (learned + gaps - mixed)[np.argmax(stops[weeks] > WEEK)]
+    beyond = np.maximum(to_fit * np.sign(normal), 0) * np.sign(normal)
+    mixed = np.sort(
+        mixed + min(turned / LIKELY_TURN, 1) ** 3 * (np.abs(normal) - 0.9).clip(0, 1) ** 2 * beyond
+    )
     target = np.empty_like(base)
     ranked = np.argsort(base if scores is None else scores)
-    np.put_along_axis(target, ranked, np.maximum(np.exp(mixed) - OFFSET, FEWEST_CASES), 1)
+    np.put_along_axis(target, ranked, np.maximum(np.exp(mixed) - offset, fewest), 1)
     spread = _spreading(int(start), len(weeks), days, spacing)
     wanted = np.log(target / base).T
     bent = totals(rates[:, start:stop] * np.exp(wanted @ spread[:, start:stop]))
@@ -84,55 +97,43 @@ def blend(
     return Blend(logs, slice(None) if scores is None else order)
 
 
+def poisson_means(counts: Floats) -> Floats:
+    """From each week's quantiles of counts. Poisson noise adds 1/4 to their roots' variance."""
+    roots = np.sqrt(counts + 3 / 8)
+    middle = roots[:, counts.shape[1] // 2, None]
+    left = np.maximum(1 - 0.25 / (roots.var(axis=1, keepdims=True) + 1e-9), LEAST_SPREAD**2)
+    means = np.maximum((middle + np.sqrt(left) * (roots - middle)) ** 2 - 3 / 8, 0)
+    return means * (counts.mean(axis=1) / (means.mean(axis=1) + 1e-300))[:, None]
+
+
 def joint_scores(
     outlook: WeeklyOutlook, paths: int, common: np.random.Generator, own: np.random.Generator
 ) -> Floats:
-    """Errors (paths, weeks), of which the part from `common` is the same for every place."""
-    missing = int(np.sum(outlook.shared_variance == 0))
-    noise = outlook.own_variance[0] / 2
-    errors = np.sqrt((outlook.own_variance - noise).clip(0)) * _drift(len(outlook.ends), paths, own)
-    errors += np.sqrt(noise) * own.standard_normal(errors.shape)
-    shared = _drift(len(outlook.ends) - missing, paths, common)
-    errors[:, missing:] += np.sqrt(outlook.shared_variance[missing:]) * shared
-    return errors
+    """Errors (paths, weeks) that go together as the network's did in training.
+
+    The part from `common` is the same for every place. So that it is for the same dates, the
+    weeks are drawn from the last one back.
+    """
+    learned, weeks = trained().correlation, len(outlook.ends)
+    ahead = np.minimum(np.arange(weeks), len(learned) - 1)[::-1]
+    beyond = np.arange(weeks)[::-1] - ahead
+    correlation = learned[np.ix_(ahead, ahead)] * LASTING ** np.abs(beyond - beyond[:, None])
+    root = np.linalg.cholesky(correlation + 1e-4 * np.eye(weeks))
+    trend = np.sqrt(outlook.shared) * (root @ common.standard_normal((weeks, paths)))
+    trend += np.sqrt(1 - outlook.shared) * (root @ own.standard_normal((weeks, paths)))
+    sd = np.log(outlook.at(np.array([-1, 1])) + outlook.offset) @ [-0.5, 0.5]
+    noise = np.minimum((outlook.noise / (sd + 1e-9)) ** 2, MOST_NOISE)
+    return np.sqrt(1 - noise) * trend[::-1].T + np.sqrt(noise) * own.standard_normal((paths, weeks))
 
 
-def _widened(mixed: Floats, gap: Floats, weight: float) -> Floats:
+def _widened(mixed: Floats, gap: Floats, weight: Floats) -> Floats:
     """The weighted mean of two sets of quantiles, widened as a mixture is by their medians' gap."""
-    paths = mixed.shape[1]
+    paths, evenness = mixed.shape[1], weight * (1 - weight)
     low, middle, high = mixed.T[[paths // 6, paths // 2, paths * 5 // 6], :, None]
-    apart = weight * (1 - weight) * gap[:, None] ** 2
-    widening = np.sqrt(1 + np.minimum(apart / ((high - low) ** 2 / 4 + 1e-9), 3))
+    widening = np.sqrt(1 + np.minimum(evenness * gap**2 / ((high - low) ** 2 / 4 + 1e-9), 3))
     weeks = np.minimum(np.arange(len(mixed)), COMPARED_WEEKS)[:, None]
-    widening *= 1 + WIDENING * 4 * weight * (1 - weight) * weeks
-    return middle + widening * (mixed - middle)
-
-
-def _drift(weeks: int, paths: int, rng: np.random.Generator) -> Floats:
-    """Sums of errors in growth that persist, each scaled to a variance of 1."""
-    since = np.arange(1, weeks + 1) - np.arange(weeks)[:, None]
-    effect = 1 - PERSISTENCE ** np.maximum(since, 0)
-    effect /= np.linalg.norm(effect, axis=0)
-    return rng.standard_normal((weeks, paths)).T @ effect
-
-
-def _quantiles(outlook: WeeklyOutlook, weeks: Ints, paths: int) -> Floats:
-    """Of log(Poisson mean + OFFSET), one for each path in rising order, shape (weeks, paths)."""
-    centre, variance = outlook.centre[weeks], outlook.variance[weeks]
-    poisson = counts_of(centre) / np.exp(2 * centre)
-    spread = np.sqrt(np.maximum(variance - poisson, LEAST_SPREAD**2 * variance))
-    errors = spread[:, None] * _errors(paths)
-    errors = np.minimum(errors, np.log1p(UPWARD_DAMPING * np.abs(errors)) / UPWARD_DAMPING)
-    return np.maximum(centre[:, None] + errors, np.log(OFFSET))
-
-
-@functools.lru_cache(4)
-def _errors(paths: int) -> Floats:
-    """Evenly spread quantiles of the t law, whose distribution function has a closed form."""
-    x = np.linspace(-1, 1, 4001)[1:-1]  # t / sqrt(DEGREES_OF_FREEDOM + t²)
-    below = 0.5 + x * (15 - 10 * x**2 + 3 * x**4) / 16
-    chances = np.clip((np.arange(paths) + 0.5) / paths, 0.002, 0.998)
-    return T_SCALE * np.interp(chances, below, x * np.sqrt(DEGREES_OF_FREEDOM / (1 - x**2)))
+    widening *= 1 + WIDENING * 4 * evenness * weeks
+    return mixed + np.clip((widening - 1) * (mixed - middle), -MOST_WIDENED, MOST_WIDENED)
 
 
 @functools.lru_cache(16)

@@ -73,6 +73,7 @@ class Continuation:
     errors_are_noise = False  # whether the fit's recent errors show the noise of reporting
     may_overflow = False  # whether infinite infections are only very many, and no failed solve
     finds_population = True  # whether the counts give it an effective one
+    turned = 0.0  # the chance that transmission has just changed sharply
     most_infected = 0.1  # of the people, in any past that it could have fitted
 
     def __post_init__(self) -> None:
@@ -122,7 +123,9 @@ class Drifting(Continuation):
         calendar, process = replay.calendar, replay.process
         assert isinstance(process, Daily)
         self.intervals = process.mean_intervals(replay.state)
-        self.waiting_share = np.where(process.has_turned(replay.state), AFTER_TURN, WAITING_SHARE)
+        has_turned = process.has_turned(replay.state)
+        self.turned = float(has_turned.mean())
+        self.waiting_share = np.where(has_turned, AFTER_TURN, WAITING_SHARE)
         self.step_sizes = process.step_sizes(replay.state)
         seen = _seen_share(replay)
         last = max(int(np.flatnonzero(seen >= BARELY_SEEN).max(initial=0)), calendar.skipped)

@@ -9,6 +9,7 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.cases import LARGEST_COUNT, largest_value
+from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.forecasting.dynamics import path_factors
 from pdedsa.forecasting.sources import series_of
 from pdedsa.forecasting.weeks import silent_weekdays
@@ -50,6 +51,7 @@ class ReportingNoise:
         self.signal, self.cases, self.pattern = fit.signals[name].signal, cases, pattern
         self.state, (paths, days) = state, pattern.shape
         self.noise = np.ones((1, days))
+        self.is_learned = False  # whether the trend was bent to the law of what is observed
         if self.signal.kind != "counts":
             return
         if not fit.has_noise:
@@ -88,6 +90,9 @@ class ReportingNoise:
         rates = self.rates(trend)
         if self.signal.kind == "counts":
             return rng.poisson(rates.T).T.astype(float)
+        if self.is_learned and self.cases.spacing == WEEK:  # that law holds a level's noise
+            values = linked(self.signal, rates)
+            return np.rint(values) if self.signal.kind in IN_PEOPLE else values
         first = self.cases.origin + datetime.timedelta(self.cases.days - RECENT)
         return self.signal.draw(self.state, linked(self.signal, rates), first, rng)
 
@@ -125,6 +130,14 @@ def linked(signal: Signal, values: Floats) -> Floats:
         return values
     inputs = Inputs({"values": values})
     return inputs.run(signal.link.apply(inputs["values"], {}, np.zeros(0, "datetime64[D]")))[0]
+
+
+def through_link(signal: Signal, values: Floats) -> Floats:
+    """The inverse of `linked`. A value that it can't reach gets a high one that it can."""
+    if signal.link is None:
+        return values
+    grid = np.append(0, np.geomspace(1e-4, 10, 400) * (values.max() + 1e-30))
+    return np.interp(values, linked(signal, grid[None])[0], grid)
 
 
 def short_of_runaway(values: Floats, largest: float = LARGEST_COUNT) -> Floats:

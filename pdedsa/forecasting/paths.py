@@ -5,19 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats, Ints
+from pdedsa._typing import Floats
 from pdedsa.data.cases import largest_value
 from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
-from pdedsa.forecasting.blending import Blend, blend, joint_scores
-from pdedsa.forecasting.dynamics import continuation_of
-from pdedsa.forecasting.learning import WeeklyOutlook, learn_from_leader
+from pdedsa.forecasting.blending import Blend, blend, joint_scores, poisson_means
+from pdedsa.forecasting.dynamics import Drifting, continuation_of
+from pdedsa.forecasting.learning import Learned, WeeklyOutlook, learn
+from pdedsa.forecasting.learning.related import RelatedSeries
 from pdedsa.forecasting.noise import (
     RECENT,
     ReportingNoise,
     linked,
     short_of_runaway,
     split,
+    through_link,
     unlinked,
 )
 from pdedsa.forecasting.request import EXPLOSIVE, Request
@@ -28,14 +30,19 @@ from pdedsa.forecasting.weeks import last_day
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.limits import require_memory
-from pdedsa.observation.signal import READING, REPORTED, TREND
+from pdedsa.observation.signal import REPORTED, TREND
 from pdedsa.parallel import generator
 from pdedsa.process import Change, Trajectory
 from pdedsa.samplers.base import systematic
 from pdedsa.tables.days import WEEK
 
 HELD = ""  # the name of the run with R held, which no scenario can have
-DAILY_WEIGHT = 0.55  # of what was learned from weeks, beside a fit that has seen each day
+DAILY_WEIGHT = 0.65  # of what was learned from weeks, beside a fit that has seen each day
+FEW_CASES = (
+    3.0  # a week: with so many it has half of its weight, since the fit knows how chains end
+)
+RUNS = 500  # epidemics of a daily R at most. Paths that share one differ in their blend and noise
+LONG = 8 * WEEK  # days; past so many, a path's weeks go together as was learned, not as it drifts
 IMMUNE = 0.9  # once the share at risk has fallen by this factor, the fit alone says what follows
 # The random streams. COMMON is the same in every place, and each signal has its own NOISE.
 ROWS, DYNAMICS, COUNTS, PAIRED, SPLIT, OWN, COMMON, NOISE = range(8)
@@ -78,17 +85,21 @@ class PathSampler:
         cells = (16 * (days + 60) + 3 * len(request.scenarios) * days) * (1 + len(groups))
         require_memory(8 * request.paths * cells, f"{request.paths:,} paths of {days:,} days")
         rng = self._rng(ROWS)
-        self.rows = rng.permutation(systematic(fit.weights, request.paths, rng))
+        continuation = continuation_of(fit, request.hold)
+        runs = min(request.paths, RUNS) if issubclass(continuation, Drifting) else request.paths
+        self.rows = rng.permutation(systematic(fit.weights, runs, rng))
         self.replay = unlinked(Replay(fit, self.rows))
-        self.continuation = continuation_of(fit, request.hold)(
+        self.continuation = continuation(
             fit, self.replay, self.rows, self.ahead, self._rng(DYNAMICS)
         )
+        self.outlooks: dict[str, WeeklyOutlook] = {}  # with which `sample` blended each signal
+        self.noises: dict[str, ReportingNoise] = {}
         self.notes: list[str] = []  # on what `sample` left out
 
     def date(self, day: int) -> datetime.date:
         return self.calendar.origin + datetime.timedelta(day)
 
-    def sample(self, outlook: WeeklyOutlook | None) -> dict[str, dict[str, Paths]]:
+    def sample(self, learned: Learned | None) -> dict[str, dict[str, Paths]]:
         """For the signal, and each group if it is their total: the baseline, each scenario, HELD.
 
         Path k of each is the same future.
@@ -97,14 +108,17 @@ class PathSampler:
         run = self._run(Change(shift))
         noise, *of_groups = (self._noise(run, name) for name in (self.name, *self.groups))
         logs, order = Blend(np.zeros((1, 1)))
-        if outlook is not None:
+        if learned is not None:
             # The counts know nothing of what is foreseen, so it comes on top of what they teach.
             compared = run if unforeseen is None else self._run(Change(unforeseen))
-            logs, order = self._blend_signals(compared, outlook)
-        # So that in a sum of places each path has one disease and one vaccine.
-        self.replay = self.replay.dealt(order)
-        if self.replay.process.has_any_efficacy:  # after the blend, which would hide what it adds
-            run = self._run(Change(shift))
+            logs, order = self._blend_signals(compared, learned)
+        if self.request.scenarios or self.replay.process.has_any_efficacy:
+            # So that in a sum of places each path has one disease and one vaccine.
+            self.replay = unlinked(Replay(self.fit, self._for_each(self.rows))).dealt(order)
+            shift = None if shift is None else self._for_each(shift)
+            run = self._run(Change(shift))  # after the blend, which would hide what a vaccine adds
+        else:
+            self.replay = self.replay.dealt(slice(None))
         plain, factors = self._daily(run, self.name), np.exp(logs)
         factors = factors * short_of_runaway(plain * factors, self._largest(self.name))
         check = PopulationCheck(self, factors)
@@ -126,6 +140,7 @@ class PathSampler:
 
         trend = plain * factors
         curbed = noise.curb(trend)
+        curbed.is_learned = self.name in self.outlooks
         values = curbed.draw(trend, self._rng(COUNTS))
         keep(BASELINE, run, trend, values, False)
         for scenario in self.request.scenarios:
@@ -139,7 +154,7 @@ class PathSampler:
             paired = curbed.paired(values, trend, changed, self._rng(PAIRED), self._rng(COUNTS))
             keep(scenario.name, run, changed, paired, rewrites)
         if self.request.beside and (holding := self.continuation.held()) is not None:
-            run = self._run(Change(holding))
+            run = self._run(Change(self._for_each(holding, len(run.infections))))
             held = self._daily(run, self.name)
             held *= short_of_runaway(held, self._largest(self.name))
             days = np.s_[:, self.first - self.start : self.stop - self.start]
@@ -154,6 +169,11 @@ class PathSampler:
         if self.place is None or stream == COMMON:
             return generator(self.request.seed, stream)
         return place_generator(self.request.seed, self.place, stream)
+
+    def _for_each(self, values: np.ndarray, paths: int | None = None) -> np.ndarray:
+        """From a row for each run to one for each path."""
+        paths = paths or self.request.paths
+        return values if len(values) == paths else values[np.arange(paths) % len(values)]
 
     def _end(self, name: str) -> int:
         """The day after a signal's data."""
@@ -170,35 +190,52 @@ class PathSampler:
         daily = self.replay.daily(run, self.start, name, through)
         if (np.isnan(daily) if self.continuation.may_overflow else ~np.isfinite(daily)).any():
             raise InputError(EXPLOSIVE)
-        return np.clip(daily, 0, self._largest(name))
+        return self._for_each(np.clip(daily, 0, self._largest(name)))
 
     def _noise(self, run: Trajectory, name: str) -> ReportingNoise:
+        """A signal has the same in every run."""
+        if name in self.noises:
+            return self.noises[name]
         skipped = self._end(name) - RECENT - self.start
         trend, reported = (self._daily(run, name, x)[:, skipped:] for x in (TREND, REPORTED))
         usable = (trend > 0) & (np.maximum(trend, reported) < self._largest(name))
         pattern = np.divide(reported, trend, out=np.ones_like(trend), where=usable)
         rng = self._rng(NOISE + [*self.fit.signals].index(name))
         recent = self.continuation.errors_are_noise
-        return ReportingNoise(self.fit, name, self.replay.state, pattern, rng, recent)
+        state = {key: self._for_each(x) for key, x in self.replay.state.items()}
+        self.noises[name] = ReportingNoise(self.fit, name, state, pattern, rng, recent)
+        return self.noises[name]
 
-    def _blend_signals(self, run: Trajectory, outlook: WeeklyOutlook) -> Blend:
-        """The first signal is blended, then the counts nearest before this signal, if those differ.
+    def _blend_signals(self, run: Trajectory, learned: Learned) -> Blend:
+        """The first signal is blended, then the one that this signal follows most closely.
 
-        A signal follows another's factors by the gap between their delays.
+        The signals that come before that one are its indicators. A signal follows another's
+        factors by the gap between their delays.
         """
-        fit, scores = self.fit, None
-        if self.place is not None:
-            scores = joint_scores(outlook, len(self.rows), self._rng(COMMON), self._rng(OWN))
-        logs, order = self._blend(run, self.leading, outlook, np.zeros((1, 1)), scores=scores)
-        guide, leader = guide_of(fit, self.name)
+        fit, place, scores = self.fit, self.place or "", None
+        logs, order = Blend(np.zeros((1, 1)))
+        if (outlook := learned.outlooks.get(place)) is not None:
+            if self.place is not None or self.request.days > LONG:
+                scores = joint_scores(
+                    outlook, self.request.paths, self._rng(COMMON), self._rng(OWN)
+                )
+            logs, order = self._blend(run, self.leading, outlook, logs, scores=scores)
+        guide, leaders = guide_of(fit, self.name)
         logs = self._later(logs, self.leading, guide)
-        if guide != self.leading or leader is not None:
-            own = learn_from_leader(
-                (series_of(fit, guide), adjusted(fit, guide)),
-                (series_of(fit, leader), adjusted(fit, leader)) if leader else None,
-                self.stop - self._end(guide),
+        if guide != self.leading or leaders:
+            more = (
+                RelatedSeries.of(series_of(fit, x), adjusted(fit, x)[0].counts) for x in leaders
             )
-            logs = logs + self._blend(run, guide, own, logs, led=leader is not None).logs
+            own = learn(
+                {place: series_of(fit, guide)},
+                self.stop - self._end(guide),
+                related=learned.related._replace(indicators=(*learned.related.indicators, *more)),
+                readings={place: adjusted(fit, guide)},
+            )
+            # The first blend of a place's first signal knew the other places, and keeps half.
+            share = 0.5 if guide == self.leading and self.place is not None else 1.0
+            for outlook in own.outlooks.values():
+                logs = logs + self._blend(run, guide, outlook, logs, share=share).logs
         return Blend(self._later(logs, guide, self.name), order)
 
     def _blend(
@@ -209,38 +246,29 @@ class PathSampler:
         logs: Floats,
         *,
         scores: Floats | None = None,
-        led: bool = False,
+        share: float = 1.0,
     ) -> Blend:
         """The factors, from `start` on, that a signal needs beyond those of `logs`."""
-        noise = self._noise(run, name)
+        noise, self.outlooks[name] = self._noise(run, name), outlook
         rates = noise.usual_rates(self._daily(run, name) * np.exp(logs))
         first, spacing = self._end(name) - RECENT, noise.cases.spacing
         at_risk = np.median(run.susceptible[:50, 0, -rates.shape[1] :], axis=0)
-        own = self._likeliest(name)  # the outlook is of that reading. Others get its usual factor
-        # A fit ties a signal too tightly to one that leads it, whose blend was widened already.
+        weight = share * (DAILY_WEIGHT if spacing == 1 else 1)
+        if is_counts := noise.signal.kind == "counts":
+            size = max(outlook.last, float(outlook.median[0])) + FEW_CASES / 3
+            weight *= size / (size + FEW_CASES)
         found = blend(
-            rates[own],
+            rates,
             np.datetime64(self.date(first)),
             outlook,
-            outlook.weight * (DAILY_WEIGHT if spacing == 1 and not led else 1),
+            weight,
             spacing=spacing,
             until=int(np.sum(at_risk >= IMMUNE * at_risk[0])),
-            scores=None if scores is None else scores[own],
-            widen=not led,
+            as_rates=poisson_means if is_counts else lambda x: WEEK * through_link(noise.signal, x),
+            scores=scores,
+            turned=self.continuation.turned,
         )
-        logs = np.tile(np.median(found.logs, axis=0), (len(rates), 1))
-        order = np.arange(len(rates))
-        logs[own], order[own] = found.logs, own[found.order]
-        return Blend(np.pad(logs, ((0, 0), (first - self.start, 0))), order)
-
-    def _likeliest(self, name: str) -> Ints:
-        """The paths that have a signal's likeliest reading."""
-        numbers = self.replay.state.get(self.fit.signals[name].signal.prefix + READING)
-        return (
-            np.arange(len(self.rows))
-            if numbers is None
-            else np.flatnonzero(numbers == numbers.min())
-        )
+        return found._replace(logs=np.pad(found.logs, ((0, 0), (first - self.start, 0))))
 
     def _later(self, logs: Floats, earlier: str, later: str) -> Floats:
         days = round(mean_delay(self.fit, later) - mean_delay(self.fit, earlier))

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from pdedsa.data import Cases
 from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.errors import InputError, option
 from pdedsa.forecasting.dynamics import Held, continuation_of
-from pdedsa.forecasting.learning import HistoryLike, Learned, learn, read_history
+from pdedsa.forecasting.learning import IndicatorsLike, Learned, Related, RelatedLike, learn
+from pdedsa.forecasting.learning.outlook import UNREVISED, Revision
 from pdedsa.forecasting.noise import RECENT, as_reported
 from pdedsa.forecasting.paths import HELD, Paths, PathSampler
+from pdedsa.forecasting.peaks import days_in_season
 from pdedsa.forecasting.request import DAYS, EXPLOSIVE, TESTED_DAYS, Request
-from pdedsa.forecasting.result import Forecast, Outcome, about, likely_dates, passing
+from pdedsa.forecasting.result import TURNS, Forecast, Outcome, about, likely_dates, passing
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.sources import adjusted, series_of, signal_name
 from pdedsa.forecasting.weeks import by_day, date_of, last_day
@@ -25,13 +27,15 @@ from pdedsa.inference.problem import ANY_EFFICACY
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
 from pdedsa.parallel import one_thread
-from pdedsa.tables.days import after
+from pdedsa.tables.days import WEEK, after
 
 EVERYONE = 8.2e9  # people, where no population is stated
 NO_NOISE = (
     "The fit has no model of noise, so the counts scatter as the fitted ones do about its median "
     "curve. If those were smoothed, so is the forecast."
 )
+PROBABLE = 0.8  # a chance from which the headline gives a direction
+TURN = 0.05  # a change in the log that goes against it
 ABSURD = 10  # times the highest count so far
 IMPLAUSIBLE = "implausible forecast"  # the code of that warning
 
@@ -47,7 +51,7 @@ class Drawn:
     kind: str
     leads: bool  # whether it is the fit's first signal
     incomplete: int  # how many of the data's last days are still growing
-    revision: float
+    revision: Revision
     notes: list[str]
     warnings: tuple[str, ...]
     group: str | None = None  # of which this is the share
@@ -56,29 +60,42 @@ class Drawn:
 
 @one_thread()
 def forecast(
-    fit: Fit, days: int = DAYS, *, history: HistoryLike | None = None, **options: Any
+    fit: Fit,
+    days: int | Literal["season"] = DAYS,
+    *,
+    history: RelatedLike | None = None,
+    indicator: IndicatorsLike | None = None,
+    location: str | None = None,
+    **options: Any,
 ) -> Forecast:
     """See `Fit.forecast`."""
-    end = last_day(series_of(fit, signal_name(fit, options.get("signal"))))
-    request, learned = Request.of(end, days, **options), None
-    if learns(fit, request, history):
+    cases = series_of(fit, signal_name(fit, options.get("signal")))
+    request, learned = Request.of(last_day(cases), days_of(days, cases), **options), None
+    unmatched: tuple[str, ...] = ()
+    if learns(fit, request, history, indicator):
+        related = Related.read(history, indicator).at(location or "")
+        related, unmatched = related.beside({"": fit.cases})
         learned = learn(
             {"": fit.cases},
             (request.last - last_day(fit.cases)).days,
-            history=None if history is None else read_history(history),
-            adjustments={"": adjusted(fit)},
+            related=related,
+            readings={"": adjusted(fit)},
         )
-    return summarise(draw(fit, request, learned))
+    drawn = draw(fit, request, learned)
+    return summarise(dataclasses.replace(drawn, warnings=drawn.warnings + unmatched))
 
 
-def learns(fit: Fit, request: Request, history: HistoryLike | None = None) -> bool:
-    """Whether this forecast is blended with an outlook. A `history` is refused where it is not."""
-    is_counts = next(iter(fit.signals.values())).kind == "counts"
-    able = continuation_of(fit, request.hold).learns and is_counts
-    if history is not None and not able:
+def days_of(days: int | Literal["season"], cases: Cases) -> int:
+    return days_in_season(cases) if isinstance(days, str) and days == "season" else days
+
+
+def learns(fit: Fit, request: Request, history: object = None, indicator: object = None) -> bool:
+    """Whether this forecast is blended with an outlook. Related series are refused if not."""
+    able = continuation_of(fit, request.hold).learns
+    if not able and (history is not None or indicator is not None):
         raise InputError(
-            f"{option('history')} shapes the dynamics that are learned from counts, so it needs "
-            f"the varying model, counts as the first signal, and no {option('hold', True)}."
+            f"{option('history' if indicator is None else 'indicator')} shapes the dynamics that "
+            f"are learned, so it needs the varying model, and no {option('hold', True)}."
         )
     return able
 
@@ -94,11 +111,10 @@ def draw(
     """The futures of a single series, or of one `place` among others."""
     sampler = PathSampler(fit, request, place)
     name, cases, notes = sampler.name, sampler.cases, [sampler.continuation.note]
-    kind, leads, outlook = fit.signals[name].kind, name == sampler.leading, None
-    if learned is not None and learns(fit, request):
-        outlook = learned.outlooks[place or ""]
-        notes.append(learned.note)
-    each = sampler.sample(outlook)
+    kind, leads = fit.signals[name].kind, name == sampler.leading
+    learned = learned if learns(fit, request) else None
+    notes += [learned.note] if learned else []
+    each = sampler.sample(learned)
     for run in (run for own in each.values() for run in own.values()):
         if not (np.isfinite(run.trend).all() and np.isfinite(run.values).all()):
             raise InputError(f"{EXPLOSIVE} Ask for fewer days.")
@@ -109,13 +125,13 @@ def draw(
         # Over years, people are infected again: counts past the population show that they were.
         again = kind != "counts" or wanes or cases.total > people
         runs = {k: _within(x, people, None if again else cases.total) for k, x in runs.items()}
-    notes += [NO_NOISE] * (not fit.has_noise) + sampler.notes
+    notes += [NO_NOISE] * (not fit.has_noise) + sampler.notes + [*_turn(sampler, runs[BASELINE])]
     if request.days > TESTED_DAYS:
         notes.append(f"Forecasts were tested up to {TESTED_DAYS} days ahead, and no further.")
     top = float(np.median(runs[BASELINE].values[:, RECENT:], axis=0).max())
     doubts = *_absurdity(sampler, top), *_of_scenarios(sampler)
     incomplete = fit.last_days.incomplete * leads
-    revision = outlook.revision if outlook and leads else 1.0
+    revision = sampler.outlooks[name].revision if name in sampler.outlooks else UNREVISED
     warnings = (*fit.warnings, *doubts)
     drawn = Drawn(request, runs, cases, name, kind, leads, incomplete, revision, notes, warnings)
     groups = {
@@ -207,6 +223,27 @@ def _outcome(request: Request, change: str, trend: Floats, baseline: Floats) -> 
         peak_dates=likely_dates(dates, peaks),
         still_rising=float(np.mean(peaks == trend.shape[1] - 1)),
     )
+
+
+def _turn(sampler: PathSampler, run: Paths) -> Iterator[Note]:
+    """Says so where the forecast goes against the direction that the fit's headline gives."""
+    chance, outlook = sampler.fit.now.chance_rising, sampler.outlooks.get(sampler.name)
+    weeks = (run.values.shape[1] - RECENT) // WEEK
+    if outlook is None or not weeks or max(chance, 1 - chance) < PROBABLE:
+        return
+    totals = run.values[:, RECENT : RECENT + WEEK * weeks].reshape(-1, weeks, WEEK).sum(axis=2)
+    totals /= 1 if sampler.fit.signals[sampler.name].kind == "counts" else WEEK
+    medians = np.median(totals[:, : TESTED_DAYS // WEEK], axis=0)
+    changes = np.log((medians + outlook.offset) / (outlook.last + outlook.offset))
+    if len(against := np.flatnonzero(changes * np.sign(chance - 0.5) < -TURN)):
+        now, then = ("rising", "below") if chance > 0.5 else ("falling", "above")
+        end = sampler.date(sampler.first + WEEK * (int(against[0]) + 1) - 1)
+        yield Note(
+            f"The epidemic was {now} when R could last be estimated, but the forecast is {then} "
+            f"the latest week by the week to {end}. It also weighs the newest data, the season, "
+            "any other places and indicators, and how such waves have turned before.",
+            code=TURNS,
+        )
 
 
 def _absurdity(sampler: PathSampler, top: float) -> Iterator[Note]:

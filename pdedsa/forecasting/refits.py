@@ -17,7 +17,7 @@ from pdedsa.data import Cases, Panel
 from pdedsa.data.many import place_generator
 from pdedsa.errors import InputError
 from pdedsa.forecasting import scores
-from pdedsa.forecasting.learning import History
+from pdedsa.forecasting.learning import Related
 from pdedsa.forecasting.panels.forecaster import forecast_each, learn
 from pdedsa.forecasting.request import Request
 from pdedsa.forecasting.result import Forecast, daily_paths
@@ -54,7 +54,7 @@ class Refits(NamedTuple):
     problems: Mapping[str, Problem]  # by place. They differ only in the population and in tables
     weeks: int
     seed: int
-    history: History | None
+    related: Related
     truth: Mapping[str, Floats]  # each place's final count by day, NaN where it can't be scored
     whole_weeks: bool  # whether days that are unknown there are forecast all the same
     streams: Streams | None  # all the signals, where there are several
@@ -134,7 +134,8 @@ def _forecasts(
         return _fit(job.problems[name].known_on(date, data), first[name], own_seed)
 
     reporting = functools.partial(planned, first, shared, fit)
-    places = learn(first, days, reporting, history=job.history, workers=1)
+    related = job.related.known_on(date, np.datetime64(end))
+    places = learn(first, days, reporting, related=related, workers=1)
     request = Request.of(
         end, days, paths=PATHS, seed=seed, signal=job.signal, beside=False, scored=True
     )

@@ -11,9 +11,11 @@ import numpy as np
 from pdedsa._typing import Dates, Floats, Ints
 from pdedsa.data import Cases
 from pdedsa.data.signal_kinds import IN_PEOPLE
+from pdedsa.forecasting.learning.outlook import UNREVISED, Revision
 from pdedsa.forecasting.scenarios import BASELINE
 from pdedsa.forecasting.weeks import by_day, date_of, in_weeks, last_on, weekly_totals
 from pdedsa.inference.bands import Band, Estimate
+from pdedsa.notes import Note
 from pdedsa.tables.days import WEEK, DateLike
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 DEFAULT_LOCATION = "all"
 DEFAULT_MODEL_ID = "pdedsa-learned"
+TURNS = "forecast turns"  # the code of the note that it goes against the headline
 
 
 class Outcome(NamedTuple):
@@ -105,7 +108,7 @@ class Forecast(Band):
     _recent: Floats  # the data's last 7 days, with each path's own counts where they are unknown
     _smooth: Floats  # the paths before any day's cases are held back for a later report
     _outcome: Outcome | None = None
-    _revision: float = 1.0  # the factor by which the data's last week is expected to grow
+    _revision: Revision = UNREVISED
 
     @property
     def in_people(self) -> bool:
@@ -192,6 +195,19 @@ class Forecast(Band):
 
         return frame(comparison_rows(self)).set_index("scenario")
 
+    def peak(self) -> pd.DataFrame:
+        """The size and date of the season's highest week, among those so far and those forecast.
+
+        Forecast the days "season" for this. A season begins on 1 August, or on 1 February if the
+        series has been lower then. Weeks are the data's own, or else end on Saturdays.
+
+        Returns:
+            The rows `size` and `date`, with the columns `mean` and `q0.025` to `q0.975`.
+        """
+        from pdedsa.forecasting.tables import frame, peak_rows
+
+        return frame(peak_rows(self)).set_index("quantity")
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the fan chart after the last weeks of data, or the scenarios if there are any.
 
@@ -215,6 +231,7 @@ class Forecast(Band):
         lines = [
             f"Forecast of {len(self.paths):,} paths, seed {self.seed}",
             headline(self),
+            *turn_lines(self),
             *capacity_lines(self),
             *scenario_lines(self),
             *(f"warning: {sentence}" for sentence in self.warnings),
@@ -250,7 +267,14 @@ def headline(forecast: Forecast) -> str:
         when, what = f"On {forecast.dates[-1]}", f"{forecast.signal} to be about "
         what += about(median, forecast.in_people)
     ends = " to ".join(about(x, forecast.in_people) for x in (lower, upper))
-    return f"{when}, expect {what} (95% interval {ends}){', if R stays as it is' * forecast.hold}."
+    return (
+        f"{when}, expect {what} (95% interval {ends}){', if transmission is held' * forecast.hold}."
+    )
+
+
+def turn_lines(forecast: Forecast) -> list[str]:
+    """The sentence that says so, if it goes against the fit's headline."""
+    return [note for note in forecast.notes if Note.of(note).code == TURNS]
 
 
 def about(value: float, whole: bool = True) -> str:
@@ -340,14 +364,12 @@ def revised_weeks(forecast: Forecast, past: Cases, weekday: int) -> dict[datetim
     past = past if past.label == cases.label else cases  # it may be of another signal
     known, kind = last + (cases.origin - past.origin).days, forecast.kind
     totals = weekly_totals(in_weeks(by_day(past, kind), known), kind) if known >= 0 else np.zeros(0)
-    totals[-1:] *= forecast._revision
     dates = date_of(cases, last - WEEK * np.arange(len(totals))[::-1]).tolist()
-    weeks = {
-        date: np.broadcast_to(total, len(forecast.paths))
-        for date, total in zip(dates, totals, strict=True)
-        if not np.isnan(total)
-    }
     ends, coming = whole_weeks(forecast, last)
+    # A path that starts high is one whose past is revised upward.
+    ranks = forecast.paths[:, :WEEK].sum(axis=1).argsort(kind="stable").argsort() + 0.5
+    revised = totals[:, None] * forecast._revision.of(len(totals), ranks / len(ranks))
+    weeks = {date: x for date, x in zip(dates, revised, strict=True) if not np.isnan(x[0])}
     return weeks | dict(zip(ends.tolist(), coming.T, strict=True))
 
 

@@ -44,6 +44,7 @@ class Backtest:
         nowcasts: with report dates, a dict for each row that was nowcast on each date.
         against: the name of the model whose scores were given, or None.
         against_wis: its WIS on counts and on logs, shape (forecasts, 2).
+        warnings: on dates that the forecaster was trained on, and on what indicators lack.
 
     Example:
         >>> import pdedsa
@@ -68,6 +69,7 @@ class Backtest:
     nowcasts: tuple[dict[str, Any], ...] = ()
     against: str | None = None
     against_wis: Floats | None = None
+    warnings: tuple[str, ...] = ()
 
     def scores(self) -> pd.DataFrame:
         """A row for each forecast: its intervals, its WIS and the baseline's, and its coverage.
@@ -125,7 +127,7 @@ class Backtest:
 
     def __repr__(self) -> str:
         title = f"Back-test from {self.dates[0]} to {self.dates[-1]}, seed {self.seed}"
-        warnings = (f"warning: {x}" for x in failure_warnings(self))
+        warnings = (f"warning: {x}" for x in (*self.warnings, *failure_warnings(self)))
         nowcasts = nowcast_lines(self.nowcasts)
         return "\n".join([title, *_lines(score_columns(self)), *nowcasts, *warnings])
 
@@ -181,12 +183,18 @@ class PanelBacktest(Many[Backtest]):
 
     def __repr__(self) -> str:
         title = f"Back-tests of {counted(len(self), 'place')}"
-        return "\n".join([title, *_lines(pooled_columns(self)), *self._lacking()])
+        warnings = (f"warning: {x}" for x in shared_warnings(self))
+        return "\n".join([title, *_lines(pooled_columns(self)), *self._lacking(), *warnings])
 
 
 def pooled_columns(results: PanelBacktest) -> Columns:
     """The score columns of all the places that are no sums of others."""
     return stacked([score_columns(results[name]) for name in results.parts or results])
+
+
+def shared_warnings(results: PanelBacktest) -> list[str]:
+    """Those of its places, each once."""
+    return list(dict.fromkeys(x for each in results.values() for x in each.warnings))
 
 
 def data_note(cases: Cases) -> str:

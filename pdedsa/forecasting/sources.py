@@ -8,10 +8,9 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.data import Cases, Panel
-from pdedsa.data.cases import over_days
 from pdedsa.errors import InputError, suggestion
 from pdedsa.forecasting.learning.revisions import has_vintages
-from pdedsa.forecasting.weeks import Adjusted
+from pdedsa.forecasting.weeks import Adjusted, as_given
 from pdedsa.inference.model_kinds import surveillance_in
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.replay import Replay
@@ -21,6 +20,7 @@ from pdedsa.observation.cases import Surveillance, cases_signal
 from pdedsa.observation.delay import Delay
 from pdedsa.observation.readings.candidates import DAYS
 from pdedsa.observation.signal import READING
+from pdedsa.observation.streams import Streams
 from pdedsa.observation.truncation import Truncation
 from pdedsa.tables.days import WEEK, after
 
@@ -51,11 +51,12 @@ def usual_replay(fit: Fit) -> Replay:
 def adjusted(fit: Fit, name: str | None = None) -> list[Adjusted]:
     """Each reading of a signal, by default the first, with its reporting undone. Likeliest first.
 
-    The readings judge the last week. An earlier outlier is replaced by what the fit expected.
+    The readings judge the last week. An earlier outlying day is replaced by what the fit expected.
+    An outlying week stays, since it tells the network how rough the series is.
     """
     fitted = fit.signals[signal_name(fit, name)]
     signal, data = fitted.signal, fitted.data
-    odd = fitted.set_aside & (data.ends <= data.days - WEEK)
+    odd = fitted.set_aside & (data.ends <= data.days - WEEK) & (data.spacing == 1)
     odd[[row for reading in signal.readings for row in reading.aside]] = False
     signal = replace(signal, observed=np.where(odd, fitted.fitted.mean, signal.observed))
     stated = (
@@ -69,7 +70,9 @@ def adjusted(fit: Fit, name: str | None = None) -> list[Adjusted]:
         if len(rows := np.flatnonzero(numbers == k)):
             state = Replay(fit, rows[:: -(-len(rows) // USUAL_DRAWS)]).state
             counts = signal.under(reading).adjusted(state)
-            found.append(Adjusted(len(rows) / len(numbers), counts, is_revised, numbers == k))
+            found.append(
+                Adjusted(len(rows) / len(numbers), counts, is_revised, numbers == k, signal.kind)
+            )
     return found
 
 
@@ -77,13 +80,16 @@ def adjusted_whole(fit: Fit, cases: Cases) -> list[Adjusted]:
     """The same for all the `cases`, of which the fit may have had only the last weeks."""
     signal = next(iter(fit.signals.values())).signal
     share = signal.relative_share(Replay(fit).state, signal.data.dates[:1])
-    return [x._replace(counts=_after_earlier(cases, x.counts, share[0])) for x in adjusted(fit)]
+    return [
+        x._replace(counts=_after_earlier(cases, x.counts, share[0], x.kind)) for x in adjusted(fit)
+    ]
 
 
-def _after_earlier(cases: Cases, recent: Floats, share: float = 1.0) -> Floats:
+def _after_earlier(
+    cases: Cases, recent: Floats, share: float = 1.0, kind: str = "counts"
+) -> Floats:
     """The days before the `recent` ones are as reported, with this `share` of today's reporting."""
-    rows = cases.pooled()
-    return np.append(over_days(rows, rows.counts / share)[: cases.days - len(recent)], recent)
+    return np.append(as_given(cases, kind).counts[: cases.days - len(recent)] / share, recent)
 
 
 def planned(
@@ -93,11 +99,14 @@ def planned(
 
     Where only a fit can size an effect on reporting, there is one.
     """
-    stated = problem.surveillance_of()
+    stated, cases = problem.surveillance_of(), series[name]
+    first = next(iter(problem.data.values())) if isinstance(problem.data, Streams) else None
+    if first is not None and first.kind != "counts":
+        return [as_given(cases, str(first.kind), stated.drop_last or 0)]
     if any(x.acts_on != "transmission" and x.stated is not stated.holidays for x in stated.terms):
         with contextlib.suppress(InputError):  # the place's failure is told later
-            return adjusted_whole(fit_of(name), series[name])
-    return unfitted(series[name], stated, problem.kind.interval)
+            return adjusted_whole(fit_of(name), cases)
+    return unfitted(cases, stated, problem.kind.interval)
 
 
 def unfitted(
@@ -136,18 +145,19 @@ def mean_delay(fit: Fit, name: str) -> float:
     return float(weights @ np.arange(len(weights)))
 
 
-def guide_of(fit: Fit, name: str) -> tuple[str, str | None]:
-    """The counts that a signal follows most closely, and any that come sooner still.
+def guide_of(fit: Fit, name: str) -> tuple[str, list[str]]:
+    """The signal that this one follows most closely, and those that come no later than that.
 
-    Those are its own if it has any, or else the last to come before it, or else the first signal.
+    It follows its own data, unless it has none or is a stock such as beds. It then follows the
+    last counts to come before it, or else the first signal.
     """
     delays = {
         key: mean_delay(fit, key)
         for key, x in fit.signals.items()
-        if x.kind == "counts" and x.signal.used.any() and not x.signal.is_share
+        if x.signal.used.any() and not x.signal.is_share and x.kind != "occupancy"
     }
-    before = [key for key in delays if delays[key] <= mean_delay(fit, name)]
+    counts = [key for key in delays if fit.signals[key].kind == "counts"]
+    before = [key for key in counts if delays[key] <= mean_delay(fit, name)]
     guide = max(before, key=delays.__getitem__, default=next(iter(fit.signals)))
     guide = name if name in delays else guide
-    sooner = [key for key in delays if delays[key] < delays.get(guide, 0) - 1]
-    return guide, min(sooner, key=delays.__getitem__, default=None)
+    return guide, [x for x in delays if x != guide and delays[x] <= mean_delay(fit, guide) + 1]

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from pdedsa.data import Cases
 from pdedsa.errors import InputError
+from pdedsa.forecasting.peaks import peak_of
 from pdedsa.forecasting.result import DEFAULT_LOCATION, Forecast, outcomes, with_scenarios
 from pdedsa.inference.bands import COLUMNS
 
@@ -50,6 +52,10 @@ def path_rows(forecast: Forecast) -> Rows:
         for label, each in labelled(forecast)
         for k, path in enumerate(each.paths.tolist(), 1)
     ]
+
+
+def peak_rows(forecast: Forecast, past: Cases | None = None) -> Rows:
+    return [row | label for label, each in labelled(forecast) for row in peak_of(each, past).rows()]
 
 
 def comparison_rows(forecast: Forecast) -> Rows:

@@ -27,6 +27,7 @@ class Adjusted(NamedTuple):
     counts: Floats
     is_revised: bool = False
     draws: Bools | None = None
+    kind: str = "counts"  # of the signal. The values of any other are levels
 
 
 def day_of(cases: Cases, date: object) -> int:
@@ -65,6 +66,13 @@ def by_day(cases: Cases, kind: str = "counts") -> Floats:
     daily[cases.ends - 1] = cases.counts
     daily[_held_back(cases)] = 0
     return daily
+
+
+def as_given(cases: Cases, kind: str = "counts", drop_last: int = 0) -> Adjusted:
+    """With nothing undone."""
+    rows = cases.pooled() if kind == "counts" else cases
+    values = np.where(rows.ends > rows.days - drop_last, np.nan, rows.counts)
+    return Adjusted(1.0, over_days(rows, values, sums=kind == "counts"), not drop_last, kind=kind)
 
 
 def silent_weekdays(cases: Cases) -> Bools:

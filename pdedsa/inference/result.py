@@ -6,7 +6,7 @@ import datetime
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
     from pdedsa.data import Cases
     from pdedsa.forecasting import Forecast
-    from pdedsa.forecasting.learning import HistoryLike
+    from pdedsa.forecasting.learning import IndicatorsLike, RelatedLike
     from pdedsa.forecasting.scenarios import Given
     from pdedsa.model import Model
     from pdedsa.observation.signal import Signal
@@ -329,12 +329,14 @@ class Fit(Saved):
 
     def forecast(
         self,
-        days: int = 28,
+        days: int | Literal["season"] = 28,
         *,
         scenarios: Given | None = None,
         paths: int = 2000,
         seed: int | None = None,
-        history: HistoryLike | None = None,
+        history: RelatedLike | None = None,
+        indicator: IndicatorsLike | None = None,
+        location: str | None = None,
         hold: bool = False,
         signal: str | None = None,
         capacity: float | None = None,
@@ -342,13 +344,16 @@ class Fit(Saved):
         """The cases that will be reported on each of the next `days` days.
 
         Args:
-            days: how far ahead.
+            days: how far ahead, or "season" for as far as `Forecast.peak` needs.
             scenarios: changes to compare with the forecast: the path of a scenario file, or its
                 tables as a dict or a list of dicts (see docs/forecasting.md).
             paths: how many futures to draw.
             seed: repeats a forecast exactly. `Forecast.seed` records a fresh one.
             history: earlier seasons of this or a related series, in any units: a file or a frame
                 of `date,value`, with an optional `location`.
+            indicator: a related series that may run ahead or be steadier, or a list of them. It is
+                given as a history is, perhaps with `as_of`, and serves as one too.
+            location: this series' name in those.
             hold: whether R stays as it now is, or a `Model` as it is stated, without drift.
             signal: which of the fit's signals, by default the first.
             capacity: a level, in the units of one row of that signal. `Forecast.capacity` then has
@@ -372,6 +377,8 @@ class Fit(Saved):
             paths=paths,
             seed=seed,
             history=history,
+            indicator=indicator,
+            location=location,
             hold=hold,
             signal=signal,
             capacity=capacity,

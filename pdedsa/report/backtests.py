@@ -71,7 +71,7 @@ def _place_files(results: PanelBacktest, style: Style, command: str | None, name
 def _files(result: Backtest, style: Style, command: str | None) -> Files:
     columns = skill.score_columns(result)
     rows = skill.by_horizon(columns)
-    warnings = [*skill.failure_warnings(result), *result.cases.warnings]
+    warnings = [*result.warnings, *skill.failure_warnings(result), *result.cases.warnings]
     about: dict[str, Any] = {"seed": result.seed, "warnings": warnings, "failures": result.failures}
     if result.nowcasts:
         about["nowcasts"] = skill.nowcast_summary(result.nowcasts)
@@ -112,7 +112,8 @@ def _index_files(results: PanelBacktest, style: Style, command: str | None) -> F
     skills = Many[Skill].of(results, {name: Skill.of(table) for name, table in tables.items()})
     rows = skill.by_horizon(skill.stacked([tables[name] for name in parts]))
     median = skill.median_relative_wis(skills[name] for name in parts)
-    warnings = [f"{k}: {x}" for k, each in results.items() for x in skill.failure_warnings(each)]
+    warnings = skill.shared_warnings(results)
+    warnings += [f"{k}: {x}" for k, each in results.items() for x in skill.failure_warnings(each)]
     about = {"seed": first.seed, "warnings": warnings, "median_relative_wis": median}
     about |= panels.listing(skills, Skill.columns)
     located = [
@@ -173,7 +174,7 @@ def backtest_html(result: Backtest) -> str:
     """For a notebook."""
     rows = skill.by_horizon(skill.score_columns(result))
     blocks = _skill_section(rows, labels_for(result.cases.label), result.against).blocks
-    warnings = Bullets(skill.failure_warnings(result), alert=True)
+    warnings = Bullets([*result.warnings, *skill.failure_warnings(result)], alert=True)
     return fragment(verdict(rows["all"]), [warnings, *blocks])
 
 

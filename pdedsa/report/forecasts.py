@@ -62,13 +62,14 @@ def section(
         labels = labels_of(forecast, labels)
         blocks = [
             total_sentence(forecast, labels),
+            *result.turn_lines(forecast),
             *result.capacity_lines(forecast)[:1],
             fan_chart(forecast, labels, figure, fit),
             weekly_table(forecast, labels),
             _capacity_chart(forecast, labels),
             groups_chart(forecast, labels),
             _own_warnings(forecast, fit),
-            Bullets(forecast.notes),
+            Bullets([x for x in forecast.notes if x not in result.turn_lines(forecast)]),
             command and Code(command),
         ]
     return Section("forecast", "What comes next", blocks, replaceable=True)
@@ -121,7 +122,7 @@ def total_sentence(forecast: Forecast, labels: Labels) -> str:
     if labels.sums:
         span = wording.span(*forecast.dates[[0, -1]])
         sentence = f"From {span}, expect about {median} reported {labels.unit}"
-    sentence += f" (95% interval {interval}){', if R stays as it is' * forecast.hold}."
+    sentence += f" (95% interval {interval}){', if transmission is held' * forecast.hold}."
     if forecast.held is None:
         return sentence
     median, interval = expected(forecast.held)

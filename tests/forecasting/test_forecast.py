@@ -202,7 +202,7 @@ def test_with_r_held_a_steady_trend_goes_on():
     assert held.median[-7:].sum() == pytest.approx(means[-7:].sum(), rel=0.1)
     assert usual.median[-7:].sum() < 0.9 * held.median[-7:].sum()
     assert np.array_equal(usual.held.paths, held.paths)
-    assert "if R stays as it is" in repr(held)
+    assert "if transmission is held" in repr(held)
 
 
 def test_the_chance_of_passing_a_capacity_is_that_of_the_paths(fit):

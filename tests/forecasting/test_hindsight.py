@@ -9,7 +9,7 @@ import pytest
 
 import pdedsa
 from pdedsa import Stream
-from pdedsa.forecasting.learning import read_history
+from pdedsa.forecasting.learning import Related
 
 CUT = pd.Timestamp("2024-03-02")
 DAYS = pd.date_range("2023-12-24", "2024-03-16")
@@ -93,8 +93,8 @@ def test_a_weeks_covariate_is_known_once_it_is_over_and_held_until_the_next():
 
 def test_a_longer_history_has_the_same_past():
     ends = np.array(WEEKS, "datetime64[D]")
-    one, other = (read_history(history(x)).usual_growth([""], ends[11], ends) for x in (1, 3))
-    assert one.any() and np.array_equal(one, other)
+    one, other = (Related.read(history(x), None).history.logs([""], ends[:11]) for x in (1, 3))
+    assert np.isfinite(one).any() and np.array_equal(one, other, equal_nan=True)
 
 
 def everything(future):

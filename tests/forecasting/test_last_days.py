@@ -70,7 +70,7 @@ def test_a_panel_and_a_backtest_heed_what_a_single_fit_does(data, options, share
     alone = fits["a"].forecast(7, paths=400, seed=1).median.sum()
     assert alone == pytest.approx(share * WHOLE.iloc[-7:].sum() * 1.02**7, rel=0.1)
     ahead = fits.forecast(7, paths=400, seed=1, workers=1)
-    assert ahead["a"].median.sum() == pytest.approx(alone, rel=0.02)
+    assert ahead["a"].median.sum() == pytest.approx(alone, rel=0.05)  # a pool is surer
     # A back-test, and a report that is written as the places are fitted, learn before any fit.
     del options["seed"]
     problem = problem_of(data, **options).fullest
@@ -78,7 +78,7 @@ def test_a_panel_and_a_backtest_heed_what_a_single_fit_does(data, options, share
     before, after = (
         learn_from(fits, 7, x, workers=1).learned.outlooks["a"] for x in (adjust, None)
     )
-    assert before.centre == pytest.approx(after.centre, abs=0.01)
+    assert before.median == pytest.approx(after.median, rel=0.01)
 
 
 def test_a_backtest_is_not_misled_by_a_change_in_reporting():

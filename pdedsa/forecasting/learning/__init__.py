@@ -1,20 +1,12 @@
-"""What the past weeks of one place or many say about the next ones.
+"""What past epidemics say about the next weeks of one place or many.
 
-This works on counts alone, and is quick. `weekly.learn` turns series into `PastWeeks`, from which
-`forecaster.outlooks` makes a `WeeklyOutlook` for each place. That function is all that knows how
-weeks are forecast. `forecasting.blending` then bends a fit's paths toward the outlook.
+This works on the data alone, and is quick. `weekly.learn` sums the weeks, `features` describes each
+place's past without units, and the trained `network` answers with a `WeeklyOutlook`.
+`forecasting.blending` then bends a fit's paths toward it. The folder `training` makes the weights.
 """
 
 from pdedsa.forecasting.learning.outlook import WeeklyOutlook
-from pdedsa.forecasting.learning.seasons import History, HistoryLike, read_history
-from pdedsa.forecasting.learning.weekly import Learned, learn, learn_from_leader
+from pdedsa.forecasting.learning.related import IndicatorsLike, Related, RelatedLike
+from pdedsa.forecasting.learning.weekly import Learned, learn
 
-__all__ = [
-    "History",
-    "HistoryLike",
-    "Learned",
-    "WeeklyOutlook",
-    "learn",
-    "learn_from_leader",
-    "read_history",
-]
+__all__ = ["IndicatorsLike", "Learned", "Related", "RelatedLike", "WeeklyOutlook", "learn"]

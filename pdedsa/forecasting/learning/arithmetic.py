@@ -1,9 +1,6 @@
 """Arithmetic on tables with a row a place and a column a week, where NaN is unknown."""
 
-import functools
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
 
@@ -23,23 +20,8 @@ def known(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0, values)
 
 
-def running_mean(
-    values: Floats, half_life: float, guess: ArrayLike = 0, weight: float = 1e-9
-) -> Floats:
-    """Each week's mean of the known values so far. The `guess` counts as `weight` weeks."""
-    fading = _fading(values.shape[-1], half_life)
-    total = known(values) @ fading + np.multiply(guess, weight)
-    return total / (~np.isnan(values) @ fading + weight)
-
-
 def middle(values: Floats) -> Floats:
     """The median over the first axis of the known values, or 0."""
     ordered, count = np.sort(values, axis=0), np.sum(~np.isnan(values), axis=0)[None]
     low, high = (np.take_along_axis(ordered, k // 2, 0)[0] for k in (abs(count - 1), count))
     return known((low + high) / 2)
-
-
-@functools.lru_cache(16)
-def _fading(weeks: int, half_life: float) -> Floats:
-    ago = np.arange(weeks) - np.arange(weeks)[:, None]
-    return np.where(ago >= 0, 0.5 ** (np.abs(ago) / half_life), 0)

@@ -8,14 +8,15 @@ from pdedsa._typing import Floats
 from pdedsa.data import Cases
 from pdedsa.data.reports import Reports
 from pdedsa.forecasting.learning.arithmetic import known, lagged, middle
-from pdedsa.forecasting.learning.outlook import OFFSET
 from pdedsa.tables.days import WEEK, after
 
+OFFSET = 2.0  # logs are of a count plus this
 AGES = 4  # a week's count is revised for so many weeks
-WEEKS, HALF_LIFE = 52, 16  # of revisions are learned from
+WEEKS, HALF_LIFE = 52, 8  # of revisions are learned from
 POOL_WEIGHT = 2.0  # the pool's usual revision counts as so many of a place's own
 LARGEST = 0.7  # a log revision further from the usual one counts as this far
 SMALL = 10.0  # a count of this size has half the weight of a large one
+USUAL = 200.0  # a series that is no count is scaled to this mean, so that its unit has no say
 DIP = 0.15  # a count that falls so much more than the pool's is suspect
 
 
@@ -24,18 +25,29 @@ def has_vintages(cases: Cases) -> bool:
     return cases.reports is not None and cases.reports.snapshots
 
 
-def revisions(series: Sequence[Cases], last: np.datetime64, weeks: int) -> tuple[Floats, Floats]:
-    """The log change still to come in each of the `weeks` to `last`; the newest one's variance.
+def revised(
+    values: Floats,
+    series: Sequence[Cases],
+    reports: Sequence[Reports | None],
+    last: np.datetime64,
+    is_counts: bool,
+) -> tuple[Floats, Floats]:
+    """The weekly `values` to `last` as they are expected to end up, and the newest log's sd.
 
-    This is a chain ladder on weekly totals. Each place's steps are drawn toward the pool's, and a
-    count that dips below the pool's trend is expected to rise by more, if that was so before.
+    A place without `reports` stays as it is, and its sd is NaN. This is a chain ladder. Each
+    place's steps are drawn toward the pool's, and a value that dips below the pool's trend is
+    expected to rise by more, if that was so before.
     """
-    change, variance = np.zeros((len(series), weeks)), np.zeros(len(series))
-    found = {k: x.reports for k, x in enumerate(series) if x.reports and has_vintages(x)}
+    change, variance = np.zeros(values.shape), np.zeros(len(series))
+    found = {k: x for k, x in enumerate(reports) if x is not None}
     if not found:
-        return change, variance
-    rows, span = list(found), min(weeks, WEEKS)
+        return values, variance * np.nan
+    rows, span = list(found), min(values.shape[1], WEEKS)
     versions = np.stack([_versions(series[k], found[k], last, span) for k in rows], axis=1)
+    units = np.ones((len(series), 1))
+    if not is_counts:
+        units = known(values[:, -span:]).mean(axis=1, keepdims=True) / USUAL + 1e-300
+    versions /= units[rows]
     logs, ages = np.log(versions + OFFSET), np.arange(span)[::-1]
     growth = logs[0] - lagged(logs[1], 1)
     dips = known(np.clip(growth - middle(growth) + DIP, -1, 0))
@@ -54,7 +66,8 @@ def revisions(series: Sequence[Cases], last: np.datetime64, weeks: int) -> tuple
         mean = _toward_the_pool(step, weight)
         change[rows, -1 - age :] += mean[:, None]
         variance[rows] += _toward_the_pool((step - mean[:, None]) ** 2, weight)
-    return change, variance
+    final = np.maximum(values + (values + OFFSET * units) * np.expm1(change), 0)
+    return final, np.where([x is None for x in reports], np.nan, np.sqrt(variance))
 
 
 def _toward_the_pool(values: Floats, weight: Floats) -> Floats:

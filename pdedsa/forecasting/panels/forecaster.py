@@ -16,14 +16,16 @@ from pdedsa.data.many import attempt, map_places
 from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.errors import InputError
 from pdedsa.forecasting import learning, predict
-from pdedsa.forecasting.learning import HistoryLike, Learned, read_history
+from pdedsa.forecasting.learning import Learned, Related
+from pdedsa.forecasting.learning.outlook import UNREVISED
+from pdedsa.forecasting.learning.related import NOTHING
 from pdedsa.forecasting.noise import RECENT
 from pdedsa.forecasting.paths import Paths
 from pdedsa.forecasting.predict import Drawn
 from pdedsa.forecasting.request import MOST_DAYS, MOST_STALE, Request
 from pdedsa.forecasting.result import Forecast
 from pdedsa.forecasting.sources import adjusted_whole, series_of, unfitted
-from pdedsa.forecasting.weeks import Adjusted, by_day, last_day
+from pdedsa.forecasting.weeks import Adjusted, as_given, by_day, last_day
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
@@ -66,7 +68,7 @@ def learn(
     adjust: Adjust,
     *,
     populations: Mapping[str, float] | None = None,
-    history: HistoryLike | None = None,
+    related: Related = NOTHING,
     **running: Any,
 ) -> PanelForecaster:
     """From each place's whole series, for forecasts of up to so many days.
@@ -81,8 +83,8 @@ def learn(
         min(days, MOST_DAYS),
         parts=frozenset(series.parts) - {series.total},
         total=series.total,
-        history=None if history is None else read_history(history),
-        adjustments=dict(zip(series, blocks, strict=True)),
+        related=related,
+        readings=dict(zip(series, blocks, strict=True)),
     )
     end = max(map(last_day, series.values()))
     return PanelForecaster(learned, end, populations or {})
@@ -95,8 +97,10 @@ def learn_from(fits: Fits, days: int, adjust: Adjust | None, **options: Any) -> 
 
 
 def _fitted(fits: Fits, name: str) -> list[Adjusted]:
-    cases = fits.series[name]
-    return adjusted_whole(fits[name], cases) if name in fits else unfitted(cases)
+    if name in fits:
+        return adjusted_whole(fits[name], fits.series[name])
+    kind = next(iter(fits[next(iter(fits))].signals.values())).kind
+    return unfitted(fits.series[name]) if kind == "counts" else [as_given(fits.series[name], kind)]
 
 
 def forecast_each(
@@ -177,7 +181,8 @@ def _as_total(
         key: run._replace(trend=run.trend * factor, values=np.round(run.values[:, -days:] * factor))
         for key, run in summed.runs.items()
     }
-    revision = forecaster.learned.outlooks[total].revision if summed.leads else 1.0
+    outlook = forecaster.learned.outlooks.get(total)
+    revision = outlook.revision if outlook and summed.leads else UNREVISED
     return dataclasses.replace(
         summed, runs=runs, cases=cases, revision=revision, notes=notes, warnings=()
     )

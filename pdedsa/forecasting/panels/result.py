@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from pdedsa.data import Cases
 from pdedsa.data.many import Many
 from pdedsa.data.place_tables import populations_of
 from pdedsa.files import PathLike
 from pdedsa.forecasting import hubs, predict, result, tables
-from pdedsa.forecasting.learning import HistoryLike
+from pdedsa.forecasting.learning import IndicatorsLike, Related, RelatedLike
 from pdedsa.forecasting.panels.forecaster import forecast_each, learn_from
 from pdedsa.forecasting.request import DAYS, Request
 from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast
@@ -66,6 +66,12 @@ class PanelForecast(Many[Forecast]):
         frame = tables.frame(tables.by_location(self.items(), tables.comparison_rows))
         return frame.set_index(["location", "scenario"])
 
+    def peak(self) -> pd.DataFrame:
+        """Each place's `Forecast.peak`, indexed by location and quantity."""
+        each = ((k, row) for k, x in self.items() for row in tables.peak_rows(x, self.series[k]))
+        frame = tables.frame([{"location": name, **row} for name, row in each])
+        return frame.set_index(["location", "quantity"])
+
     def hub(
         self, *, reference_date: DateLike | None = None, target: str | None = None
     ) -> pd.DataFrame:
@@ -117,37 +123,46 @@ class PanelForecast(Many[Forecast]):
 
     def __repr__(self) -> str:
         title = f"Forecasts of {counted(len(self), 'place')}, seed {self.seed}"
-        return "\n".join([title, *self._listing(result.headline, "table")])
+        notes = (f"warning: {sentence}" for sentence in self.notes)
+        return "\n".join([title, *self._listing(result.headline, "table"), *notes])
 
 
 def forecast_fits(
     fits: Fits,
-    days: int = DAYS,
+    days: int | Literal["season"] = DAYS,
     *,
-    history: HistoryLike | None = None,
+    history: RelatedLike | None = None,
+    indicator: IndicatorsLike | None = None,
     workers: int | None = None,
     executor: Any = None,
     **options: Any,
 ) -> PanelForecast:
     """See `Fits.forecast`."""
+    days = predict.days_of(days, usual_series(fits))
     request = Request.of(max(map(last_day, fits.series.values())), days, **options)
     runs = 1 + len(request.scenarios) + request.beside
     require_memory(
         8 * len(fits) * request.paths * (request.days + 14) * runs,
         f"{request.paths:,} paths of {len(fits):,} places",
     )
-    made = each_place(fits, request, history, workers=workers, executor=executor)
-    return PanelForecast.of(fits, made, seed=request.seed, notes=())
+    related, unmatched = Related.read(history, indicator).beside(fits.series)
+    made = each_place(fits, request, related, workers=workers, executor=executor)
+    return PanelForecast.of(fits, made, seed=request.seed, notes=unmatched)
+
+
+def usual_series(fits: Fits) -> Cases:
+    """The series whose season stands for all: the largest of those that are newest."""
+    return max(fits.series.values(), key=lambda x: (last_day(x), x.total))
 
 
 def each_place(
-    fits: Fits, request: Request, history: HistoryLike | None, **running: Any
+    fits: Fits, request: Request, related: Related, **running: Any
 ) -> Iterator[tuple[str, Forecast | str]]:
     """Each fitted place's forecast, or why it has none, without keeping them."""
     first = fits[next(iter(fits))]
     signal_name(first, request.signal)
-    predict.learns(first, request, history)
-    forecaster = learn_from(fits, request.days, None, history=history, **running)
+    predict.learns(first, request, related.history, related.indicators or None)
+    forecaster = learn_from(fits, request.days, None, related=related, **running)
     return forecast_each(
         fits.__getitem__, list(fits), fits.series, forecaster, request, label="Forecasts", **running
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from pdedsa.data import Panel
 from pdedsa.data.many import Many
@@ -67,7 +67,7 @@ class Fits(Many[Fit]):
 
     def forecast(
         self,
-        days: int = 28,
+        days: int | Literal["season"] = 28,
         *,
         history: PathLike | pd.DataFrame | None = None,
         seed: int | None = None,
@@ -79,7 +79,7 @@ class Fits(Many[Fit]):
             days: how many days ahead.
             history: earlier seasons, as `date,value` with an optional `location`.
             seed: repeats the forecasts exactly.
-            options: `workers`, and the other keywords of `Fit.forecast`.
+            options: `workers`, and the other keywords of `Fit.forecast`, such as `indicator`.
 
         Returns:
             A mapping from names to forecasts, with one `table()` and one `hub()` for all.

@@ -1,0 +1,1 @@
+"""Trains the forecaster's network. `python -m training --help` says how."""
