@@ -92,6 +92,6 @@ def with_notes(cases: "Cases") -> "Cases":
     if doubted.any():
         notes.append(
             f"The counts on {some(doubted)} look like no report, or like one for days before the "
-            "first: the likelihood takes them as unknown, or weighs both readings of last zeros."
+            "first: the likelihood takes them as unknown, unless they are last and may be real."
         )
     return amended(cases, notes=tuple(notes), warnings=tuple(warnings))

@@ -10,8 +10,8 @@ from pdedsa.nowcasting.completeness import SHORT
 from pdedsa.observation.readings.settling import Readings
 from pdedsa.tables.days import after
 
-IN_DOUBT = 0.1  # the chance of other readings from which they are warned of,
-OPEN = 0.3  # or where the likeliest is that nothing happened
+IN_DOUBT = 0.1  # the chance of a reading from which there is advice on it
+OPEN = 0.3  # and from which it is warned of. So is a likeliest event that has any rival
 EARLIER = {
     "year_end": "Reporting dipped from {} to {}, by fitted factors.",
     "source": "Many people were infected at once from about {}. R leaves them out.",
@@ -62,9 +62,8 @@ def told(found: Readings, cases: Cases) -> tuple[tuple[Note, ...], tuple[str, ..
     if likeliest.aside and max(late, silent) < IN_DOUBT:
         keep = option("keep_outliers", True)
         said += f" If it is real, later counts will bear it out, or use {keep}."
-    is_warned = bool(likeliest.aside) or max(1 - likeliest.chance, late, silent) >= (
-        IN_DOUBT if likeliest.words else OPEN
-    )
+    is_disputed = len(likeliest.words) > len(sure) or 1 - likeliest.chance >= OPEN
+    is_warned = is_disputed or bool(likeliest.aside) or max(late, silent) >= OPEN
     return (Note(said, "recent"),) * is_warned, (*assumptions, said)
 
 
