@@ -144,7 +144,7 @@ def trial(kind, spacing, seed):
     }
 
 
-def run(quick, out, repeats=40):
+def run(quick, out, repeats=30):
     rows = []
     for kind in KINDS:
         for spacing, name in ((1, "daily"), (7, "weekly"))[: 1 if quick else None]:

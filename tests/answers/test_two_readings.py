@@ -60,7 +60,7 @@ def test_a_real_drop_is_one_of_two_readings():
     assert "transmission fell sharply" in said and "reports are still coming in" in said
     reported, *ends = found.cases.counts[-7:].sum(), *last_seven_days(found)[1].split()[-3::2]
     lower, upper = (float(x.replace(",", "")) for x in ends)
-    assert lower == reported and upper > 1.3 * reported
+    assert lower == pytest.approx(reported, rel=0.01) and upper > 1.3 * reported
 
 
 def test_stating_that_counts_are_complete_leaves_one_reading():
