@@ -15,11 +15,17 @@ from pdedsa.cli import _running, _terminal
 from pdedsa.cli._flags import add_flags, given
 from pdedsa.data import Cases
 from pdedsa.data.place_tables import populations_of
+from pdedsa.data.splits import NO_SPLIT, Split
 from pdedsa.errors import InputError, option
-from pdedsa.files import add_files, csv_text
+from pdedsa.files import add_files
 from pdedsa.forecasting import Forecast, forecast, hubs, result, tables
-from pdedsa.forecasting.learning import Related
-from pdedsa.forecasting.panels.result import PanelForecast, each_place, usual_series
+from pdedsa.forecasting.panels.result import (
+    PanelForecast,
+    each_place,
+    refuse_hub,
+    related_to,
+    usual_series,
+)
 from pdedsa.forecasting.peaks import peak_of
 from pdedsa.forecasting.predict import IMPLAUSIBLE, days_of
 from pdedsa.forecasting.request import DAYS, PATHS, Request
@@ -28,15 +34,15 @@ from pdedsa.forecasting.weeks import date_of, last_day, last_saturday
 from pdedsa.inference import Fit, Fits
 from pdedsa.notes import Note
 from pdedsa.parallel import resolve_seed
-from pdedsa.report.folder import page_with_forecast
+from pdedsa.report.folder import forecast_files
 from pdedsa.report.forecasts import total_sentence, weekly_band
 from pdedsa.report.labels import saved_labels
 from pdedsa.report.panels.fits import add_forecasts
-from pdedsa.report.panels.rows import Ahead
+from pdedsa.report.panels.rows import FIRST, Ahead, Together
 from pdedsa.store import folder_of, load
 from pdedsa.tables.days import WEEK, DateLike
 from pdedsa.tables.names import units_of
-from pdedsa.tables.text import counted, listed
+from pdedsa.tables.text import listed
 
 COMMON = ("--days", "--format", "--scenario", "--hub", "--indicator", "--hold", "--seed")
 _FLAGS = {
@@ -140,9 +146,9 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
     lines += [f"warning: {x}" for x in (*made.warnings, *_hub_warnings(args, made.cases))]
     reported = False
     with _adding(f"the forecast to {args.folder}", lines):
-        page = page_with_forecast(folder, fit, made, args.command_line)
-        reported = "report.html" in add_files(folder, _tables(made) | page)
-    _terminal.print_table(_as_csv(rows))
+        files = forecast_files(folder, made, args.command_line, lambda: fit)
+        reported = "report.html" in add_files(folder, files)
+    _terminal.print_table(tables.as_csv(rows))
     labels = saved_labels(folder, fit.cases.label)
     lines += [
         "",
@@ -156,38 +162,49 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
 
 def _many(args: argparse.Namespace, fits: Fits) -> None:
     newest, short = max(fits.series.values(), key=last_day), _is_short(args)
-    has_pages = (folder_of(fits, next(iter(fits))) / "report.html").is_file()
+    has_pages = ((home := folder_of(fits, next(iter(fits)))) / "report.html").is_file()
     options = _options(args)
     options["days"] = days_of(options["days"], usual_series(fits))
     request = Request.of(last_day(newest), beside=has_pages, **options)
     texts: dict[str, str] = {}  # each place's rows, which take less room as text
     failures: dict[str, str] = {}
     lines: list[str] = []
-    weeks, turning = {}, []
+    weeks, turning, split = {}, [], fits.split.with_sums(fits.names)[0]
+    sums: dict[str, Together | str] = {}
+    if args.format == "hub":
+        refuse_hub(split)
     for name, made in _each_place(args, fits, request):
         if isinstance(made, str):
             failures[name] = made
+            sums |= {} if name in fits else {name: made}
             continue
-        folder, notes = folder_of(fits, name), made.notes
-        rows = _by_place(made, name, newest) if short else []
-        if rows := rows or _asked_for(args, made, folder, name, fits.series[name], newest):
-            header, _, texts[name] = _as_csv(rows).partition("\n")
+        if name not in fits and args.format == "hub":
+            continue
+        folder, past = folder_of(fits, name) if name in fits else home, fits.series.get(name)
+        rows = _by_place(made, name, newest, split) if short else []
+        if rows := rows or _asked_for(args, made, folder, name, past or made.cases, newest, split):
+            header, _, texts[name] = tables.as_csv(rows).partition("\n")
         else:
             failures[name] = "Its data end over four weeks before the newest."
-        weeks[name] = Ahead.of(made)
-        turning += [name] * len(result.turn_lines(made))
         lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
+        if name not in fits:
+            sums[name] = Together.of(made)
+            continue
+        weeks[name], notes = Ahead.of(made), made.notes
+        turning += [name] * len(result.turn_lines(made))
         with _adding(f"the forecast of {name!r}", lines):
-            files = _tables(made)
-            if (folder / "report.html").is_file():  # or else the fit need not be opened
-                files |= page_with_forecast(folder, fits[name], made, args.command_line)
-            add_files(folder, files)
+            fit_of = functools.partial(fits.__getitem__, name)
+            add_files(folder, forecast_files(folder, made, args.command_line, fit_of))
     if not texts:
         PanelForecast.of(fits, failures)  # which says why
-    if not args.hold and args.signal is None:
+    leads = args.signal in (None, saved_labels(home).signal)
+    if not args.hold and (leads or sums):
         with _adding(f"the forecasts to {args.folder}", lines):
-            add_forecasts(args.folder, weeks)
-    _terminal.print_table(f"{header}\n" + "".join(texts.get(name, "") for name in fits))
+            added = {FIRST if leads else args.signal: sums} if sums else {}
+            add_forecasts(args.folder, weeks if leads else {}, added)
+    table = "".join(texts.get(name, "") for name in (*fits, *sums))
+    _terminal.print_table(f"{header}\n{table}", [*split.header(()), "scenario"])
+    count = split.count(len(texts.keys() - sums.keys()))
     warned = [name for name, ahead in weeks.items() if ahead.warnings]
     _say(
         *(
@@ -201,14 +218,14 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
         *[f"note: The forecast goes against the latest trend in R for {listed(turning)}."]
         * bool(turning),
         *lines,
-        f"Forecasts of {counted(len(texts), 'place')} to {request.last}, seed {request.seed}.",
+        f"Forecasts of {count} to {request.last}, seed {request.seed}.",
     )
 
 
 def _each_place(
     args: argparse.Namespace, fits: Fits, request: Request
 ) -> Iterator[tuple[str, Forecast | str]]:
-    related, unmatched = Related.read(args.history, args.indicator).beside(fits.series)
+    related, unmatched = related_to(fits, args.history, args.indicator)
     _say(*(f"warning: {sentence}" for sentence in unmatched))
     with _running.running(args) as where:
         for name, made in each_place(fits, request, related, **where):
@@ -269,7 +286,8 @@ def _submissions(
             made = [(args.location, one)]
             _say(*(f"warning: {sentence}" for sentence in one.warnings))
         else:
-            each = _each_place(args, fits, Request.of(end, **options))
+            refuse_hub(fits.split)
+            each = (x for x in _each_place(args, fits, Request.of(end, **options)) if x[0] in fits)
             made = itertools.chain(fits.failures.items(), each)
         model_id = args.model_id or result.DEFAULT_MODEL_ID
         yield hubs.submit(round, made, series, targets, model_id, populations)
@@ -288,13 +306,6 @@ def _say(*lines: str) -> None:
     _terminal.say(*map(_terminal.wrapped, lines) if sys.stderr.isatty() else lines)
 
 
-def _tables(made: Forecast) -> dict[str, str | bytes | None]:
-    """For `add_files`, in place of those of any earlier forecast."""
-    daily = _as_csv(tables.with_groups(made, tables.daily_rows))
-    compared = _as_csv(tables.comparison_rows(made)) if made.scenarios else None
-    return {"forecast.csv": daily, "scenarios.csv": compared}
-
-
 def _asked_for(
     args: argparse.Namespace,
     made: Forecast,
@@ -302,13 +313,14 @@ def _asked_for(
     place: str | None,
     past: Cases,
     newest: Cases,
+    split: Split = NO_SPLIT,
 ) -> tables.Rows:
     """The rows of `--format`: of a single fit, or of one `place` beside the `newest` data."""
     if args.format != "hub":
         of_peak = functools.partial(tables.peak_rows, past=past)
         rows = (_ROWS | {"peak": of_peak})[args.format or "daily"]
         if place:
-            return tables.by_location([(place, made)], rows)
+            return tables.by_location([(place, made)], rows, split)
         return tables.with_groups(made, rows)
     target, location = args.target and args.target[0], place or args.location
     if target is None:  # a --unit that the fit was given says more than its column's name
@@ -335,14 +347,14 @@ def _by_week(made: Forecast) -> tables.Rows:
     return rows
 
 
-def _by_place(made: Forecast, place: str, newest: Cases) -> tables.Rows:
+def _by_place(made: Forecast, place: str, newest: Cases, split: Split) -> tables.Rows:
     """For a terminal: one row, of the medians of the four weeks after the `newest` data."""
-    if not (weeks := weekly_band(made)):
+    if not (weeks := weekly_band(made, last_day(newest).weekday())):
         return []
     medians = dict(zip(weeks.dates, weeks.median, strict=True))
     dates = date_of(newest, newest.days + np.arange(4 * WEEK))
     ends = dates[(dates - weeks.dates[0]).astype(int) % WEEK == 0]
-    return [{"location": place} | {f"to {end}": medians.get(end, "") for end in ends}]
+    return [split.row(place, {f"to {end}": medians.get(end, "") for end in ends})]
 
 
 def _hub_warnings(args: argparse.Namespace, cases: Cases) -> list[str]:
@@ -354,7 +366,3 @@ def _hub_warnings(args: argparse.Namespace, cases: Cases) -> list[str]:
         f"The reference date is the data's last Saturday, {last}, so the horizons start at 1. The "
         f"US hubs reject that: for them use --reference-date {following}, or --hub tasks.json."
     ]
-
-
-def _as_csv(rows: tables.Rows) -> str:
-    return csv_text(rows[0], (row.values() for row in rows))

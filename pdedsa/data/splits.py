@@ -65,6 +65,10 @@ class Split:
             return name
         return self._but_disease(self.values[name])
 
+    def total_of(self, disease: str) -> str | None:
+        """The series that is the sum of its places, if there is one."""
+        return next((name for name in self.totals if self.disease_of(name) == disease), None)
+
     @property
     def has_places(self) -> bool:
         """Whether anything but the disease tells the series apart."""

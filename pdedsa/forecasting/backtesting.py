@@ -17,6 +17,7 @@ from pdedsa.files import PathLike
 from pdedsa.forecasting import refits
 from pdedsa.forecasting.learning import IndicatorsLike, Related, RelatedLike
 from pdedsa.forecasting.learning.network import trained
+from pdedsa.forecasting.panels.forecaster import refuse_related
 from pdedsa.forecasting.refits import Refit, Refits
 from pdedsa.forecasting.rivals import Rival, read_rival
 from pdedsa.forecasting.skill import Backtest, PanelBacktest
@@ -117,6 +118,7 @@ def backtest(
     kind = "counts" if streams is None else str(streams[signal or next(iter(streams))].kind)
     related = Related.read(history, indicator)
     related = related if isinstance(stated, PlaceProblems) else related.at(name)
+    refuse_related(series, related)
     unmatched = related.beside(series)[1]
     job = Refits(
         series=series,

@@ -23,6 +23,7 @@ from pdedsa.forecasting.request import Request
 from pdedsa.forecasting.result import Forecast, daily_paths
 from pdedsa.forecasting.sources import planned
 from pdedsa.forecasting.weeks import (
+    Adjusted,
     by_day,
     day_of,
     in_weeks,
@@ -122,7 +123,9 @@ def _forecasts(
     end = max(map(last_day, first.values()))
     last = max(_end_of_the_past(known[name], date) for name in names or known)
     days = max(int((last - np.datetime64(end)).astype(int)) + job.weeks * WEEK, 1)
-    shared = next(iter(job.problems.values())).with_dates_in(datetime.date.min, end)
+    disease = job.series.split.disease_of
+    shared = {disease(name): x for name, x in reversed([*job.problems.items()])}
+    shared = {name: x.with_dates_in(datetime.date.min, end) for name, x in shared.items()}
 
     # A place that is fitted for its reporting's sake is not fitted again, if they are few.
     @functools.lru_cache(KEPT_FITS)
@@ -133,7 +136,9 @@ def _forecasts(
         own_seed = int(place_generator(seed, name).integers(2**63))
         return _fit(job.problems[name].known_on(date, data), first[name], own_seed)
 
-    reporting = functools.partial(planned, first, shared, fit)
+    def reporting(name: str) -> list[Adjusted]:
+        return planned(first, shared.get(disease(name)) or next(iter(shared.values())), fit, name)
+
     related = job.related.known_on(date, np.datetime64(end))
     places = learn(first, days, reporting, related=related, workers=1)
     request = Request.of(

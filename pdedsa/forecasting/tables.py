@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Cases
+from pdedsa.data.splits import NO_SPLIT, Split
 from pdedsa.errors import InputError
+from pdedsa.files import csv_text
 from pdedsa.forecasting.peaks import peak_of
 from pdedsa.forecasting.result import DEFAULT_LOCATION, Forecast, outcomes, with_scenarios
 from pdedsa.inference.bands import COLUMNS
@@ -19,10 +21,12 @@ Rows = list[Row]
 
 
 def by_location(
-    forecasts: Iterable[tuple[str, Forecast]], rows: Callable[[Forecast], Rows]
+    forecasts: Iterable[tuple[str, Forecast]],
+    rows: Callable[[Forecast], Rows],
+    split: Split = NO_SPLIT,
 ) -> Rows:
-    """Each named forecast's rows, under a first column `location`."""
-    return [{"location": name, **row} for name, each in forecasts for row in rows(each)]
+    """Each named forecast's rows, under a first column `location`, or those of the `split`."""
+    return [split.row(name, row) for name, each in forecasts for row in rows(each)]
 
 
 def with_groups(forecast: Forecast, rows: Callable[[Forecast], Rows]) -> Rows:
@@ -73,6 +77,10 @@ def comparison_rows(forecast: Forecast) -> Rows:
             row |= zip((column, f"{column}_lower", f"{column}_upper"), values, strict=True)
         rows.append(row | {"still_rising": outcome.still_rising, "change": outcome.change})
     return rows
+
+
+def as_csv(rows: Rows) -> str:
+    return csv_text(rows[0], (row.values() for row in rows))
 
 
 def frame(rows: Rows) -> pd.DataFrame:

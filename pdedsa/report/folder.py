@@ -1,16 +1,19 @@
 """All that a fit leaves in its folder, and what a forecast adds. docs/output.md lists it."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases
 from pdedsa.errors import InputError, option
-from pdedsa.files import PathLike, check_output, csv_columns, write_folder
+from pdedsa.files import PathLike, check_output, csv_columns, folder_names, write_folder
 from pdedsa.forecasting.result import Forecast
+from pdedsa.forecasting.tables import as_csv, comparison_rows, daily_rows, with_groups
 from pdedsa.inference.result import Fit
 from pdedsa.report import forecasts, page, season
+from pdedsa.report.figures import Chart
 from pdedsa.report.fit_page import fit_page, fit_tables
 from pdedsa.report.headline import headline
 from pdedsa.report.labels import Style, fit_labels, saved_labels
@@ -80,29 +83,46 @@ def fit_files(
     return made | dict(files or {})
 
 
-def page_with_forecast(
-    folder: PathLike, fit: Fit, forecast: Forecast, command: str
+def forecast_files(
+    folder: PathLike, forecast: Forecast, command: str, fit_of: Callable[[], Fit]
 ) -> dict[str, str | bytes | None]:
-    """For `add_files`: a saved fit's page, if any, with this forecast in place of any other.
+    """For `add_files`: what a saved fit's folder gains from a forecast, made by that `command`.
 
-    The rest of the page stays as it was written. `command` is the command line of the forecast.
+    It replaces the forecast of its own signal, and that one's scenarios only if it has some. The
+    rest of the page stays as it was written. The fit is opened only if there is a page.
     """
-    path = Path(folder, page.REPORT)
-    if not path.is_file():
-        return {}
-    labels, command = saved_labels(folder, forecast.cases.label), repeatable(command, forecast.seed)
-    ahead = forecasts.section(forecast, labels, fit, command)
-    what_if = forecasts.scenario_section(forecast, labels, fit, command)
-    if (html := page.with_sections(path.read_text("utf-8", "replace"), ahead, what_if)) is None:
-        return {}
-    files: dict[str, str | bytes | None] = {
-        f"figures/{name}.{form}": None for name in forecasts.FIGURES for form in ("png", "svg")
+    labels, signal = saved_labels(folder, forecast.cases.label), forecast.group or forecast.signal
+    own, leads = folder_names([signal])[signal], signal == labels.signal
+    tables = {"forecast": as_csv(with_groups(forecast, daily_rows))}
+    if forecast.scenarios:
+        tables["scenarios"] = as_csv(comparison_rows(forecast))
+    files: dict[str, str | bytes | None] = {f"{name}.csv": x for name, x in tables.items()}
+    if not leads or Path(folder, "signals").is_dir():
+        files |= {f"signals/{own}.{name}.csv": x for name, x in tables.items()}
+    if leads and not forecast.hold:
+        files |= forecast_file(Ahead.of(forecast))
+    if not (path := Path(folder, page.REPORT)).is_file():
+        return files
+    fit, command, end = fit_of(), repeatable(command, forecast.seed), "" if leads else f"-{own}"
+    made = {forecasts.sheets: forecasts.section(forecast, labels, fit, command)}
+    if forecast.scenarios:
+        made[forecasts.scenario_sheets] = forecasts.scenario_section(forecast, labels, fit, command)
+    for section in () if leads else made.values():
+        section.name += end
+        section.title += f": {forecasts.labels_of(forecast, labels).unit}"
+        section.blocks = [
+            replace(x, name=x.name + end) if isinstance(x, Chart) else x for x in section.blocks
+        ]
+    html = page.with_sections(path.read_text("utf-8", "replace"), "scenarios", *made.values())
+    if html is None:
+        return files
+    files |= {
+        f"figures/{x}{end}.{form}": None for x in forecasts.FIGURES for form in ("png", "svg")
     }
     svg, excel = (Path(folder, name).is_file() for name in ("figures/fit.svg", WORKBOOK))
-    for section, sheets in ((ahead, forecasts.sheets), (what_if, forecasts.scenario_sheets)):
+    for sheets, section in made.items():
         files |= page.figure_files(section.blocks, svg)
-        book = workbook(sheets(forecast, labels)) if excel and section.blocks else None
-        files[f"{section.name}.xlsx"] = book
+        files[f"{section.name}.xlsx"] = workbook(sheets(forecast, labels)) if excel else None
     return files | {path.name: html}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pdedsa._typing import Dates, Floats
 from pdedsa.forecasting import result
 from pdedsa.forecasting.result import Forecast, Outcome
-from pdedsa.forecasting.weeks import last_saturday
+from pdedsa.forecasting.weeks import last_on
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.result import Fit
 from pdedsa.report import cautions, plots, weeks, wording
@@ -24,7 +24,7 @@ from pdedsa.tables.days import WEEK, after
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FIGURES = ("forecast", "outlook", "capacity", "forecast-groups", "scenarios")  # their files' stems
+FIGURES = ("forecast", "outlook", "capacity", "forecast-groups")  # the stems of a section's files
 SAMPLE_PATHS = 5
 _FEW = 5  # a day: single paths of smaller counts are only clutter
 _HELD = "If R stays as it is"
@@ -33,9 +33,10 @@ _HELD = "If R stays as it is"
 def labels_of(forecast: Forecast, given: Labels | None = None) -> Labels:
     """Those of the forecast's signal, from those that its fit was `given`."""
     labels = given or labels_for(forecast.cases.label)
-    if forecast.group is None:
-        return labels.of(forecast.signal, forecast.kind)
-    return replace(labels, groups=(forecast.group,)).of(forecast.group, forecast.kind)
+    if forecast.group is not None:
+        labels = replace(labels, groups=(forecast.group,))
+    labels = labels.of(forecast.group or forecast.signal, forecast.kind)
+    return replace(labels, by_week=forecast.cases.spacing == WEEK)
 
 
 def plot_forecast(forecast: Forecast, ax: "Axes | None") -> "Axes":
@@ -119,6 +120,8 @@ def total_sentence(forecast: Forecast, labels: Labels) -> str:
 
     median, interval = expected(forecast)
     sentence = f"On {wording.day(forecast.dates[-1])}, expect {labels.unit} to be about {median}"
+    if labels.by_week:
+        sentence = sentence.replace("On", "In the week to", 1)
     if labels.sums:
         span = wording.span(*forecast.dates[[0, -1]])
         sentence = f"From {span}, expect about {median} reported {labels.unit}"
@@ -132,10 +135,10 @@ def total_sentence(forecast: Forecast, labels: Labels) -> str:
     )
 
 
-def weekly_band(forecast: Forecast) -> Band | None:
-    """The totals of whole weeks: the data's own, or else those that end on Saturdays."""
+def weekly_band(forecast: Forecast, weekday: int | None = None) -> Band | None:
+    """The totals of the weeks that follow the data, or of those that end on a `weekday`."""
     cases = forecast.cases
-    last = cases.days - 1 if cases.spacing == WEEK else last_saturday(cases)
+    last = cases.days - 1 if weekday is None else last_on(cases, weekday)
     ends, totals = result.whole_weeks(forecast, last)
     return Band.from_samples(ends, totals) if len(ends) else None
 

@@ -161,17 +161,21 @@ def inline(item: str | Link) -> str:
     return f'<a href="{target}">{escaped(item.text)}</a>'
 
 
-def with_sections(page: str, *sections: Section) -> str | None:
-    """A written page with these in place of its own of the same names, or None if it lacks one.
+def with_sections(page: str, after: str, *sections: Section) -> str | None:
+    """A written page with these in place of its own of the same names.
 
-    All text is escaped, so none can pass for the comments that mark their places.
+    Those that it lacks follow the section `after`; without that one, the result is None. All text
+    is escaped, so none can pass for the comments that mark their places.
     """
-    for section in sections:
+    if (anchor := f"<!-- /{after} -->") not in page:
+        return None
+    for section in reversed(sections):
         before, _, rest = page.partition(f"<!-- {section.name} -->")
-        _, end, after = rest.partition(f"<!-- /{section.name} -->")
+        _, end, behind = rest.partition(f"<!-- /{section.name} -->")
         if not end:
-            return None
-        page = before + section.html() + after
+            before, _, behind = page.partition(anchor)
+            before += anchor
+        page = before + section.html() + behind
     return page
 
 

@@ -163,3 +163,66 @@ def test_a_fit_of_any_release_can_be_compared_with(saved):
     assert "No earlier count was revised." in json.loads(summary)["previous"]["changes"]
     with pytest.raises(InputError, match="can't be compared with"):
         fit.save("other", previous=folder.parent)
+
+
+def test_diseases_are_added_path_by_path_and_learn_nothing_from_each_other():
+    def ahead(other):
+        panel = pdedsa.read_cases(synthetic(Influenza=0.1, RSV=other), by=["disease", "region"])
+        return pdedsa.fit(panel, **QUICK).forecast(14, paths=200, seed=1, capacity=5000, workers=1)
+
+    one, other = ahead(0.1), ahead(-0.2)
+    assert np.array_equal(one["Influenza", "South"].paths, other["Influenza", "South"].paths)
+    assert np.array_equal(
+        one["RSV", "Land"].paths, sum(one["RSV", x].paths for x in one.series.diseases["RSV"].parts)
+    )
+    for place in ("North", "South", "Land"):
+        paths = one["Influenza", place].paths + one["RSV", place].paths
+        assert np.array_equal(one["all", place].paths, paths)
+        weeks = paths.reshape(200, 2, 7).sum(axis=2)
+        assert one["all", place].capacity.chance == np.mean(weeks.max(axis=1) > 5000)
+    assert 0 < one["all", "North"].capacity.chance < 1
+    assert list(one.table())[:3] == ["disease", "region", "date"]
+    with pytest.raises(InputError, match="of one disease"):
+        one.hub(target="wk inc case")
+
+
+def test_beds_for_all_diseases_reach_the_page_and_no_forecast_removes_another(command):
+    frame = synthetic(Influenza=0.1, RSV=0.0, weeks=10).query("region == 'North'")
+    frame.assign(in_bed=frame.cases * 2 // 3).to_csv("cases.csv", index=False)
+    Path("masks.toml").write_text('name = "masks"\ntransmission = 0.8\n')
+    Path("all.toml").write_text(
+        'cases = "cases.csv"\nby = "disease"\nout = "fit"\ndraws = 200\npaths = 100\nseed = 1\n'
+        '[signals.admissions]\ncolumn = "cases"\ndelay = [5, 2]\n'
+        '[signals.beds]\nkind = "occupancy"\ncolumn = "in_bed"\nof = "admissions"\nstay = [5, 3]\n'
+    )
+    assert (done := command("fit", "--config", "all.toml")).status == 0, done.err
+    assert "Admissions of all the diseases together" in Path("fit/index.html").read_text("utf-8")
+    forecast = ("forecast", "--config", "all.toml")
+    assert command(*forecast, "--scenario", "masks.toml").status == 0
+    paths = printed(command(*forecast, "--signal", "beds", "--capacity", 1100, "--format", "paths"))
+    paths = paths.set_index(["location", "path"])
+    assert paths.loc["all"].equals(paths.loc["Influenza"] + paths.loc["RSV"])
+    chance = (paths.loc["all"].max(axis=1) > 1100).mean()
+    assert command(*forecast).status == 0
+    sums = pd.read_csv("fit/sums.csv").set_index("signal")
+    assert 0 < sums.chance_of_passing["beds"] == chance < 1
+    assert "The chance of passing 1,100 by" in Path("fit/index.html").read_text("utf-8")
+    page = Path("fit/RSV/report.html").read_text("utf-8")
+    for words in ("<h2>What comes next</h2>", "<h2>What comes next: beds</h2>", "<h2>What if</h2>"):
+        assert page.count(words) == 1
+    assert "masks" in Path("fit/RSV/scenarios.csv").read_text()
+    beds, admissions = (Path(f"fit/RSV/signals/{x}.forecast.csv") for x in ("beds", "admissions"))
+    assert beds.read_text() != admissions.read_text() == Path("fit/RSV/forecast.csv").read_text()
+
+
+def test_a_backtest_names_each_series_by_its_columns(command):
+    synthetic(weeks=6).query("region == 'South'").to_csv("cases.csv", index=False)
+    flags = ("--first-forecast", "2024-11-01", "--weeks", 1, "--report", "none", "--out", "past")
+    assert list(printed(command("backtest", "cases.csv", *BY, *flags)))[:2] == ["disease", "region"]
+    assert list(pd.read_csv("past/scores.csv"))[:2] == ["disease", "region"]
+
+
+def test_a_forecasts_first_week_holds_no_day_that_was_observed():
+    fit = pdedsa.fit(np.full(40, 200), start_date="2024-03-04", **QUICK)  # to a Friday
+    page = fit.forecast(14, paths=50, seed=1)._repr_html_()
+    assert "<td>19 Apr 2024</td>" in page and "<td>13 Apr 2024</td>" not in page

@@ -76,7 +76,7 @@ def test_a_panel_and_a_backtest_heed_what_a_single_fit_does(data, options, share
     problem = problem_of(data, **options).fullest
     adjust = functools.partial(planned, fits.series, problem, fits.__getitem__)
     before, after = (
-        learn_from(fits, 7, x, workers=1).learned.outlooks["a"] for x in (adjust, None)
+        learn_from(fits, 7, x, workers=1).learned[""].outlooks["a"] for x in (adjust, None)
     )
     assert before.median == pytest.approx(after.median, rel=0.01)
 

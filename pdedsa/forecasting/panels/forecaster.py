@@ -11,21 +11,23 @@ from typing import Any
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.data import Cases, Panel
+from pdedsa.data import Panel
 from pdedsa.data.many import attempt, map_places
 from pdedsa.data.signal_kinds import IN_PEOPLE
-from pdedsa.errors import InputError
+from pdedsa.data.splits import Split
+from pdedsa.errors import InputError, option
 from pdedsa.forecasting import learning, predict
 from pdedsa.forecasting.learning import Learned, Related
 from pdedsa.forecasting.learning.outlook import UNREVISED
 from pdedsa.forecasting.learning.related import NOTHING
 from pdedsa.forecasting.noise import RECENT
+from pdedsa.forecasting.panels.sums import ADDITIVE, DiseaseSums, recent_total
 from pdedsa.forecasting.paths import Paths
 from pdedsa.forecasting.predict import Drawn
 from pdedsa.forecasting.request import MOST_DAYS, MOST_STALE, Request
 from pdedsa.forecasting.result import Forecast
 from pdedsa.forecasting.sources import adjusted_whole, series_of, unfitted
-from pdedsa.forecasting.weeks import Adjusted, as_given, by_day, last_day
+from pdedsa.forecasting.weeks import Adjusted, as_given, last_day
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.result import Fit
 from pdedsa.notes import Note
@@ -34,6 +36,9 @@ from pdedsa.tables.text import listed
 
 SECONDS = 0.03  # one place's forecast, roughly
 EXACT, LEAST_COVERED = 0.02, 0.8  # shares of a total's recent counts: see `_as_total`
+# The correlation of forecasts' errors between diseases that have no places to learn it from. It was
+# 0.3 to 0.5 for COVID-19, influenza and RSV in winter, and about the same between the US states.
+TOGETHER = 0.4
 
 FitOf = Callable[[str], Fit]  # by place
 Adjust = Callable[[str], list[Adjusted]]  # a place's readings, which are learned from
@@ -43,7 +48,8 @@ Adjust = Callable[[str], list[Adjusted]]  # a place's readings, which are learne
 class PanelForecaster:
     """What the places' forecasts share. It is small."""
 
-    learned: Learned
+    learned: Mapping[str, Learned]  # by disease
+    split: Split
     end: datetime.date  # of the newest data
     populations: Mapping[str, float]
 
@@ -54,7 +60,11 @@ class PanelForecaster:
             if any(each.start > last for each in request.scenarios):
                 raise InputError(f"Its data end on {own}, too long before the scenarios start.")
             request = dataclasses.replace(request, last=last)
-        return predict.draw(fit, request, self.learned, name, self.populations.get(name))
+        return predict.draw(fit, request, self.learned_for(name), name, self.populations.get(name))
+
+    def learned_for(self, name: str) -> Learned:
+        """What the places of its disease have taught."""
+        return self.learned[self.split.disease_of(name)]
 
     def forecast(self, name: str, fit: Fit, request: Request) -> Forecast:
         """A total's has its parts' sum as its median. Only `forecast_each` sums path by path."""
@@ -75,19 +85,38 @@ def learn(
 
     `running` is the `workers` and `executor` of `run_blocks`.
     """
+    refuse_related(series, related)
     blocks = run_blocks(
         operator.call, adjust, list(series), label="Last days", seconds=SECONDS, **running
     )
-    learned = learning.learn(
-        series,
-        min(days, MOST_DAYS),
-        parts=frozenset(series.parts) - {series.total},
-        total=series.total,
-        related=related,
-        readings=dict(zip(series, blocks, strict=True)),
-    )
-    end = max(map(last_day, series.values()))
-    return PanelForecaster(learned, end, populations or {})
+    readings, end = dict(zip(series, blocks, strict=True)), max(map(last_day, series.values()))
+    split, parts, learned = series.split, frozenset(series.parts), {}
+    for disease, names in (diseases := split.by_disease(series)).items():
+        own = {name: series[name] for name in names.values()}
+        behind = min((end - max(map(last_day, own.values()))).days, MOST_STALE)
+        total = series.total or split.total_of(disease)
+        found = learning.learn(
+            own,
+            min(days + behind, MOST_DAYS),
+            parts=parts - {total},
+            total=total,
+            related=related,
+            readings=readings,
+        )
+        if len(own) == 1 < len(diseases):
+            outlooks = {k: x._replace(shared=TOGETHER) for k, x in found.outlooks.items()}
+            found = found._replace(outlooks=outlooks)
+        learned[disease] = found
+    return PanelForecaster(learned, split, end, populations or {})
+
+
+def refuse_related(series: Panel, related: Related) -> None:
+    """A history or an indicator has one series for each place, and so is of one disease."""
+    if related.every and series.split.disease is not None and series.split.has_places:
+        raise InputError(
+            f"{option('history' if related.history else 'indicator')} is of one disease. Fit that "
+            f"one alone, with {option('where')}, and give {option('by')} only its places."
+        )
 
 
 def learn_from(fits: Fits, days: int, adjust: Adjust | None, **options: Any) -> PanelForecaster:
@@ -109,24 +138,49 @@ def forecast_each(
     series: Panel,
     forecaster: PanelForecaster,
     request: Request,
+    sums: bool = False,
     **running: Any,
 ) -> Iterator[tuple[str, Forecast | str]]:
-    """Each place's forecast, or why it has none, and last the total's. Only their sum is kept."""
-    draw, total = functools.partial(_draw, forecaster, fit_of, request), series.total
-    others, parts = [name for name in names if name != total], {*series.parts}
-    summed, added = None, []
+    """Each place's forecast, or why it has none, and last the totals'. Only sums are kept.
+
+    With `sums`, that of each place's diseases follows the last of them.
+    """
+    adding = DiseaseSums(series, {*names}, _with_another_disease)
+    for name, made in _draw_each(fit_of, names, series, forecaster, request, **running):
+        yield name, made if isinstance(made, str) else predict.summarise(made)
+        if not sums or (isinstance(made, Drawn) and made.kind not in ADDITIVE):
+            continue
+        own = made if isinstance(made, Drawn) and made.request.last == request.last else None
+        for whole, added in adding.take(name, own):
+            yield whole, added if isinstance(added, str) else predict.summarise(added)
+
+
+def _draw_each(
+    fit_of: FitOf,
+    names: list[str],
+    series: Panel,
+    forecaster: PanelForecaster,
+    request: Request,
+    **running: Any,
+) -> Iterator[tuple[str, Drawn | str]]:
+    draw, split = functools.partial(_draw, forecaster, fit_of, request), series.split
+    totals = {split.disease_of(x): x for x in names if x == series.total or x in split.totals}
+    others, parts = [x for x in names if x not in totals.values()], {*series.parts}
+    if split.disease is not None:  # so that a place's diseases are soon added up, and let go
+        others.sort(key=split.place_of)
+    summed: dict[str, Drawn] = {}
+    added: dict[str, list[str]] = {}
     for name, made in map_places(draw, others, seconds=SECONDS, **running):
-        if isinstance(made, str):
-            yield name, made
+        yield name, made
+        if isinstance(made, str) or (disease := split.disease_of(name)) not in totals:
             continue
         if name in parts and made.kind in IN_PEOPLE and made.request.last == request.last:
-            summed = made if summed is None else _sum(summed, made)
-            added.append(name)
-        yield name, predict.summarise(made)
-    if total is not None and total in names:
-        whole = summed and _as_total(summed, added, total, fit_of, series, forecaster)
-        made = whole or attempt(draw, total)
-        yield total, made if isinstance(made, str) else predict.summarise(made)
+            summed[disease] = _sum(summed[disease], made) if disease in summed else made
+            added.setdefault(disease, []).append(name)
+    for disease, total in totals.items():
+        some = summed.pop(disease, None)
+        whole = some and _as_total(some, added[disease], total, fit_of, series, forecaster)
+        yield total, whole or attempt(draw, total)
 
 
 def _draw(forecaster: PanelForecaster, fit_of: FitOf, request: Request, name: str) -> Drawn:
@@ -148,6 +202,17 @@ def _sum(one: Drawn, other: Drawn) -> Drawn:
     return dataclasses.replace(one, runs=runs)
 
 
+def _with_another_disease(one: Drawn, other: Drawn) -> Drawn:
+    return dataclasses.replace(
+        _sum(one, other),
+        cases=Panel({"One disease": one.cases, "Another": other.cases}).summed(),
+        incomplete=max(one.incomplete, other.incomplete),
+        revision=UNREVISED,
+        notes=[Note("This is the sum of the diseases' paths.", code="sum")],
+        warnings=(),
+    )
+
+
 def _as_total(
     summed: Drawn,
     names: list[str],
@@ -162,8 +227,9 @@ def _as_total(
         return None
     said = f"This is the sum of the paths of {len(names):,} places."
     notes = [*summed.notes, Note(said, code="sum")]
-    if lacking := [*sorted({*series.parts} - {total, *names}), *series.failures]:
-        covered = sum(_recent(series[name]) for name in names) / max(_recent(cases), 1e-9)
+    others, disease = sorted({*series.parts} - {total, *names}), series.split.disease_of
+    if lacking := [x for x in (*others, *series.failures) if disease(x) == disease(total)]:
+        covered = sum(recent_total(series[x]) for x in names) / max(recent_total(cases), 1e-9)
         if covered < LEAST_COVERED:
             return None
         if covered < 1 - EXACT:
@@ -181,12 +247,8 @@ def _as_total(
         key: run._replace(trend=run.trend * factor, values=np.round(run.values[:, -days:] * factor))
         for key, run in summed.runs.items()
     }
-    outlook = forecaster.learned.outlooks.get(total)
+    outlook = forecaster.learned_for(total).outlooks.get(total)
     revision = outlook.revision if outlook and summed.leads else UNREVISED
     return dataclasses.replace(
         summed, runs=runs, cases=cases, revision=revision, notes=notes, warnings=()
     )
-
-
-def _recent(cases: Cases) -> float:
-    return float(np.nansum(by_day(cases)[-MOST_STALE:]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,17 +10,18 @@ from typing import TYPE_CHECKING, Any, Literal
 from pdedsa.data import Cases
 from pdedsa.data.many import Many
 from pdedsa.data.place_tables import populations_of
+from pdedsa.data.splits import Split
+from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
 from pdedsa.forecasting import hubs, predict, result, tables
 from pdedsa.forecasting.learning import IndicatorsLike, Related, RelatedLike
-from pdedsa.forecasting.panels.forecaster import forecast_each, learn_from
+from pdedsa.forecasting.panels.forecaster import forecast_each, learn_from, refuse_related
 from pdedsa.forecasting.request import DAYS, Request
 from pdedsa.forecasting.result import DEFAULT_MODEL_ID, Forecast
 from pdedsa.forecasting.sources import signal_name
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.limits import require_memory
 from pdedsa.tables.days import DateLike
-from pdedsa.tables.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +34,7 @@ class PanelForecast(Many[Forecast]):
     """A `Forecast` for each place, by name. The `forecast` of a panel's fits makes one.
 
     Path k of every place is the same future, so paths may be added up. A total's are such sums.
+    So are those of each place's diseases, under the name "all", as in `ahead["all", "North"]`.
 
     Attributes:
         series: each place's whole series.
@@ -58,19 +61,19 @@ class PanelForecast(Many[Forecast]):
     populations: Mapping[str, float] = field(default_factory=dict)
 
     def table(self) -> pd.DataFrame:
-        """Each place's `Forecast.table`, under a first column `location`."""
-        return tables.frame(tables.by_location(self.items(), tables.daily_rows))
+        """Each place's `Forecast.table`, under a first column `location` or those of `by`."""
+        return tables.frame(tables.by_location(self.items(), tables.daily_rows, self.split))
 
     def compare(self) -> pd.DataFrame:
         """Each place's `Forecast.compare`, indexed by location and scenario."""
-        frame = tables.frame(tables.by_location(self.items(), tables.comparison_rows))
-        return frame.set_index(["location", "scenario"])
+        frame = tables.frame(tables.by_location(self.items(), tables.comparison_rows, self.split))
+        return frame.set_index([*frame][: len(self.split.header(())) + 1])
 
     def peak(self) -> pd.DataFrame:
         """Each place's `Forecast.peak`, indexed by location and quantity."""
-        each = ((k, row) for k, x in self.items() for row in tables.peak_rows(x, self.series[k]))
-        frame = tables.frame([{"location": name, **row} for name, row in each])
-        return frame.set_index(["location", "quantity"])
+        each = ((k, tables.peak_rows(x, self.series.get(k))) for k, x in self.items())
+        frame = tables.frame([self.split.row(name, row) for name, rows in each for row in rows])
+        return frame.set_index([*frame][: len(self.split.header(())) + 1])
 
     def hub(
         self, *, reference_date: DateLike | None = None, target: str | None = None
@@ -87,6 +90,7 @@ class PanelForecast(Many[Forecast]):
         Returns:
             A row for each place, week and quantile, in FluSight's columns.
         """
+        refuse_hub(self.split)
         newest = max(self.series.values(), key=last_day)
         rows = (hubs.quantile_rows(x, k, target, reference_date, newest) for k, x in self.items())
         return tables.frame([row for some in rows for row in some])
@@ -116,13 +120,14 @@ class PanelForecast(Many[Forecast]):
         Returns:
             The file's `name`, its `table()`, and what was `left_out`. `save(folder)` writes it.
         """
+        refuse_hub(self.split)
         round = hubs.next_round(tasks, self.series.values(), reference_date)
         sizes = populations_of(list(self), populations) if populations else self.populations
         made: list[tuple[str, Forecast | str]] = [*self.items(), *self.failures.items()]
         return hubs.submit(round, made, self.series, target, model_id, sizes)
 
     def __repr__(self) -> str:
-        title = f"Forecasts of {counted(len(self), 'place')}, seed {self.seed}"
+        title = f"Forecasts of {self.split.count(len(self))}, seed {self.seed}"
         notes = (f"warning: {sentence}" for sentence in self.notes)
         return "\n".join([title, *self._listing(result.headline, "table"), *notes])
 
@@ -145,9 +150,28 @@ def forecast_fits(
         8 * len(fits) * request.paths * (request.days + 14) * runs,
         f"{request.paths:,} paths of {len(fits):,} places",
     )
-    related, unmatched = Related.read(history, indicator).beside(fits.series)
-    made = each_place(fits, request, related, workers=workers, executor=executor)
-    return PanelForecast.of(fits, made, seed=request.seed, notes=unmatched)
+    related, unmatched = related_to(fits, history, indicator)
+    made = dict(each_place(fits, request, related, workers=workers, executor=executor))
+    names, split = dict.fromkeys([*fits, *made]), fits.split.with_sums(fits.names)[0]
+    like = dataclasses.replace(fits, _values=names, split=split)  # type: ignore[arg-type]
+    return PanelForecast.of(like, made, seed=request.seed, notes=unmatched)
+
+
+def related_to(
+    fits: Fits, history: RelatedLike | None, indicator: IndicatorsLike | None
+) -> tuple[Related, tuple[str, ...]]:
+    """See `Related.beside`."""
+    refuse_related(fits.series, related := Related.read(history, indicator))
+    return related.beside(fits.series)
+
+
+def refuse_hub(split: Split) -> None:
+    """A hub's file has one column of locations."""
+    if len(split.columns) > 1:
+        raise InputError(
+            f"A hub's file is of one disease in its locations. Fit each with {option('where')}, "
+            f"and give {option('by')} only the column of locations."
+        )
 
 
 def usual_series(fits: Fits) -> Cases:
@@ -158,11 +182,10 @@ def usual_series(fits: Fits) -> Cases:
 def each_place(
     fits: Fits, request: Request, related: Related, **running: Any
 ) -> Iterator[tuple[str, Forecast | str]]:
-    """Each fitted place's forecast, or why it has none, without keeping them."""
+    """Each fitted place's forecast, or why it has none, and those of sums of diseases."""
     first = fits[next(iter(fits))]
     signal_name(first, request.signal)
     predict.learns(first, request, related.history, related.indicators or None)
     forecaster = learn_from(fits, request.days, None, related=related, **running)
-    return forecast_each(
-        fits.__getitem__, list(fits), fits.series, forecaster, request, label="Forecasts", **running
-    )
+    running |= {"sums": True, "label": "Forecasts"}
+    return forecast_each(fits.__getitem__, list(fits), fits.series, forecaster, request, **running)

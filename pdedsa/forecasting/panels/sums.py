@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from pdedsa.data import Cases, Panel
+from pdedsa.data.many import attempt
 from pdedsa.data.signal_kinds import IN_PEOPLE
 from pdedsa.forecasting.request import MOST_STALE
 from pdedsa.forecasting.weeks import by_day
@@ -44,10 +45,9 @@ class DiseaseSums(Generic[T]):
         given, series = self._given.pop(whole, {}), self._series
         lacking = [x for x in self.members[whole] if x not in given]
         sizes = {x: recent_total(series[x]) if x in series else np.inf for x in self.members[whole]}
-        if given and sum(map(sizes.__getitem__, lacking)) <= NEGLIGIBLE * sum(
-            map(sizes.__getitem__, given)
-        ):
-            yield whole, functools.reduce(self._add, (given[x] for x in sorted(given)))
+        if given and sum(sizes[x] for x in lacking) <= NEGLIGIBLE * sum(sizes[x] for x in given):
+            each = [given[x] for x in sorted(given)]
+            yield whole, attempt(lambda _: functools.reduce(self._add, each), whole)
         else:
             diseases = listed(map(self.split.disease_of, lacking))
             yield whole, f"There is no forecast of {diseases} for these days that can be added."

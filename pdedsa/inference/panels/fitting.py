@@ -143,8 +143,8 @@ class PanelFitting:
         series = self.places.series
         by_size = sorted(self.borrowers[disease], key=lambda name: series[name].total)
         picks = np.unique(np.linspace(0, len(by_size) - 1, SAMPLE).round().astype(int))
-        totals = (x for x in series.split.totals if series.split.disease_of(x) == disease)
-        whole = series.total or next((x for x in totals if x in series), _POOL + disease)
+        total = series.total or series.split.total_of(disease)
+        whole = total if total and total in series else _POOL + disease
         return [whole, *(by_size[k] for k in picks)]
 
     def alone(self, name: str) -> Fit:

@@ -4,9 +4,10 @@ import itertools
 import json
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from pdedsa.report.labels import Labels, Style, labels_for
 from pdedsa.report.panels.earlier import BRIEFING, DAMAGE, read_json, rows_of
 from pdedsa.report.panels.previous import ByPlace, changes, compared, verdicts
 from pdedsa.report.panels.revisions import Revised, change_sentence, revision_sentence
-from pdedsa.report.panels.rows import Ahead, PlaceRow
+from pdedsa.report.panels.rows import PlaceRow, Sums, Together
 
 _OPTIONS = ("title", "unit", "report", "excel")  # of a `Style`, that bear on the page for all
 _OLD_R = 56  # days before the newest R now. Delays differ by less
@@ -32,7 +33,7 @@ class Briefing(Many[PlaceRow]):
     Attributes:
         changes: sentences on what changed since an earlier run.
         assumptions: those that all the fits share.
-        sums: the forecast of each sum of diseases, or why it has none.
+        sums: by signal, the forecasts of the sums of diseases.
     """
 
     _what = "fit"
@@ -42,7 +43,7 @@ class Briefing(Many[PlaceRow]):
     command: str | None = None
     changes: Sequence[str] = ()
     assumptions: Sequence[str] = ()
-    sums: Mapping[str, Ahead | str] = field(default_factory=dict)
+    sums: Mapping[str, Sums] = field(default_factory=dict)
 
     @cached_property
     def stale(self) -> frozenset[str]:
@@ -134,11 +135,15 @@ class Briefing(Many[PlaceRow]):
             "titles": self.titles,
             "parts": self.parts,
             "split": self.split.saved(),
-            "sums": {k: x if isinstance(x, str) else x.saved() for k, x in self.sums.items()},
+            "sums": {k: _each(x, Together.saved) for k, x in self.sums.items()},
             "changes": self.changes,
             "assumptions": self.assumptions,
         }
         return json.dumps(saved, separators=(",", ":"))
+
+
+def _each(sums: Mapping[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
+    return {name: x if isinstance(x, str) else change(x) for name, x in sums.items()}
 
 
 def read_briefing(folder: PathLike) -> Briefing | None:
@@ -155,7 +160,7 @@ def read_briefing(folder: PathLike) -> Briefing | None:
             saved.get("parts", ()),
             names=tuple(records),
             split=Split(**saved.get("split", {})),
-            sums={name: x if isinstance(x, str) else Ahead.from_saved(x) for name, x in sums},
+            sums={signal: _each(x, Together.from_saved) for signal, x in sums},
             titles=saved.get("titles", {}),
             style=Style(**{name: options[name] for name in _OPTIONS}),
             **{name: saved[name] for name in ("seed", "command", "changes", "assumptions")},

@@ -29,7 +29,7 @@ from pdedsa.report.panels.briefing import Briefing, read_briefing
 from pdedsa.report.panels.earlier import BRIEFING, read_previous
 from pdedsa.report.panels.folder import INDEX, ROW, TABLE, listing, regions_csv, write_places
 from pdedsa.report.panels.previous import EarlierRun
-from pdedsa.report.panels.rows import Ahead, PlaceRow
+from pdedsa.report.panels.rows import FIRST, Ahead, PlaceRow, Sums, Together
 from pdedsa.report.tables import WORKBOOK, workbook
 from pdedsa.store import FORMAT_VERSION, series_file
 
@@ -69,11 +69,13 @@ def save_fits(
         saved = write_places(staging, fits, files_of, take, seconds=FIT_SECONDS, **where, **running)
         rows = {k: x if isinstance(x, str) else PlaceRow.from_saved(x) for k, x in saved.items()}
         briefing = Briefing.of(fits, rows, style=style, command=command)
-        if (kind := briefing.labels.kind) in ADDITIVE:
+        kind, by_week = briefing.labels.kind, briefing.labels.by_week
+        if sums and kind in ADDITIVE:
             each = {
-                k: x if isinstance(x, str) else Ahead.of_paths(x, kind) for k, x in sums.items()
+                name: x if isinstance(x, str) else Together(Ahead.of_paths(x, kind), kind, by_week)
+                for name, x in sums.items()
             }
-            briefing = replace(briefing, sums=each)
+            briefing = replace(briefing, sums={FIRST: each})
         if earlier is None:
             briefing = briefing.ranked()
         else:
@@ -132,12 +134,15 @@ def index_files(briefing: Briefing) -> Files:
 
 
 def add_forecasts(
-    folder: PathLike, forecasts: Mapping[str, Ahead], sums: Mapping[str, Ahead | str] | None = None
+    folder: PathLike, forecasts: Mapping[str, Ahead], sums: Mapping[str, Sums] | None = None
 ) -> None:
     """Draw a saved run's page and tables again with these, if it has a briefing.json."""
     if briefing := read_briefing(folder):
         rows = {k: replace(x, ahead=forecasts.get(k, x.ahead)) for k, x in briefing.items()}
-        add_files(folder, index_files(replace(briefing, _values=rows, sums=sums or briefing.sums)))
+        add_files(
+            folder,
+            index_files(replace(briefing, _values=rows, sums={**briefing.sums, **(sums or {})})),
+        )
 
 
 def fits_html(fits: Fits) -> str:

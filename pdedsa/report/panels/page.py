@@ -39,7 +39,7 @@ def page(briefing: Briefing) -> Page:
         headline(briefing),
         [
             Section("diseases", "Each disease", [Bullets([*_each_disease(briefing)])]),
-            Section("together", "All the diseases together", together.section(briefing)),
+            *together.sections(briefing),
             Section("changes", "Since the last run", [Bullets(briefing.changes)]),
             Section("regions", f"{noun}, the likeliest to be rising first", [ranking]),
             Section("stale", "Not ranked, for want of recent data", [Bullets(stale(briefing))]),

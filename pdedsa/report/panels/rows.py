@@ -10,6 +10,8 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.forecasting.result import Forecast, smooth_paths
+from pdedsa.forecasting.weeks import by_day as daily
+from pdedsa.forecasting.weeks import weekly_totals
 from pdedsa.inference.bands import quantiles
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.report import cautions, headline
@@ -100,6 +102,35 @@ class Ahead(NamedTuple):
     def from_saved(cls, saved: Mapping[str, Any]) -> "Ahead":
         weeks = {x: saved[x] and Range(*saved[x]) for x in cls._fields[:2]}
         return cls(**{**saved, **weeks})
+
+
+class Together(NamedTuple):
+    """The forecast of a sum of diseases. The past `weeks` are as reported."""
+
+    ahead: Ahead
+    kind: str
+    by_week: bool
+    data_to: str = ""
+    weeks: Sequence[Any] = ()
+
+    @classmethod
+    def of(cls, forecast: Forecast) -> "Together":
+        cases, kind = forecast.cases, forecast.kind
+        days = np.append(np.full(RECENT_DAYS, np.nan), daily(cases, kind))[-RECENT_DAYS:]
+        weeks = _listed(weekly_totals(days.reshape(-1, WEEK), kind))
+        return cls(Ahead.of(forecast), kind, cases.spacing > 1, str(last_day(cases)), weeks)
+
+    def saved(self) -> dict[str, Any]:
+        """For JSON."""
+        return self._asdict() | {"ahead": self.ahead.saved()}
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "Together":
+        return cls(**{**saved, "ahead": Ahead.from_saved(saved["ahead"])})
+
+
+Sums = Mapping[str, Together | str]  # by name; or why there is none
+FIRST = ""  # in place of the first signal's name
 
 
 class Comparison(NamedTuple):

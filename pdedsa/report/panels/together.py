@@ -1,6 +1,7 @@
 """The sum of the diseases in each place: its section of the page for all, and sums.csv."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ from pdedsa.files import csv_text
 from pdedsa.report import wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
-from pdedsa.report.page import Block, Bullets, TextTable
+from pdedsa.report.page import Block, Bullets, Section, TextTable
 from pdedsa.report.panels.briefing import Briefing
-from pdedsa.report.panels.rows import Ahead, PlaceRow
+from pdedsa.report.panels.rows import FIRST, Ahead, PlaceRow
 from pdedsa.report.plots import BLUE, INK, Area, Dots, Line, Mark, Plot, Rule
 from pdedsa.report.tables import Percentage, Sheet
 from pdedsa.report.weeks import RECENT_DAYS, RECENT_WEEKS
@@ -34,24 +35,38 @@ class SumRow(NamedTuple):
     ahead: Ahead
 
 
-def sum_rows(briefing: Briefing) -> list[SumRow]:
+def sum_rows(briefing: Briefing, signal: str) -> list[SumRow]:
     """Those that have a forecast: a total first, and then the likeliest to pass a capacity."""
     split, members = briefing.split.with_sums(briefing.names)
     found = []
-    for name, ahead in briefing.sums.items():
-        if isinstance(ahead, str):
+    for name, made in briefing.sums[signal].items():
+        if isinstance(made, str):
             continue
-        own = [x for x in members[name] if x in briefing and x not in briefing.stale]
-        rows = [briefing[x] for x in own] or [briefing[x] for x in members[name] if x in briefing]
-        end = np.datetime64(max(x.data_to for x in rows))
-        days = np.sum([_days_to(x, end) for x in rows], axis=0).reshape(-1, WEEK)
-        weeks = days.sum(axis=1) if briefing.labels.sums else days.mean(axis=1)
-        place = split.place_of(name) * split.has_places
-        title = briefing.titles.get(members[name][0], "")
-        place = title.removeprefix(f"{split.disease_of(members[name][0])} / ") or place
-        is_total, estimated = any(map(briefing.is_total, own)), any(x.last_week_is for x in rows)
-        found.append(SumRow(name, place, is_total, end, weeks, estimated, ahead))
+        own = [x for x in members[name] if x in briefing]
+        rows = [briefing[x] for x in own if x not in briefing.stale] or [briefing[x] for x in own]
+        end = np.datetime64(made.data_to or max(x.data_to for x in rows))
+        weeks, estimated = np.array(made.weeks, float), False
+        if signal == FIRST:  # as the table of places has them
+            days = np.sum([_days_to(x, end) for x in rows], axis=0).reshape(-1, WEEK)
+            weeks = days.sum(axis=1) if made.kind == "counts" else days.mean(axis=1)
+            estimated = any(x.last_week_is for x in rows)
+        title = briefing.titles.get(own[0], "").removeprefix(f"{split.disease_of(own[0])} / ")
+        place, is_total = title or split.place_of(name), any(map(briefing.is_total, own))
+        found.append(
+            SumRow(name, place * split.has_places, is_total, end, weeks, estimated, made.ahead)
+        )
     return sorted(found, key=lambda x: (not x.is_total, -(x.ahead.chance or 0)))
+
+
+def _labels(briefing: Briefing, signal: str) -> Labels:
+    made = next((x for x in briefing.sums[signal].values() if not isinstance(x, str)), None)
+    if signal == FIRST or made is None:
+        return briefing.labels
+    return replace(briefing.labels.of(signal, made.kind), by_week=made.by_week)
+
+
+def _failed(briefing: Briefing, signal: str) -> dict[str, str]:
+    return {name: why for name, why in briefing.sums[signal].items() if isinstance(why, str)}
 
 
 def _days_to(row: PlaceRow, end: np.datetime64) -> Floats:
@@ -64,19 +79,20 @@ def sums_csv(briefing: Briefing) -> dict[str, str]:
     if not briefing.sums:
         return {}
     split, rows = briefing.split.with_sums(briefing.names)[0], list[dict[str, Any]]()
-    for x in sum_rows(briefing):
-        last = {"last_week": x.weeks[-1], "last_week_is": "estimated" * x.estimated}
-        rows.append(
-            split.row(x.name, {"data_to": x.data_to, **last, **x.ahead.columns()}, "region")
-        )
-    failed = ((name, why) for name, why in briefing.sums.items() if isinstance(why, str))
-    rows += [split.row(name, {"error": why}, "region") for name, why in failed]
+    for signal in briefing.sums:
+        of = {"signal": signal or briefing.labels.unit}
+        for x in sum_rows(briefing, signal):
+            cells = {**of, "data_to": x.data_to, "last_week": x.weeks[-1]}
+            cells |= {"last_week_is": "estimated" * x.estimated, **x.ahead.columns()}
+            rows.append(split.row(x.name, cells, "region"))
+        failed = _failed(briefing, signal).items()
+        rows += [split.row(name, of | {"error": why}, "region") for name, why in failed]
     header = [*dict.fromkeys([*(key for row in rows for key in row), "error"])]
     return {SUMS: csv_text(header, (map(row.get, header) for row in rows))}
 
 
 def sheets(briefing: Briefing) -> Iterator[Sheet]:
-    if rows := sum_rows(briefing):
+    if FIRST in briefing.sums and (rows := sum_rows(briefing, FIRST)):
         weeks = [x + end for x in ("Next 7 days", "Fourth week") for end in ("", ", from", ", to")]
         header = [briefing.split.place_column, "Last 7 days", *weeks, "Chance of passing"]
         cells = []
@@ -87,21 +103,29 @@ def sheets(briefing: Briefing) -> Iterator[Sheet]:
         yield Sheet("All diseases", header, cells, briefing.labels.decimals)
 
 
-def section(briefing: Briefing) -> Iterator[Block]:
+def sections(briefing: Briefing) -> Iterator[Section]:
+    """One for each signal that was added up."""
+    for k, signal in enumerate(briefing.sums):
+        name, labels = "together" + f"-{k}" * bool(k), _labels(briefing, signal)
+        title = f"{labels.heading} of all the diseases together"
+        yield Section(name, title, _blocks(briefing, signal, name, labels))
+
+
+def _blocks(briefing: Briefing, signal: str, name: str, labels: Labels) -> Iterator[Block]:
     split, members = briefing.split.with_sums(briefing.names)
-    labels = briefing.labels
-    if rows := sum_rows(briefing):
+    if rows := sum_rows(briefing, signal):
         diseases = dict.fromkeys(split.disease_of(x) for row in rows for x in members[row.name])
-        yield (
-            f"{wording.listed([*diseases])} are added up in each possible future, so the intervals "
-            "are those of the sum."
-        )
-        if rows[0].is_total or len(briefing.sums) == 1:
-            yield from (sentence(rows[0], labels), _chart(rows[0], labels))
+        if rows[0].is_total or len(briefing.sums[signal]) == 1:
+            yield from (sentence(rows[0], labels), _chart(rows[0], labels, name))
         yield _table(rows[:_SHOWN], split.place_column * split.has_places, labels)
-        yield f"{SUMS} has all {len(rows):,} places." * (len(rows) > _SHOWN)
-    failed = ((name, why) for name, why in briefing.sums.items() if isinstance(why, str))
-    yield Bullets([f"{name} has no forecast. {why}" for name, why in failed][:_SHOWN], quiet=True)
+        yield (
+            f"{wording.listed([*diseases])} are added up in each possible future, so the 95% "
+            "intervals are those of the sum."
+            + f" {SUMS} has all {len(rows):,} places."
+            * (len(rows) > _SHOWN)
+        )
+    failed = [f"{k} has no forecast. {why}" for k, why in _failed(briefing, signal).items()]
+    yield Bullets(failed[:_SHOWN], quiet=True)
 
 
 def sentence(row: SumRow, labels: Labels) -> str:
@@ -146,7 +170,7 @@ def _table(rows: list[SumRow], by: str, labels: Labels) -> TextTable:
     return TextTable(header, cells)
 
 
-def _chart(row: SumRow, labels: Labels) -> Chart:
+def _chart(row: SumRow, labels: Labels, name: str) -> Chart:
     median, lower, upper = np.array(row.ahead.weeks, float)
     ends = after(row.data_to, WEEK * np.arange(1 - RECENT_WEEKS, len(median) + 1))
     past, ahead, known = ends[:RECENT_WEEKS], ends[RECENT_WEEKS:], RECENT_WEEKS - row.estimated
@@ -164,7 +188,7 @@ def _chart(row: SumRow, labels: Labels) -> Chart:
         marks.append(Rule(y=level, color=INK, label="Capacity", width=1.4))
         top = max(top, level)
     return Chart(
-        "together",
+        name,
         f"{labels.heading}, all the diseases together",
         [Plot(marks, labels.axis(1.05 * top, weekly=True))],
         subtitle=labels.under(row.place[:90], f"data to {wording.day(row.data_to)}"),
