@@ -85,8 +85,7 @@ def _print(briefing: Briefing, folder: Path) -> None:
 
 def _print_ranking(briefing: Briefing) -> None:
     print(f"\n{wrapped(headline(briefing))}\n")
-    kinds = dict.fromkeys("Growth a week" if x.growth else "R" for x in briefing.current.values())
-    figure = "R or growth" if len(kinds) > 1 else next(iter(kinds))
+    figure = briefing.pace.removesuffix(" now")
     rows = [[briefing.by, figure, "95% interval", "Rising", "Last week", "Next week"]]
     marks: dict[str, str] = {}
     for name, x in briefing.current.items():

@@ -176,7 +176,7 @@ def _panel(found: Outcomes, done: Outcomes, origins: Origins, apart: Split, by: 
     notes = [f"{len(done):,} series" + (f" by {quoted(by)}." if by else ", one a column.")]
     first, *others = (cases.notes for cases in read.values())
     notes += [note for note in first if all(note in own for own in others)]
-    totals, parts, added = {}, [], {}
+    totals, parts, added = {}, list[str](), {}
     for disease, names in apart.by_disease(whole).items():
         dates = np.unique(np.concatenate([whole[name][0] for name in names.values()]))
         table = aligned([whole[name] for name in names.values()], dates)

@@ -54,8 +54,8 @@ def settings_by_disease(
         which = " COVID-19 has one for each variant." * any(map(is_covid, unnamed))
         notes.append(
             f"No preset has the name of {listed(map(quoted, unnamed), 20)}, so growth is given in "
-            f"place of R.{which} State a disease or a generation interval for each, under "
-            "`diseases`."
+            f"place of R.{which} State a disease or a generation interval for each, in the "
+            'settings of single diseases, such as [diseases."NAME"] in a file of settings.'
         )
     if len(sharing := [x for x in settings if "generation" not in stated.get(fold(x), ())]) > 1:
         said = f"{option('generation')} holds for all of {listed(map(quoted, sharing), 20)}."

@@ -74,7 +74,7 @@ class PlaceProblems:
         if not settings:
             return cls._of_places(data, model, given)
         found = cls(series, streams, given.get("borrow"), given.get("window"), {}, notes=notes)
-        titles = {}
+        titles: dict[str, str] = {}
         for disease, names in series.split.by_disease(series.names).items():
             if disease not in settings:
                 continue

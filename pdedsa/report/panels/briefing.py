@@ -4,7 +4,7 @@ import itertools
 import json
 import statistics
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,12 +15,12 @@ from pdedsa.data.many import Many
 from pdedsa.data.splits import Split
 from pdedsa.files import PathLike
 from pdedsa.forecasting.request import MOST_STALE
-from pdedsa.report import headline
+from pdedsa.report import headline, wording
 from pdedsa.report.labels import Labels, Style, labels_for
 from pdedsa.report.panels.earlier import BRIEFING, DAMAGE, read_json, rows_of
 from pdedsa.report.panels.previous import ByPlace, changes, compared, verdicts
 from pdedsa.report.panels.revisions import Revised, change_sentence, revision_sentence
-from pdedsa.report.panels.rows import PlaceRow, Sums, Together
+from pdedsa.report.panels.rows import Ahead, PlaceRow, Sums, Together
 
 _OPTIONS = ("title", "unit", "report", "excel")  # of a `Style`, that bear on the page for all
 _OLD_R = 56  # days before the newest R now. Delays differ by less
@@ -32,7 +32,7 @@ class Briefing(Many[PlaceRow]):
 
     Attributes:
         changes: sentences on what changed since an earlier run.
-        assumptions: those that all the fits share.
+        assumptions: those that all the fits of a disease share.
         sums: by signal, the forecasts of the sums of diseases.
     """
 
@@ -79,10 +79,30 @@ class Briefing(Many[PlaceRow]):
         """The last day of the data in most places."""
         return statistics.mode(x.data_to for x in self.current.values())
 
+    @cached_property
+    def pace(self) -> str:
+        """The heading over R now, or over growth where no disease is named."""
+        found = {"Growth a week" if x.growth else "R now" for x in self.current.values()}
+        return "R or growth" if len(found) > 1 else found.pop()
+
+    @cached_property
+    def capacity(self) -> Ahead | None:
+        """One of the forecasts that have the chance of passing one."""
+        each = (x.ahead for x in self.current.values() if x.ahead)
+        return next((x for x in each if x.chance is not None), None)
+
     @property
     def defaults(self) -> list[str]:
         """Each sentence on the defaults that any fit used."""
-        return list(dict.fromkeys(x.defaults for x in self.values() if x.defaults))
+        return self._about((name, x.defaults) for name, x in self.items() if x.defaults)
+
+    def _about(self, said: Iterable[tuple[str, str]]) -> list[str]:
+        """Sentences on series, once each. One that is not of all the diseases names its own."""
+        of: dict[str, dict[str, None]] = {}
+        for name, sentence in said:
+            of.setdefault(sentence, {})[self.split.disease_of(name)] = None
+        every = len(self.split.by_disease(self))
+        return [f"For {wording.listed([*x])}: " * (len(x) < every) + k for k, x in of.items()]
 
     def ranked(
         self, previous: ByPlace | None = None, revised: Mapping[str, Revised] | None = None
@@ -104,11 +124,14 @@ class Briefing(Many[PlaceRow]):
             x, rank = self[name], None if self.is_total(name) or name in self.stale else next(ranks)
             if previous is not None:
                 x = replace(x, previous=compared(x, previous.get(name), revised.get(name)))
-            rows[name] = replace(x, past=x.past._replace(assumptions=()), rank=rank)  # see below
-        each = [x.past.assumptions for x in self.values()]
-        times = Counter(sentence for some in each for sentence in set(some))
-        shared = [sentence for sentence in each[0] if times[sentence] == len(self)]
-        found = replace(self, _values=rows, assumptions=shared)
+            rows[name] = replace(x, past=x.past._replace(assumptions=()), rank=rank)
+        shared = []
+        for names in self.split.by_disease(self).values():
+            each = {name: self[name].past.assumptions for name in names.values()}
+            times = Counter(sentence for some in each.values() for sentence in set(some))
+            name, first = next(iter(each.items()))
+            shared += [(name, sentence) for sentence in first if times[sentence] == len(each)]
+        found = replace(self, _values=rows, assumptions=self._about(shared))
         if previous is None:
             return found
         return replace(found, changes=[*found._changes(previous, revised)])

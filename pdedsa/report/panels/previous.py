@@ -101,15 +101,13 @@ def changes_in_one(fit: Fit, earlier: EarlierRun, labels: Labels) -> tuple[Compa
     if why := _why_unjudged([(now, before, found)]):
         return found, [*sentences, why]
     forecast, lower, upper = (labels.amount(x or 0) for x in found[4:7])
+    was = str(found.previous_forecast_was)
+    verdict = {HELD: "held", TOO_EARLY: "can't be judged yet"}.get(was, f"was {was}")
+    by = "By that estimate, the" if found.estimated_since is not None else "The"
     sentences.append(
         f"For the {counted(found.previous_days or 0, 'day')} after {wording.day(before.data_to)}, "
         f"the earlier forecast was {'a mean of ' * (not labels.sums)}{forecast} (95% interval "
-        f"{lower} to {upper}). {_outcome([found], labels)} "
-        + {HELD: "It held", TOO_EARLY: "It is too early to judge it"}.get(
-            was := str(found.previous_forecast_was), f"It was {was}"
-        )
-        + ", by that estimate" * (found.estimated_since is not None)
-        + "."
+        f"{lower} to {upper}). {_outcome([found], labels)} {by} forecast {verdict}."
     )
     return found, sentences
 

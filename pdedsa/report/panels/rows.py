@@ -300,4 +300,4 @@ def _range(saved: Mapping[str, Any], name: str) -> Range | None:
 
 
 def _listed(values: Floats) -> list[float | None]:
-    return [None if math.isnan(x) else float(f"{x:.7g}") for x in values.tolist()]
+    return [None if math.isnan(x) else float(f"{x:.9g}") for x in values.tolist()]

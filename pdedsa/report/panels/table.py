@@ -16,6 +16,7 @@ from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
 
 _STEP, _HEIGHT = 10, 34  # a week's width, and the height, in a small chart's own units
+_PACES = {"R now": "r", "Growth a week": "growth", "R or growth": "mixed"}  # their classes
 
 
 def sortable(briefing: Briefing, said: Sequence[str]) -> Markup:
@@ -66,16 +67,16 @@ def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
         count = count._replace(note=f"{count.note},\n{labels.between(*x.last_week_range)}")
     rate = of_week(x.per_100000, lambda rate: f"{rate:,.{int(rate < 100)}f}")
     next_week, fourth_week = x.ahead[:2] if x.ahead else (None, None)
+    capacity = limit(briefing.capacity, labels) if briefing.capacity else ""
     return {
         PlaceColumn("chance", "Chance of rising"): _chance(x),
-        PlaceColumn("growth", "Growth a week", on): now if x.growth else Entry(),
-        PlaceColumn("r", "R now", on): Entry() if x.growth else now,
-        PlaceColumn("week", labels.weekly, "last 7 days"): count,
+        PlaceColumn(_PACES[briefing.pace], briefing.pace, on): now,
+        PlaceColumn("week", "Last 7 days", labels.weekly): count,
         PlaceColumn("rate", "Per 100,000", "last 7 days"): rate,
         PlaceColumn("change", "Change", "on the week before"): of_week(x.change, wording.change),
         PlaceColumn("next", "Next 7 days", "forecast"): forecast(next_week),
         PlaceColumn("fourth", "Fourth week", "forecast"): forecast(fourth_week),
-        PlaceColumn("passing", "Chance of passing", "the capacity"): _passing(x, labels),
+        PlaceColumn("passing", "Chance of passing", capacity): _passing(x),
         PlaceColumn("was", "Last time"): _previous_r(x),
         PlaceColumn("fared", "Last forecast", "then the count"): _fared(x, labels),
         PlaceColumn("revised", "Revised", "since the last run"): _revised(x, labels),
@@ -123,10 +124,10 @@ def _revised(x: PlaceRow, labels: Labels) -> Entry:
     return Entry(words, wording.day(x.previous.revised_date), abs(new - old))
 
 
-def _passing(x: PlaceRow, labels: Labels) -> Entry:
+def _passing(x: PlaceRow) -> Entry:
     if x.ahead is None or (chance := x.ahead.chance) is None:
         return Entry()
-    return Entry(wording.chance(chance), limit(x.ahead, labels), chance, "up" * (chance >= 0.5))
+    return Entry(wording.chance(chance), "", chance, "up" * (chance >= 0.5))
 
 
 def _warnings(sentences: Sequence[str]) -> str:

@@ -48,7 +48,7 @@ def sum_rows(briefing: Briefing, signal: str) -> list[SumRow]:
         weeks, estimated = np.array(made.weeks, float), False
         if signal == FIRST:  # as the table of places has them
             days = np.sum([_days_to(x, end) for x in rows], axis=0).reshape(-1, WEEK)
-            weeks = days.sum(axis=1) if made.kind == "counts" else days.mean(axis=1)
+            weeks = days.sum(axis=1).round(1) if made.kind == "counts" else days.mean(axis=1)
             estimated = any(x.last_week_is for x in rows)
         title = briefing.titles.get(own[0], "").removeprefix(f"{split.disease_of(own[0])} / ")
         place, is_total = title or split.place_of(name), any(map(briefing.is_total, own))
