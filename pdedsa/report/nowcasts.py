@@ -158,10 +158,11 @@ def _page(made: Nowcast, length: int, labels: Labels, command: str | None) -> Pa
     )
 
 
-def places_headline(made: Nowcasts) -> str:
-    """How many places have a nowcast."""
-    failed = f", and {len(made.failures):,} failed" if made.failures else ""
-    return f"{len(made):,} series have a nowcast{failed}."
+def places_headline(made: Nowcasts, labels: Labels | None = None) -> str:
+    """The last week of the total, or else of the largest series."""
+    name = max(made, key=lambda name: (name == made.total, made[name].cases.total))
+    which = f", the largest of {made.split.count(len(made))}" * (name != made.total)
+    return f"{wording.listed([made.title(name)])}{which}. {headline(made[name], labels)}"
 
 
 def _places_page(made: Nowcasts, labels: Labels, command: str | None) -> Page:
@@ -170,9 +171,11 @@ def _places_page(made: Nowcasts, labels: Labels, command: str | None) -> Page:
     rows, plots = [], list[Plot]()
     for name in names:
         each, (columns, days) = made[name], weekly[name]
-        rows.append([name, _period(each, columns["date"][-1], days), *_cells(columns, -1)])
+        rows.append(
+            [made.title(name), _period(each, columns["date"][-1], days), *_cells(columns, -1)]
+        )
         if len(plots) < MOST_PLOTS:
-            plots.append(nowcast_plot(each, days // each.cases.spacing, labels, name))
+            plots.append(nowcast_plot(each, days // each.cases.spacing, labels, made.title(name)))
     as_of = f"as of {wording.day(max(each.as_of for each in made.values() if each.as_of))}"
     largest = f" These are the {MOST_PLOTS} largest." if len(names) > MOST_PLOTS else ""
     chart = Chart(
@@ -188,9 +191,9 @@ def _places_page(made: Nowcasts, labels: Labels, command: str | None) -> Page:
     return index_page(
         made,
         f"Nowcasts: {labels.title or labels.unit} · {as_of}",
-        places_headline(made),
+        places_headline(made, labels),
         [
-            Section("numbers", "The last week", [TextTable(["Place", "Period", *HEADER], rows, 2)]),
+            Section("numbers", "The last week", [TextTable([made.by, "Period", *HEADER], rows, 2)]),
             Section("nowcast", "The nowcasts", [chart]),
             Section("warnings", "Warnings", [Bullets(warnings, alert=True)]),
             Section("method", "How this was done", [METHOD]),

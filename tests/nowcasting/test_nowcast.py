@@ -282,7 +282,7 @@ def test_the_command_takes_a_panel(cells, command, tmp_path):
     words = ("--by", "place", "--as-of", day(49), "--workers", 1, "--out", tmp_path / "out")
     lines = command("nowcast", path, *words).out.splitlines()
     assert lines[0] == f"location,{HEADER}" and len(lines) == 101 and lines[1].startswith("'=1,")
-    assert "2 series have a nowcast" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert ", the largest of 2 places. For " in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_germany_is_nowcast_well(real_data):

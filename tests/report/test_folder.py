@@ -76,11 +76,13 @@ def test_a_forecast_takes_the_place_of_the_last_and_leaves_the_rest_of_the_page(
     ]
     assert all(path.exists() for path in added)
     assert command("forecast", tmp_path, "--paths", 50).status == 0
-    assert not any(path.exists() for path in added)
+    assert [path.exists() for path in added] == [False, True, True]
     after = (tmp_path / "report.html").read_text("utf-8")
-    start, found, rest = after.partition('<section id="forecast">')
-    assert found
-    assert start + rest.partition("</section>")[2] == before
+    for name in ("forecast", "scenarios"):
+        start, found, rest = after.partition(f'<section id="{name}">')
+        assert found
+        after = start + rest.partition("</section>")[2]
+    assert after == before
 
 
 def test_a_page_of_an_earlier_release_keeps_all_else_that_it_shows(fit, tmp_path, command):
