@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import statistics
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from pdedsa.files import PathLike, check_output, csv_columns, write_folder
 from pdedsa.nowcasting.result import Columns, Nowcast, Nowcasts, stacked, table_columns
 from pdedsa.report import wording
 from pdedsa.report.drawing.axes import on_axes
+from pdedsa.report.drawing.text import one_line
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels, labels_for
 from pdedsa.report.page import Bullets, Code, Files, Page, Section, TextTable, Tiles, fragment
@@ -168,12 +170,12 @@ def places_headline(made: Nowcasts, labels: Labels | None = None) -> str:
 def _places_page(made: Nowcasts, labels: Labels, command: str | None) -> Page:
     weekly = {name: _weekly(each) for name, each in made.items()}
     names = sorted(made, key=lambda name: -weekly[name][0]["q0.5"][-1])
-    rows, plots = [], list[Plot]()
+    periods = {k: _period(made[k], x["date"][-1], days) for k, (x, days) in weekly.items()}
+    usual, rows, plots = statistics.mode(periods.values()), [], list[Plot]()
     for name in names:
         each, (columns, days) = made[name], weekly[name]
-        rows.append(
-            [made.title(name), _period(each, columns["date"][-1], days), *_cells(columns, -1)]
-        )
+        period = f"\n{periods[name]}" * (periods[name] != usual)
+        rows.append([one_line(made.title(name)) + period, *_cells(columns, -1)])
         if len(plots) < MOST_PLOTS:
             plots.append(nowcast_plot(each, days // each.cases.spacing, labels, made.title(name)))
     as_of = f"as of {wording.day(max(each.as_of for each in made.values() if each.as_of))}"
@@ -193,7 +195,7 @@ def _places_page(made: Nowcasts, labels: Labels, command: str | None) -> Page:
         f"Nowcasts: {labels.title or labels.unit} · {as_of}",
         places_headline(made, labels),
         [
-            Section("numbers", "The last week", [TextTable([made.by, "Period", *HEADER], rows, 2)]),
+            Section("numbers", wording.capital(usual), [TextTable([made.by, *HEADER], rows)]),
             Section("nowcast", "The nowcasts", [chart]),
             Section("warnings", "Warnings", [Bullets(warnings, alert=True)]),
             Section("method", "How this was done", [METHOD]),

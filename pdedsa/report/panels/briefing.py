@@ -141,7 +141,8 @@ class Briefing(Many[PlaceRow]):
         now, before = ({self.title(k): x for k, x in y.items()} for y in (self, previous))
         parts = {*self.parts} & {*self.places} or {*self.places}
         yield from changes(now, before, self.split.noun)
-        yield from change_sentence([x for k, x in revised.items() if k in parts], self.labels)
+        added = [x for name, x in revised.items() if name in parts]
+        yield from change_sentence(added, self.labels, any(self[x].last_week_is for x in parts))
         own = {self.title(name): x for name, x in revised.items() if not self.is_total(name)}
         yield from revision_sentence(own, self.labels)
         judged = {self.title(name): self[name] for name in self.places if name in parts}

@@ -96,7 +96,7 @@ def changes_in_one(fit: Fit, earlier: EarlierRun, labels: Labels) -> tuple[Compa
     if not (now.growth or before.growth) and before.date < now.date and day in fit.rt.dates:
         again = headline.r_words(fit, fit.rt.at(int(np.argmax(fit.rt.dates == day))))
         sentences[0] += f" It puts R on {wording.day(day)} at {again}."
-    sentences += change_sentence([*revised.values()], labels)
+    sentences += change_sentence([*revised.values()], labels, bool(now.last_week_is))
     sentences += revision_sentence(revised, labels)
     if why := _why_unjudged([(now, before, found)]):
         return found, [*sentences, why]

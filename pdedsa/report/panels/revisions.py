@@ -11,7 +11,6 @@ from pdedsa.forecasting.weeks import by_day, day_of, last_day
 from pdedsa.report import wording
 from pdedsa.report.labels import Labels
 from pdedsa.tables.days import WEEK
-from pdedsa.tables.text import counted
 
 NAMED = 5  # revisions, in a sentence
 
@@ -70,7 +69,7 @@ def _week(cases: Cases, like: Cases, kind: str) -> float:
     return float(np.round(known.sum() if kind == "counts" else known.mean(), 9))
 
 
-def change_sentence(each: list[Revised], labels: Labels) -> Iterator[str]:
+def change_sentence(each: list[Revised], labels: Labels, is_growing: bool) -> Iterator[str]:
     """Splits the change from the earlier run's last 7 days to this one's. Levels are not added."""
     known = [x[:3] for x in each if x.is_known]
     if not known or (len(each) > 1 and labels.decimals):
@@ -96,7 +95,7 @@ def change_sentence(each: list[Revised], labels: Labels) -> Iterator[str]:
         )
     elif now != then:
         sentence += f" All of that change, {signed(now - then)}, comes from new data."
-    yield sentence
+    yield sentence + " The last 7 days are incomplete, so their part may still grow." * is_growing
 
 
 def revision_sentence(each: Mapping[str, Revised], labels: Labels) -> Iterator[str]:
@@ -109,7 +108,8 @@ def revision_sentence(each: Mapping[str, Revised], labels: Labels) -> Iterator[s
         f"{wording.listed([name])}{', ' * bool(name)}{wording.day(x.date)}, {from_to(x, labels)}"
         for x, name in largest[:NAMED]
     )
-    start = f"{counted(rows, 'earlier count')} {'was' if rows == 1 else 'were'} revised"
+    were = "count was" if rows == 1 else "counts were"
+    start = f"{wording.spelt(rows).capitalize()} earlier {were} revised"
     yield f"{start}{'. The most marked' * (rows > NAMED)}: {'; '.join(named)}."
 
 

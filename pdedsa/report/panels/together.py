@@ -24,15 +24,19 @@ _SHOWN = 60  # places, on the page
 
 
 class SumRow(NamedTuple):
-    """`weeks` are the last eight, NaN where unknown. The last is `estimated` if any part's is."""
+    """`weeks` are the last eight, NaN where unknown. If the last is estimated, it has `ends`."""
 
     name: str
     place: str
     is_total: bool
     data_to: np.datetime64
     weeks: Floats
-    estimated: bool
+    ends: Floats | None
     ahead: Ahead
+
+    @property
+    def estimated(self) -> bool:
+        return self.ends is not None
 
 
 def sum_rows(briefing: Briefing, signal: str) -> list[SumRow]:
@@ -45,16 +49,15 @@ def sum_rows(briefing: Briefing, signal: str) -> list[SumRow]:
         own = [x for x in members[name] if x in briefing]
         rows = [briefing[x] for x in own if x not in briefing.stale] or [briefing[x] for x in own]
         end = np.datetime64(made.data_to or max(x.data_to for x in rows))
-        weeks, estimated = np.array(made.weeks, float), False
+        weeks, ends = np.array(made.weeks, float), None
         if signal == FIRST:  # as the table of places has them
             days = np.sum([_days_to(x, end) for x in rows], axis=0).reshape(-1, WEEK)
             weeks = days.sum(axis=1).round(1) if made.kind == "counts" else days.mean(axis=1)
-            estimated = any(x.last_week_is for x in rows)
+            if any(x.last_week_is for x in rows):
+                ends = np.sum([x.last_week_range for x in rows], axis=0)
         title = briefing.titles.get(own[0], "").removeprefix(f"{split.disease_of(own[0])} / ")
         place, is_total = title or split.place_of(name), any(map(briefing.is_total, own))
-        found.append(
-            SumRow(name, place * split.has_places, is_total, end, weeks, estimated, made.ahead)
-        )
+        found.append(SumRow(name, place * split.has_places, is_total, end, weeks, ends, made.ahead))
     return sorted(found, key=lambda x: (not x.is_total, -(x.ahead.chance or 0)))
 
 
@@ -119,8 +122,8 @@ def _blocks(briefing: Briefing, signal: str, name: str, labels: Labels) -> Itera
             yield from (sentence(rows[0], labels), _chart(rows[0], labels, name))
         yield _table(rows[:_SHOWN], split.place_column * split.has_places, labels)
         yield (
-            f"{wording.listed([*diseases])} are added up in each possible future, so the 95% "
-            "intervals are those of the sum."
+            f"The sum is of {wording.listed([*diseases])}. They are added up in each possible "
+            "future, so the forecast's 95% intervals are the sum's own."
             + f" {SUMS} has all {len(rows):,} places."
             * (len(rows) > _SHOWN)
         )
@@ -133,10 +136,8 @@ def sentence(row: SumRow, labels: Labels) -> str:
     if (week := row.ahead.next_week) is None:
         return ""
     where = f" in {wording.listed([row.place])}" * bool(row.place)
-    amount = labels.amount(week.median)
-    what = f"about {amount} {labels.unit}" if labels.sums else f"{labels.unit} of about {amount}"
     words = (
-        f"Of all the diseases together{where}, expect {what} in the week to "
+        f"{labels.heading}{where}: expect about {labels.amount(week.median)} in the week to "
         f"{wording.day(after(row.data_to, WEEK))} (95% interval {labels.between(*week[1:])})."
     )
     if row.ahead.chance is None:
@@ -156,7 +157,9 @@ def _table(rows: list[SumRow], by: str, labels: Labels) -> TextTable:
     def last(x: SumRow) -> str:
         if np.isnan(x.weeks[-1]):
             return "unknown"
-        return labels.amount(x.weeks[-1], not x.estimated) + "\nin part estimated" * x.estimated
+        if x.ends is None:
+            return labels.amount(x.weeks[-1], exact=True)
+        return f"{labels.amount(x.weeks[-1])}\nestimated, {labels.between(*x.ends)}"
 
     def week(ends: Any) -> str:
         return wording.cell(ends, labels.amount) if ends else ""
