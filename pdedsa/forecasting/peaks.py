@@ -72,11 +72,13 @@ def days_in_season(cases: Cases) -> int:
     return WEEK * int(np.clip(weeks, FEWEST_WEEKS, HORIZONS[-1]))
 
 
-def peak_of(forecast: Forecast, past: Cases | None = None) -> Peak:
+def peak_of(
+    forecast: Forecast, past: Cases | None = None, start: datetime.date | None = None
+) -> Peak:
     """Of the season's weeks so far and those of the forecast. `past` may begin before its data."""
     cases = forecast.cases
     past = past if past is not None and past.label == cases.label else cases
-    start, weekday = season_start(past), last_day(cases).weekday()
+    start, weekday = start or season_start(past), last_day(cases).weekday()
     weeks = revised_weeks(forecast, past, weekday if cases.spacing == WEEK else SATURDAY)
     ends = [end for end in weeks if end >= start] or list(weeks)
     totals = np.array([weeks[end] for end in ends])

@@ -1,5 +1,6 @@
 """All that a fit leaves in its folder, and what a forecast adds. docs/output.md lists it."""
 
+import functools
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -43,6 +44,7 @@ def fit_files(
     forecast: Forecast | None = None,
     previous: EarlierRun | PathLike | None = None,
     years: Cases | None = None,
+    foresee: Callable[[int], Forecast] | None = None,
     sections: Sequence[Section] = (),
     files: Mapping[str, bytes | str] | None = None,
     summary: Mapping[str, Any] | None = None,
@@ -52,8 +54,9 @@ def fit_files(
     `command` is the command line that made it. `title` names the place, and `unit` what is
     counted. Only a "full" `report` has the page and the figures; `svg` adds each figure as SVG,
     and `excel` a workbook. A `forecast` is shown in both, but forecast.csv and forecast.png are
-    left to `pdedsa forecast`. `years` is the whole series, if only its end was fitted. `sections`
-    join the report before the forecast; `files` and `summary` add files, and keys of summary.json.
+    left to `pdedsa forecast`. `years` is the whole series, if only its end was fitted, and
+    `foresee` forecasts so many days of it, for the season's peak. `sections` join the report before
+    the forecast; `files` and `summary` add files, and keys of summary.json.
     `previous` is an earlier fit's folder to compare with, or what was read of it.
     """
     style, labels = Style(report=report), fit_labels(fit, title, unit)
@@ -73,7 +76,9 @@ def fit_files(
         command = command and repeatable(command, fit.seed)
         outlook = forecasts.section(forecast, labels, fit, figure="outlook")
         more = [*sections, outlook, forecasts.scenario_section(None, labels, fit)]
-        more.append(Section("season", "The season", season.section(fit, labels, years)))
+        if forecast is not None and foresee is None:
+            foresee = functools.partial(fit.forecast, paths=season.PATHS, seed=forecast.seed)
+        more.append(Section("season", "The season", season.section(fit, labels, years, foresee)))
         whole = fit_page(fit, labels, command, more)
         since = Section("changes", "Since the last run", [Bullets(changes)])
         made |= whole._replace(sections=[since, *whole.sections]).files(svg=svg)

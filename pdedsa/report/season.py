@@ -1,17 +1,24 @@
-"""The season on a fit's page: earlier years behind this one, its onset, and its intensity."""
+"""The season on a fit's page: earlier years behind this one, its onset, intensity and peak."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from pdedsa._typing import Dates, Floats
 from pdedsa.alerting.seasons import FEWEST_SEASONS, LEVELS, WEEKS, Season, grade, present_season
 from pdedsa.data import Cases
+from pdedsa.errors import InputError
+from pdedsa.forecasting.learning.network import HORIZONS
+from pdedsa.forecasting.peaks import Peak, peak_of
+from pdedsa.forecasting.result import Forecast
 from pdedsa.inference.result import Fit
 from pdedsa.report import wording
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, Tiles
 from pdedsa.report.plots import (
+    BLUE,
     DASHED,
     DOTTED,
     GOLD,
@@ -27,12 +34,21 @@ from pdedsa.report.plots import (
     Rule,
 )
 from pdedsa.report.weeks import data_note, recent_weeks
+from pdedsa.tables.days import WEEK
 
+MOST_DAYS = WEEK * int(HORIZONS[-1])  # that the peak is looked for ahead
+PATHS = 500
+PASSED = 0.95  # the chance from which the peak is spoken of as past
 _THRESHOLDS = {"Season begins": GREEN, "Medium": GOLD, "High": ORANGE, "Very high": PURPLE}
 
 
-def section(fit: Fit, labels: Labels, years: Cases | None = None) -> Iterator[Block]:
-    """Nothing without an earlier year. `years` is the whole series, if only its end was fitted."""
+def section(
+    fit: Fit, labels: Labels, years: Cases | None, foresee: Callable[[int], Forecast] | None
+) -> Iterator[Block]:
+    """Nothing without an earlier year.
+
+    `years` is the whole series, if only its end was fitted. `foresee` forecasts so many days.
+    """
     cases = fit.cases if years is None else years.between(None, fit.cases.dates[-1])
     if not fit.dated or (season := present_season(cases, labels.sums)) is None:
         return
@@ -48,7 +64,42 @@ def section(fit: Fit, labels: Labels, years: Cases | None = None) -> Iterator[Bl
             f"To say when a season has begun, and how intense it is, takes {FEWEST_SEASONS} "
             f"earlier ones outside the pandemic. This series has {season.counted.sum() or 'none'}."
         )
-    yield _chart(fit, season, labels)
+    peak, days = None, min(WEEK * (len(season.ends) - len(season.values)), MOST_DAYS)
+    if foresee and days:
+        with contextlib.suppress(InputError):  # as where so long a forecast explodes
+            peak = peak_of(foresee(days), cases, season.ends[0].item())
+    if peak is not None:
+        passed = float(np.mean(peak.dates <= season.ends[len(season.values) - 1]))
+        if passed < PASSED:
+            yield _outlook(peak, passed, season, labels)
+        else:
+            peak = None
+            yield f"The chance that the season's peak has passed is {wording.chance(passed)}."
+    yield _chart(fit, season, labels, peak)
+
+
+def _spread(peak: Peak) -> tuple[Floats, Dates]:
+    """The median and the 95% interval of its size, and of its date."""
+    levels = [0.5, 0.025, 0.975]
+    sizes = np.quantile(peak.sizes, levels, method="inverted_cdf")
+    days = np.quantile(peak.dates.astype(np.int64), levels, method="inverted_cdf")
+    return np.asarray(sizes, float), days.astype("datetime64[D]")
+
+
+def _outlook(peak: Peak, passed: float, season: Season, labels: Labels) -> str:
+    sizes, dates = _spread(peak)
+    words = (
+        f"Looking as far as {wording.day(peak.last)}, the peak is forecast at about "
+        f"{labels.amount(sizes[0])} (95% interval {labels.between(*sizes[1:])}), in the week to "
+        f"{wording.day(dates[0])} ({wording.span(*dates[1:])}). The chance that it has passed is "
+        f"{wording.chance(passed)}"
+    )
+    if season.is_graded:
+        high = wording.chance(
+            float(np.mean(peak.sizes > season.thresholds[LEVELS.index("high") - 1]))
+        )
+        words += f". The chance that it is of high or very high intensity is {high}"
+    return f"{words}."
 
 
 def _standing(season: Season, labels: Labels) -> str:
@@ -82,7 +133,7 @@ def _tiles(season: Season, labels: Labels, note: str) -> Tiles:
     return Tiles([*items, ("Usual peak", labels.amount(float(np.median(peaks))), spread)])
 
 
-def _chart(fit: Fit, season: Season, labels: Labels) -> Chart:
+def _chart(fit: Fit, season: Season, labels: Labels, peak: Peak | None) -> Chart:
     ends, now = season.ends, len(season.values)
     marks: list[Mark] = [
         Line(ends[:now], season.values, INK, "This season", width=2.4),
@@ -100,6 +151,11 @@ def _chart(fit: Fit, season: Season, labels: Labels) -> Chart:
     usual = season.earlier if season.upset.all() else season.earlier[~season.upset]
     top = float(max(np.nanmax(usual), np.nanmax(season.values, initial=0))) or 1
     caption = "A season runs from the usual low point of one year to that of the next."
+    if peak is not None:
+        sizes, dates = _spread(peak)
+        top = max(top, sizes[0], min(sizes[2], 1.5 * top))
+        marks.append(Dots(dates[:1], sizes[:1], BLUE, "Forecast peak, with 95% intervals", size=7))
+        marks += [Line(dates[1:], sizes[[0, 0]], BLUE), Line(dates[[0, 0]], sizes[1:], BLUE)]
     if season.is_graded:
         top = max(top, min(season.thresholds[-1], 1.5 * top))
         for (name, color), value in zip(_THRESHOLDS.items(), season.thresholds, strict=True):

@@ -109,3 +109,6 @@ def test_each_place_has_its_season_though_only_its_end_was_fitted(tmp_path):
     page = (fits.save(tmp_path / "out", workers=1) / "North" / "report.html").read_text("utf-8")
     assert "intensity is now very high" in season_of(page)
     assert "on 5 earlier seasons" in season_of(page)
+    size = re.search(r"forecast at about ([\d,]+) .* in the week to \d+ (\w+ \d+)", season_of(page))
+    assert 0.99 <= int(size[1].replace(",", "")) / winters(3).max() < 2  # to three digits
+    assert size[2] in ("Jan 2016", "Feb 2016")

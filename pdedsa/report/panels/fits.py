@@ -17,9 +17,10 @@ from pdedsa.files import PathLike, add_files, check_output, new_folder, write_ne
 from pdedsa.forecasting.panels.forecaster import Adjust, PanelForecaster, learn_from
 from pdedsa.forecasting.panels.sums import ADDITIVE, DiseaseSums
 from pdedsa.forecasting.request import DAYS, Request
-from pdedsa.forecasting.result import smooth_paths
+from pdedsa.forecasting.result import Forecast, smooth_paths
 from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.panels.fitting import FIT_SECONDS
+from pdedsa.report import season
 from pdedsa.report.folder import fit_files
 from pdedsa.report.labels import PLAIN, Style
 from pdedsa.report.page import Files
@@ -57,7 +58,7 @@ def save_fits(
     check_output(folder, overwrite)
     earlier = previous if isinstance(previous, EarlierRun | None) else read_previous(previous)
     where = {"workers": workers, "executor": executor}
-    forecaster = learn_from(fits, DAYS, adjust, **where)
+    forecaster = learn_from(fits, season.MOST_DAYS if style.is_full else DAYS, adjust, **where)
     files_of = functools.partial(_place_files, fits, forecaster, style, command)
     adding, sums = DiseaseSums(fits.series, fits, _added), dict[str, Floats | str]()
 
@@ -98,9 +99,19 @@ def _place_files(
     with contextlib.suppress(InputError):  # a fit is worth keeping without a forecast
         request = Request.of(forecaster.end, paths=PATHS, seed=fit.seed, beside=style.is_full)
         forecast = forecaster.forecast(name, fit, request)
+
+    def foresee(days: int) -> Forecast:
+        longer = Request.of(forecaster.end, days, paths=PATHS, seed=fit.seed, beside=False)
+        return forecaster.forecast(name, fit, longer)
+
     own = replace(style, title=fits.title(name), excel=style.excel and style.is_full)
     files = fit_files(
-        fit, command=command, forecast=forecast, years=fits.series[name], **asdict(own)
+        fit,
+        command=command,
+        forecast=forecast,
+        years=fits.series[name],
+        foresee=foresee,
+        **asdict(own),
     )
     if forecast and len(fits.series.diseases) > 1 and forecast.dates[-1] == request.last:
         files[places.PATHS] = smooth_paths(forecast).astype(float).tobytes()
