@@ -1,7 +1,6 @@
 """Reading files of cases."""
 
 import dataclasses
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -22,11 +21,11 @@ from pdedsa.data.splits import BETWEEN, Split
 from pdedsa.errors import InputError
 from pdedsa.tables import reader
 from pdedsa.tables.days import as_date
-from pdedsa.tables.keys import KEYS, Choice, ReadingKeys, prefixed, show_keys, with_all_choices
+from pdedsa.tables.keys import KEYS, Choice, ReadingKeys, prefixed, show_keys
 from pdedsa.tables.names import SITE
 from pdedsa.tables.privacy import reason
 from pdedsa.tables.sums import find_sums
-from pdedsa.tables.table import TableLike, naming
+from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, fold, is_everything, quoted, quoted_list
 
 FEWEST_COUNTS = 4
@@ -87,15 +86,9 @@ def read_cases(path: TableLike, **keywords: Any) -> Cases | Panel:
     ...     read_cases(path)
     <Cases 'cases': 26 in 5 daily rows, 2021-03-21 to 2021-03-25, 1 unknown>
     """
-    if isinstance(path, str | os.PathLike) and os.path.isdir(path):
-        folder = os.fspath(path)
-        with naming(path):
-            return with_all_choices(
-                lambda keys: _of_snapshots(Path(folder), keys),
-                ReadingKeys.of(keywords, KEYS),
-                f"pdedsa.read_cases({folder!r}",
-            )
-    return reader.read(_CASES, path, lambda rows: _result(*split(rows), rows.keys), keywords)
+    return reader.read(
+        _CASES, path, lambda rows: _result(*split(rows), rows.keys), keywords, _of_snapshots
+    )
 
 
 show_keys(read_cases, KEYS)

@@ -10,6 +10,7 @@ import numpy as np
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import running_totals
 from pdedsa.data.case_notes import SMOOTHED
+from pdedsa.data.imported import find_imported
 from pdedsa.errors import InputError, option, own_name
 from pdedsa.notes import Note
 from pdedsa.tables import (
@@ -22,20 +23,13 @@ from pdedsa.tables import (
 )
 from pdedsa.tables.columns import Column
 from pdedsa.tables.days import after, as_date, steps_between
-from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.privacy import Screen
 from pdedsa.tables.repeats import RowsToAdd, rows_to_add
-from pdedsa.tables.text import NO, YES, fold, is_missing, quoted
+from pdedsa.tables.text import fold
 from pdedsa.tables.timeline import Timeline
 from pdedsa.tables.units import PEOPLE, ValueUnit, settle_unit
 from pdedsa.tables.wanted import DatedRows
-
-_IMPORTED = YES | {"imported", "import", "travel", "abroad"}
-_LOCAL = NO | {"local", "domestic", "autochthonous"}
-_OF_IMPORTS = names.IMPORTED | names.CASES | names.AMOUNT | names.NEW | {"is", "was", "flag", "num"}
-_OF_IMPORTS |= names.CUMULATIVE
-_OF_ALL = frozenset({"total", "totale", "totales", "totaal", "tot", "all", "overall", "gesamt"})
 
 
 class CountedRows(DatedRows):
@@ -78,8 +72,9 @@ class CaseRows:
 
     @property
     def used(self) -> list[Column]:
-        """The columns that hold the dates and the counts."""
-        return [self.source.dates.column, *([] if self.counts is None else self.counts.columns)]
+        """The columns that hold the dates, the counts and any imported cases."""
+        numbers = filter(None, [self.counts, self.imported, self.is_imported])
+        return [self.source.dates.column, *(column for x in numbers for column in x.columns)]
 
     def amounts(self, rows: Ints) -> Floats:
         """The cases that each row stands for."""
@@ -173,10 +168,10 @@ def case_rows(source: DatedRows) -> CaseRows:
     plan = _counted(source)
     _settle_unit(plan)
     plan.source = versions.with_reports(source, plan.counts, plan.notes)
-    _find_imported(plan)
+    find_imported(plan)
     plan.source = plan.source.known()
     if not source.keys.by_columns:
-        plan.notes[:0] = account_for(plan, asking=False)
+        plan.notes[:0] = _notes_on_columns(plan)
     if plan.counts is None:
         plan.source = people.one_row_a_case(plan.source, plan.notes)
     elif source.keys.repeated_ids is not None and not source.is_version:
@@ -185,19 +180,20 @@ def case_rows(source: DatedRows) -> CaseRows:
     return plan
 
 
-def account_for(plan: CaseRows, asking: bool) -> list[str]:
-    """Notes on every column. When `asking`, one that could change the meaning is asked about."""
-    source, keys, counts = plan.source, plan.source.keys, plan.counts
-    used = [*plan.used, *(x.column for x in (plan.imported, plan.is_imported) if x)]
-    matters = [roles.UNIT, roles.MEASURE, *[roles.SITE] * (keys.by is None)]
-    if counts is None:  # people differ in many ways, but are not of different diseases
-        matters, what = [roles.DISEASE], "each row is one case"
-    else:
+def _notes_on_columns(plan: CaseRows) -> list[str]:
+    source, used, what = plan.source, plan.used, "each row is one case"
+    if plan.counts is not None:
         what = "counts" if plan.unit.kind == "people" else "values"
-        what += f" from {' + '.join(map(str, counts.columns))}"
-    if keys.rows == "sum" and not asking:
+        what += f" from {' + '.join(map(str, plan.counts.columns))}"
+    if source.keys.rows == "sum":
         used += [c for c in source.table.columns if c.kind == "text" or c.says(names.LABEL)]
-    return [source.describe(what), *roles.account(source, {"": used}, matters * asking)[1:]]
+    return [source.describe(what), *roles.not_used(roles.ask(source, (), *used))]
+
+
+def ask_about_columns(plan: CaseRows) -> None:
+    """About an unused one that could change the meaning. People may differ, but not in disease."""
+    matters = [roles.UNIT, roles.MEASURE, *[roles.SITE] * (plan.source.keys.by is None)]
+    roles.ask(plan.source, [roles.DISEASE] if plan.counts is None else matters, *plan.used)
 
 
 def _counted(source: DatedRows) -> CaseRows:
@@ -255,81 +251,3 @@ def _settle_unit(plan: CaseRows) -> None:
         plan.notes += [Note(f"{said} {SMOOTHED}", warns=True)] * (days > row)
     plan.counts, plan.unit = counts, unit
     plan.notes += counts.notes * (source.cells is None)
-
-
-def _imported_column(plan: CaseRows) -> Column | None:
-    """The one that was named, or else the only one that is named for imported cases."""
-    source, keys = plan.source, plan.source.keys
-    if keys.imported == "ignore" or keys.by_columns:
-        return None
-    if keys.imported_column is not None:
-        return source.table.column(keys.imported_column)
-    found = [
-        column
-        for column in source.table.columns
-        if column.says(names.IMPORTED)
-        and column.says_only(_OF_IMPORTS)
-        and column not in (*source.taken, *plan.used)
-        and column.kind != "date"
-        and not all(map(_is_local, column.values))
-    ]
-    if len(found) == 1 and not names.says(plan.label, names.OTHER_EVENTS | names.TESTS):
-        return found[0]
-    if keys.imported is not None and len(found) > 1:
-        key = option("imported_column")
-        raise InputError(f"{option('imported')} needs the column of those cases: give {key}")
-    return None
-
-
-def _is_local(cell: str) -> bool:
-    return fold(cell) in _LOCAL or is_missing(cell)
-
-
-def _find_imported(plan: CaseRows) -> None:
-    if (column := _imported_column(plan)) is None:
-        return
-    ignore = option("imported", "ignore")
-    if column in plan.used:
-        raise InputError(f"the column {column} can't be the imported cases too")
-    if plan.counts is None or column.kind == "text":
-        yes = column.test(lambda cell: fold(cell) in _IMPORTED)
-        bad = ~yes & ~column.test(_is_local)
-        fault = f"is not yes or no: correct it, or take every case as local with {ignore}"
-        plan.is_imported = NumberColumn(column, yes.astype(float), bad, fault=fault)
-        plan.notes.append(f"A row is imported where {column} says yes, and else local.")
-    elif plan.source.cells is not None:
-        raise InputError(
-            f"in a table with a column for each delay or date, {column} must say yes or no of each "
-            f"row. To take every case as local, give {ignore}"
-        )
-    else:
-        plan.imported = plan.source.numbers(column)
-        plan.counts = _local_counts(plan, plan.counts, plan.imported)
-
-
-def _local_counts(plan: CaseRows, counts: NumberColumn, imported: NumberColumn) -> NumberColumn:
-    """The counts without the imported cases, which they may or may not include."""
-    keys, rows, name = plan.source.keys, plan.source.rows, imported.column
-    is_more = (imported.values > np.maximum(counts.values, 0))[rows]
-    is_local = names.says(plan.label, _LOCAL - NO | {"non"}) or bool(counts.parts)
-    if keys.imported is None and not is_local and not is_more.any():
-        question = (
-            f"If {quoted(plan.label)} includes the cases in {name}, give "
-            f"{option('imported', 'included')}; if it holds only local ones, "
-            f"{option('imported', 'apart')}"
-        )
-        if keys.imported_column is None or names.says(plan.label, _OF_ALL):
-            raise Choice(
-                f"there are imported cases. {question}; to fit it as if all were local, "
-                f"{option('imported', 'ignore')}",
-                {"imported": "included"},
-            )
-        said = f"The counts are taken to hold only local cases. {question}."
-        plan.notes.append(Note(said, warns=True))
-    done = "were taken out of" if keys.imported == "included" else "are not among"
-    plan.notes.append(f"Imported cases are from {name}, and {done} the counts.")
-    if keys.imported != "included":
-        return counts
-    fault = f"is more than all cases in {quoted(plan.label)}, which can't then include it"
-    imported.column.refuse(rows, is_more, fault)
-    return dataclasses.replace(counts, values=counts.values - np.nan_to_num(imported.values))

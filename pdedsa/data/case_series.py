@@ -6,7 +6,7 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.data import gaps, revisions, running_totals
-from pdedsa.data.case_rows import CaseRows, account_for, case_rows
+from pdedsa.data.case_rows import CaseRows, ask_about_columns, case_rows
 from pdedsa.data.cases import LARGEST_COUNT, Cases, regular_cases
 from pdedsa.data.series import PERIODS, amended
 from pdedsa.data.splits import NO_SPLIT, Split, series_column
@@ -49,7 +49,7 @@ def split(source: DatedRows) -> tuple[Outcomes, Origins, Split]:
                 found[name] = _whole_series(plan, rows)
     found |= _without_rows(source)
     if read and not source.keys.by_columns:  # what repeated dates ask about comes first
-        account_for(origins[next(iter(read))][0], asking=True)
+        ask_about_columns(origins[next(iter(read))][0])
     return found, origins, apart
 
 
@@ -188,9 +188,8 @@ def _regular(plan: CaseRows, line: Timeline, counts: Floats, marks: Ints | None 
 def _length_with_zeros(plan: CaseRows, line: Timeline) -> int:
     """The periods up to the end that was asked for, or else to the file's last date."""
     keys = plan.source.keys
-    last = keys.window[1] if keys.drawn is None else min(keys.window[1], keys.drawn)
     is_open = keys.end is None and keys.drawn is None
-    days = int(((plan.last_date if is_open else last) - line.first).astype(int))
+    days = int(((plan.last_date if is_open else keys.last) - line.first).astype(int))
     return max(line.length, min(days, MOST_DAYS - 1) // line.spacing + 1)
 
 

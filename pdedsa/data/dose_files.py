@@ -215,9 +215,9 @@ def _doses(source: DatedRows) -> Doses:
     if products and np.unique(labels[:, source.rows], axis=1).shape[1] == len(source.rows):
         source = source.with_keys(rows=source.keys.rows or "sum")  # a dose of any vaccine counts
     rows, keys = np.unique(np.concatenate([own for _, own in parts.values()])), source.keys
-    last = min(filter(None, [keys.drawn, keys.end and keys.window[1]]), default=None)
-    for counts in columns if last else ():  # a later flaw is passed over
-        rows = rows[~(counts.bad & (dates.days > last))[rows]]
+    last = keys.last
+    for column in columns:  # a later flaw is passed over
+        rows = rows[~(column.bad & (dates.days > last))[rows]]
     line = source.lay_out(rows, columns)
     notes += [note for counts in columns for note in counts.notes]
     table, is_absent = np.zeros((line.length, len(parts))), np.ones((line.length, len(parts)), bool)
@@ -258,7 +258,7 @@ def _doses(source: DatedRows) -> Doses:
         dict.fromkeys(notes)
     )
     doses = amended(Doses(days, tuple(parts), daily, kept), _reported=reported)
-    if last:
+    if keys.drawn is not None or keys.end is not None:
         doses = amended(doses.known_on(last), notes=(*kept, f"Those after {last} are left out."))
     return doses if keys.start is None else doses.between(keys.start)
 

@@ -97,7 +97,7 @@ def _labels(source: WantedRows, column: Column) -> list[str]:
 def _added(source: WantedRows, cells: Ints, values: Floats, what: str, *used: Column) -> Floats:
     """The value of each cell. Rows that share one are added up if that is asked for."""
     if source.keys.rows != "sum":
-        roles.refuse_repeats(source, cells, what, *used)
+        roles.refuse_repeats(source, cells, what, *used, may_add=True)
     for column in roles.free(source, *used):
         if 0 < sum(map(is_everything, held := roles.distinct(source, column))) < len(held):
             raise roles.which_rows(source, column, "holds a total beside its parts")

@@ -34,7 +34,7 @@ _UNITS: dict[str, UnitKind] = {
 }
 _KEYS = (*Reading.__annotations__, "by")
 _TABLE = TableKind("read_measurements", _KEYS, ("kind", "column", *sorted(MEASURING)))
-_TESTED = frozenset({"tested", "tests", "samples", "swabs", "specimens", "sampled", "tamponi"})
+_TESTED = names.TESTS | {"swabs", "sampled"}
 _NO_SIGNAL = names.SPREAD | names.CYCLES | {"lod", "loq", "dilution"}
 
 
@@ -257,7 +257,9 @@ def _positives(
 ) -> Values:
     rows, column = source.rows, numbers.column
     values = source.numbers(column).not_negative(rows)
-    found = [c for c in roles.free(source, column) if c.says(_TESTED) and c.kind != "date"]
+    found = [
+        c for c in roles.free(source, column) if c.says(_TESTED) and c.kind not in ("date", "text")
+    ]
     found = [c for c in found if set(words(c.name)) & set(words(column.name))] or found
     found = found if tested is None else [source.table.column(tested)]
     if len(found) != 1 or found[0] is column:

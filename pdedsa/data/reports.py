@@ -205,8 +205,10 @@ def _merged(dates: Dates, reported: Dates, counts: Floats) -> tuple[Dates, Dates
     keys *= span
     keys += days
     keys -= days.min()
-    cells = np.unique(keys)
-    sums = np.bincount(np.searchsorted(cells, keys), counts, len(cells)).astype(float)
+    cells, sums = keys, counts + 0.0
+    if np.any(np.diff(keys) <= 0):  # those of a triangle, or of earlier reports, are in order
+        cells = np.unique(keys)
+        sums = np.bincount(np.searchsorted(cells, keys), counts, len(cells)).astype(float)
     rows, offsets = np.divmod(cells, span)
     merged = np.where(rows == undated, np.datetime64("NaT", "D"), rows.astype("datetime64[D]"))
     return merged, first + offsets.astype("timedelta64[D]"), sums

@@ -78,7 +78,8 @@ def reported_series(plan: CaseRows, reported: DateColumn, rows: Ints, notes: lis
         if cumulative:
             both = [_differenced(each, line) for each in both]
             notes.append(running_totals.NOTE)
-    line = weeks.dated(line, source.dates, keys, cumulative, _are_prompt(both[0]))
+    are_prompt = line.spacing == 7 and _are_prompt(both[0])
+    line = weeks.dated(line, source.dates, keys, cumulative, are_prompt)
     notes += line.notes
     last = cells.reported.max()
     if counts is not None and after(last, LONG_WAIT) < plan.as_of and keys.drawn is not None:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.errors import InputError
@@ -24,6 +25,8 @@ _NUMBER_SHAPE = re.compile(r"[-+−(<]? ?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?[-−)]?
 
 def kind_of(cell: str) -> str:
     """What a cell looks like: "missing", "date", "number" or "text"."""
+    if cell.isdecimal() and len(cell) < len("20210305"):
+        return "number"
     if is_missing(cell):
         return "missing"
     if spell(cell):
@@ -37,6 +40,15 @@ def usual_kind(cells: Sequence[str]) -> str:
     if not kinds:
         return "missing"
     return next((k for k in ("date", "number") if 2 * kinds.count(k) >= len(kinds)), "text")
+
+
+def renumbered(codes: NDArray[np.int32], known: int) -> tuple[Ints, Ints]:
+    """The distinct codes, and each code's place among them."""
+    if len(codes) * 20 < known:
+        return np.unique(codes.astype(np.int64), return_inverse=True)
+    present = np.zeros(known, bool)
+    present[codes] = True
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,13 @@ def after(date: np.datetime64 | Dates, days: int | Ints) -> np.datetime64 | Date
     return date + np.asarray(days, np.int64).astype("timedelta64[D]")
 
 
+def tally(days: Ints) -> tuple[Ints, Ints]:
+    """The distinct day numbers in order, and how often each occurs. It is quicker than sorting."""
+    first = days.min() if len(days) else 0
+    times = np.bincount(days - first)
+    return np.flatnonzero(times) + first, times[times > 0]
+
+
 def steps_between(days: Dates) -> Ints:
     """The days from each distinct date to the next."""
-    return np.diff(np.unique(days[~np.isnat(days)])).astype(int)
+    return np.diff(tally(days[~np.isnat(days)].view(np.int64))[0])

@@ -13,7 +13,7 @@ from typing import Any, TypedDict, TypeVar
 import numpy as np
 
 from pdedsa._typing import Bools, Dates
-from pdedsa.errors import InputError, in_toml, naming_flags, option, suggestion
+from pdedsa.errors import InputError, in_toml, option
 from pdedsa.tables.days import UNDATED, DateLike, as_day
 
 T = TypeVar("T")
@@ -140,16 +140,6 @@ class ReadingKeys:
                 f"{option('imported_column')}"
             )
 
-    @classmethod
-    def of(
-        cls, keywords: Mapping[str, Any], known: Collection[str] = Reading.__annotations__
-    ) -> "ReadingKeys":
-        """From a reader's keywords, refusing any but the `known`."""
-        for name in keywords.keys() - known:
-            hint = suggestion(name, known)
-            raise InputError(f"there is no keyword {name!r} for this reader. {hint}")
-        return cls(**keywords)
-
     def given(self) -> dict[str, Any]:
         """The keywords that are set, with dates as text."""
         return {
@@ -184,6 +174,11 @@ class ReadingKeys:
     def drawn(self) -> np.datetime64 | None:
         """The day of `as_of`."""
         return None if self.as_of is None else as_day(self.as_of, option("as_of"))
+
+    @property
+    def last(self) -> np.datetime64:
+        """The last date that is wanted, and was known."""
+        return self.window[1] if self.drawn is None else min(self.window[1], self.drawn)
 
 
 KEYS = inspect.signature(ReadingKeys).parameters
@@ -273,11 +268,10 @@ def prefixed(words: str, error: InputError) -> InputError:
     return error
 
 
-def with_all_choices(read: Callable[[ReadingKeys], T], keys: ReadingKeys, call: str = "") -> T:
+def with_all_choices(read: Callable[[ReadingKeys], T], keys: ReadingKeys) -> T:
     """`read(keys)`, or else one refusal with every choice that the file needs.
 
-    Each choice is answered with its example, to find the next. `call` is the start of the Python
-    call, such as "pdedsa.read_cases('cases.csv'".
+    Each choice is answered with its example, to find the next.
     """
     questions: list[str] = []
     example: dict[str, Any] = {}
@@ -297,14 +291,7 @@ def with_all_choices(read: Callable[[ReadingKeys], T], keys: ReadingKeys, call: 
             if not questions:
                 return result
             break
-    message = _listed(questions)
-    if not is_supported:
-        raise InputError(message)
-    if call and not naming_flags():
-        keywords = joined(keys.given(), example)
-        arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
-        message = with_example(message, f"{call}{arguments})")
-    raise Choice(message, example)
+    raise Choice(_listed(questions), example) if is_supported else InputError(_listed(questions))
 
 
 def with_example(message: str, command: str) -> str:

@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import os
 from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from pdedsa.errors import InputError, as_keys, naming_flags, suggestion
@@ -39,11 +41,18 @@ class TableKind(NamedTuple):
     rows: type[WantedRows] = DatedRows
 
 
-def read(kind: TableKind, path: Any, build: Callable[..., T], keywords: Mapping[str, Any]) -> T:
+def read(
+    kind: TableKind,
+    path: Any,
+    build: Callable[..., T],
+    keywords: Mapping[str, Any],
+    of_folder: Callable[[Path, ReadingKeys], T] | None = None,
+) -> T:
     """`build(rows, **own)`, of the wanted rows of a file or a frame.
 
     `keywords` are reading keys, the kind's own, and `place`: conditions that choose rows where the
     table has their columns. A table like `{"file": ..., "where": ...}` brings keys of its own.
+    A kind that may come as a folder of tables says how to read that, with `of_folder`.
     """
     path = KeyedFile.of(path) if isinstance(path, Mapping) and names_a_file(path) else path
     stated = path.stated if isinstance(path, Table) else path
@@ -56,6 +65,8 @@ def read(kind: TableKind, path: Any, build: Callable[..., T], keywords: Mapping[
     tables: dict[str | None, Table] = {}
 
     def attempt(keys: ReadingKeys) -> T:
+        if of_folder and isinstance(path, str | os.PathLike) and os.path.isdir(path):
+            return of_folder(Path(path), keys)
         if keys.sheet not in tables:
             tables[keys.sheet] = parse_table(path, keys.sheet, keys.encoding)
         table = tables[keys.sheet]

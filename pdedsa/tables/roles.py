@@ -101,11 +101,17 @@ def the_column(source: WantedRows, what: str, *choices: Sequence[Column]) -> Col
 
 
 def refuse_repeats(
-    source: WantedRows, cells: Ints, what: str, *used: Column, replicates: bool = False
+    source: WantedRows,
+    cells: Ints,
+    what: str,
+    *used: Column,
+    replicates: bool = False,
+    may_add: bool = False,
 ) -> None:
     """Ask about rows that share one of the `cells`, by the label that tells most of them apart.
 
-    `replicates` may share one, unless a label with few values sets them apart.
+    `replicates` may share one, unless a label with few values sets them apart. With `may_add`, the
+    question offers their sum too.
     """
     rows, cell = source.rows, np.unique(cells, return_inverse=True)[1]
     if not (extra := len(rows) - int(cell.max()) - 1):
@@ -120,7 +126,10 @@ def refuse_repeats(
     lines = listed(source.table.lines[rows[cell == np.bincount(cell).argmax()]], 4)
     best = max(apart, key=apart.__getitem__, default=None)
     if best is not None and apart[best] > replicates * max(extra / 2, 1):
-        raise which_rows(source, best, f"tells apart rows for one {what}, as on lines {lines}")
+        more = f"; or add them up with {option('rows', 'sum')}" if may_add else ""
+        raise which_rows(
+            source, best, f"tells apart rows for one {what}, as on lines {lines}", more
+        )
     if not replicates:
         raise InputError(f"lines {lines} are for one {what}: remove or correct the wrong one")
 
@@ -153,8 +162,13 @@ def account(
         notes = [source.describe("; ".join(said) or "each row is one")]
     else:
         notes = [f"Took {'; '.join(said)}."] * bool(said)
-    unused = [c for c in others if not names.is_nameless(c.name) or not c.numbers_rows]
-    return notes + [f"Not used: {listed(unused, 12)}."] * bool(unused)
+    return notes + not_used(others)
+
+
+def not_used(columns: list[Column]) -> list[str]:
+    """A note on these, but for one that only numbers the rows."""
+    unused = [c for c in columns if not names.is_nameless(c.name) or not c.numbers_rows]
+    return [f"Not used: {listed(unused, 12)}."] * bool(unused)
 
 
 def ask(source: WantedRows, matters: Iterable[Role], *used: Column) -> list[Column]:
@@ -183,11 +197,11 @@ def _lists_one(source: WantedRows, diseases: Column) -> bool:
     return source.keys.rows is not None or diseases.answers is not None
 
 
-def which_rows(source: WantedRows, column: Column, fault: str) -> Choice:
+def which_rows(source: WantedRows, column: Column, fault: str, more: str = "") -> Choice:
     """The question about a label. The file prefers one of its values only if that is a total."""
     values = distinct(source, column)
-    totals, more = [*filter(is_everything, values)], ". Several may be named"
-    found, more = f"the column {column} {fault}", more * isinstance(source, DatedRows)
+    totals, found = [*filter(is_everything, values)], f"the column {column} {fault}"
+    more += ". Several may be named" * isinstance(source, DatedRows)
     return which_value(found, column, values, (totals or values)[0], more, len(totals) == 1)
 
 

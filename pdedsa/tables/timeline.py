@@ -8,7 +8,7 @@ from pdedsa._typing import Bools, Dates, Floats, Ints
 from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables.dates import NOT_WEEKLY, DateColumn
-from pdedsa.tables.days import MOST_DAYS, after
+from pdedsa.tables.days import MOST_DAYS, after, tally
 from pdedsa.tables.keys import ReadingKeys
 from pdedsa.tables.text import counted, listed
 
@@ -88,7 +88,7 @@ def lay_out(
             f"{dates.days[late]} (line {dates.column.lines[late]}), past the limit of "
             f"{MOST_DAYS:,} days"
         )
-    distinct = np.unique(days)
+    distinct, _ = tally(days)
     to_weekday = (np.bincount(distinct % 7).argmax() - distinct + 3) % 7 - 3
     odd = distinct[to_weekday != 0]
     moves = to_weekday if dates.weeks else _moves_to_weekday(distinct, to_weekday, line_list)
@@ -124,7 +124,7 @@ def last_date(dates: Dates) -> np.datetime64:
 def _strays(days: Ints, line_list: bool, in_order: bool) -> Bools:
     """Which dates look mistyped."""
     stray = np.zeros(len(days), bool)
-    distinct, rows_a_date = np.unique(days, return_counts=True)
+    distinct, rows_a_date = tally(days)
     steps = np.diff(distinct)
     if len(steps) < 3 or (np.ptp(days) if in_order else steps.max()) <= STRAY_DAYS:
         return stray

@@ -8,7 +8,7 @@ from pdedsa.errors import InputError, option
 from pdedsa.notes import Note
 from pdedsa.tables.date_columns import could_report, later_dates
 from pdedsa.tables.dates import DateColumn
-from pdedsa.tables.days import after
+from pdedsa.tables.days import after, tally
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.repeats import courses, hardly_fall, paired, told_apart
@@ -16,6 +16,7 @@ from pdedsa.tables.text import if_so
 from pdedsa.tables.wanted import DatedRows
 
 STILL_REPORTING = 20  # late reports in a file's last week, if they are a fifth of the most
+JUDGED_ROWS, JUDGED_DATES = 5000, 40  # of a larger table, about so many are enough to judge by
 
 
 def with_reports(source: DatedRows, counts: NumberColumn | None, notes: list[str]) -> DatedRows:
@@ -93,8 +94,9 @@ def _are_vintages(source: DatedRows, reported: DateColumn, counts: NumberColumn)
     days, published = source.dates.days, reported.days
     rows = source.rows[~np.isnat(days[source.rows]) & ~np.isnat(published[source.rows])]
     rows = rows[~np.isnan(counts.values[rows])]
-    dates = np.unique(days[rows])
-    rows = rows[np.isin(days[rows], dates[:: len(dates) * len(rows) // 10_000_000 + 1])]
+    dates, _ = tally(days[rows].view(np.int64))
+    step = min(len(rows) // JUDGED_ROWS, len(dates) // JUDGED_DATES) + 1
+    rows = rows[np.isin(days[rows].view(np.int64), dates[::step])]
     if not len(rows):
         return source.are_vintages
     date, report = (np.unique(x[rows], return_inverse=True)[1] for x in (days, published))

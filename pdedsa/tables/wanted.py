@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -217,8 +218,8 @@ def _without_totals(wanted: WantedRows, cells: NumberColumn) -> WantedRows:
     rows, totals = wanted.rows, np.zeros(len(wanted.rows), bool)
     for label in wanted.table.columns:
         totals |= label.test(is_everything)[rows]
-    values = np.nan_to_num(cells.values[rows])
-    if not (0 < totals.mean() < 1 and np.isclose(values[totals].sum(), values[~totals].sum())):
+    sums = (np.nansum(cells.values[rows[own]]) for own in (totals, ~totals))
+    if not (0 < totals.mean() < 1 and math.isclose(*sums, rel_tol=1e-5)):
         return wanted
     note = f"Left out the totals on line {wanted.table.lines[rows[totals][0]]}."
     return wanted.only(rows[~totals], note)
