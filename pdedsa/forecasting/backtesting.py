@@ -116,6 +116,7 @@ def backtest(
     stated = problem_of(cases, model, **options)
     series, streams, problems = _scored(stated, name, signal)
     kind = "counts" if streams is None else str(streams[signal or next(iter(streams))].kind)
+    problems = {k: _as_final(x, series[k]) for k, x in problems.items()}
     related = Related.read(history, indicator)
     related = related if isinstance(stated, PlaceProblems) else related.at(name)
     refuse_related(series, related)
@@ -176,6 +177,14 @@ def _scored(
     if signal not in (None, "cases"):
         raise InputError(f"There is no signal {signal!r}: state it among the signals.")
     return refits.as_panel(data, name), None, problems
+
+
+def _as_final(problem: Problem, cases: Cases) -> Problem:
+    """Without report dates a past date has today's counts, so none of them is still to come in."""
+    stated = problem.surveillance
+    if cases.reports is not None or stated.completeness or stated.drop_last is not None:
+        return problem
+    return dataclasses.replace(problem, surveillance=dataclasses.replace(stated, drop_last=0))
 
 
 def _forecast_dates(cases: Cases, first: np.datetime64 | None, scored: Any) -> Dates:

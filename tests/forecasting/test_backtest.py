@@ -121,3 +121,11 @@ def test_a_checkpoint_knows_names_exact_delays_and_ties(cases, tmp_path, monkeyp
             backtest(resume=resume, **further(cases))
     with pytest.raises(InputError, match="other data or settings"):
         backtest(resume=True, **further(cases, **other))
+
+
+def test_final_counts_are_not_taken_for_incomplete_ones():
+    onsets = np.rint(60 * np.exp(-(((np.arange(49) - 30) / 7) ** 2)))
+    table = pd.DataFrame({"onset_date": pd.date_range("2024-01-07", periods=49), "cases": onsets})
+    options = {"first_forecast": "2024-02-17", "disease": "measles", "weeks": 1, "seed": 1}
+    plain, stated = (pdedsa.backtest(table, **options, **x) for x in ({}, {"drop_last": 0}))
+    assert np.array_equal(plain.quantiles, stated.quantiles)
