@@ -183,7 +183,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
         folder, past = folder_of(fits, name) if name in fits else home, fits.series.get(name)
         rows = _by_place(made, name, newest, split) if short else []
         if rows := rows or _asked_for(args, made, folder, name, past or made.cases, newest, split):
-            header, _, texts[name] = tables.as_csv(rows).partition("\n")
+            texts[name] = tables.as_csv(rows)
         else:
             failures[name] = "Its data end over four weeks before the newest."
         lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
@@ -202,8 +202,8 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
         with _adding(f"the forecasts to {args.folder}", lines):
             added = {FIRST if leads else args.signal: sums} if sums else {}
             add_forecasts(args.folder, weeks if leads else {}, added)
-    table = "".join(texts.get(name, "") for name in (*fits, *sums))
-    _terminal.print_table(f"{header}\n{table}", [*split.header(()), "scenario"])
+    table = tables.joined([texts[name] for name in (*fits, *sums) if name in texts])
+    _terminal.print_table(table, [*split.header(()), "scenario"])
     count = split.count(len(texts.keys() - sums.keys()))
     warned = [name for name, ahead in weeks.items() if ahead.warnings]
     _say(

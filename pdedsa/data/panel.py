@@ -161,7 +161,7 @@ class Panel(Many[Cases], PlainData):
         """Everything in the panel as plain lists, numbers and text, as JSON can hold them."""
         saved = super().to_dict()
         del saved["values"]
-        saved["split"] = self.split.saved()
+        saved["split"] = self.split.saved(self.names)
         saved["failures"] = {name: str(why) for name, why in self.failures.items()}
         return {"series": {name: cases.to_dict() for name, cases in self.items()}} | saved
 

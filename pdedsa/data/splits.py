@@ -42,16 +42,16 @@ class Split:
     def of(cls, columns: Sequence[str], values: Mapping[str, Sequence[str]]) -> Self:
         """Diseases are known by the name of their column, or else by their own."""
         cells = [{x[k] for x in values.values()} for k in range(len(columns))]
-        found = [k for k, x in enumerate(columns) if names.says(x, names.DISEASE)]
+        found = [k for k, x in enumerate(columns) if _is_of_diseases(x)]
         found += [k for k, x in enumerate(cells) if _are_diseases(x)]
         if not found:
             return cls(tuple(columns), values) if len(columns) > 1 else cls()
         sums = tuple(sorted(filter(is_everything, cells[found[0]])))
         return cls(tuple(columns), values, found[0], sums=sums)
 
-    def saved(self) -> dict[str, Any]:
-        """For JSON. They are the keywords that make it again."""
-        return dict(vars(self))
+    def saved(self, series: Iterable[str]) -> dict[str, Any]:
+        """For JSON, the keywords that make it again. Nothing is kept of other `series`."""
+        return vars(self) | {"values": {x: self.values[x] for x in series if x in self.values}}
 
     def disease_of(self, name: str) -> str:
         """Empty where no column names diseases."""
@@ -98,14 +98,14 @@ class Split:
             found.setdefault(self.disease_of(name), {})[self.place_of(name)] = name
         return found
 
-    def with_sums(self, series: Iterable[str]) -> tuple["Split", dict[str, list[str]]]:
+    def with_sums(self, series: Collection[str]) -> tuple["Split", dict[str, list[str]]]:
         """Each place's `series` by the name of their sum, and a split that knows those names.
 
         A sum is of two diseases or more, none of which is itself a sum.
         """
         if self.disease is None:
             return self, {}
-        label, taken = ALL, {fold(x[self.disease]) for x in self.values.values()}
+        label, taken = ALL, {fold(self.disease_of(name)) for name in series}
         while fold(label) in taken:
             label = f"sum of {label}"
         places: dict[tuple[str, ...], list[str]] = {}
@@ -192,6 +192,10 @@ def series_column(source: WantedRows) -> tuple[Column, Split]:
 def _spelt_alike(column: Column) -> Column:
     spelling: dict[str, str] = {}
     return column.map(lambda cell: spelling.setdefault(fold(cell), cell) or "(empty)")
+
+
+def _is_of_diseases(column: str) -> bool:
+    return names.says(column, names.DISEASE) and not names.says(column, names.SITE | names.AGE)
 
 
 def _are_diseases(cells: Collection[str]) -> bool:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import csv
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pdedsa.data import Cases
@@ -81,6 +83,17 @@ def comparison_rows(forecast: Forecast) -> Rows:
 
 def as_csv(rows: Rows) -> str:
     return csv_text(rows[0], (row.values() for row in rows))
+
+
+def joined(texts: Sequence[str]) -> str:
+    """CSV tables as one. Where they differ in their columns of dates, each keeps to its own."""
+    parts = [text.partition("\n") for text in texts]
+    if len({header for header, _, _ in parts}) == 1:
+        return f"{parts[0][0]}\n" + "".join(rows for _, _, rows in parts)
+    readers = [csv.DictReader(io.StringIO(text)) for text in texts]
+    names = dict.fromkeys(name for reader in readers for name in reader.fieldnames or ())
+    header = sorted(names, key=lambda name: name * name[:4].isdecimal())
+    return csv_text(header, (map(row.get, header) for reader in readers for row in reader))
 
 
 def frame(rows: Rows) -> pd.DataFrame:

@@ -226,3 +226,30 @@ def test_a_forecasts_first_week_holds_no_day_that_was_observed():
     fit = pdedsa.fit(np.full(40, 200), start_date="2024-03-04", **QUICK)  # to a Friday
     page = fit.forecast(14, paths=50, seed=1)._repr_html_()
     assert "<td>19 Apr 2024</td>" in page and "<td>13 Apr 2024</td>" not in page
+
+
+def test_a_sum_counts_nothing_twice_and_allows_for_diseases_that_lag_or_are_absent(command):
+    frame = synthetic(Influenza=0.1, RSV=0.0, Mumps=0.0, weeks=10).query("region != 'Land'")
+    frame.loc[frame.disease == "Mumps", "cases"] = 0
+    whole = frame.groupby(["region", "week_ending"], as_index=False).cases.sum()
+    frame = pd.concat([frame, whole.assign(disease="Total")], ignore_index=True)
+    late = (frame.disease == "RSV") & (frame.week_ending == frame.week_ending.max())
+    unreadable = (frame.disease == "RSV") & (frame.region == "South")
+    frame["cases"] = frame.cases.astype(str).mask(unreadable & (frame.index % 9 == 0), "many")
+    frame[~late].to_csv("cases.csv", index=False)
+    flags = ("--report", "index", "--draws", 200, "--out", "fit")
+    assert (done := command("fit", "cases.csv", *BY, *flags)).status == 0, done.err
+    paths = printed(command("forecast", "fit", "--paths", 50, "--format", "paths"))
+    paths = paths.query("region == 'North'").drop(columns="region").set_index(["disease", "path"])
+    assert paths.loc["RSV"].notna().all().all() and paths.loc["all"].iloc[:, :7].isna().all().all()
+    assert paths.loc["all"].equals(paths.loc["Influenza"] + paths.loc["RSV"])
+    sums = pd.read_csv("fit/sums.csv", index_col="region")
+    assert sums.next_week["North"] > 0 and "RSV" in sums.error["South"]
+
+
+def test_nothing_is_saved_of_rows_that_were_not_wanted():
+    frame = synthetic(("North", "Hamlet"))
+    panel = pdedsa.read_cases(frame, by=["disease", "region"], where={"region": "North"})
+    assert "Hamlet" not in json.dumps(panel.to_dict())
+    places = frame.query("disease == 'Influenza'").rename(columns={"region": "place_of_infection"})
+    assert pdedsa.read_cases(places, by="place_of_infection").total == "Land"

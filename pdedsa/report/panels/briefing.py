@@ -158,7 +158,7 @@ class Briefing(Many[PlaceRow]):
             "records": {x: self[x].saved() if x in self else self.failures[x] for x in self.names},
             "titles": self.titles,
             "parts": self.parts,
-            "split": self.split.saved(),
+            "split": self.split.saved(self.names),
             "sums": {k: _each(x, Together.saved) for k, x in self.sums.items()},
             "changes": self.changes,
             "assumptions": self.assumptions,
