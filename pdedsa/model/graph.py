@@ -31,7 +31,7 @@ class TimeCourse:
     Attributes:
         place: how a message names it.
         joints: the times up to a last day at which it may jump or bend, but for whole days.
-        is_smooth: whether it does neither on whole days.
+        spacing: the whole days on which it may do so are multiples of this. 0 is for none.
         durations: those whose densities it is as rough as.
         surviving: of an age, its product with the state's survival, where that is better known.
             That product then fades as the first of the `durations` does.
@@ -41,7 +41,7 @@ class TimeCourse:
     function: Function
     place: str
     joints: Callable[[int], Sequence[Any]] = no_joints
-    is_smooth: bool = True
+    spacing: int = 0
     durations: tuple[Duration, ...] = ()
     surviving: Function | None = None
     covers: Callable[[int], object] = no_joints

@@ -265,6 +265,16 @@ def test_dated_tables_hold_through_each_day(tmp_path):
     assert found[[5, 6, 50]] == pytest.approx([0, doses[0, 1], doses[:, 1].sum()])
 
 
+@pytest.mark.parametrize("spacing", [2, 5, 6, 7, 12, 16])
+def test_a_table_that_changes_only_every_so_many_days(spacing):
+    rates = np.random.default_rng(spacing).uniform(0, 0.3, 20).repeat(spacing)
+    table = pd.DataFrame({"date": pd.date_range("2024-03-01", periods=len(rates)), "rate": rates})
+    model = Compartments({"A": 1, "B": 0}, start_date="2024-03-01").move("A", "B", rate=table)
+    found = solve(model, 37, rtol=1e-5)
+    assert worst(found["A"][1:], np.exp(-rates[:37].cumsum())) < 1e-5
+    assert found.steps < 2 * 37
+
+
 def test_a_rate_may_be_a_function_of_the_time_or_of_the_time_in_a_state():
     model = Compartments({"A": 1, "B": 0, "C": 0}).move("A", "B", rate=lambda t: 9.0 * (t > 2.5))
     found = solve(model.move("B", "C", rate=lambda s: 0.1 * s), 8, rtol=1e-5)

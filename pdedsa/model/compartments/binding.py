@@ -90,12 +90,12 @@ class Binding:
         tables = [x.value for x in nodes if isinstance(x.value, Dated)]
         functions = [x.value for x in nodes if isinstance(x.value, OwnFunction)]
         timings = [x.value for x in nodes if isinstance(x.value, Timing)]
+        bends = any(x.kind in ("min", "max") and x.uses for x in nodes)
         return TimeCourse(
             functools.partial(_product, factors, self.values, sign),
             place,
             joints=functools.partial(_joints, functions),
-            is_smooth=not (tables or functions)
-            and not any(x.kind in ("min", "max") and x.uses for x in nodes),
+            spacing=1 if functions or bends else math.gcd(*(x.spacing for x in tables)),
             durations=tuple(x for each in timings for x in self._durations(each, place)),
             covers=functools.partial(_cover, tables, place),
         )

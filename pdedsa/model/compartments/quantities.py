@@ -82,6 +82,13 @@ class Dated(NamedTuple):
     start_date: datetime.date
     is_campaign: bool = False
 
+    @property
+    def spacing(self) -> int:
+        """The days on which it changes are multiples of this."""
+        days = np.arange(max(self.first + self.daily.shape[1], 0) + 1)
+        values = np.nan_to_num(self._on(days), nan=-1)
+        return int(np.gcd.reduce(days[1:][np.diff(values).any(axis=0)]))
+
     def _on(self, days: Ints) -> Floats:
         rows = (days - self.first).clip(0, self.daily.shape[1] - 1)
         return np.where(

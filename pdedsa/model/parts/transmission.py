@@ -154,6 +154,8 @@ def _shares(days: Sequence[Any], t: Floats) -> Floats:
 
 def _pick(options: Sequence[Any], index: Ints) -> Floats:
     """options[index], where each option may be an array of draws that broadcasts against it."""
+    if all(isinstance(x, float) for x in options):
+        return np.array(options)[index]
     stacked = np.stack(np.broadcast_arrays(*options), axis=-1)
     shape = np.broadcast_shapes(stacked.shape[:-1], np.shape(index))
     stacked = np.broadcast_to(stacked, (*shape, len(options)))

@@ -47,7 +47,7 @@ class Cells(NamedTuple):
     @property
     def panels(self) -> "Panels":
         """Where functions are summed. Cells of a day or more share the days."""
-        return Panels(16 if self.p > 6 and self.days == 1 else 8, self.parts)
+        return Panels(16 if self.p > 4 and self.days == 1 else 8, self.parts)
 
     def gathered(self, moments: Floats, count: int) -> Floats:
         """So many moments of each cell, from those of its `panels`."""

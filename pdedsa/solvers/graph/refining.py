@@ -19,6 +19,7 @@ KERNEL = "pdedsa.solvers.graph._march"
 # halves of the other's, and nothing jumps within them, the difference itself is enough.
 SAFETY = 2.0
 LOOSE = 1e-3  # a tolerance that long cells may meet even if there are jumps within them
+FINE = 1e-5  # one below which they seldom do, even between the jumps
 TAIL_SHARE = 1e-3  # of rtol: how much of a kernel may be cut off, in a run of 100 days
 ROUND_SHARE = 1e-2  # and how much a cell's last round may change
 FEW = 16  # draws, for which it is worth going on to far shorter cells
@@ -83,8 +84,9 @@ class GraphEquations:
         return count * graph.groups * (PAIRS_A_CELL * len(graph.states) + pairs * (1 + cohorts))
 
     @functools.cached_property
-    def is_smooth(self) -> bool:
-        return all(x.of.is_smooth for x in self.layout.wanted if x.kind == "time")
+    def spacing(self) -> int:
+        """The whole days on which anything may jump are multiples of this."""
+        return math.gcd(*(x.of.spacing for x in self.layout.wanted if x.kind == "time"))
 
 
 class Refined(NamedTuple):
@@ -109,11 +111,14 @@ def refine(
         ladder = _ladder(equations, rtol, most)
         best = equations.curves(before := next(ladder))
         error, steps = np.full(len(best), np.inf), np.full(len(best), before.count(equations.days))
-        missed = np.arange(len(best))
+        missed, is_whole = np.arange(len(best)), True
         for cells in ladder:
-            is_halved = before.p == cells.p and (equations.is_smooth or before.days == 1)
-            if len(missed) == len(best) and (cells.parts == equations.per_day or len(best) == 1):
-                best, coarse = equations.curves(cells), best
+            is_halved = before.p == cells.p and equations.spacing % before.days == 0
+            # While most draws go on and cells are long, it is quicker to keep their tables.
+            is_long = cells.parts == equations.per_day or len(best) == 1
+            is_whole = is_whole and is_long and 2 * len(missed) > len(best)
+            if is_whole:
+                best, coarse, missed = equations.curves(cells), best, np.arange(len(best))
                 error = equations.differences(coarse, best)
             else:
                 for some in np.array_split(missed, math.ceil(len(missed) * cells.parts / at_once)):
@@ -131,14 +136,18 @@ def refine(
 
 
 def _ladder(equations: GraphEquations, rtol: float, most: float) -> Iterator[Cells]:
-    """Long cells where nothing jumps, or else few nodes; and then shorter and shorter cells."""
-    per_day = equations.per_day
-    if equations.is_smooth and per_day == 1:
-        yield from (Cells(NODES, days, 1) for days in (8, 4, 2) if days < 8 or rtol >= 1e-7)
-    else:
-        if rtol >= LOOSE and per_day == 1:
-            yield from (Cells(NODES, days, 1) for days in (8, 4))
-        fewest = 3 if rtol >= LOOSE else 4 if rtol >= 1e-5 else 6
+    """Long cells between the jumps, or else few nodes; and then shorter and shorter cells."""
+    per_day, spacing = equations.per_day, equations.spacing
+    days = max(x for x in range(1, NODES + 1) if spacing % x == 0)
+    if per_day > 1 or (spacing and rtol < FINE):
+        days = 1
+    elif days == 1 and rtol >= LOOSE:
+        yield from (Cells(NODES, x, 1) for x in (8, 4))
+    lengths = [days // x for x in (1, 2, 4) if days % x == 0 and days > x]
+    yield from [Cells(6, days, 1)] * (len(lengths) == 1)
+    yield from (Cells(NODES, x, 1) for x in lengths if x < NODES or rtol >= 1e-7)
+    if spacing or per_day > 1:
+        fewest = 3 if rtol >= LOOSE else 4 if rtol >= FINE else 6
         yield from (Cells(p, 1, per_day) for p in (3, 4, 6) if p >= fewest)
     cells = Cells(NODES, 1, per_day)
     while cells.parts <= 2 * per_day or (

@@ -168,7 +168,7 @@ class _Sojourn:
         durations = [x for *_, each in self._clocks for x in each]
         durations += [moment._duration(x) for age in courses if age for x in age.durations]
         edges = [0, *2.0 ** np.arange(-100, -8, 2), *2.0 ** np.arange(-8, 22.1, 0.5)]
-        edges += [*np.arange(200 * any(x and not x.is_smooth for x in courses))]
+        edges += [*np.arange(200 * any(x and x.spacing for x in courses))]
         for x in dict.fromkeys(durations):
             edges += [
                 *(range(len(x.probabilities) + 1) if isinstance(x, Empirical) else x.ppf(QUANTILES))

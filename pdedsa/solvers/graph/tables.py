@@ -95,16 +95,16 @@ class Tables:
         joints = self._once(
             ("joints", id(course)), lambda: course.covers(days) or course.joints(days)
         )
-        is_whole = course.is_smooth or cells.days == 1
+        is_whole = not course.spacing or cells.days == 1
         if is_whole and all(np.all(x * cells.parts % cells.days == 0) for x in joints):
             return np.ascontiguousarray(course(node_times(cells, count), days))
         moments = self._once(
             ("time", id(course), cells.panels),
             lambda: cells.panels.moments(
-                lambda t: course(np.minimum(t, days - 1e-9)), days + -days % NODES, joints
+                lambda t: course(np.minimum(t, days - 1e-9)), days + NODES, joints
             ),
         )
-        values = cells.values(moments)[..., np.minimum(np.arange(NODES), cells.p - 1)]
+        values = cells.values(moments)[..., :count, np.minimum(np.arange(NODES), cells.p - 1)]
         return np.ascontiguousarray(values).reshape(*values.shape[:2], -1)
 
     def _entries(self, state: int, panels: Panels) -> Floats:

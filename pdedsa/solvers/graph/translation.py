@@ -1,12 +1,13 @@
 """A `Model` with extensions as a graph of states, per head of each group."""
 
+import math
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.model import Batch, Equations, Model, Weibull
+from pdedsa.model import Batch, Equations, Model, Transmission, Weibull
 from pdedsa.model.graph import (
     ONE,
     Branch,
@@ -124,8 +125,9 @@ class Translation:
             time = None
             if factors:
                 function, joints = partial(_factor, factors), partial(transmission_joints, stated)
-                is_smooth = self._is_loose and all(x._is_smooth for x in factors)
-                time = TimeCourse(function, "transmission", joints, is_smooth)
+                bends_pass = self._is_loose and all(x._is_smooth for x in factors)
+                spacing = 0 if bends_pass else math.gcd(*map(_spacing, factors))
+                time = TimeCourse(function, "transmission", joints, spacing)
             sources = ((at["I"], self.spreading._replace(time=time)),)
             force = Pressure(sources, self._contacts[:, kind], ONE)
             hazards += [
@@ -158,3 +160,10 @@ class Translation:
 
 def _factor(factors: Any, t: Floats) -> Floats:
     return product(factors, t)[None]
+
+
+def _spacing(factor: Transmission) -> int:
+    """The days on which it may jump or bend are multiples of this."""
+    if factor.function or not all(isinstance(x, float) and x.is_integer() for x in factor.days):
+        return 1
+    return math.gcd(*(int(x) for x in factor.days if x > 0))

@@ -97,7 +97,7 @@ class VaccineStates:
             return rows[:1] if (rows := hazards(t)).strides[0] == 0 else rows
 
         return FlowRate(
-            ONE, TimeCourse(distinct, "vaccination", lambda _: uptake.joints, is_smooth=False)
+            ONE, TimeCourse(distinct, "vaccination", lambda _: uptake.joints, spacing=1)
         )
 
     def _lasts(self, s: Floats) -> Any:
