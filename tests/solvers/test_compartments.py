@@ -251,7 +251,7 @@ def test_dated_tables_hold_through_each_day(tmp_path):
         folder=tmp_path,
     )
     model.move("S", "V", per_day="doses.csv").move("A", "B", rate="0.1 * (1 + term)")
-    for rtol in (1e-3, 1e-8):
+    for rtol in (1e-3, 1e-4, 1e-8):
         found = solve(model, 25, rtol=rtol)
         assert worst(found.by_group["old"]["V"][1:], doses[5:, 1].cumsum()) < rtol
         assert (
@@ -273,6 +273,28 @@ def test_a_table_that_changes_only_every_so_many_days(spacing):
     found = solve(model, 37, rtol=1e-5)
     assert worst(found["A"][1:], np.exp(-rates[:37].cumsum())) < 1e-5
     assert found.steps < 2 * 37
+
+
+@pytest.mark.parametrize("recovery", [Gamma(3, 1.5), Gamma(3 + 1e-11, 1.5), Gamma(3, 0.2)])
+def test_school_terms_from_a_table_during_an_epidemic(recovery):
+    terms = np.random.default_rng(2).uniform(0.5, 1.5, 31) / recovery.mean * 1.5
+    table = pd.DataFrame({"date": pd.date_range("2024-03-01", periods=31), "beta": terms})
+    model, rate = sir(table, start_date="2024-03-01").move("I", "R", recovery), 1 / recovery.scale
+
+    def slopes(_, y, beta):
+        flows = np.array([0, beta * y[0] * y[1:].sum() / 1e4, *rate * y[1:]])
+        return -np.diff(flows)
+
+    exact = [[9990, 10, 0, 0]]
+    for beta in terms:
+        exact.append(
+            integrate.odeint(slopes, exact[-1], [0, 1], (beta,), tfirst=True, rtol=1e-11)[1]
+        )
+    for rtol in (1e-3, 1e-4, 1e-6):
+        assert (
+            worst(solve(model, 31, rtol=rtol)["I"], np.sum(exact, axis=1, where=np.arange(4) > 0))
+            < rtol
+        )
 
 
 def test_a_rate_may_be_a_function_of_the_time_or_of_the_time_in_a_state():

@@ -127,7 +127,7 @@ def curves_of(solution):
 def test_the_tolerance_is_met_on_chains_of_stages(name):
     ours, theirs = CHAINS[name]
     exact = chain(90, **theirs)
-    for rtol in (1e-3, 1e-7):
+    for rtol in (1e-3, 1e-4, 1e-7):
         assert worst(solve(sir(**ours), 90, rtol=rtol), exact) < rtol
 
 

@@ -24,22 +24,25 @@ def legendre_at(x: Floats, count: int) -> Floats:
     return np.asarray(legendre.legvander(2 * x - 1, count - 1), dtype=float)
 
 
-@functools.cache
-def to_values(p: int) -> Floats:
-    """From a cell's first p moments to the projection at its nodes."""
-    return (legendre_at(unit_gauss(p)[0], p) * (2 * np.arange(p) + 1)).T
-
-
 class Cells(NamedTuple):
-    """Cells of p nodes. One is `days` / `parts` long, and one of those two is 1."""
+    """Cells of p nodes. One is `days` / `parts` long, and one of those two is 1.
+
+    In a cell that `is_daily`, each day has a polynomial and nodes of its own. It then solves as
+    those days would apart, but together they fill a row.
+    """
 
     p: int
     days: int
     parts: int
+    is_daily: bool = False
 
     @property
     def width(self) -> float:
         return self.days / self.parts
+
+    @property
+    def pieces(self) -> int:
+        return self.days if self.is_daily else 1
 
     def count(self, days: float) -> int:
         return max(math.ceil(days * self.parts / self.days), 1)
@@ -49,40 +52,69 @@ class Cells(NamedTuple):
         """Where functions are summed. Cells of a day or more share the days."""
         return Panels(16 if self.p > 4 and self.days == 1 else 8, self.parts)
 
+    def gauss(self, count: int | None = None) -> tuple[Floats, Floats]:
+        """Its nodes and their weights, or so many points, in a cell from 0 to 1."""
+        n = self.pieces
+        nodes, weights = unit_gauss((count or self.p) // n)
+        return (np.arange(n)[:, None] + nodes).ravel() / n, np.tile(weights, n) / n
+
+    def basis(self, x: Floats) -> Floats:
+        """The 2p functions whose means are its moments. The first is 1, and p span its flows."""
+        n = self.pieces
+        piece = np.minimum((x * n).astype(int), n - 1)
+        own = legendre_at(x * n - piece, 2 * self.p // n)
+        found = (own[..., None] * np.eye(n)[piece][..., None, :]).reshape(*x.shape, -1)
+        found[..., 0] = 1
+        return found
+
+    def lagrange(self, x: Floats) -> Floats:
+        """The function that is 1 at each node, and 0 at the others."""
+        return self.basis(x)[..., : self.p] @ _from_nodes(self)
+
     def gathered(self, moments: Floats, count: int) -> Floats:
         """So many moments of each cell, from those of its `panels`."""
         *leading, panels, size = moments.shape
         if spare := -panels % self.days:
             moments = np.concatenate([moments, np.zeros((*leading, spare, size))], axis=-2)
-        found = moments.reshape(-1, self.days * size) @ _gathering(self.days, size, count)
+        found = moments.reshape(-1, self.days * size) @ _gathering(self, count)
         return found.reshape(*leading, -1, count)
 
     def values(self, moments: Floats) -> Floats:
         """The projection at the nodes, from the moments of its `panels`: (..., cells, p)."""
         own = self.gathered(moments, self.p)
-        return (own.reshape(-1, self.p) @ to_values(self.p)).reshape(own.shape)
+        return (own.reshape(-1, self.p) @ to_values(self)).reshape(own.shape)
 
 
 @functools.cache
-def _gathering(panels: int, size: int, count: int) -> Floats:
-    x, shares = unit_gauss(16)
+def _from_nodes(cells: Cells) -> Floats:
+    return np.linalg.inv(cells.basis(cells.gauss()[0])[:, : cells.p]).astype(float)
+
+
+@functools.cache
+def to_values(cells: Cells) -> Floats:
+    """From a cell's first p moments to the projection at its nodes."""
+    return _from_nodes(cells) / cells.gauss()[1]
+
+
+@functools.cache
+def _gathering(cells: Cells, count: int) -> Floats:
+    (x, shares), size = unit_gauss(16), cells.panels.size
     own = legendre_at(x, size).T * shares * (2 * np.arange(size)[:, None] + 1)
-    whole = legendre_at((np.arange(panels)[:, None] + x) / panels, count)
-    return (own @ whole).reshape(-1, count) / panels
+    whole = cells.basis((np.arange(cells.days)[:, None] + x) / cells.days)[..., :count]
+    return (own @ whole).reshape(-1, count) / cells.days
 
 
 @functools.cache
 def refinement(coarse: Cells, fine: Cells) -> Floats:
     """From a row of one cell to the rows of the finer ones within it."""
     times = node_times(fine, round(coarse.width / fine.width))[0] / coarse.width
-    to_series = np.linalg.inv(legendre_at(unit_gauss(coarse.p)[0], coarse.p))
-    return _padded((legendre_at(times, coarse.p) @ to_series).T, NODES, len(times))
+    return _padded(coarse.lagrange(times).T, NODES, len(times))
 
 
 @functools.lru_cache(maxsize=16)
 def node_times(cells: Cells, count: int) -> Floats:
     """Shape (1, count · NODES). An idle node repeats the last."""
-    nodes = unit_gauss(cells.p)[0][np.minimum(np.arange(NODES), cells.p - 1)]
+    nodes = cells.gauss()[0][np.minimum(np.arange(NODES), cells.p - 1)]
     times = ((np.arange(count)[:, None] + nodes) * cells.width).reshape(1, -1)
     times.flags.writeable = False
     return times
@@ -91,43 +123,46 @@ def node_times(cells: Cells, count: int) -> Floats:
 @functools.cache
 def rule(cells: Cells, records: int) -> Floats:
     """The kernel's struct Rule, for cells in which so many evenly spaced times are recorded."""
-    p, width = cells.p, cells.width
-    nodes, weights = unit_gauss(p)
-    to_series = np.linalg.inv(legendre_at(nodes, p))
+    p, n, width, (nodes, weights) = cells.p, cells.pieces, cells.width, cells.gauss()
+    edges, (inner, inner_weights) = np.arange(n + 1) / n, unit_gauss(p // n)
 
-    def lagrange(x: Floats) -> Floats:
-        return legendre_at(x, p) @ to_series
+    def between(*cuts: np.ndarray) -> tuple[Floats, Floats]:
+        """Points and weights for the pieces between the cuts, which are along the last axis."""
+        ends = np.sort(np.hstack(cuts))[..., None]
+        lengths = np.diff(ends, axis=1)
+        points, shares = ends[:, :-1] + lengths * inner, lengths * inner_weights
+        return points.reshape(len(ends), -1), shares.reshape(len(ends), -1)
 
     def integrals(ends: Floats) -> Floats:
-        return ends[:, None] * (weights @ lagrange(ends[:, None] * nodes))
+        points, shares = between(np.minimum(edges, ends[:, None]))
+        return np.einsum("un,una->ua", shares, cells.lagrange(points))
 
     # The kernel between node a of one cell and node b of another is the mean of A(lag + t - x)
     # under their two polynomials. As a function of u = t - x that weight is a polynomial of degree
     # 2p - 1 on each side of 0, so it takes 2p moments of A over each cell of age.
-    u, shares = unit_gauss(2 * p)
-    to_moments = legendre_at(u, 2 * p).T * shares * (2 * np.arange(2 * p)[:, None] + 1)
-    scaled = weights / weights[:, None] / weights[:, None, None]
+    u = cells.gauss(2 * p)[0]
 
-    def overlap(t: Floats, x: Floats, length: Floats) -> Floats:
-        pairs = np.einsum("una,unb,abn,u->uba", lagrange(t), lagrange(x), scaled, length)
-        return np.einsum("mu,uba->mba", to_moments, pairs)
+    def overlap(shift: Floats) -> Floats:
+        low, high = np.maximum(-shift, 0), np.minimum(1 - shift, 1)
+        x, shares = between(edges.clip(low, high), (edges - shift).clip(low, high))
+        pairs = np.einsum("una,unb,un->uba", cells.lagrange(x + shift), cells.lagrange(x), shares)
+        return np.tensordot(np.linalg.inv(cells.basis(u)), pairs / weights / weights[:, None], 1)
 
-    left, right = (1 - u)[:, None] * nodes, u[:, None] * nodes
     recorded = np.minimum(np.arange(1, NODES + 1) / records, 1)
-    points, point_weights = unit_gauss(3 * NODES)
+    points, point_weights = cells.gauss(3 * NODES)
     partly = np.polynomial.polynomial.polyfit(u, integrals(u) / weights, p)
     parts = [
         _padded(weights * width, NODES),
         _padded(integrals(nodes).T * width, NODES, NODES),
         _padded(integrals(recorded).T * width, NODES, NODES),
-        _padded(lagrange(recorded).T, NODES, NODES),
-        _padded(to_values(p), NODES, NODES),
+        _padded(cells.lagrange(np.nextafter(recorded, 0)).T, NODES, NODES),
+        _padded(to_values(cells), NODES, NODES),
         _padded(partly, NODES + 1, NODES),
-        _padded(overlap(left + u[:, None], left, 1 - u), 2 * NODES, NODES, NODES),
-        _padded(overlap(right, right + (1 - u)[:, None], u), 2 * NODES, NODES, NODES),
+        _padded(overlap(u[:, None]), 2 * NODES, NODES, NODES),
+        _padded(overlap(u[:, None] - 1), 2 * NODES, NODES, NODES),
         points,
         point_weights,
-        *np.hsplit(legendre_at(points, 2 * NODES), 2),
+        *np.hsplit(_padded(cells.basis(points), len(points), 2 * NODES), 2),
     ]
     flat = np.concatenate([x.ravel() for x in parts])
     room = np.empty(len(flat) + NODES)

@@ -11,7 +11,7 @@ from pdedsa.model.equations import oldest_age
 from pdedsa.model.graph import Earlier, TimeCourse, by_group
 from pdedsa.model.parts import infected_density
 from pdedsa.model.quadrature import unit_gauss
-from pdedsa.solvers.graph.cells import NODES, Panels, to_values
+from pdedsa.solvers.graph.cells import NODES, Cells, Panels, to_values
 from pdedsa.solvers.graph.roughness import density_moments, rough_moments
 
 FASTEST = 3.0  # the growth in one panel that its polynomials still follow
@@ -61,7 +61,7 @@ def _steady(
     within = ages < horizon
 
     def masses(moments: Floats) -> Floats:
-        at_nodes = moments.reshape(-1, NODES) @ (to_values(NODES) * weights / per_day)
+        at_nodes = moments.reshape(-1, NODES) @ (to_values(Cells(NODES, 1, 1)) * weights / per_day)
         return at_nodes.reshape(len(moments), -1) * within
 
     ending = masses(density_moments(panels, period, days))

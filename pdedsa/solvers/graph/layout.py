@@ -10,6 +10,7 @@ from pdedsa.model.graph import ONE, Branch, FlowRate, Graph, Hazard, Pressure, T
 from pdedsa.solvers.graph.roughness import stages_of
 
 NONE = -1
+FASTEST_STAGE = 4  # a day, for the points of a rule to tabulate it over four days
 AT_ONCE, CLOCK, HAZARD, QUOTA, BIRTH = range(5)
 NEVER, CONSTANT, STEADY, WITH_THE_CELL = range(4)
 UNSUMMED, AS_A_CLOCK, BESIDE_THE_CLOCKS = range(3)
@@ -43,6 +44,7 @@ class Layout:
 
     Attributes:
         shown: the states, each with a course in age or None, whose sums are recorded.
+        takes_daily_cells: whether nothing in the kernel needs one polynomial for a whole cell.
         wanted: the tables, in the order of their indices.
     """
 
@@ -87,6 +89,9 @@ class Layout:
         self.numbers = np.empty((max(x.shape[1] for x in given), len(given), graph.groups))
         for k, x in enumerate(given):
             self.numbers[:, k] = x[..., 0].T
+        rates = [self.numbers[:, rate].max() for _, rate, *_ in self._kernels if rate != NONE]
+        has_quotas = any(x.kind == QUOTA for x in self._exits)
+        self.takes_daily_cells = max(rates, default=0) <= FASTEST_STAGE and not has_quotas
         del self._graph  # so that it can be kept for as long as the graph is, and no longer
 
     def _number(self, value: Floats) -> int:

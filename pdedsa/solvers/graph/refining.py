@@ -113,7 +113,9 @@ def refine(
         error, steps = np.full(len(best), np.inf), np.full(len(best), before.count(equations.days))
         missed, is_whole = np.arange(len(best)), True
         for cells in ladder:
-            is_halved = before.p == cells.p and equations.spacing % before.days == 0
+            is_halved = before.p == cells.p and not (
+                equations.spacing % before.days or before.is_daily
+            )
             # While most draws go on and cells are long, it is quicker to keep their tables.
             is_long = cells.parts == equations.per_day or len(best) == 1
             is_whole = is_whole and is_long and 2 * len(missed) > len(best)
@@ -147,8 +149,13 @@ def _ladder(equations: GraphEquations, rtol: float, most: float) -> Iterator[Cel
     yield from [Cells(6, days, 1)] * (len(lengths) == 1)
     yield from (Cells(NODES, x, 1) for x in lengths if x < NODES or rtol >= 1e-7)
     if spacing or per_day > 1:
-        fewest = 3 if rtol >= LOOSE else 4 if rtol >= FINE else 6
-        yield from (Cells(p, 1, per_day) for p in (3, 4, 6) if p >= fewest)
+        few = [Cells(3, 1, per_day)] * (rtol >= LOOSE) + [Cells(4, 1, per_day)]
+        if per_day == days == 1 and equations.layout.takes_daily_cells:
+            few = [Cells(NODES, x, 1, is_daily=True) for x in (4, 2)]
+            few = few if 10 * FINE <= rtol < LOOSE else few[1:]
+        # A sum that is shown is read off its polynomial, which takes more nodes than people do.
+        yield from few * (rtol >= (FINE if equations.layout.shown else FINE / 100))
+        yield Cells(6, 1, per_day)
     cells = Cells(NODES, 1, per_day)
     while cells.parts <= 2 * per_day or (
         cells.parts <= MOST_PER_DAY and equations.work(cells) < most

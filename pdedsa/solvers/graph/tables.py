@@ -10,7 +10,6 @@ import numpy as np
 from pdedsa._typing import Floats
 from pdedsa.model import Duration
 from pdedsa.model.graph import Branch, Graph, Pressure, TimeCourse, by_group
-from pdedsa.model.quadrature import unit_gauss
 from pdedsa.solvers.graph.cells import NODES, Cells, Function, Panels, node_times
 from pdedsa.solvers.graph.layout import Wanted
 from pdedsa.solvers.graph.roughness import density_moments, reach, rough_moments
@@ -95,9 +94,12 @@ class Tables:
         joints = self._once(
             ("joints", id(course)), lambda: course.covers(days) or course.joints(days)
         )
-        is_whole = not course.spacing or cells.days == 1
-        if is_whole and all(np.all(x * cells.parts % cells.days == 0) for x in joints):
-            return np.ascontiguousarray(course(node_times(cells, count), days))
+        length = cells.days // cells.pieces
+        is_whole = not course.spacing or length == 1
+        if is_whole and all(np.all(x * cells.parts % length == 0) for x in joints):
+            times = node_times(cells, count)
+            times = np.minimum(times, days - 1e-9) if cells.is_daily else times
+            return np.ascontiguousarray(course(times, days))
         moments = self._once(
             ("time", id(course), cells.panels),
             lambda: cells.panels.moments(
@@ -117,7 +119,7 @@ class Tables:
 
     def _earlier(self, state: int, cells: Cells) -> Floats:
         values = cells.values(self._entries(state, cells.panels))
-        masses = values[..., ::-1] * (unit_gauss(cells.p)[1] * cells.width)
+        masses = values[..., ::-1] * (cells.gauss()[1] * cells.width)
         return masses.reshape(*masses.shape[:2], -1)
 
     @cached_property
