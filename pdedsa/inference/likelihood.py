@@ -65,8 +65,8 @@ class Likelihood:
         model: str | os.PathLike[str] | Model | Varying = "varying",
         **options: Any,
     ) -> None:
-        options["method"] = "mcmc"
-        problem = problem_of(cases, model, **options)
+        asked: dict[str, Any] = options | {"method": "mcmc"}
+        problem = problem_of(cases, model, **asked)
         if not isinstance(problem, Problem):
             raise InputError("A likelihood is of one place: choose one of these.")
         method = ["method"] if options.get("method") is not None else []
