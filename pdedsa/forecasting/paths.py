@@ -219,7 +219,8 @@ class PathSampler:
                 scores = joint_scores(
                     outlook, self.request.paths, self._rng(COMMON), self._rng(OWN)
                 )
-            logs, order = self._blend(run, self.leading, outlook, logs, scores=scores)
+            weight = self._weight(self.leading, learned)
+            logs, order = self._blend(run, self.leading, outlook, logs, weight, scores)
         guide, leaders = guide_of(fit, self.name)
         logs = self._later(logs, self.leading, guide)
         if guide != self.leading or leaders:
@@ -232,11 +233,17 @@ class PathSampler:
                 related=learned.related._replace(indicators=(*learned.related.indicators, *more)),
                 readings={place: adjusted(fit, guide)},
             )
-            # The first blend of a place's first signal knew the other places, and keeps half.
-            share = 0.5 if guide == self.leading and self.place is not None else 1.0
+            weight = self._weight(guide, own)
+            if guide == self.leading and self.place is not None:
+                weight /= 2  # its first blend knew the other places
             for outlook in own.outlooks.values():
-                logs = logs + self._blend(run, guide, outlook, logs, share=share).logs
+                logs = logs + self._blend(run, guide, outlook, logs, weight).logs
         return Blend(self._later(logs, guide, self.name), order)
+
+    def _weight(self, name: str, learned: Learned) -> float:
+        """A fit knows nothing of an indicator, and ties a signal too tightly to one that leads."""
+        is_daily = series_of(self.fit, name).spacing == 1
+        return DAILY_WEIGHT if is_daily and not learned.related.indicators else 1.0
 
     def _blend(
         self,
@@ -244,16 +251,14 @@ class PathSampler:
         name: str,
         outlook: WeeklyOutlook,
         logs: Floats,
-        *,
+        weight: float,
         scores: Floats | None = None,
-        share: float = 1.0,
     ) -> Blend:
         """The factors, from `start` on, that a signal needs beyond those of `logs`."""
         noise, self.outlooks[name] = self._noise(run, name), outlook
         rates = noise.usual_rates(self._daily(run, name) * np.exp(logs))
         first, spacing = self._end(name) - RECENT, noise.cases.spacing
         at_risk = np.median(run.susceptible[:50, 0, -rates.shape[1] :], axis=0)
-        weight = share * (DAILY_WEIGHT if spacing == 1 else 1)
         if is_counts := noise.signal.kind == "counts":
             size = max(outlook.last, float(outlook.median[0])) + FEW_CASES / 3
             weight *= size / (size + FEW_CASES)
