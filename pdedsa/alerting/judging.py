@@ -22,6 +22,7 @@ HISTORY = 418  # weeks, or eight years, that a baseline is fitted to
 LEFT_OUT = 8  # weeks at least before the judged one, so that an outbreak does not raise its own bar
 YOUNG = 128  # weeks, until which a series leaves out fewer, and is fitted again each week
 FEWEST_WEEKS = 3
+ENDED = 52  # weeks without a count, after which nothing is expected of a series
 LEAST_GRADED = 0.25  # a week is graded as if this share of it were reported, at least
 MOST_ROWS = 10_000_000
 FINEST = 1000  # steps in the lowest value, of a rate that is never 0
@@ -185,6 +186,7 @@ class _Judge:
             rows = self.cuts == cut
             found[1:3, rows] = Baseline(*(x[rows] for x in self.baseline)).predict(weeks - cut)
         found[1] *= self.shares[:, at]
+        found[1, np.isnan(self.values[:, max(week - ENDED, 0) : week + 1]).all(axis=1)] = np.nan
         found[2] += self.doubts[:, at] * (1 + found[2])
         # A rate that was always 0 shows what one case is only now.
         lowest = np.where(found[0] > 0, found[0], np.inf).min(axis=1)

@@ -20,6 +20,7 @@ HISTORY = round((MOST_SEASONS + 1) * YEAR)  # weeks that they may span
 REFIT = 4  # weeks, for which thresholds and a baseline serve
 FEWEST_SHOWN = 13  # known weeks, in an earlier season that a chart shows
 FEWEST_WEEKS = 30  # known, in a season that counts. Influenza is often reported for only 33
+LEAST_PEAK = 5  # cases in a week, without which a season of mostly zeros had no epidemic
 VALUES = 30  # the highest of all the seasons together, in equal shares, set each threshold
 SLOPE = 0.028  # an epidemic takes in further weeks while each adds this share of the season
 # Normal quantiles: 95% of the weeks before an epidemic, and 40%, 90% and 97.5% of its own.
@@ -94,7 +95,9 @@ def earlier_seasons(values: Floats, pandemic: Bools) -> EarlierSeasons:
     seasons = weeks_from(values, starts[:, 1:])
     upset = np.nansum(weeks_from(pandemic[None].astype(float), starts[:, 1:]), axis=2) > WEEKS / 2
     counted = (np.sum(~np.isnan(seasons), axis=2) >= FEWEST_WEEKS) & ~upset
-    counted &= np.nansum(seasons, axis=2) > 0
+    one_case = np.where(seasons > 0, seasons, np.inf).min(axis=(1, 2))[:, None]
+    is_sparse = np.sum(seasons > 0, axis=2) < np.sum(seasons == 0, axis=2)
+    counted &= ~is_sparse | (np.nan_to_num(seasons).max(axis=2) >= LEAST_PEAK * one_case)
     thresholds = np.full((len(values), len(LEVELS) - 1), np.nan)
     if (enough := counted.sum(axis=1) >= FEWEST_SEASONS).any():
         thresholds[enough] = _thresholds(seasons[enough], counted[enough])

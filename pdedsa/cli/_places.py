@@ -99,8 +99,8 @@ def _print_ranking(briefing: Briefing) -> None:
         ahead = x.ahead and x.ahead.next_week
         rows.append(
             [
-                (name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…") + mark,
-                *x.now_in_words(),
+                wording.shortened(name, LONGEST_NAME + 6 * len(briefing.split.columns[1:])) + mark,
+                *x.now_in_words(is_mixed=figure == "R or growth"),
                 wording.chance(x.chance_rising),
                 "" if x.last_week is None else _last_week(x, briefing.labels),
                 briefing.labels.amount(ahead.median) if ahead else "",

@@ -11,7 +11,9 @@ from pdedsa.data import Cases, Panel
 from pdedsa.files import check_output, csv_columns
 from pdedsa.report.alerts import headline, save_alerts
 from pdedsa.tables.privacy import for_terminal
+from pdedsa.tables.text import listed
 
+MOST_FAILURES = 4  # whose reasons are printed
 COMMON = ("--by", "--weeks", "--false-alarms", "--out")
 _FLAGS = {
     "--weeks N": f"judge the last N weeks, each by what was known by then (default: {WEEKS})",
@@ -41,6 +43,10 @@ def run(args: argparse.Namespace) -> None:
     found = alerts(cases, weeks=args.weeks, false_alarms=args.false_alarms)
     failures = cases.failures if isinstance(cases, Panel) else {}
     lines = [f"warning: {name}: {for_terminal(why)}" for name, why in failures.items()]
+    if len(lines) > MOST_FAILURES:
+        lines[MOST_FAILURES - 1 :] = [
+            f"warning: Nor can {listed([*failures][MOST_FAILURES - 1 :])} be read."
+        ]
     lines += ["", headline(found)]
     if args.out is not None:
         looks = given(args, "title", "unit")

@@ -171,6 +171,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
     lines: list[str] = []
     weeks, turning, split = {}, [], fits.split.with_sums(fits.names)[0]
     sums: dict[str, Together | str] = {}
+    passing: dict[str, list[str]] = {}
     if args.format == "hub":
         refuse_hub(split)
     for name, made in _each_place(args, fits, request):
@@ -186,7 +187,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
             texts[name] = tables.as_csv(rows)
         else:
             failures[name] = "Its data end over four weeks before the newest."
-        lines += [f"{name}: {line}" for line in result.capacity_lines(made)]
+        passing[name] = result.capacity_lines(made)
         if name not in fits:
             sums[name] = Together.of(made)
             continue
@@ -197,6 +198,8 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
             add_files(folder, forecast_files(folder, made, args.command_line, fit_of))
     if not texts:
         PanelForecast.of(fits, failures)  # which says why
+    for name in [x for x in sums if x in passing] or passing:  # a capacity is for all diseases
+        lines += [f"{name}: {line}" for line in passing[name]]
     leads = args.signal in (None, saved_labels(home).signal)
     if not args.hold and (leads or sums):
         with _adding(f"the forecasts to {args.folder}", lines):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -226,6 +227,7 @@ def disease_name(name: str) -> str:
 
 def preset_named(name: str) -> str | None:
     """The preset for a disease as a file calls it, like "Dengue fever" or "flu_admissions"."""
+    name = re.sub(r"\(\s*exc[le].*\)", "", name, flags=re.IGNORECASE)  # as "(excluding avian)"
     own = [word for word in words(name) if word not in _PLAIN_WORDS]
     key = "-".join(own).replace("covid-19", "covid")
     key = _OTHER_NAMES.get(key, key)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdedsa.data.splits import BETWEEN
 from pdedsa.report.drawing.text import one_line
 from pdedsa.tables import text
 
@@ -74,7 +75,17 @@ def change(share: float) -> str:
 def listed(names: Sequence[str], most: int = 10) -> str:
     """ "A, B and C", or "A, B and 12 more". Long names are cut short."""
     lines = map(one_line, names)
-    return text.listed(lines, most + 1, lambda name: name if len(name) <= 40 else name[:39] + "…")
+    return text.listed(lines, most + 1, shortened)
+
+
+def shortened(name: str, most: int = 40) -> str:
+    """Of a name like "disease / place", the longest part is cut first, so that none is lost."""
+    parts = name.split(BETWEEN)
+    for width in range(most, 3, -1):
+        cut = BETWEEN.join(x if len(x) <= width else x[: width - 1] + "…" for x in parts)
+        if len(cut) <= most:
+            return cut
+    return name[: most - 1] + "…"
 
 
 def capital(words: str) -> str:

@@ -81,6 +81,8 @@ def test_tables_begin_with_the_columns_that_split_them(command):
     ("name", "preset"),
     [
         ("Dengue Fever", "dengue"),
+        ("Influenza(excld. avian influenza)", "influenza"),
+        ("Influenza (avian)", None),
         ("flu_admissions", "influenza"),
         ("Respiratory syncytial virus", "rsv"),
         *((x, None) for x in ("SARS-CoV-2", "COVID-19", "German measles", "Parainfluenza")),
@@ -206,6 +208,7 @@ def test_beds_for_all_diseases_reach_the_page_and_no_forecast_removes_another(co
     assert command(*forecast).status == 0
     sums = pd.read_csv("fit/sums.csv").set_index("signal")
     assert 0 < sums.chance_of_passing["beds"] == chance < 1
+    assert "Chance that all beds pass capacity" in Path("fit/index.html").read_text("utf-8")
     assert "The chance of passing 1,100 by" in Path("fit/index.html").read_text("utf-8")
     page = Path("fit/RSV/report.html").read_text("utf-8")
     for words in ("<h2>What comes next</h2>", "<h2>What comes next: beds</h2>", "<h2>What if</h2>"):
@@ -253,3 +256,15 @@ def test_nothing_is_saved_of_rows_that_were_not_wanted():
     assert "Hamlet" not in json.dumps(panel.to_dict())
     places = frame.query("disease == 'Influenza'").rename(columns={"region": "place_of_infection"})
     assert pdedsa.read_cases(places, by="place_of_infection").total == "Land"
+
+
+def test_a_rare_disease_has_no_level_and_one_that_ended_no_expectation():
+    dates = pd.date_range("2013-01-05", periods=330, freq="7D")
+    counts = np.random.default_rng(1).poisson([[0.2], [30]], (2, 330))
+    frame = pd.DataFrame({"typhoid": counts[0], "mumps": counts[1]}, dates)
+    long = frame.rename_axis("date").melt(None, None, "disease", "cases", ignore_index=False)
+    long = long.reset_index().query("disease == 'typhoid' or date < '2017'")
+    panel = pdedsa.read_cases(long, by="disease", zeros="real")
+    table = pdedsa.alerts(panel).table().set_index("disease")
+    assert table.level["typhoid"] == "" and 0.1 < table.expected["typhoid"] < 0.4
+    assert np.isnan(table.expected["mumps"])

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, option
 from pdedsa.lanes.graph import Buffer, Inputs, Sparse, computed, stages
 from pdedsa.model import Distribution, LogNormal
 from pdedsa.model.parameters import Block, Parameters, Values, log_of
@@ -96,7 +96,9 @@ class Daily(Process):
         if days - skipped > MOST_DAYS:
             raise InputError(
                 f"The cases span {days - skipped:,} days, and a changing transmission can "
-                f"be fitted to {MOST_DAYS:,} at most. Choose a start and an end."
+                f"be fitted to {MOST_DAYS:,} at most. Choose a start and an end. Or give "
+                f"{option('by_columns', True)} or {option('by')}, which fit the last weeks "
+                f"({option('window')}) and keep the earlier seasons."
             )
         first = skipped - knots.lead_days(days - skipped, cls.lookback(model, lookback))
         calendar, chance, usual_rate = Calendar(origin, days, first, skipped), None, math.inf

@@ -20,9 +20,13 @@ from pdedsa.report.labels import Labels, Style, labels_for
 from pdedsa.report.panels.earlier import BRIEFING, DAMAGE, read_json, rows_of
 from pdedsa.report.panels.previous import ByPlace, changes, compared, verdicts
 from pdedsa.report.panels.revisions import Revised, change_sentence, revision_sentence
-from pdedsa.report.panels.rows import Ahead, PlaceRow, Sums, Together
+from pdedsa.report.panels.rows import FIRST, Ahead, PlaceRow, Sums, Together
 
 _OPTIONS = ("title", "unit", "report", "excel")  # of a `Style`, that bear on the page for all
+_UNNAMED = (
+    "No preset has this name, so growth is given in place of R. For R, state a disease or a "
+    'generation interval under [diseases."NAME"] in a file of settings.'
+)
 _OLD_R = 56  # days before the newest R now. Delays differ by less
 
 
@@ -87,14 +91,18 @@ class Briefing(Many[PlaceRow]):
 
     @cached_property
     def capacity(self) -> Ahead | None:
-        """One of the forecasts that have the chance of passing one."""
+        """One of the forecasts that have the chance of passing one, unless it is for their sum."""
+        if FIRST in self.sums:
+            return None
         each = (x.ahead for x in self.current.values() if x.ahead)
         return next((x for x in each if x.chance is not None), None)
 
     @property
     def defaults(self) -> list[str]:
         """Each sentence on the defaults that any fit used."""
-        return self._about((name, x.defaults) for name, x in self.items() if x.defaults)
+        is_many = len(self.split.by_disease(self)) > 1
+        each = ((k, _UNNAMED if is_many and x.growth else x.defaults) for k, x in self.items())
+        return self._about((name, sentence) for name, sentence in each if sentence)
 
     def _about(self, said: Iterable[tuple[str, str]]) -> list[str]:
         """Sentences on series, once each. One that is not of all the diseases names its own."""

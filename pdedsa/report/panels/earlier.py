@@ -20,6 +20,8 @@ DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError)
 
 def read_previous(folder: PathLike, many: bool = True) -> EarlierRun:
     """That of `many` places, or of one. Without a briefing.json it has no forecast."""
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder} can't be compared with: there is no such folder.")
     try:
         saved = read_json(folder, BRIEFING) if Path(folder, BRIEFING).exists() else None
         return _of_many(folder, saved) if many else _of_one(folder, saved)

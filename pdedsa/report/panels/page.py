@@ -31,7 +31,10 @@ def page(briefing: Briefing) -> Page:
     labels = briefing.labels
     times = Counter(sentence for x in briefing.values() for sentence in x.current_warnings)
     shared = [sentence for sentence, n in times.items() if n == len(briefing) > 1]
-    title, noun = labels.title or f"Fits by {briefing.by}", briefing.split.noun.capitalize()
+    title, noun = (
+        labels.title or f"Trends by {listed(briefing.split.columns or [briefing.by])}",
+        briefing.split.noun.capitalize(),
+    )
     ranking = table.sortable(briefing, shared)
     return index_page(
         briefing,
@@ -77,7 +80,7 @@ def headline(briefing: Briefing) -> str:
     if not (up := sorted(filter(rising.get, rising), key=lambda disease: -rising[disease])):
         return f"{start}: {_tally(rows, 'series').partition(': ')[2]}"
     told = [f"{wording.listed([x])} in {_so_many(rising[x], 'places')}" for x in up[:_NAMED]]
-    told += [f"{wording.spelt(len(up) - _NAMED)} more"] * (len(up) > _NAMED)
+    told += [_so_many(len(up[_NAMED:]), "other diseases")] * (len(up) > _NAMED)
     return f"{start}. Rising, or probably so: {listed(told)}."
 
 
@@ -142,7 +145,7 @@ def tiles(briefing: Briefing) -> Tiles:
             lower, upper = np.sum([x.last_week_range for x in known], axis=0)
             note += f"; in part estimated: {labels.between(lower, upper)}"
         items.append((f"{labels.weekly}, last 7 days", labels.amount(count, not is_estimate), note))
-    return Tiles(items)
+    return Tiles([*together.capacity_tiles(briefing), *items])
 
 
 def _explanation(briefing: Briefing) -> list[str]:
@@ -166,6 +169,11 @@ def _explanation(briefing: Briefing) -> list[str]:
     ]
     if any(x.r_caveat == ALLOWED_FOR for x in rows):
         sentences.append("† The last counts are incomplete, and this figure allows for that.")
+    if any(x.ahead and x.ahead.turns for x in rows):
+        sentences.append(
+            "‡ This forecast goes against the trend. It also weighs the newest counts, the season, "
+            "the other places, and how such waves have turned before."
+        )
     if any(x.last_week_is for x in rows):
         sentences.append(
             "An “estimated” week makes up for days that are missing or still being reported. A "

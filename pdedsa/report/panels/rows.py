@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pdedsa._typing import Floats
-from pdedsa.forecasting.result import Forecast, smooth_paths
+from pdedsa.forecasting.result import Forecast, smooth_paths, turn_lines
 from pdedsa.forecasting.weeks import by_day as daily
 from pdedsa.forecasting.weeks import weekly_totals
 from pdedsa.inference.bands import quantiles
@@ -64,11 +64,14 @@ class Ahead(NamedTuple):
     capacity: float | None = None
     chance: float | None = None
     until: str | None = None
+    turns: bool = False  # whether it goes against the trend
 
     @classmethod
     def of(cls, forecast: Forecast) -> "Ahead":
         found = cls.of_paths(smooth_paths(forecast), forecast.kind)
-        found = found._replace(warnings=cautions.rank(forecast).current)
+        found = found._replace(
+            warnings=cautions.rank(forecast).current, turns=bool(turn_lines(forecast))
+        )
         if (passing := forecast.capacity) is None:
             return found
         until = str(forecast.dates[-1])
@@ -236,12 +239,12 @@ class PlaceRow:
         ahead = self.ahead.warnings if self.ahead else ()
         return list(dict.fromkeys((*self.past.warnings, *ahead)))
 
-    def now_in_words(self) -> tuple[str, str]:
-        """R now and its interval, or else the growth in a week."""
+    def now_in_words(self, is_mixed: bool = False) -> tuple[str, str]:
+        """R now and its interval, or else the growth in a week, which says so in a mixed column."""
         if self.growth is None:
             return f"{self.rt.median:.2f}", headline.r_range(self.rt)
         median, *ends = map(headline.weekly_change, self.growth)
-        return median, " to ".join(ends)
+        return median + " a week" * is_mixed, " to ".join(ends)
 
     def columns(self) -> dict[str, Any]:
         """Its cells of regions.csv."""

@@ -59,9 +59,10 @@ def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
     def forecast(week: Range | None) -> Entry:
         if week is None:
             return Entry()
-        return Entry(labels.amount(week.median), labels.between(*week[1:]), week.median)
+        turns = "‡" * bool(x.ahead and x.ahead.turns)
+        return Entry(labels.amount(week.median) + turns, labels.between(*week[1:]), week.median)
 
-    labels, now, on = briefing.labels, _now(x, briefing.date), f"on {wording.day(briefing.date)}"
+    labels, now, on = briefing.labels, _now(x, briefing), f"on {wording.day(briefing.date)}"
     count = of_week(x.last_week, lambda count: labels.amount(count, x.last_week_upper is None))
     if x.last_week_upper is not None:
         count = count._replace(note=f"{count.note},\n{labels.between(*x.last_week_range)}")
@@ -76,7 +77,7 @@ def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
         PlaceColumn("change", "Change", "on the week before"): of_week(x.change, wording.change),
         PlaceColumn("next", "Next 7 days", "forecast"): forecast(next_week),
         PlaceColumn("fourth", "Fourth week", "forecast"): forecast(fourth_week),
-        PlaceColumn("passing", "Chance of passing", capacity): _passing(x),
+        PlaceColumn("passing", "Chance of passing", capacity): _passing(x) if capacity else Entry(),
         PlaceColumn("was", "Last time"): _previous_r(x),
         PlaceColumn("fared", "Last forecast", "then the count"): _fared(x, labels),
         PlaceColumn("revised", "Revised", "since the last run"): _revised(x, labels),
@@ -90,8 +91,9 @@ def _chance(x: PlaceRow) -> Entry:
     return Entry(wording.chance(x.chance_rising), x.trend, x.chance_rising, tone)
 
 
-def _now(x: PlaceRow, usual: str) -> Entry:
-    (estimate, spread), mild = x.now_in_words(), x.r_caveat == headline.ALLOWED_FOR
+def _now(x: PlaceRow, briefing: Briefing) -> Entry:
+    usual, is_mixed = briefing.date, _PACES[briefing.pace] == "mixed"
+    (estimate, spread), mild = x.now_in_words(is_mixed), x.r_caveat == headline.ALLOWED_FOR
     notes = [spread + "†" * mild, "" if mild else x.r_caveat]
     notes.append(f"on {wording.day(x.date)}" * (x.date != usual))
     return Entry(estimate, ", ".join(filter(None, notes)), (x.growth or x.rt).median)

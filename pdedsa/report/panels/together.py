@@ -106,6 +106,16 @@ def sheets(briefing: Briefing) -> Iterator[Sheet]:
         yield Sheet("All diseases", header, cells, briefing.labels.decimals)
 
 
+def capacity_tiles(briefing: Briefing) -> Iterator[tuple[str, str, str]]:
+    """For each signal with a capacity: the total's chance of passing it, or else the highest."""
+    for signal in briefing.sums:
+        for x in sum_rows(briefing, signal)[:1]:
+            if x.ahead.chance is not None:
+                labels, where = _labels(briefing, signal), f" in {wording.shortened(x.place)}"
+                label = f"Chance that all {labels.unit} pass capacity{where * bool(x.place)}"
+                yield label, wording.chance(x.ahead.chance), limit(x.ahead, labels)
+
+
 def sections(briefing: Briefing) -> Iterator[Section]:
     """One for each signal that was added up."""
     for k, signal in enumerate(briefing.sums):
