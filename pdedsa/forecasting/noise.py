@@ -175,6 +175,8 @@ def _recent_dispersion(fit: Fit, name: str, fitted: Floats) -> Floats:
     """Reporting changes over a long series, so k is matched to the latest errors of the fit."""
     signal, expected = fit.signals[name].signal, fit.signals[name].fitted.mean
     rows = (signal.data.ends > signal.data.days - RECENT_DAYS) & signal.used & (expected > 0.1)
+    rows &= ~fit.signals[name].set_aside  # a backlog is no part of the usual scatter
+    rows[[row for reading in signal.readings for row in reading.aside]] = False
     counts, means = signal.observed[rows], expected[rows]
     weights = (means / (means + np.median(fitted))) ** 2  # small counts say little of k
     excess = max(float(weights @ (((counts - means) ** 2 - means) / means**2)), 0)

@@ -87,3 +87,10 @@ def test_a_backtest_is_not_misled_by_a_change_in_reporting():
     options = {"reporting_change": counts.index[49], "first_forecast": counts.index[55]}
     scores = pdedsa.backtest(counts, delay=(4, 2), weeks=1, seed=1, **options).scores()
     assert scores["q0.5"].item() == pytest.approx(counts.iloc[56:].sum(), rel=0.05)
+
+
+def test_a_backlog_on_the_last_day_is_no_part_of_the_scatter():
+    counts = np.random.default_rng(1).negative_binomial(30, 30 / 630, 70)
+    counts[-1] = 18_000
+    made = pdedsa.fit(counts, disease="covid-delta", draws=400, seed=1).forecast(7, seed=1)
+    assert made.quantiles[1].min() > 300
