@@ -145,6 +145,9 @@ def _one(args: argparse.Namespace, fit: Fit) -> None:
         lines.append(f"note: The location is {result.DEFAULT_LOCATION!r}: set it with --location.")
     lines += [f"warning: {x}" for x in (*made.warnings, *_hub_warnings(args, made.cases))]
     reported = False
+    if args.format == "peak":  # the pages keep their forecast of the next weeks
+        _terminal.print_table(tables.as_csv(rows))
+        return _say(*lines)
     with _adding(f"the forecast to {args.folder}", lines):
         files = forecast_files(folder, made, args.command_line, lambda: fit)
         reported = "report.html" in add_files(folder, files)
@@ -193,6 +196,8 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
             continue
         weeks[name], notes = Ahead.of(made), made.notes
         turning += [name] * len(result.turn_lines(made))
+        if args.format == "peak":
+            continue
         with _adding(f"the forecast of {name!r}", lines):
             fit_of = functools.partial(fits.__getitem__, name)
             add_files(folder, forecast_files(folder, made, args.command_line, fit_of))
@@ -201,7 +206,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
     for name in [x for x in sums if x in passing] or passing:  # a capacity is for all diseases
         lines += [f"{name}: {line}" for line in passing[name]]
     leads = args.signal in (None, saved_labels(home).signal)
-    if not args.hold and (leads or sums):
+    if not args.hold and args.format != "peak" and (leads or sums):
         with _adding(f"the forecasts to {args.folder}", lines):
             added = {FIRST if leads else args.signal: sums} if sums else {}
             add_forecasts(args.folder, weeks if leads else {}, added)
@@ -328,6 +333,8 @@ def _asked_for(
     target, location = args.target and args.target[0], place or args.location
     if target is None:  # a --unit that the fit was given says more than its column's name
         unit, column = saved_labels(folder).of(made.signal, made.kind).unit, result.counted_in(made)
+        if column == place and not units_of(column):  # each place had a column of its own
+            column = "cases"
         what = column if unit in ("cases", *units_of(column)) else unit
         target = hubs.hub_target(what, made.kind)
     each = {result.DEFAULT_LOCATION if location is None else location: made, **made.by_group}

@@ -108,3 +108,16 @@ def test_a_place_whose_outbreak_is_over_gets_no_spike_from_the_others():
     fits = pdedsa.fit(pdedsa.read_cases(table, by_columns=True), seed=1, workers=1)
     weeks = fits.forecast(seed=1, workers=1)["over"].paths.reshape(-1, 4, 7).sum(axis=2)
     assert np.quantile(weeks, 0.975, axis=0).max() < 20
+
+
+def test_a_places_column_does_not_name_the_target(command, tmp_path):
+    table = pd.DataFrame({"date": SATURDAYS, "Bayern": range(90, 110), "Hessen": range(60, 40, -1)})
+    table.to_csv(file := tmp_path / "x.csv", index=False)
+    folder = tmp_path / "fit"
+    assert command("fit", file, "--by-columns", "--workers", 1, *QUICK, "--out", folder).status == 0
+    hub, peak = (
+        command("forecast", folder, "--format", x, "--paths", 100, "--workers", 1).out
+        for x in ("hub", "peak")
+    )
+    assert set(pd.read_csv(io.StringIO(hub)).target) == {"wk inc case"}
+    assert pd.read_csv(io.StringIO(peak)).quantity.tolist() == ["size", "date"] * 2

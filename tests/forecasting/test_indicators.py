@@ -123,6 +123,7 @@ def test_the_command_takes_several_indicators_and_gives_the_peak(fit, command, t
         flags += ["--indicator", tmp_path / name]
     folder = fit.save(tmp_path / "fit", report="none")
     done = command("forecast", folder, *flags, "--format", "peak", "--paths", 300, "--seed", 1)
+    assert not (folder / "forecast.csv").exists()
     assert "2 indicators" in done.err and "The peak is the highest of the weeks" in done.err
     (config := tmp_path / "config.toml").write_text(
         'indicator = [{ file = "a.csv", count_column = "value" }, { file = "b.csv" }]'

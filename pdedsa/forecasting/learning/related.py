@@ -149,10 +149,10 @@ class Related(NamedTuple):
             if len(lacking) == len(places) > 1 and len(each.names) > 1:
                 raise InputError(f"{each.label} has none of the places {listed(lacking)}. {theirs}")
             if lacking:
-                what = (
-                    listed(lacking) if any(lacking) else f"a series without a {option('location')}"
-                )
-                yield f"{each.label} has no rows for {what}, so the mean of all stands in. {theirs}"
+                fault = f"has no rows for {listed(lacking)}"
+                if not any(lacking):
+                    fault = f"has several places, and no {option('location')} chooses one"
+                yield f"{each.label} {fault}, so the mean of all stands in. {theirs}"
             rows, ends = each.rows_of(places), np.full(len(each.names), dates.min())
             np.maximum.at(ends, each.places[~np.isnan(each.values)], dates)
             is_stale = (rows >= 0) & (ends[rows] <= after(last, -STALE))
