@@ -3,7 +3,8 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self, Unpack
+from functools import partial
+from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -138,9 +139,19 @@ def read_covariates(
     )
 
 
-def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -> Covariates:
+def read_rates(path: Any, columns: Sequence[str], **reading: Any) -> Covariates:
+    """As `read_covariates`, for a model's rates: a column that never changes is kept."""
+    if isinstance(path, Covariates):
+        return path
+    kind, make = TableKind("read_covariates", own=("columns",)), partial(_covariates, what="rates")
+    return samples.read(kind, path, make, {"columns": columns or None, "place": None, **reading})
+
+
+def _covariates(
+    source: DatedRows, columns: str | Sequence[str] | None = None, what: str = "covariates"
+) -> Covariates:
     if source.cells is not None:
-        raise InputError("covariates need a column of dates, and a column for each covariate")
+        raise InputError(f"{what} need a column of dates, and a column for each {what[:-1]}")
     keys, wanted = source.keys, names_in(columns) or source.keys.count_columns
     is_sparse, steps = samples.is_sparse(source), steps_between(source.dates.days[source.rows])
     line = samples.over(source, samples.lay_out(source, of_periods=True))
@@ -154,13 +165,14 @@ def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -
     ]
     numbers = [_numbers(source, column) for column in found]
     known = ((x, (values := x.checked(line.rows))[~np.isnan(values)]) for x in numbers)
-    numbers = [x for x, values in known if wanted or len(found) == 1 or len(np.unique(values)) > 1]
+    takes_all = wanted or len(found) == 1 or what == "rates"
+    numbers = [x for x, values in known if takes_all or len(np.unique(values)) > 1]
     if not numbers:
         raise InputError(
             f"no column holds numbers that change (there are {quoted_list(source.table.header)})"
         )
     used = [x.column for x in numbers]
-    notes = [*source.notes, *line.notes, *roles.account(source, {"covariates": used})]
+    notes = [*source.notes, *line.notes, *roles.account(source, {what: used})]
     roles.refuse_repeats(source, line.slots, "date", *used)
     periods = np.column_stack([line.sums(column.values[line.rows]) for column in numbers])
     if is_sparse:
@@ -172,7 +184,7 @@ def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -
     daily = np.repeat(periods, line.spacing, axis=0)
     dates = line.days(len(daily))
     titles = tuple(column.column.name for column in numbers)
-    notes.append(f"The covariates run from {dates[0]} to {dates[-1]}.")
+    notes.append(f"The {what} run from {dates[0]} to {dates[-1]}.")
     notes += [
         f"{quoted(name)} has no value {_spans(dates[np.isnan(own)])}."
         for name, own in zip(titles, daily.T, strict=True)

@@ -22,15 +22,17 @@ Function = Callable[[Floats], Floats]
 Halves = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
-def from_survival(log_survival: Function, reach: float, joints: Iterable[float] = ()) -> Clock:
-    """The clock of a duration, up to the age `reach`."""
+def from_survival(
+    log_survival: Function, reach: float, joints: Iterable[float] = (), oldest: float = 0.0
+) -> Clock:
+    """The clock of a duration up to the age `reach`, whose last hazard holds on to the `oldest`."""
 
     def halves(low: Floats, high: Floats) -> tuple[Floats, Floats]:
         ages = np.stack([low, (low + high) / 2, high])
         first, second = np.diff(np.minimum(-log_survival(ages), LARGEST_TOTAL), axis=0)
         return first, second
 
-    return _tabulate(halves, reach, joints)
+    return _tabulate(halves, reach, joints, oldest)
 
 
 def of_duration(duration: Duration, days: float) -> Clock:
@@ -62,7 +64,7 @@ class AgeSampler:
         return self._clock.age_at(rng.random(n) * self._mass * (1 - 1e-15))
 
 
-def _tabulate(halves: Halves, reach: float, joints: Iterable[float]) -> Clock:
+def _tabulate(halves: Halves, reach: float, joints: Iterable[float], oldest: float = 0.0) -> Clock:
     """Splits cells until a straight line across each is within the tolerance at its middle."""
     near_zero = reach / 1024 * 0.5 ** np.arange(1, 200)
     inside = [joint for joint in joints if 0 < joint < reach]
@@ -90,4 +92,11 @@ def _tabulate(halves: Halves, reach: float, joints: Iterable[float]) -> Clock:
     totals = np.cumsum(np.maximum(np.concatenate(rises)[order], 0))
     if not np.isfinite(totals[-1]):
         raise InputError("A duration of the model has no survival function at some ages.")
-    return Clock(np.append(ages[order], reach), np.append(0, totals))
+    ages, totals = np.append(ages[order], reach), np.append(0, totals)
+    if oldest > reach:
+        hazard = (totals[-1] - totals[-2]) / (reach - ages[-2])
+        ages, totals = (
+            np.append(ages, oldest),
+            np.append(totals, totals[-1] + hazard * (oldest - reach)),
+        )
+    return Clock(ages, totals)

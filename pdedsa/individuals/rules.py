@@ -216,10 +216,12 @@ class _WayMaker:
         duration = each[g % len(each)]
         key = id(duration), self._limits(state)
         if key not in self._known:
-            longest = 1.001 * reach(duration, *self._limits(state))
-            self._clocks.append(
-                clocks.from_survival(duration.log_survival, longest, duration.support)
-            )
+            log_tail, oldest = self._limits(state)
+            longest = reach(duration, log_tail, oldest)
+            longest *= 1.001 if longest >= min(duration.support[1], oldest) else 1
+            # Whoever ages into a group may be older than anyone whom its own clock leaves.
+            made = clocks.from_survival(duration.log_survival, longest, duration.support, oldest)
+            self._clocks.append(made)
             self._known[key] = len(self._clocks) - 1, 1.0
         return self._known[key][0]
 
@@ -233,21 +235,21 @@ class _WayMaker:
             own = [x for branch in self._graph.clocks(state) for x in branch.after]
             if own and not self._graph.staying(state).any():
                 span = 1.001 * max(reach(x, log_tail, span) for x in own)
-        probes = course(np.linspace(0, span, 1000)[None, 1:-2])
+        own_joints = [*map(float, course.joints(math.ceil(span)))]
+        tried = np.append(np.linspace(0, span, 1000)[1:-2], [x for x in own_joints if 0 < x < span])
+        probes = course(tried[None])
         key = course, g % len(probes), span
         if key not in self._known:
-            unit = float(
-                np.median(_own(probes, g)[:50]) if state is not None else _own(probes, g).mean()
-            )
-            unit = min(unit, 1.0) if state is not None else unit
-            unit = max(unit, 1e-12 * _own(probes, g).max()) or 1.0
+            unit = float(_own(probes, g).max()) or 1.0
+            if state is not None:  # it may be huge at ages that hardly anyone reaches
+                unit = min(max(float(np.median(_own(probes, g)[:50])), 1e-3 * min(unit, 1.0)), 1.0)
 
             def rate(t: Floats) -> Floats:
                 # A hazard is infinite where its duration must have ended.
                 function = course.function if course.durations else course
                 return _own(function(t.reshape(1, -1)), g).reshape(t.shape) / unit
 
-            joints = [*range(math.ceil(span)), *map(float, course.joints(math.ceil(span)))]
+            joints = [*range(math.ceil(span)), *own_joints]
             joints += [end for each in course.durations for end in each.support]
             self._clocks.append(clocks.from_rate(rate, span, joints))
             self._known[key] = len(self._clocks) - 1, unit

@@ -69,7 +69,13 @@ def check_keys(table: Any, place: str, known: Iterable[str]) -> None:
         raise InputError(f"{place} must be a table with keys from: {', '.join(known)}.")
     for key in table:
         if key not in known:
-            misplaced = key in ("rho", "R0", "latent", "constraints", "start_date")
+            misplaced = place != "the model" and key in (
+                "rho",
+                "R0",
+                "latent",
+                "constraints",
+                "start_date",
+            )
             hint = "Move it above the first [table]." if misplaced else suggestion(key, known)
             raise InputError(f"Unknown key {key!r} in {place}. {hint}")
 

@@ -17,6 +17,7 @@ from pdedsa.errors import InputError
 from pdedsa.model.durations import Duration, Gamma, Weibull
 
 Function = Callable[[Floats], Floats]
+SEARCH = 4999  # times at which a rate that is wrong is tried again
 ONE, NONE = np.ones((1, 1, 1)), np.zeros((1, 1, 1))
 
 
@@ -54,6 +55,8 @@ class TimeCourse:
         wrong = ~((values >= 0) & (values < np.inf)) & (t <= days)
         if wrong.any():
             at = np.unravel_index(wrong.argmax(), wrong.shape)
+            if t.size != SEARCH:  # find where it begins
+                self(np.linspace(0, np.broadcast_to(t, wrong.shape)[at], SEARCH + 1)[None, 1:])
             fault = "negative" if values[at] < 0 else "not a finite number"
             when = np.broadcast_to(t, wrong.shape)[at]
             raise InputError(f"{self.place} is {fault} after {when:.3g} days, and a rate can't be.")

@@ -38,6 +38,7 @@ HELD_BY = {
     "its groups": "model.compartments.people:MOST_GROUPS",
     "parameters": "model.compartments.statement:MOST_PARAMETERS",
     "flows": "model.compartments.statement:MOST_FLOWS",
+    "a constant `rate`": "model.compartments.binding:FASTEST.high",
     "terms of an expression": "model.compartments.expressions:MOST_TERMS",
     "levels to which": "model.compartments.expressions:DEEPEST",
     "days fitted": "process.daily.renewal:MOST_DAYS",

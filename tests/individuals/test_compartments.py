@@ -120,6 +120,13 @@ def test_newcomers_are_at_risk_from_the_moment_that_they_come():
     assert stats.ttest_1samp(left, solve(model, 5)["S"][-1]).pvalue > 1e-3
 
 
+def test_whoever_ages_into_a_group_that_they_would_have_left_leaves_it():
+    groups = {"population": {"young": 500, "old": 1}, "contacts": [[1, 1], [1, 1]], "ageing": 0.1}
+    model = Compartments({"A": "rest", "B": 0}, groups=groups)
+    model.move("A", "B", {"young": Gamma(9, 9), "old": Weibull(3, 1)})
+    assert simulate(model, 40, seed=1).by_group["old"]["A"][-1] < 3
+
+
 def test_a_campaign_that_has_run_out_waits_for_newcomers():
     model = Compartments({"S": 50, "V": 0}).births("S", 3).move("S", "V", per_day=1e12)
     run = simulate(model, 100, seed=1)

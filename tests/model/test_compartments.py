@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -74,9 +75,15 @@ def test_arithmetic_as_it_is_typed_or_pasted():
         (SIR.replace('"beta" }', '"0,5" }'), "Write decimals with a point"),
         (SIR.replace('"beta" }', f'"{"(" * 500}1{")" * 500}" }}'), "nested 100 deep"),
         (SIR.replace('"beta" }', '"9^9^9^9" }'), "by.I must be a finite number of 0 or more"),
-        (SIR.replace('"beta" }', '"beta - t / 8" }'), "by.I is negative after 4."),
+        (
+            SIR.replace('"beta" }', '"beta - t / 8" }'),
+            "model.toml: [[infections]] number 1 (S to I): by.I is negative after 4 days",
+        ),
         (SIR.replace('"beta" }', '"t + s" }'), "by.I may depend on t and on s only as a product"),
-        (SIR.replace("= 0.5", '= "later"\nlater = 1'), "parameters.beta: there is no parameter"),
+        (
+            SIR.replace("= 0.5", '= "later"\nlater = 1'),
+            "parameters.beta: 'later' must be defined before",
+        ),
         (SIR.replace("= 0.5", '= "terms.csv"'), "needs the model's start_date"),
         (SIR.replace("= 0.5", "= { uniform = [1, 2] }"), "The model has priors (beta)"),
         (SIR.replace("= 0.5", "= { uniform = [-2, -1] }"), "by.I must be a finite number of 0"),
@@ -95,7 +102,15 @@ def test_arithmetic_as_it_is_typed_or_pasted():
         (MORE + "rate = -1", "[[moves]] number 2 (I to S): rate must be a finite number of 0"),
         (MORE + "rate = 1\n" + AFTER, "takes one of after, rate and per_day"),
         (MORE + "rate = 1\nshare = 0.5", "share goes with after"),
-        (MORE + "after = 5", "after must be 0 or a duration"),
+        (MORE + "after = -5\nshare = 0.1", "(I to S): after must be a positive"),
+        (MORE + "rate = 1e5", "(I to S): rate must be a rate from 0 to 10,000 a day"),
+        (MORE + 'rate = "1 / s"', "(I to S): rate grows as 1 / s or faster"),
+        (MORE + 'per_day = "10 * I"', "(I to S): per_day: 'I' is a state"),
+        (
+            SIR.replace("[[moves]]", 'per = "R"\n[[moves]]'),
+            "(S to I): the states in per hold nobody",
+        ),
+        ("constraints = []" + SIR, "Unknown key 'constraints' in the model. Choose from"),
         (MORE + AFTER, "number 2 (I to S) needs a share: of the branches from 'I', [[moves]] n"),
         (
             SIR + "share = 0.7\n" + MORE.removeprefix(SIR) + AFTER + 'share = "beta"',
@@ -143,6 +158,31 @@ def test_priors_are_named_shared_and_kept_to_what_makes_a_model():
     assert model.log_prior(values).tolist() == [Normal(1, 2).logpdf(1), -np.inf, -np.inf]
     with pytest.raises(InputError, match=r"add up to 1\.2 in the group 'old' in draw 2"):
         model.batch(values)
+
+
+@pytest.mark.parametrize(
+    ("columns", "moved"),
+    [
+        ({"young": [0, 0, 0], "old": [100, 200, 300]}, [0, 600]),
+        ({"Old": [5, 5, 5], "Young": [7, 7, 7], "total": [12, 12, 12]}, [21, 15]),
+        ({"doses": [5, 5, 5]}, [15, 15]),
+        ({"old": [1, 2, 3]}, "no column for 'young'"),
+        ({"yong": [1, 2, 3], "old": [1, 2, 3]}, "no column for 'young'"),
+        ({"doses": [50, 50, 50], "total": [50, 100, 150]}, "Choose one"),
+    ],
+)
+def test_no_column_of_a_dated_table_is_dropped_or_given_to_another_group(columns, moved):
+    groups = {"population": {"young": 1e4, "old": 1e4}, "contacts": [[1, 1], [1, 1]]}
+    model = Compartments({"S": "rest", "V": 0}, groups=groups, start_date="2024-03-01")
+    table = pd.DataFrame({"date": pd.date_range("2024-03-01", periods=3), **columns})
+    if isinstance(moved, str):
+        with pytest.raises(InputError, match=moved):
+            model.move("S", "V", per_day=table)
+    else:
+        found = solve(model.move("S", "V", per_day=table), 3).by_group.values()
+        assert [x["V"][-1] for x in found] == pytest.approx(moved)
+    with pytest.raises(InputError, match="a function of one argument"):
+        model.move("S", "V", rate=lambda t, s: t * s)
 
 
 def test_a_duration_names_the_forms_that_it_takes():

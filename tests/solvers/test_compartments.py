@@ -22,6 +22,7 @@ from pdedsa import (
     Uniform,
     Vaccination,
     Weibull,
+    simulate,
     solve,
 )
 
@@ -351,6 +352,46 @@ def test_reproduction_numbers_in_closed_form():
     assert solve(ageing, 1).reproduction[0] == pytest.approx(np.linalg.eigvals(made @ days).max())
 
 
+def test_the_reproduction_number_follows_those_who_age_while_infected():
+    groups = {"population": dict.fromkeys("abc", 1), "ageing": 1 / 365}
+    groups["contacts"] = [[1, 0, 0], [0.5, 0, 0.2], [0, 3, 1]]
+    model = Compartments({"S": "rest", "E": 0, "I": 0, "R": 0}, groups=groups)
+    model.infect("S", "E", {"I": 0.004}).move("E", "I", Gamma(3, 50)).move("I", "R", Gamma(2, 180))
+    ages = np.diag([1, 1, 0]) - np.eye(3, k=-1)
+    rates = np.array([1 / 50] * 3 + [1 / 180] * 2)
+    stages = np.diag(rates) - np.diag(rates[:-1], -1)
+    days = np.linalg.inv(np.kron(stages, np.eye(3)) + np.kron(np.eye(5), ages / 365))
+    made = 0.004 * np.array(groups["contacts"]) @ (days[9:12, :3] + days[12:, :3])
+    assert np.linalg.eigvals(made).real.max() == pytest.approx(model.R0, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [
+        ("0.5 * exp(-((t - 20) / 0.01)^2)", 0.005 * np.sqrt(np.pi)),
+        ("9 * exp(-((t - 20.3) / 0.03)^2)", 0.27 * np.sqrt(np.pi)),
+        (lambda t: 0.5 * ((t >= 20.3) & (t < 20.4)), 0.05),
+    ],
+)
+def test_a_narrow_pulse_is_not_missed(rate, total):
+    model = Compartments({"A": 1e5, "B": 0}).move("A", "B", rate=rate)
+    assert solve(model, 30, rtol=1e-5)["B"][-1] == pytest.approx(-1e5 * np.expm1(-total), rel=1e-5)
+    moved = int(simulate(model, 30, seed=1)["B"][-1])
+    assert stats.binomtest(moved, 100_000, -np.expm1(-total)).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("days", [3, 2.6])
+def test_a_fixed_duration(days):
+    model = Compartments({"A": 100, "B": 0, "C": 0}, parameters={"stay": days}).births("A", 10)
+    model.move("A", "B", "stay").move("A", "C", rate=0.1)
+    t = np.arange(11)
+    exact = np.exp(-0.1 * days) * (t >= days) * (100 + 10 * (t - days))
+    assert worst(solve(model, 10)["B"], exact) < 1e-6
+    first = simulate(model, 10, seed=1).line_list().query("to == 'B' and person <= 100")
+    assert len(first) > 50
+    np.testing.assert_allclose(first["day"], days, rtol=1e-7)
+
+
 def test_the_final_size_follows_from_the_reproduction_number():
     model = Compartments({"S": 1, "E": 1e-10, "I": 0, "R": 0}).move("E", "I", LogNormal(0.5, 3))
     model.infect("S", "E", {"I": "0.9 * sqrt(s) * exp(-s / 4)"}).move("I", "R", Weibull(1.7, 4))
@@ -382,7 +423,7 @@ def test_a_draw_too_quick_to_solve_is_marked_and_spares_the_others():
     assert np.isnan(found["S"][1]).all()
     assert worst(found["I"][0], solve(model, 5)["I"]) < 1e-6
     with pytest.raises(InputError, match="No time step is short enough"):
-        solve(Compartments({"A": 1, "B": 0}).move("A", "B", rate=1e7), 5)
+        solve(Compartments({"A": 1, "B": 0}).move("A", "B", rate="1e7 * (1 + t)"), 5)
 
 
 def test_tables_and_labelled_arrays():

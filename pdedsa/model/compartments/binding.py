@@ -20,6 +20,10 @@ from pdedsa.model.quadrature import joints_of
 
 SLACK = 1e-9  # by which rounding may take shares past 1, or the states past the population
 
+FASTEST = Domain("a rate from 0 to 10,000 a day (a move at once has after = 0)", 0.0, 1e4)
+PROBES = 13  # parts of a day, in each of which a Python function is searched for jumps
+STEEP, PIECES = 20.0, 256  # an exponent that changes so much in a day is summed in so many pieces
+
 
 class Binding:
     """Some draws of a model. A fault is refused if it is `strict`, and otherwise marks its draws.
@@ -35,6 +39,7 @@ class Binding:
         self._groups, self._count, self._strict = reader.groups, count, strict
         self.valid = np.ones(count, dtype=bool)
         self.values = {name: np.reshape(x, (1, -1, 1)) for name, x in drawn.items()}
+        self._origin = reader.origin
         self._forces: dict[Any, Pressure] = {}
         for name, expression in reader.derived.items():
             if name not in drawn:
@@ -81,20 +86,28 @@ class Binding:
         sign = np.sign(scale) if expression.uses and (scale < 0).any() else ONE
         time = self._course(factors["t"], sign, place)
         age = self._course(factors["s"], ONE if time else sign, place)
+        if age and not age.durations:
+            with np.errstate(all="ignore"):
+                early = age.function(np.array([[1e-60, 1e-30]])) * [1e-60, 1e-30]
+            words = (
+                f"{place} grows as 1 / s or faster at s = 0<where>, so its integral is infinite."
+            )
+            self._require(~(early[..., :1] > 0.5 * early[..., 1:] + 1e-25), 0, words)
         return FlowRate(self._checked(scale * sign, place, NOT_NEGATIVE), time, age)
 
     def _course(self, factors: list[Expression], sign: Floats, place: str) -> TimeCourse | None:
         if not factors:
             return None
-        nodes = [x for factor in factors for x in factor.walk()]
+        place, nodes = self._origin + place, [x for factor in factors for x in factor.walk()]
         tables = [x.value for x in nodes if isinstance(x.value, Dated)]
         functions = [x.value for x in nodes if isinstance(x.value, OwnFunction)]
         timings = [x.value for x in nodes if isinstance(x.value, Timing)]
+        exponents = [x.parts[0] for x in nodes if x.kind == "exp" and x.uses]
         bends = any(x.kind in ("min", "max") and x.uses for x in nodes)
         return TimeCourse(
             functools.partial(_product, factors, self.values, sign),
             place,
-            joints=functools.partial(_joints, functions),
+            joints=functools.partial(_joints, functions, exponents, self.values),
             spacing=1 if functions or bends else math.gcd(*(x.spacing for x in tables)),
             durations=tuple(x for each in timings for x in self._durations(each, place)),
             covers=functools.partial(_cover, tables, place),
@@ -105,6 +118,7 @@ class Binding:
         start, everyone = self._start(people)
         contacts = self._contacts(people.contacts)
         branches = self._branches([x for x in flows if x.after is not None], names)
+        _move_at_once(start, branches)
         hazards, quotas = [], []
         for flow in flows:
             rates = {
@@ -116,7 +130,13 @@ class Binding:
                 quotas.append(Quota(flow.sources, flow.target, rates["per_day"]))
             ways: list[tuple[FlowRate, Pressure | None]] = []
             if "rate" in rates:
+                if not flow.numbers["rate"].uses:
+                    self._checked(rates["rate"].scale, f"{flow.place}: rate", FASTEST)
                 ways.append((rates["rate"], None))
+            if flow.by and flow.per:
+                among, making = (sum(start[k] for k in x) for x in (flow.per, dict(flow.by)))
+                words = f"{flow.place}: the states in per hold nobody at day 0<where>."
+                self._require(np.logical_or(among > 0, making == 0), among, words)
             if flow.by:
                 force = self._force(flow, names, contacts, flow.per or everyone)
                 ways.append((rates.get("susceptibility", FlowRate(ONE)), force))
@@ -134,7 +154,6 @@ class Binding:
             rate = self._rate(people.ageing, "groups.ageing")
             rate = rate._replace(scale=rate.scale * (np.arange(groups) < groups - 1)[:, None, None])
             hazards += [Hazard(k, ((k, ONE),), rate, ages=True) for k in range(len(names))]
-        _move_at_once(start, branches)
         return Graph(
             names, groups, self._count, tuple(start), tuple(branches), tuple(hazards), tuple(quotas)
         )
@@ -212,8 +231,23 @@ def _product(
     return total if sign is ONE else total * sign
 
 
-def _joints(functions: list[OwnFunction], days: int) -> list[float]:
-    return [x for each in functions for x in joints_of(each.function, days)]
+def _joints(
+    functions: list[OwnFunction], exponents: list[Expression], values: dict[str, Floats], days: int
+) -> list[float]:
+    """Where a function is rough, and around a pulse or a step of exp that is under a day."""
+    joints: list[float] = []
+    for (function,) in functions:
+        closer = joints_of(lambda x, own=function: own(x / PROBES), PROBES * days)
+        joints += [*joints_of(function, days), *(x / PROBES for x in closer)]
+    for exponent in exponents:
+        with np.errstate(all="ignore"):
+            daily = exponent.at(values, np.arange(-1.0, days + 2)[None])
+            before, now, later = daily[..., :-2], daily[..., 1:-1], daily[..., 2:]
+            turns = ((now >= before) & (now >= later)) | (now * later <= 0)
+            is_steep = np.maximum(abs(now - before), abs(later - now)) > STEEP
+        for day in np.flatnonzero((turns & is_steep).any(axis=(0, 1))):
+            joints += (day + np.arange(-PIECES, PIECES + 1) / PIECES).tolist()
+    return sorted({x for x in joints if 0 < x < days})
 
 
 def _cover(tables: list[Dated], place: str, days: int) -> None:

@@ -103,8 +103,11 @@ def _too_long() -> InputError:
     return InputError(f"an expression may have {MOST_TERMS:,} terms, nested {DEEPEST} deep")
 
 
-def parse(text: str, names: Mapping[str, Expression]) -> Expression:
-    """The tree of a text, in which these names are known."""
+def parse(text: str, names: Mapping[str, Expression], unusable: Mapping[str, str]) -> Expression:
+    """The tree of a text, in which these names are known. `unusable` says why others are not."""
+    for name in _TOKEN.findall(text):
+        if name in unusable and name not in names:
+            raise InputError(f"{name!r} {unusable[name]}")
     return _ExpressionParser(text, names).whole()
 
 

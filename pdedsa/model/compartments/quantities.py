@@ -7,20 +7,23 @@ import inspect
 import os
 import re
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdedsa._typing import Floats, Ints
-from pdedsa.data import Covariates, read_covariates
+from pdedsa.data import Covariates
+from pdedsa.data.covariates import read_rates
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.compartments.expressions import BUILT_IN, Expression, constant, of_group, parse
-from pdedsa.model.durations import Duration, as_duration, parameters_of, with_parameters
+from pdedsa.model.durations import Duration, LogNormal, as_duration, parameters_of, with_parameters
 from pdedsa.model.graph import by_group
 from pdedsa.model.parts.base import ByGroup, Function, as_function, each_group, is_list
 from pdedsa.model.priors import (
+    POSITIVE,
     REAL,
     Distribution,
     Domain,
@@ -33,6 +36,7 @@ from pdedsa.tables.keys import KeyedFile, names_a_file
 from pdedsa.tables.text import counted, quoted_list
 
 _FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|parquet|gz|zip)", re.IGNORECASE)
+FIXED = 1e-9  # the spread of a duration that is given as one number, over that number
 _STAND_IN = {"meanlog": 0.0}  # for a duration's number that is not yet known; and otherwise 1
 
 
@@ -123,6 +127,8 @@ class QuantityReader:
 
     Attributes:
         names: what each name stands for in an expression.
+        unusable: why each of some other names can't be in one.
+        origin: the model file's name and a colon, for the messages of a run.
         derived: the parameters that are neither priors nor depend on time, in their order.
         notes: sentences on how its tables were understood.
     """
@@ -131,6 +137,8 @@ class QuantityReader:
         self.folder, self.start_date = folder, start_date
         self.groups: tuple[str, ...] = ()
         self.names = dict(BUILT_IN)
+        self.unusable: dict[str, str] = {}
+        self.origin = ""
         self.priors: dict[str, Distribution] = {}
         self.derived: dict[str, Expression] = {}
         self.notes: list[str] = []
@@ -167,9 +175,13 @@ class QuantityReader:
                 return Expression("curve", value=self._dated(value, name), uses=frozenset("t"))
         if isinstance(value, str):
             with refused_as(place):
-                return parse(value, self.names)
+                return parse(value, self.names, self.unusable)
         if callable(value):
-            clock = "s" if list(inspect.signature(value).parameters)[:1] == ["s"] else "t"
+            given = inspect.signature(value).parameters.values()
+            needed = [x.name for x in given if x.default is x.empty and x.kind < x.VAR_POSITIONAL]
+            if len(needed) > 1:
+                raise InputError(f"{place} must be a function of one argument: t, or s.")
+            clock = "s" if needed == ["s"] else "t"
             function = OwnFunction(as_function(value, place, REAL))
             return Expression("curve", value=function, uses=frozenset(clock))
         if aged and is_table and "family" in value and "family" not in self.groups:
@@ -198,19 +210,20 @@ class QuantityReader:
 
     def timings(self, value: Any, place: str, name: str) -> tuple[Timing, ...]:
         """A duration, or one for each group; or none for 0."""
-        if isinstance(value, int | float):
-            if value == 0 and value is not False:
-                return ()
-            raise InputError(
-                f'{place} must be 0 or a duration, such as {{ family = "gamma", mean = {value}, '
-                "sd = 1 }. A small sd makes it almost fixed."
-            )
+        if isinstance(value, int | float) and value == 0 and value is not False:
+            return ()
         if is_list(value) or (hasattr(value, "keys") and set(map(str, value)) & set(self.groups)):
             each = zip(self.groups, self.each(value, place), strict=False)
             return tuple(self.timing(x, f"{place}[{g}]", f"{name}[{g}]") for g, x in each)
         return (self.timing(value, place, name),)
 
     def timing(self, value: Any, place: str, name: str) -> Timing:
+        if isinstance(value, Real) or (
+            isinstance(value, str) and not _FILE.fullmatch(value.strip())
+        ):
+            days = self.read(value, place, name, POSITIVE)
+            scale = Expression.of("*", days, constant(1 - 10 * FIXED))  # so that it is over by then
+            return Timing(LogNormal(FIXED, 1), {"shape": constant(FIXED), "scale": scale})
         if isinstance(value, Duration) or is_scipy(value):
             duration = as_duration(value, place)
             numbers = parameters_of(duration)
@@ -239,17 +252,25 @@ class QuantityReader:
         wanted = [*map(str, column if is_list(column) else [column])]
         if names_a_file(keys):
             keys = {"file": KeyedFile.of(keys, name.rpartition(".")[2], self.folder or Path())}
-        table = read_covariates(keys.pop("file"), list(dict.fromkeys(wanted)) or None, **keys)
+        table = read_rates(keys.pop("file"), list(dict.fromkeys(wanted)), **keys)
         self.notes += [f"{name}: {note}" for note in table.notes]
         if table.spacing > 1:
             self.notes.append(f"{name}: each week's value is taken for every one of its days.")
-        if not wanted and len(table.names) > 1:
-            wanted = list(self.groups) if set(self.groups) <= set(table.names) else []
-            if not wanted:
+        folded = [x.strip().casefold() for x in table.names]
+        lacking = [x for x in self.groups if x.strip().casefold() not in folded]
+        if not wanted and len(lacking) < len(self.groups):
+            wanted = list(self.groups)
+            if lacking:
                 raise InputError(
-                    f"the table has the columns {quoted_list(table.names)}. Choose one, as in "
-                    f'{{ file = "...", column = "{table.names[0]}" }}, or name one for each group'
+                    f"the table has no column for {quoted_list(lacking)}, only "
+                    f"{quoted_list(table.names)}. Give each group one, even if it is all 0"
                 )
+        if not wanted and len(table.names) > 1:
+            each = ", or name one for each group" * bool(self.groups)
+            raise InputError(
+                f"the table has the columns {quoted_list(table.names)}. Choose one, as in "
+                f'{{ file = "...", column = "{table.names[0]}" }}{each}'
+            )
         if len(wanted) not in (0, 1, len(self.groups)):
             raise InputError("a dated table gives one column, or one for each group")
         order = [_position(name, table.names) for name in wanted] or [0]

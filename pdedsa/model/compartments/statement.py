@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdedsa._typing import Floats
-from pdedsa.errors import InputError
+from pdedsa.errors import InputError, own_name
 from pdedsa.model import files
 from pdedsa.model.compartments import draws
 from pdedsa.model.compartments.binding import Binding
@@ -42,6 +42,10 @@ if TYPE_CHECKING:
 
 MOST_PARAMETERS, MOST_FLOWS = 2000, 2000
 _TOP = ("population", "start_date", "transmission", "groups", "parameters", "states", "signals")
+_IS_A_STATE = (
+    "is a state, and arithmetic takes parameters alone. For a flow in proportion to its people, "
+    "give a move from it a rate, or name it in an infection's by."
+)
 States = str | Sequence[str]
 
 
@@ -86,6 +90,7 @@ class Compartments:
         if groups is not None:
             groups, reader.notes = read_groups(groups, reader.folder)
             reader.groups = tuple(map(str, groups["population"]))
+        reader.unusable = dict.fromkeys(states if isinstance(states, Mapping) else (), _IS_A_STATE)
         self._define({} if parameters is None else parameters)
         self._people = read_people(population, groups, states, reader)
         self._transmission = check_choice("transmission", transmission, ("constant", "varying"))
@@ -104,6 +109,7 @@ class Compartments:
     def _define(self, parameters: Any) -> None:
         if not isinstance(parameters, Mapping) or len(parameters) > MOST_PARAMETERS:
             raise InputError(f"[parameters] must be a table of at most {MOST_PARAMETERS:,} names.")
+        self._reader.unusable |= dict.fromkeys(parameters, "must be defined before it is used.")
         for name, value in parameters.items():
             if not NAME.fullmatch(str(name)) or name in (*BUILT_IN, *FUNCTIONS, "rest"):
                 raise InputError(
@@ -131,7 +137,10 @@ class Compartments:
                 raise InputError("There is no table [states], with the people in each at day 0.")
             files.check_keys(table, "the model", (*_TOP, *KEYS))
             table |= {} if start_date is None else {"start_date": start_date}
-            return cls(**table, folder=Path(path).parent)
+            model = cls(**table, folder=Path(path).parent)
+        model._reader.origin = f"{own_name(path)}: "
+        model.__dict__.pop("_graph", None)
+        return model
 
     def infect(
         self,

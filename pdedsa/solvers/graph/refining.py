@@ -112,7 +112,9 @@ def refine(
         best = equations.curves(before := next(ladder))
         error, steps = np.full(len(best), np.inf), np.full(len(best), before.count(equations.days))
         missed, is_whole = np.arange(len(best)), True
+        last = error.copy()
         for cells in ladder:
+            earlier = last.copy()
             is_halved = before.p == cells.p and not (
                 equations.spacing % before.days or before.is_daily
             )
@@ -130,6 +132,9 @@ def refine(
                         error[some], best[some] = own.differences(best[some], finer), finer
             if not is_halved:
                 error[missed] *= SAFETY
+            last[missed] = error[missed]
+            if equations.tables.has_pulses:  # two solutions that both blur one may agree by chance
+                error[missed] = np.maximum(last, earlier / 4)[missed]
             steps[missed] += cells.count(equations.days)
             if not len(missed := np.flatnonzero(error > rtol)):
                 break

@@ -16,6 +16,7 @@ from pdedsa.solvers.graph.roughness import density_moments, reach, rough_moments
 
 LULL_TAIL = -100.0  # the log of what may be cut off a kernel whose tail may carry the next wave
 FUNCTION_DEPTH = 12  # of the graded panels, for a user's function that may be a power of age
+MANY_JOINTS = 16
 SPARE_DAYS = NODES + 1  # the last cell may end after the last day
 
 Kernel = tuple[Floats, Any]  # its moments on panels, and its mass beyond them
@@ -65,6 +66,12 @@ class Tables:
         count = min(kernel.shape[2], entries.shape[2])
         each = (kernel[:, :, :count] * entries[:, :, :count]) @ (2.0 * np.arange(panels.size) + 1)
         return total + each.sum(axis=2, keepdims=True) / panels.per_day
+
+    @property
+    def has_pulses(self) -> bool:
+        """Whether a rate so far has had many joints, some of them close together."""
+        each = (x for key, x in self._made.items() if key[0] == "joints" and len(x) > MANY_JOINTS)
+        return any(np.diff(np.sort(x)).min() < 0.01 for x in each if not any(map(np.ndim, x)))
 
     @property
     def longest(self) -> float:
