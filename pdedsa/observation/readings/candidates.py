@@ -20,7 +20,7 @@ DAYS = {1: 8 * WEEK, 7: 20 * WEEK}  # that are weighed together, by the rows' sp
 # Late reports: a gamma delay's mean and shape, the days from the last row to the day that the data
 # were drawn, and the share of cases that have the delay.
 LATE_GRID = (0.5, 1.0, 2.0, 3.2, 5.0, 7.5, 11.0, 16.0), (1, 2, 5), (-1.5, 0, 1, 3), (0.5, 1.0)
-USUAL_ROWS = 6.0  # a delay's prior chance falls by 1/e with each so many rows of its mean
+USUAL_DELAY = 6.0  # a delay's prior chance falls by 1/e with each so many days of its mean
 # A sharp turn: its chance a day, its sizes in log R, and the chance of each in a rise and a fall.
 TURN_RATE, TURN_SIZES = 1 / 100, np.array([0.3, 0.5, 0.8, 1.25, 2.0, 3.2])
 TURNS = {
@@ -44,6 +44,7 @@ NOTHING = -8.0  # the log of a factor that leaves no case
 # From 24 December to 2 January, the usual log factor on reports if they dip at all.
 YEAR_END = np.array([-0.4, -0.8, -0.6, -0.25, -0.15, -0.15, -0.15, -0.35, -0.65, -0.25])
 OWN_DAY_SD = 0.25  # of each of those days' log factor about it
+DEPTH_SD = 0.6  # of the whole dip, over its usual depth: some series hardly dip, and some halve
 # The chance of a dip, by the rows' spacing; and where report dates would show it as lateness.
 DIPS, DIPS_WITH_REPORTS = {1: 0.5, 7: 0.3}, 0.1
 VISIBLE = 0.15  # the least change in a log count that is worth a reading
@@ -196,7 +197,7 @@ def year_end(window: Window) -> tuple[Floats, Floats] | None:
         return None
     own = window.days[:, None] == eves[0] + np.arange(len(YEAR_END))
     mean = own @ YEAR_END
-    return mean, OWN_DAY_SD * np.column_stack([own.sum(axis=1) / 2, own])
+    return mean, np.column_stack([-DEPTH_SD * mean, OWN_DAY_SD * own])
 
 
 def _grid(*axes: Floats | Ints) -> list[Any]:
@@ -299,7 +300,7 @@ def _late_reports(window: Window) -> list[Candidates]:
     shares = np.where(ages < 0, 1, curves[:, ages.clip(0, curves.shape[1] - 1)])
     starts = np.argmax(shares < 1 - VISIBLE, axis=1)
     effects = window.effects(shares - 1, starts)
-    chances = np.exp(-means / (USUAL_ROWS * known.cases.spacing))
+    chances = np.exp(-means / USUAL_DELAY)
     # A slight shortfall can't be told from chance, so it is allowed for only where it is expected.
     shown = effects[:, -1] < -VISIBLE * (0.5 if known.late > 0.5 else 2)
     odds = np.log(chances / chances.sum() * known.late / (1 - known.late))

@@ -30,7 +30,7 @@ KINDS: dict[str, tuple[Target | None, str]] = {
     "late": ("truncation", "reports are still coming in"),
     "silence": ("truncation", "the zeros from {} on are missing reports"),
     "overstated": ("truncation", "the counts are more complete than was stated"),
-    "spike": (None, "the count of {} is a one-off, such as a backlog"),
+    "spike": (None, "the count of {} is a one-off"),
     "hold_up": ("reporting", "reporting was held up from {}"),
     "year_end": ("reporting", "reporting dipped at the year's end"),
     "rise": ("transmission", "transmission rose sharply around {}"),

@@ -31,13 +31,18 @@ def told(found: Readings, cases: Cases) -> tuple[tuple[Note, ...], tuple[str, ..
     sure = [x for x in likeliest.words if all(x in other.words for other in others)]
     sentences = [f"The fit takes it that {' and '.join(sure)}."] if sure else []
     if others:
-        own = (" and ".join(x for x in each.words if x not in sure) for each in readings)
-        plain = "there is no more to it" if sure else "the counts are complete and show the trend"
-        ways = (f"{x or plain} ({_about(y.chance)})" for x, y in zip(own, readings, strict=True))
+        plain = "nothing else happened" if sure else "the counts are complete and show the trend"
+        chances: dict[str, float] = {}  # of each cause, over the readings that have it
+        for each in readings:
+            for cause in [x for x in each.words if x not in sure] or [plain]:
+                chances[cause] = chances.get(cause, 0) + each.chance
+        ways = [f"{x} ({_about(chances[x])})" for x in sorted(chances, key=lambda x: -chances[x])]
+        number = {2: "two", 3: "three", 4: "four"}.get(len(ways), "several")
         sentences.append(
-            f"{last} can be read in {('two', 'three', 'four')[len(others) - 1]} ways, "
-            f"and the intervals allow for each: {', or '.join(ways)}."
+            f"{last} can be read in {number} ways, and the intervals allow for each: "
+            f"{', or '.join(ways)}."
         )
+        sentences += ["More than one may hold."] * (sum(chances.values()) > 1.01)
     if not (said := " ".join(sentences)):
         return (), tuple(assumptions)
     if found.chance_of("overstated") > 0.5:
@@ -51,7 +56,8 @@ def told(found: Readings, cases: Cases) -> tuple[tuple[Note, ...], tuple[str, ..
             f"{rows} {PERIODS[cases.spacing]}s are" if rows > 1 else f"{PERIODS[cases.spacing]} is"
         )
         share = shares[cases.starts[-1] :].mean()
-        said += f" The last {short} then short, with about {share:.0%} of {cases.dates[-1]} in."
+        part = f"about {share:.0%}" if share >= 0.01 else "hardly any"
+        said += f" The last {short} then short, with {part} of {cases.dates[-1]}'s count reported."
     if late >= IN_DOUBT:
         said += (
             f" That is estimated from the counts alone. Report dates ({option('report_column')}) "
@@ -61,7 +67,7 @@ def told(found: Readings, cases: Cases) -> tuple[tuple[Note, ...], tuple[str, ..
         said += f" If there were no cases, give {option('zeros', 'real')}."
     if likeliest.aside and max(late, silent) < IN_DOUBT:
         keep = option("keep_outliers", True)
-        said += f" If it is real, later counts will bear it out, or use {keep}."
+        said += f" If that count is real, later ones will bear it out, or use {keep}."
     is_disputed = len(likeliest.words) > len(sure) or 1 - likeliest.chance >= OPEN
     is_warned = is_disputed or bool(likeliest.aside) or max(late, silent) >= OPEN
     return (Note(said, "recent"),) * is_warned, (*assumptions, said)
