@@ -22,6 +22,7 @@ from pdedsa.tables import (
     versions,
 )
 from pdedsa.tables.columns import Column
+from pdedsa.tables.date_columns import is_delay
 from pdedsa.tables.days import after, as_date, steps_between
 from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.privacy import Screen
@@ -132,8 +133,11 @@ class CaseRows:
             return keys.drawn
         assert source.reported is not None
         days = source.reported.days
-        if source.cells is not None and not np.isnan(source.cells.values).all():
-            days = np.where(np.isnan(source.cells.values), np.nanmin(days), days)
+        if self.counts is not None:  # an empty cell is no report
+            is_known = ~np.isnan(self.counts.values)
+            if is_delay(source.reported.column) and not source.is_triangle:  # zeros may pad it too
+                is_known &= (self.counts.values != 0) | (days <= np.nanmax(source.dates.days))
+            days = np.where(is_known, days, np.nanmin(days)) if is_known.any() else days
         last: np.datetime64 = np.nanmax(days)
         if source.are_vintages:
             return last

@@ -247,9 +247,9 @@ def _zeros_left_out(
         period = PERIODS[line.spacing]
         first, last = after(line.first, zeros[[0, -1]] * line.spacing)
         said = (
-            f"The counts are small and never 0, so the file seems to leave out {period}s without "
-            f"cases: {counted(len(zeros), period)} without a row, from {first}, were read as 0. "
-            + if_so("missing_dates", "zero", "unknown")
+            f"The counts beside the gaps are small and never 0, so the file seems to leave out "
+            f"{period}s without cases: {counted(len(zeros), period)} without a row, from {first}, "
+            "were read as 0. " + if_so("missing_dates", "zero", "unknown")
         )
         notes.append(Note(said, until=last, warns=True))
     return zeros

@@ -10,6 +10,7 @@ from pdedsa._typing import Floats, Ints
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names, reader, roles
 from pdedsa.tables.columns import Column
+from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import UNDATED_KEYS, TableKind
 from pdedsa.tables.text import fold, is_everything, is_total, words
 from pdedsa.tables.wanted import WantedRows
@@ -19,6 +20,7 @@ FIVE_YEARS = range(15, 22)  # so many groups with no names are bands of five yea
 _PLACEHOLDER = re.compile(r"(x|v|col(umn)? ?)?\d*", re.IGNORECASE)
 _MAKERS = frozenset({"from", "participant", "part", "respondent", "contactor", "ego", "source"})
 _MET = frozenset({"to", "contact", "contacts", "contactee", "cotactee", "cnt", "alter", "target"})
+_SEXES = ({"m", "f"}, {"male", "female"}, {"males", "females"}, {"men", "women"})
 _PEOPLE = (
     "pop",
     "poblac",
@@ -57,16 +59,23 @@ def read_contacts(path: Any) -> Matrix:
 
 def numbers_in(source: WantedRows, column: Column, whole: bool = False) -> Floats:
     """Those of the wanted rows, each of which must have one of 0 or more."""
-    values = source.amounts(column, whole).checked(source.rows)
-    column.refuse(source.rows, ~(values >= 0), "is not a number of 0 or more")
+    return _all_known(source, source.amounts(column, whole))
+
+
+def _all_known(source: WantedRows, numbers: NumberColumn) -> Floats:
+    values = numbers.checked(source.rows)
+    numbers.column.refuse(source.rows, ~(values >= 0), "is not a number of 0 or more")
     return values
 
 
-def people_column(source: WantedRows, *labels: Column) -> Column:
-    """That of the populations, which is none of the `labels`."""
+def people_in(source: WantedRows, *labels: Column) -> NumberColumn:
+    """The populations, from columns that are none of the `labels`. Those of the sexes add up."""
     named = [column for column in roles.free(source, *labels) if _is_of_people(column)]
     plain = [column for column in named if column.says_only({"population"})]
-    return roles.the_column(source, "populations", plain, named, roles.numeric(source, *labels))
+    columns = roles.numeric(source, *labels)
+    if source.keys.count_columns or {fold(column.name) for column in columns} not in _SEXES:
+        columns = roles.the_columns(source, "populations", plain, named, columns)
+    return NumberColumn.added([source.amounts(column, whole=True) for column in columns])
 
 
 def _is_of_people(column: Column) -> bool:
@@ -108,17 +117,17 @@ def _people(source: WantedRows) -> tuple[dict[str, float], list[str]]:
     columns = _filled(source := _without_total(source))
     if len(source.rows) == 1 and all(column.kind == "number" for column in columns):
         return {c.name: float(numbers_in(source, c, True)[0]) for c in columns}, [*source.notes]
-    size = people_column(source, *columns[:1] * (not _is_of_people(columns[0])))
-    if not (others := [column for column in columns if column is not size]):
+    size = people_in(source, *columns[:1] * (not _is_of_people(columns[0])))
+    if not (others := [column for column in columns if column not in size.columns]):
         raise InputError("the people need a column that names their groups")
     group = max(others, key=lambda c: (c.says(names.AGE | {"band"}), c.kind == "text"))
-    *parts, last = source.amounts(size, True).values[source.rows]
+    *parts, last = size.values[source.rows]
     if not group.cell(source.rows[-1]) and np.isclose(last, sum(parts)):
         note = f"Left out the total on line {group.lines[source.rows[-1]]}."
         source = source.only(source.rows[:-1], note)
     labels = Column.of(group.name, _labels(source, group), source.table.lines[source.rows])
-    people = _added(source, labels.codes, numbers_in(source, size, True), "group", group, size)
-    titles, used = labels.values, {"the groups": group, "their people": size}
+    people = _added(source, labels.codes, _all_known(source, size), "group", group, *size.columns)
+    titles, used = labels.values, {"the groups": [group], "their people": size.columns}
     notes = [*source.notes, *roles.account(source, used, ())]
     # Eighteen ages of children are about as many each, and bands of all ages thin out.
     are_bands = names.is_nameless(group.name) or people[-3:].sum() < 0.7 * people[:3].sum()

@@ -11,11 +11,13 @@ from pdedsa.tables import names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
-from pdedsa.tables.text import NO, YES, fold, is_missing, quoted
+from pdedsa.tables.text import NO, YES, either, fold, is_missing, quoted
+from pdedsa.tables.wanted import DatedRows
 
 if TYPE_CHECKING:
     from pdedsa.data.case_rows import CaseRows
 
+FEW = 20  # imported cases, which may well come on one day
 _IMPORTED = YES | {"imported", "import", "travel", "abroad"}
 _LOCAL = NO | {"local", "domestic", "autochthonous"}
 _OF_IMPORTS = names.IMPORTED | names.CASES | names.AMOUNT | names.NEW | {"is", "was", "flag", "num"}
@@ -43,6 +45,15 @@ def find_imported(plan: "CaseRows") -> None:
         )
     else:
         plan.imported = plan.source.numbers(column)
+        if plan.source.keys.imported is None and _are_totals(
+            plan.source, plan.counts, plan.imported
+        ):
+            raise Choice(
+                f"{column} seems to hold totals so far, and not each row's imported cases: take "
+                f"every case as local with {ignore}. If it does hold each row's, give "
+                + either("imported", "included", "apart"),
+                {"imported": "ignore"},
+            )
         plan.counts = _local_counts(plan, plan.counts, plan.imported)
 
 
@@ -72,6 +83,16 @@ def _imported_column(plan: "CaseRows") -> Column | None:
 
 def _is_local(cell: str) -> bool:
     return fold(cell) in _LOCAL or is_missing(cell)
+
+
+def _are_totals(source: DatedRows, counts: NumberColumn, imported: NumberColumn) -> bool:
+    """Whether they are named so beside new counts, or are given on few dates and are then large."""
+    if imported.column.says(names.CUMULATIVE):
+        return counts.column.says(names.NEW)
+    given = source.rows[~np.isnan(imported.values[source.rows])]
+    on_dates, of_all = (len(np.unique(source.dates.days[rows])) for rows in (given, source.rows))
+    is_large = imported.values[given].sum() > max(3 * np.nansum(counts.values[given]), FEW)
+    return 10 * on_dates <= of_all and bool(is_large)
 
 
 def _local_counts(plan: "CaseRows", counts: NumberColumn, imported: NumberColumn) -> NumberColumn:

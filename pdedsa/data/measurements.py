@@ -162,15 +162,21 @@ def _places(
     source: DatedRows, kind: str, column: str | None = None, **stated: Any
 ) -> Measurements | dict[str, Measurements]:
     """The column and its unit are settled before the places are split."""
-    keys, is_amount = source.keys, kind == "concentration"
+    keys = source.keys
     if keys.rows is not None and not (KINDS[kind].is_additive and keys.rows == "sum"):
         raise InputError(f"{option('rows', keys.rows)} does not apply to the kind {kind!r}")
-    chosen = source.cells.column if source.cells else _value_column(source, kind, column, stated)
-    is_whole = KINDS[kind].is_additive
-    numbers = numbers_of(source, chosen) if is_amount else source.amounts(chosen, is_whole)
+    columns = (
+        [source.cells.column] if source.cells else _value_columns(source, kind, column, stated)
+    )
+    if kind == "concentration":
+        numbers = numbers_of(source, columns[0])
+    elif kind == "positives":
+        numbers = NumberColumn.added([*map(source.numbers, columns)])
+    else:
+        numbers = NumberColumn.added([source.amounts(x, KINDS[kind].is_additive) for x in columns])
     unit = ValueUnit(_UNITS.get(kind, "people"))
     if kind != "positives":
-        unit = settle_unit(source, chosen, numbers.values, unit.kind)
+        unit = settle_unit(source, columns[0], numbers.values, unit.kind)
     if (percent := stated.pop("percent", None)) is not None:
         unit = ValueUnit("percentage" if percent else "share", True, words=unit.words)
     if keys.by is None:
@@ -201,13 +207,8 @@ def _measurements(
     line = line.only(~np.isnan(fields["values"][line.rows]))
     if not len(line.rows):
         raise NoValues(f"the column {column} has no value in these rows")
-    measured, used = source.only(line.rows), {"values": column} | used
-    with np.errstate(all="ignore"):  # a laboratory's own level is fitted
-        levels = None if is_additive or "method" in fields else np.log(fields["values"])
-    is_made = column.says(names.NORMALISED) and used.get("units") is None  # so those are another's
-    matters = (roles.SITE, roles.MEASURE, roles.LABORATORY, *[roles.UNIT] * (not is_made))
-    notes = roles.account(measured, used, matters, levels)
-    notes += [f"The values are read as {unit}."] * (kind != "positives") + said
+    of_all_rows = fields["values"]
+    measured, used = source.only(line.rows), {"values": numbers.columns} | used
     if is_additive:
         table = np.column_stack([*fields.values()])
         totals = source.numbers(used["the numbers tested"]) if kind == "positives" else numbers
@@ -216,20 +217,28 @@ def _measurements(
     else:
         days = samples.reported_days(source, line)
         cells = paired(line.slots, (days - days.min()) * source.are_vintages)
-        own = [x for x in used.values() if isinstance(x, Column)]
+        own = [column, *(x for x in used.values() if isinstance(x, Column))]
         roles.refuse_repeats(measured, cells, "date", *own, replicates=kind == "concentration")
         order = np.lexsort((days, line.slots))
         fields = {name: values[line.rows[order]] for name, values in fields.items()}
         slots, days = line.slots[order], days[order]
+    with np.errstate(all="ignore"):  # a laboratory's own level is fitted
+        levels = None if is_additive or "method" in fields else np.log(of_all_rows)
+    is_made = column.says(names.NORMALISED) and used.get("units") is None  # so those are another's
+    matters = (roles.SITE, roles.MEASURE, roles.LABORATORY, *[roles.UNIT] * (not is_made))
+    notes = roles.account(measured, used, matters, levels)
+    notes += [f"The values are read as {unit}."] * (kind != "positives") + said
     label = (column.says_only(names.BARE) and unit.words) or column.name
     fields |= {"kind": kind, "label": label, "unit": unit, "notes": notes}
     are_versions = is_additive or source.are_vintages
     return samples.dated(Measurements, source, line, slots, days, fields, are_versions, numbers)
 
 
-def _value_column(source: DatedRows, kind: str, name: str | None, stated: dict[str, Any]) -> Column:
+def _value_columns(
+    source: DatedRows, kind: str, name: str | None, stated: dict[str, Any]
+) -> list[Column]:
     if name is not None:
-        return source.table.column(name)
+        return [source.table.column(name)]
     others = [source.table.column(x) for x in stated.values() if isinstance(x, str)]
     found = [c for c in roles.numeric(source, *others) if not c.says(_NO_SIGNAL)]
     found = [c for c in found if not c.says({"pop", "population"}) or unit_named(c.name)]
@@ -243,7 +252,9 @@ def _value_column(source: DatedRows, kind: str, name: str | None, stated: dict[s
         named = [column for column in named if not names.is_rate(column.name)]
         found = [column for column in found if not column.says(_TESTED)]
     texts = [c for c in roles.free(source) if c.kind == "text" and c.says_only(vocabulary)]
-    return roles.the_column(source, "values", named, found, texts)
+    if KINDS[kind].is_additive:
+        return roles.the_columns(source, "values", named, found, texts)
+    return [roles.the_column(source, "values", named, found, texts)]
 
 
 def _occupancy(source: DatedRows, numbers: NumberColumn, unit: ValueUnit) -> Values:
@@ -256,9 +267,11 @@ def _positives(
     source: DatedRows, numbers: NumberColumn, unit: ValueUnit, tested: str | None = None
 ) -> Values:
     rows, column = source.rows, numbers.column
-    values = source.numbers(column).not_negative(rows)
+    values = numbers.not_negative(rows)
     found = [
-        c for c in roles.free(source, column) if c.says(_TESTED) and c.kind not in ("date", "text")
+        c
+        for c in roles.free(source, *numbers.columns)
+        if c.says(_TESTED) and c.kind not in ("date", "text")
     ]
     found = [c for c in found if set(words(c.name)) & set(words(column.name))] or found
     found = found if tested is None else [source.table.column(tested)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdedsa.data.covariates import read_covariates
 from pdedsa.data.dose_files import read_doses
-from pdedsa.data.groups import people_column
+from pdedsa.data.groups import people_in
 from pdedsa.data.panel import Panel
 from pdedsa.data.series import Series
 from pdedsa.errors import InputError, option
@@ -145,16 +145,19 @@ def _from_table(places: Collection[str], source: WantedRows) -> tuple[dict[str, 
     codes = max(matches, key=lambda column: len(matches[column]))
     if not matches[codes]:
         raise InputError(f"no column names any of the places, which are {listed(places)}")
-    parsed = source.numbers(column := people_column(source, codes))
+    parsed = people_in(source, codes)
     for place, own in matches[codes].items():
         values = parsed.checked(rows := source.rows[own])
-        column.refuse(rows, values <= 0, "is no population")
+        parsed.column.refuse(rows, values <= 0, "is no population")
         if len(known := np.unique(values[~np.isnan(values)])) > 1:
             lines = listed(table.lines[rows])
             raise InputError(f"{quoted(place)} has different populations on lines {lines}")
         if len(known):
             sizes[place] = float(known[0])
-    return sizes, [*source.notes, *roles.account(source, {"places": codes, "people": column}, ())]
+    return sizes, [
+        *source.notes,
+        *roles.account(source, {"places": codes, "people": parsed.columns}, ()),
+    ]
 
 
 def _rows(places: Collection[str], titles: list[str]) -> dict[str, list[int]]:

@@ -242,7 +242,7 @@ def _label(source: DatedRows) -> Column | None:
     if len(texts) > 1 and len(numbers) < 2:
         raise InputError(
             f"the columns {listed(texts)} could each name the variants: choose one with "
-            f"{option('variant_column')}"
+            f"{option('variant_column')}. If they hold places, choose one with {option('where')}"
         )
     return texts[0] if texts and len(numbers) < 2 else None
 

@@ -22,6 +22,7 @@ NOTED_MISMATCH = 0.005  # a smaller want of reciprocity is rounding
 SINGLE_YEARS = range(70, 112)  # so many rows with no names are single years of age
 CLEARLY = 4  # times nearer to reciprocal, and from five groups half that: it is then read so
 TINY, HUGE = 0.5, 2000  # few have fewer contacts a day, or more
+UNLIKE = 0.6  # a larger want of reciprocity belies a guess at the ages of unnamed rows
 NEXT_TO_NONE = 0.01  # and no one has so few, in any setting
 _FORMS = {
     "rows": "those of one person of each row",
@@ -65,6 +66,12 @@ def matched(
         sizes = people_within(own, finest, "groups.census")
     if matrix.form or (matrix.notes and reciprocal):  # it is from a table
         matrix = matrix._replace(values=_per_person(matrix, sizes, notes))
+    is_guessed = is_pooled and matrix.names is None
+    if is_guessed and reciprocal and _mismatch(matrix.values, sizes) > UNLIKE:
+        raise InputError(
+            f"{matrix.source} has no names, and its contacts are far from reciprocal if its rows "
+            "are even bands of age from 0. Put each row's ages, like 13-14, in a first column."
+        )
     values = _pooled(matrix, own, list(people), finest, notes) if is_pooled else matrix.values
     values = _reciprocal(values, people, notes) if reciprocal else values
     return people, values, [*notes, *read, *(f"Contacts: {note}" for note in matrix.notes)]
@@ -110,6 +117,12 @@ def _matrix(given: Any) -> Matrix:
     return Matrix(np.array(values), None)
 
 
+def _mismatch(contacts: Floats, sizes: Floats) -> float:
+    """How far the contacts between groups are from reciprocal, as a share of them all."""
+    totals = sizes[:, None] * contacts * (1 - np.eye(len(sizes)))
+    return float(np.abs(totals - totals.T).sum() / max(totals.sum(), 1e-300))
+
+
 def _per_person(matrix: Matrix, sizes: Floats, notes: list[str]) -> Floats:
     """The contacts of one person of each row, by the form that is stated or is reciprocal."""
     given, people = matrix.values, np.maximum(sizes[:, None], 1e-300)
@@ -118,8 +131,7 @@ def _per_person(matrix: Matrix, sizes: Floats, notes: list[str]) -> Floats:
         return forms[check_choice("form", matrix.form, tuple(forms))]
 
     def mismatch(form: str) -> float:
-        totals = people * forms[form] * (1 - np.eye(len(sizes)))
-        return float(np.abs(totals - totals.T).sum() / max(totals.sum(), 1e-300))
+        return _mismatch(forms[form], sizes)
 
     most, before = given.sum(axis=1).max(), mismatch("rows")
     if 0 < most < NEXT_TO_NONE < forms["per_capita"].sum(axis=1).max():

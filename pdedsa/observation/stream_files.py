@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pdedsa.data import Cases, Measurements, Panel, read_cases, read_measurements
-from pdedsa.data.signal_kinds import MEASURING
+from pdedsa.data.signal_kinds import KINDS, MEASURING
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.diseases import read_interval
@@ -187,7 +187,9 @@ class _SignalReader:
                 raise InputError(f"{key} goes with counts, and not with the kind {kind}.")
             del reading[key]
         if isinstance(column, list):
-            raise InputError(f"the kind {kind} takes one column.")
+            if kind not in KINDS or not KINDS[kind].is_additive:
+                raise InputError(f"the kind {kind} takes one column.")
+            reading["count_column"], column = column, None
         reading["by"] = self.by
         return read_measurements(path, kind, column, **measuring | reading)
 

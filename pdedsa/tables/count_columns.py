@@ -11,7 +11,7 @@ from pdedsa._typing import Floats
 from pdedsa.errors import InputError, option
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
-from pdedsa.tables.date_columns import are_large_counts
+from pdedsa.tables.date_columns import are_large_counts, is_delay
 from pdedsa.tables.dates import holds_dates
 from pdedsa.tables.keys import Choice
 from pdedsa.tables.numbers import NumberColumn
@@ -24,6 +24,7 @@ from pdedsa.tables.wanted import DatedRows
 MOST_COMPARED = 30  # columns, among which running totals and sums are looked for
 _JUST_CASES = frozenset({"cases", "casos", "casi", "cas", "falle", "faelle"})
 _NO_SERIES = names.NOT_A_COUNT | names.IDENTIFIER | names.DATE | names.EPI_WEEK | names.ISO_WEEK
+_NO_COUNTS = names.IDENTIFIER | names.SEX | {"lower", "median", "upper", "ci"}
 _WINDOW = re.compile(r"\b(7|14) (d|days?|tagen?|dias|giorni|j|jours|dagen)\b")
 _CODE = re.compile(r"0\d+")
 
@@ -42,7 +43,7 @@ def count_candidates(source: DatedRows) -> list[Column]:
             return not names.is_rate(name)
         is_count = names.units_of(name) or column.says(names.CASES - {"incidence"})
         others = names.NOT_A_COUNT - ({"age", "day"} | names.WEEK if is_count else set())
-        if column.says(others) or column.says_only(names.IDENTIFIER | names.SEX):
+        if column.says(others) or column.says_only(_NO_COUNTS) or is_delay(column):
             return False
         is_amount = names.says(name, names.CASES | names.AMOUNT)
         is_code = not is_amount and any(map(_CODE.fullmatch, column.values[:50]))

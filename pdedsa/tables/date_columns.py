@@ -167,7 +167,7 @@ def _with_year(table: Table, column: Column) -> tuple[Column, list[str]]:
 
     def beside(vocabulary: frozenset[str]) -> list[Column]:
         found = [c for c in table.columns if c.says(vocabulary) and c is not column]
-        return sorted(found, key=lambda c: not c.values[0][:4].isdigit())[:1]
+        return sorted(found, key=lambda c: (not c.values[0][:4].isdigit(), c.kind != "number"))[:1]
 
     year, month, notes = beside(names.YEAR), beside(names.MONTH), []
     season = (year if year and year[0].kind != "number" else beside(names.SEASON))[:1]
@@ -181,7 +181,7 @@ def _with_year(table: Table, column: Column) -> tuple[Column, list[str]]:
                 f"The weeks start again at 1 while {year[0]} stays the same, so it is "
                 "taken as the year in which the season began."
             )
-        cells = [f"{y}-W{w}" for y, w in zip(years, numbers, strict=True)]
+        cells = [f"{y}-W{w}" if w else "" for y, w in zip(years, numbers, strict=True)]
     elif is_weeks and season and (seasons := weeks.season_years(season[0], column)):
         parts = [*season, column]
         cells = [f"{y}-W{w}" for y, w in zip(seasons, numbers, strict=True)]
@@ -210,12 +210,15 @@ def stated_reports(table: Table, keys: ReadingKeys) -> Column | None:
 
 def is_delay(column: Column) -> bool:
     """Whether the column holds the days or weeks from each event to its report."""
-    return column.kind == "number" and column.says(names.DELAY)
+    is_span = all(map(column.says, ({"days", "weeks"}, {"to", "until", "till"}, names.REPORT)))
+    return column.kind == "number" and (column.says(names.DELAY) or is_span)
 
 
 def report_dates(table: Table, column: Column, events: DateColumn, keys: ReadingKeys) -> DateColumn:
     """A column as dates of report. A week's reports are all in on its last day."""
-    if is_delay(column):
+    is_small = column.kind == "number" and all(len(cell) < 4 for cell in column.values[:200])
+    is_named = column.says(names.CALENDAR) or keys.start_date is not None
+    if is_delay(column) or (is_small and events.column.kind == "date" and not is_named):
         return _delayed(events, column)
     dates = read_dates(table, column, keys)
     if dates.bad.all() and keys.date_format is not None:  # it is spelled in another way

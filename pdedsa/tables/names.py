@@ -126,7 +126,7 @@ SITE = _vocabulary(
     "place location area region state province county district fips city town municipality "
     "jurisdiction country countryname nation geography geo site plant wwtp wrrf "
     "sewershed catchment station facility rwzi standort klaranlage bundesland kreis landkreis "
-    "kanton canton regione provincia departement dep zone estado municipio"
+    "kanton canton regione provincia departement dep zone estado municipio borough utla ltla nhser"
 )
 LABORATORY = _vocabulary("lab labs laboratory labor labo method methods protocol assay")
 PATHOGEN = _vocabulary("pathogen disease virus organism gene typ erreger analyte")

@@ -53,6 +53,8 @@ class NumberColumn:
     @classmethod
     def added(cls, parts: list["NumberColumn"]) -> "NumberColumn":
         """The sum of columns. An empty cell is 0 among small counts that are never 0."""
+        if len(parts) == 1:
+            return parts[0]
         values = np.array([part.values for part in parts])
         unknown = np.isnan(values)
         notes = [note for part in parts for note in part.notes]

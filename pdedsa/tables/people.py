@@ -38,7 +38,8 @@ def lists_people(table: Table, days: Dates, numbers: list[Column]) -> bool:
         for c in columns
     )
     amounts = [c for c in columns if c.kind == "number" and not set(c.values) <= {"0", "1", ""}]
-    if not personal and any(unit_named(c.name) for c in amounts):
+    has_rates = any(unit_named(c.name) for c in amounts)  # which may be measured on each person
+    if has_rates and (not personal or _is_keyed([c for c in columns if c.kind == "text"], days)):
         return False
     if not numbers:  # evenly spaced dates with equal numbers of rows have lost their counts
         is_bare = personal or not amounts

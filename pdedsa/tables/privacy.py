@@ -39,6 +39,7 @@ _SEPARATOR = re.compile(f"[{re.escape(os.sep)}/]")
 _OF_ONE_PERSON = frozenset({"patient", "person", "surname", "birth", "dob", "address", "phone"})
 _IDS = names.PERSON | {"case", "name"}
 _HEADINGS = names.DATE | names.WEEK | names.ONSET | names.PERSON | names.PERSONAL | {"of", "name"}
+_OF_DATES = _HEADINGS | names.EVENT | names.REPORT
 _USUAL_WORDS = _HEADINGS | names.YEAR | names.MONTH | names.REPORT | names.CASES | names.AMOUNT
 _USUAL_WORDS |= names.NEW | names.CUMULATIVE | names.IMPORTED | names.TESTS
 
@@ -169,7 +170,8 @@ def _are_totals(table: "Table", counts: Floats) -> bool:
 def _has_headings(table: "Table") -> bool:
     """Whether the header is surely one, and not the first person of a list that has none."""
     return any(
-        names.says_only(name, _HEADINGS) and name not in table[k].values
+        names.says_only(name, _OF_DATES if names.says(name, {"date"}) else _HEADINGS)
+        and name not in table[k].values
         for k, name in enumerate(table.header)
     )
 

@@ -16,6 +16,7 @@ from pdedsa.tables.wanted import DatedRows, WantedRows
 SHIFT = 4.0  # a label sets rows apart if its change moves them by so many usual steps,
 OFTEN = 2.0  # or by so many, where it changes four times or more
 _CODES = names.IDENTIFIER | {"number", "num", "code", "name", "type", "key", "major", "pcr", "agg"}
+_WITH_LEVEL = names.CALENDAR | {"quantification", "detection", "loq", "lod"}  # by their nature
 _NO_VALUES = (
     names.CALENDAR | names.IDENTIFIER | names.PLACE | names.SITE | _CODES | {"age", "version"}
 )
@@ -85,19 +86,24 @@ def numeric(source: WantedRows, *but: Column) -> list[Column]:
     ]
 
 
-def the_column(source: WantedRows, what: str, *choices: Sequence[Column]) -> Column:
-    """The one that `count_column` names, or the only one of the first `choices` that have any."""
-    if len(stated := source.keys.count_columns) > 1:
-        raise InputError(f"the {what} must be in one column, and {len(stated)} are named")
-    found = [*map(source.table.column, stated)] or next((list(x) for x in choices if x), [])
-    if len(found) == 1:
-        return found[0]
+def the_columns(source: WantedRows, what: str, *choices: Sequence[Column]) -> list[Column]:
+    """Those that `count_column` names, or the only one of the first `choices` that have any."""
+    stated = [*dict.fromkeys(map(source.table.column, source.keys.count_columns))]
+    if stated or len(found := next((list(x) for x in choices if x), [])) == 1:
+        return stated or found
     raise Choice(
         f"name the column of the {what} with {option('count_column')}: there are "
         f"{listed(found or source.table.columns, 12)}",
         {"count_column": found[0].name} if found else {},
         is_supported=False,
     )
+
+
+def the_column(source: WantedRows, what: str, *choices: Sequence[Column]) -> Column:
+    """As `the_columns`, of numbers that can't be added up."""
+    if len(found := the_columns(source, what, *choices)) > 1:
+        raise InputError(f"the {what} must be in one column, and {len(found)} are named")
+    return found[0]
 
 
 def refuse_repeats(
@@ -121,7 +127,7 @@ def refuse_repeats(
         for column in free(source, *used)
         if len(distinct(source, column)) <= max(len(rows) / 2, 2)
         and (column.kind == "text" or column.says(_CODES | names.SITE | names.YEAR | names.AGE))
-        and not (replicates and column.says(names.REPLICATE))
+        and not (replicates and _numbers_replicates(column))
     }
     lines = listed(source.table.lines[rows[cell == np.bincount(cell).argmax()]], 4)
     best = max(apart, key=apart.__getitem__, default=None)
@@ -132,6 +138,11 @@ def refuse_repeats(
         )
     if not replicates:
         raise InputError(f"lines {lines} are for one {what}: remove or correct the wrong one")
+
+
+def _numbers_replicates(column: Column) -> bool:
+    """Text under a name like sample_origin may be of places."""
+    return column.says(names.REPLICATE - {"sample"} if column.kind == "text" else names.REPLICATE)
 
 
 def distinct(source: WantedRows, column: Column) -> list[str]:
@@ -220,7 +231,7 @@ def _shifts(source: DatedRows, column: Column, levels: Floats) -> bool:
     rows = source.rows[np.isfinite(levels[source.rows]) & column.test(bool)[source.rows]]
     rows = rows[np.argsort(source.dates.days[rows], kind="stable")]
     kinds, label = np.unique(column.codes[rows], return_inverse=True)
-    if column.kind == "date" or not 1 < len(kinds) <= len(rows) / 4 or column.says(names.CALENDAR):
+    if column.kind == "date" or not 1 < len(kinds) <= len(rows) / 4 or column.says(_WITH_LEVEL):
         return False
     if len(kinds) > 50 or (column.kind == "number" and not column.says(_CODES)):
         return False

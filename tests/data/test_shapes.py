@@ -127,3 +127,63 @@ def test_like_sheets_without_dates_are_asked_about(tmp_path):
             )
     with pytest.raises(InputError, match="'home' and 'all' all hold tables"):
         pdedsa.Groups({"a": 100, "b": 100}, tmp_path / "contacts.xlsx")
+
+
+@pytest.mark.parametrize("future", [np.nan, 0])
+@pytest.mark.parametrize("name", ["delay", "days_to_reported"])
+def test_a_long_triangle_ends_with_its_last_report(name, future):
+    event, delay = np.divmod(np.arange(400), 10)
+    new = np.where(event + delay < 40, np.random.default_rng(3).poisson(30 / (1 + delay)), future)
+    table = pd.DataFrame({"date": DAYS[event], name: delay, "target": new})
+    with pytest.raises(InputError, match=f"--report-column {name}"):
+        read_cases(table)
+    cases = read_cases(table, report_column=name)
+    assert (cases.as_of, cases.total) == (DAYS[-1].date(), np.nansum(new))
+    table = table.rename(columns={name: "wait"}).dropna()
+    assert read_cases(table, report_column="wait").total == np.nansum(new)
+
+
+def test_plants_are_no_replicates():
+    table = pd.DataFrame({"date": DAYS.repeat(3), "copies": 1000.0 * COUNTS.repeat(3)})
+    names = ["A", "B", "C"] * 40
+    with pytest.raises(InputError, match="'sample_origin' tells apart rows"):
+        pdedsa.read_measurements(table.assign(sample_origin=names), "concentration")
+    assert len(pdedsa.read_measurements(table.assign(replicate=names), "concentration")) == 120
+
+
+@pytest.mark.parametrize(
+    "imported", [{"imported": [None] * 39 + [900]}, {"cum_imported": COUNTS.cumsum() // 3}]
+)
+def test_totals_of_imported_cases_are_asked_about(imported):
+    table = pd.DataFrame({"date": DAYS, "new_cases": COUNTS, **imported})
+    with pytest.raises(InputError, match="totals so far"):
+        read_cases(table, count_column="new_cases")
+
+
+def test_a_guess_at_unnamed_bands_must_be_reciprocal(saved):
+    people = {f"{5 * k}-{5 * k + 4}": 1000 for k in range(20)}
+    contacts = np.triu(np.ones((16, 16))) + np.eye(16, k=-3) * 9
+    with pytest.raises(InputError, match="far from reciprocal"):
+        pdedsa.Groups(people, saved([",".join(map(str, row)) for row in contacts]))
+
+
+def test_columns_of_people_add_up():
+    people = pd.DataFrame({"Age": ["0-19", "20+"], "M": [10, 40], "F": [11, 42]})
+    assert dict(pdedsa.Groups(people, np.eye(2)).population) == {"0-19": 21, "20+": 82}
+    table = pd.DataFrame({"date": DAYS, "specimens": 500, "A": COUNTS, "B": COUNTS[::-1]})
+    found = pdedsa.read_measurements(table, "positives", count_column=["A", "B"])
+    assert_array_equal(found.values, COUNTS + COUNTS[::-1])
+
+
+def test_weekly_rates_beside_a_season_that_is_named_year(saved):
+    rows = [f"2023-24,2024,{k + 1},{COUNTS[k] / 7.3:.2f},0.1,0.2,0.3" for k in range(20)]
+    rates = read_cases(saved(["YEAR,YEAR,WEEK,WEEKLY RATE,LOWER,MEDIAN,UPPER", *rows]))
+    assert (rates.label, rates.dates[0]) == ("WEEKLY RATE", np.datetime64("2024-01-01"))
+
+
+def test_rates_by_age_and_sex_are_no_list_of_people():
+    groups = pd.MultiIndex.from_product([WEEKS, ["0-17", "18-64", "65+"], ["Male", "Female"]])
+    table = groups.to_frame(index=False, name=["date", "age", "sex"]).iloc[1:]
+    table["weekly rate"] = np.random.default_rng(4).gamma(9, 0.7, len(table)).round(1)
+    rates = read_cases(table, where={"age": "65+", "sex": "Male"})
+    assert_array_equal(rates.counts, table["weekly rate"][3::6])
