@@ -18,7 +18,7 @@ from pdedsa.nowcasting.completeness import Completeness
 from pdedsa.observation import truncation, weekdays
 from pdedsa.observation.noise import OUTLYING, NegativeBinomial
 from pdedsa.observation.readings.candidates import Known
-from pdedsa.observation.readings.settling import KINDS, read
+from pdedsa.observation.readings.settling import KINDS, PLAINLY, read
 from pdedsa.observation.readings.telling import told
 from pdedsa.observation.signal import Signal
 from pdedsa.process import Anchor
@@ -131,13 +131,14 @@ def cases_signal(
     with_imports = cases.counts if cases.imported is None else cases.counts + cases.imported
     if not (has_cases := used & (with_imports > 0)).any():
         raise InputError("Every count is 0, so there is no epidemic to fit.")
-    weights = interval_of(Varying()) if generation is None else generation
-    factors = 4 if flexible else 1  # without a gradient, each unknown is costly
-    bare = Signal("cases", cases, cases.counts, used.copy(), trend)
-    found = read(
-        _known(bare, last, stated, generation=weights, late=late, zeros=zeros, factors=factors),
-        _kinds(stated, generation is not None),
-    )
+    bare, found = Signal("cases", cases, cases.counts, used.copy(), trend), PLAINLY
+    if overdispersion:  # a distance can't weigh readings
+        weights = interval_of(Varying()) if generation is None else generation
+        factors = 4 if flexible else 1  # without a gradient, each unknown is costly
+        found = read(
+            _known(bare, last, stated, generation=weights, late=late, zeros=zeros, factors=factors),
+            _kinds(stated, generation is not None),
+        )
     doubts = last.warnings
     if flexible:
         used &= cases.ends > cases.starts[has_cases][0] - ZEROS_KEPT
@@ -197,8 +198,6 @@ def _known(signal: Signal, last: Completeness, stated: Surveillance, **more: Any
 
 def _kinds(stated: Surveillance, has_events: bool) -> set[str]:
     """Those of the events that the fit can be given."""
-    if not stated.overdispersion:
-        return set()
     lacking = set() if has_events else {"transmission", "infections"}
     lacking_kinds = {"spike", "hold_up"} if stated.keep_outliers else set()
     return {k for k, (target, _) in KINDS.items() if target not in lacking} - lacking_kinds

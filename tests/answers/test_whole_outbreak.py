@@ -341,6 +341,7 @@ def test_a_finished_outbreak_is_said_to_be_over(tmp_path):
 
 def test_the_chance_that_it_is_over_is_that_of_no_further_offspring():
     model = point_source(1, R0=Uniform(1.99, 2.01))
-    fit = pdedsa.fit(np.bincount([0, 6], minlength=13), model, population=200, seed=1)
+    counts = np.bincount([0, 6], minlength=13)  # the closed form takes them as complete
+    fit = pdedsa.fit(counts, model, population=200, drop_last=0, seed=1)
     left = stats.gamma(6.25, scale=0.8).sf([12.5, 6.5]).sum()
     assert fit.now.chance_over == pytest.approx(np.exp(-2 * left), abs=0.03)

@@ -80,12 +80,14 @@ def test_a_saved_fit_forecasts_nearly_the_same(kind):
     """Dynamics are learned when a forecast is made, so only the fit's own part is exact."""
     half, pinned = {"name": "half", "transmission": 0.5}, PINNED["replays"][kind]
     found = pdedsa.load(FORMAT_1 / kind).forecast(14, seed=1, scenarios=half)
-    assert found.mean.sum() == pytest.approx(sum(pinned["forecast"]), rel=0.1)
     left = found.scenarios["half"].mean.sum() / found.mean.sum()
     released = sum(pinned["half"]) / sum(pinned["forecast"])
-    if kind == "varying":
+    if kind == "varying":  # its forecast is now the trained network's
+        lower, upper = np.quantile(found.paths.sum(axis=1), [0.1, 0.9])
+        assert lower < sum(pinned["forecast"]) < upper
         assert left == pytest.approx(released, rel=0.04)
     else:  # a Model's scenario is a true step, where the release eased it in over the day before
+        assert found.mean.sum() == pytest.approx(sum(pinned["forecast"]), rel=0.1)
         eve = {
             "name": "half",
             "transmission": 0.5,

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -197,6 +197,8 @@ def test_a_sampler_that_runs_out_of_budget_says_so(monkeypatch):
     ),
     delay=st.sampled_from([0, (9, 4)]),
 )
+@example([300, 7, 0, 0], 0)
+@example([300, 0, 0, 2], 0)
 def test_any_counts_give_finite_results_or_a_refusal(counts, delay):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(hamiltonian, "BUDGET", 1)

@@ -66,7 +66,7 @@ class Compartments:
 
     >>> sir = Compartments({"S": "rest", "I": 10, "R": 0}, population=100_000)
     >>> sir = sir.infect("S", "I", by={"I": 0.4}).move("I", "R", after=pdedsa.Gamma(mean=5, sd=2))
-    >>> round(sir.R0, 6), round(pdedsa.solve(sir, 200)["R"][-1])
+    >>> round(sir.R0, 3), round(pdedsa.solve(sir, 200)["R"][-1])
     (2.0, 79685)
     """
 

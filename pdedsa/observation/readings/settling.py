@@ -20,6 +20,7 @@ from pdedsa.process.events import Event, Target
 from pdedsa.tables.days import WEEK
 
 FEWEST_ROWS = 4
+FEWEST_KEPT = 3  # rows, that a fit needs
 LEAST_CHANCE = 0.05  # a reading with less hardly moves a 95% interval
 MOST_READINGS = 4
 LEAST_SHARE = 0.3  # a row with less of its reports tells of the delay, and not of the epidemic
@@ -57,6 +58,9 @@ class Readings(NamedTuple):
         ones = np.ones(len(dates))
         each = [np.prod([ones, *(late.get(k, ones) for k in x.events)], 0) for x in self.readings]
         return np.average(each, axis=0, weights=[x.chance for x in self.readings])
+
+
+PLAINLY = Readings((SignalReading(1.0, ()),), (), (), [])  # as the counts stand
 
 
 def read(known: Known, kinds: Collection[str]) -> Readings:
@@ -126,10 +130,11 @@ def _likely(
     for dips, given in kept:
         own = [events[x] for x in given if x in events] + ([dip] if dips and dip else [])
         words = [KINDS[x.forms.kind][1].format(_date(window, x)) for x in given]
+        aside = tuple(row for x in given for row in _rows(window, x))
         reading = SignalReading(
             float(sum(merged[dips, given]) / total),
             tuple(x.name for x in own),
-            tuple(row for x in given for row in _rows(window, x)),
+            aside if window.known.used.sum() - len(set(aside)) >= FEWEST_KEPT else (),
             tuple(words + [KINDS["year_end"][1]] * dips),
         )
         readings.append((reading, own))

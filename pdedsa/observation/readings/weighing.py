@@ -187,8 +187,9 @@ def _steps(
 def _plain(window: Window) -> _Picture:
     """With no event. A count is Poisson, which is taken as a parabola about its own log."""
     known, days, means = window.known, window.days, window.means
-    about = window.counts + 0.5
-    logs = np.log(about / window.exposure) - 0.5 / about
+    added = 0.5 * window.exposure / (window.ends - window.starts)  # so an unreported 0 says little
+    about = window.counts + added
+    logs = np.log(about / window.exposure) - added / about
     # How each row's log answers a lasting step in log R on each day, and a passing one.
     lasting = window.from_days(known.after_turns[:1] / NUDGE, days) @ means
     passing = lasting[:-1] - lasting[1:]

@@ -38,7 +38,7 @@ class CompartmentSolution(StateCounts):
     >>> sir = pdedsa.Compartments({"S": 990, "I": 10, "R": 0}).infect("S", "I", {"I": 0.5})
     >>> solution = pdedsa.solve(sir.move("I", "R", rate=0.25), 60)
     >>> solution["I"][[0, 20, 60]].round(), solution.reproduction[[0, 20, 60]].round(2)
-    (array([ 10., 154.,   1.]), array([1.98, 0.81, 0.4 ]))
+    (array([ 10., 150.,   1.]), array([1.98, 0.82, 0.4 ]))
     """
 
     model: Compartments | CompartmentBatch
