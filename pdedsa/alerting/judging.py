@@ -22,6 +22,9 @@ HISTORY = 418  # weeks, or eight years, that a baseline is fitted to
 LEFT_OUT = 8  # weeks at least before the judged one, so that an outbreak does not raise its own bar
 YOUNG = 128  # weeks, until which a series leaves out fewer, and is fitted again each week
 FEWEST_WEEKS = 3
+# Under two years can't tell a season from a lasting rise. Such a series is expected to stay at
+# least at the median of so many last weeks of its history.
+SHORT, LEVEL_WEEKS = 104, 26
 ENDED = 52  # weeks without a count, after which nothing is expected of a series
 LEAST_GRADED = 0.25  # a week is graded as if this share of it were reported, at least
 MOST_ROWS = 10_000_000
@@ -103,7 +106,7 @@ class _Judge:
         self.is_late = np.isin(np.arange(count), list(self.late))
         # Of each series' present baseline: the week after its history, and the value of one case.
         self.cuts, self.steps = np.full(count, -1), np.full(count, np.nan)
-        self.baseline = Baseline.unknown(count)
+        self.baseline, self.floors = Baseline.unknown(count), np.zeros(count)
         self.graded_from = np.full(count, -REFIT)
         self.levels = np.full((count, len(LEVELS) - 1), np.nan)
 
@@ -174,6 +177,7 @@ class _Judge:
             as_read = self.values[rows, cut - history.shape[1] : cut]
             self.steps[rows] = steps = _steps(as_read, self.are_people[rows])
             fitted = fit_baseline(history / steps[:, None], pandemic)
+            self.floors[rows] = _floors(history) / steps
             for part, new in zip(self.baseline, fitted, strict=True):
                 part[rows] = new
 
@@ -185,6 +189,7 @@ class _Judge:
         for cut in np.unique(self.cuts).tolist():
             rows = self.cuts == cut
             found[1:3, rows] = Baseline(*(x[rows] for x in self.baseline)).predict(weeks - cut)
+            found[1, rows] = np.maximum(found[1, rows], self.floors[rows, None] * (weeks >= cut))
         found[1] *= self.shares[:, at]
         found[1, np.isnan(self.values[:, max(week - ENDED, 0) : week + 1]).all(axis=1)] = np.nan
         found[2] += self.doubts[:, at] * (1 + found[2])
@@ -193,6 +198,14 @@ class _Judge:
         steps = np.where(np.isinf(self.steps), lowest, self.steps)
         found[3] = np.where(np.isinf(steps), 1, steps)[:, None]
         return found
+
+
+def _floors(history: Floats) -> Floats:
+    recent, floors = history[:, -LEVEL_WEEKS:], np.zeros(len(history))
+    known = np.sum(~np.isnan(history), axis=1)
+    if (rows := (known >= LEVEL_WEEKS) & (known < SHORT) & ~np.isnan(recent).all(axis=1)).any():
+        floors[rows] = np.nanmedian(recent[rows], axis=1)
+    return floors
 
 
 def _steps(history: Floats, are_people: Bools) -> Floats:

@@ -38,7 +38,7 @@ def fit_places(args: argparse.Namespace, options: dict[str, Any], looks: dict[st
     path = _running.checkpoint_path(args)
     fitting = PanelFitting.of(places, resolve_seed(args.seed, path, args.resume))
     say(*(f"note: {note}" for note in fitting.notes))
-    checkpoint = fitting.checkpoint(path, args.resume, looks | {"title": None})
+    checkpoint = fitting.checkpoint(path, args.resume, looks | {"title": None}, args.previous)
     try:
         with _running.running(args) as where:
             folder, briefing = save_fits(

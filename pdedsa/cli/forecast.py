@@ -24,6 +24,7 @@ from pdedsa.forecasting.panels.result import (
     each_place,
     refuse_hub,
     related_to,
+    take_capacities,
     usual_series,
 )
 from pdedsa.forecasting.peaks import peak_of
@@ -55,7 +56,8 @@ _FLAGS = {
     "perhaps location and as_of; may be repeated",
     "--hold": "R stays at its latest estimate, or a model with priors as it is stated",
     "--signal NAME": "which of the fit's signals (default: the first)",
-    "--capacity N": "give the chance of passing this, and when",
+    "--capacity N|FILE": "give the chance of passing this, and when; or a table of each "
+    "place's own",
     "--paths N": f"futures drawn (default: {PATHS})",
 }
 _HUB_FLAGS = {
@@ -78,7 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help=purpose)
     purpose = "with --hub, the fits of further targets, for the same file"
     parser.add_argument("more", metavar="DIR", nargs="*", default=[], help=purpose)
-    add_flags(parser, _FLAGS, capacity=float, indicator=list)
+    add_flags(parser, _FLAGS, indicator=list)
     _running.add_arguments(parser)
     add_flags(parser, _HUB_FLAGS, "for a forecast hub")
     purpose = "the hub's name for what is counted, if the data don't say; one for each DIR"
@@ -115,6 +117,8 @@ def run(args: argparse.Namespace) -> None:
 def _options(args: argparse.Namespace, days: int = DAYS) -> dict[str, Any]:
     """The keywords of a forecast, by default of so many days."""
     stated = given(args, "days", "paths", "seed", "hold", "signal", "capacity")
+    with contextlib.suppress(KeyError, ValueError):  # or else it names a file
+        stated["capacity"] = float(stated["capacity"])
     return {
         "days": "season" if args.format == "peak" else days,
         "scenarios": args.scenario,
@@ -168,6 +172,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
     has_pages = ((home := folder_of(fits, next(iter(fits)))) / "report.html").is_file()
     options = _options(args)
     options["days"] = days_of(options["days"], usual_series(fits))
+    capacities = take_capacities(fits, options)
     request = Request.of(last_day(newest), beside=has_pages, **options)
     texts: dict[str, str] = {}  # each place's rows, which take less room as text
     failures: dict[str, str] = {}
@@ -177,7 +182,7 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
     passing: dict[str, list[str]] = {}
     if args.format == "hub":
         refuse_hub(split)
-    for name, made in _each_place(args, fits, request):
+    for name, made in _each_place(args, fits, request, capacities=capacities):
         if isinstance(made, str):
             failures[name] = made
             sums |= {} if name in fits else {name: made}
@@ -231,12 +236,12 @@ def _many(args: argparse.Namespace, fits: Fits) -> None:
 
 
 def _each_place(
-    args: argparse.Namespace, fits: Fits, request: Request
+    args: argparse.Namespace, fits: Fits, request: Request, **more: Any
 ) -> Iterator[tuple[str, Forecast | str]]:
     related, unmatched = related_to(fits, args.history, args.indicator)
     _say(*(f"warning: {sentence}" for sentence in unmatched))
     with _running.running(args) as where:
-        for name, made in each_place(fits, request, related, **where):
+        for name, made in each_place(fits, request, related, **more, **where):
             own = () if isinstance(made, str) else made.warnings
             _say(*(f"warning: {name}: {x}" for x in own if Note.of(x).code == IMPLAUSIBLE))
             yield name, made

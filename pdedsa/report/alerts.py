@@ -115,11 +115,22 @@ def headline(found: Alerts) -> str:
         which = f"none of the {judged:,} series is" if judged > 1 else "the one series is not"
         return f"In {week}, {which} unusually high."
     names = [x.name for x in first if x.alert]
+    if (split := found.cases.split).disease is not None and split.has_places:
+        diseases = split.by_disease(found.ranking[:raised])
+        told = [
+            f"{wording.listed([disease])} in "
+            + (wording.listed([*places]) if len(places) < _NAMED else f"{len(places):,} places")
+            for disease, places in diseases.items()
+        ]
+        most = ", most of all " if len(told) > _NAMED else ": "
+        most += "; ".join(told[:_NAMED])
+        return f"In {week}, {_so_many(raised, judged)} unusually high{most}."
     most = ", most of all " if raised > _NAMED else ": "
-    return (
-        f"In {week}, {raised:,} of {judged:,} series {'is' if raised == 1 else 'are'} unusually "
-        f"high{most}{wording.listed(names)}."
-    )
+    return f"In {week}, {_so_many(raised, judged)} unusually high{most}{wording.listed(names)}."
+
+
+def _so_many(raised: int, judged: int) -> str:
+    return f"{raised:,} of {judged:,} series {'is' if raised == 1 else 'are'}"
 
 
 def _panel_page(found: Alerts, labels: Labels, command: str | None) -> Page:

@@ -147,6 +147,9 @@ def test_a_change_is_split_into_revisions_and_new_data(command, many):
         assert done.status == 0, done.err
     if many:
         row = pd.read_csv("week/regions.csv", index_col=0).loc["South"]
+        assert (
+            json.loads(Path("week/South/summary.json").read_text())["previous"]["revised_to"] == 225
+        )
     else:
         row = json.loads(Path("week/summary.json").read_text())["previous"]
     last = now.query("region == 'South'").cases.iloc[-1]
@@ -183,6 +186,11 @@ def test_diseases_are_added_path_by_path_and_learn_nothing_from_each_other():
         weeks = paths.reshape(200, 2, 7).sum(axis=2)
         assert one["all", place].capacity.chance == np.mean(weeks.max(axis=1) > 5000)
     assert 0 < one["all", "North"].capacity.chance < 1
+    each = pdedsa.fit(one.series, **QUICK).forecast(
+        7, paths=50, capacity={"north": 1e6, "South": 5}, workers=1
+    )
+    assert [each["all", x].capacity.chance for x in ("North", "South")] == [0, 1]
+    assert each["all", "Land"].capacity is None
     assert list(one.table())[:3] == ["disease", "region", "date"]
     with pytest.raises(InputError, match="of one disease"):
         one.hub(target="wk inc case")
@@ -268,3 +276,11 @@ def test_a_rare_disease_has_no_level_and_one_that_ended_no_expectation():
     table = pdedsa.alerts(panel).table().set_index("disease")
     assert table.level["typhoid"] == "" and 0.1 < table.expected["typhoid"] < 0.4
     assert np.isnan(table.expected["mumps"])
+
+
+def test_a_young_series_lasting_rise_is_not_taken_for_its_season():
+    means = np.minimum(np.geomspace(3, 3000, 56), 100)
+    counts = np.random.default_rng(1).poisson(means)
+    series = pd.Series(counts, pd.date_range("2018-01-06", periods=56, freq="7D"))
+    table = pdedsa.alerts(pdedsa.read_cases(series, cumulative=False), weeks=3).table()
+    assert table.expected.min() > 80 and not table.alert.any()

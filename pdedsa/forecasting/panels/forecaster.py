@@ -139,20 +139,29 @@ def forecast_each(
     forecaster: PanelForecaster,
     request: Request,
     sums: bool = False,
+    capacities: Mapping[str, float] | None = None,
     **running: Any,
 ) -> Iterator[tuple[str, Forecast | str]]:
     """Each place's forecast, or why it has none, and last the totals'. Only sums are kept.
 
-    With `sums`, that of each place's diseases follows the last of them.
+    With `sums`, that of each place's diseases follows the last of them. `capacities` are by place.
     """
     adding = DiseaseSums(series, {*names}, _with_another_disease)
+
+    def summarised(name: str, made: Drawn | str) -> Forecast | str:
+        if isinstance(made, str):
+            return made
+        level = (capacities or {}).get(adding.split.place_of(name), request.capacity)
+        asked = dataclasses.replace(made.request, capacity=level)
+        return predict.summarise(dataclasses.replace(made, request=asked))
+
     for name, made in _draw_each(fit_of, names, series, forecaster, request, **running):
-        yield name, made if isinstance(made, str) else predict.summarise(made)
+        yield name, summarised(name, made)
         if not sums or (isinstance(made, Drawn) and made.kind not in ADDITIVE):
             continue
         own = made if isinstance(made, Drawn) and made.request.last == request.last else None
         for whole, added in adding.take(name, own):
-            yield whole, added if isinstance(added, str) else predict.summarise(added)
+            yield whole, summarised(whole, added)
 
 
 def _draw_each(

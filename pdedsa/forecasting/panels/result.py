@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -22,6 +23,7 @@ from pdedsa.forecasting.sources import signal_name
 from pdedsa.forecasting.weeks import last_day
 from pdedsa.limits import require_memory
 from pdedsa.tables.days import DateLike
+from pdedsa.tables.keys import prefixed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -144,6 +146,7 @@ def forecast_fits(
 ) -> PanelForecast:
     """See `Fits.forecast`."""
     days = predict.days_of(days, usual_series(fits))
+    capacities = take_capacities(fits, options)
     request = Request.of(max(map(last_day, fits.series.values())), days, **options)
     runs = 1 + len(request.scenarios) + request.beside
     require_memory(
@@ -151,10 +154,27 @@ def forecast_fits(
         f"{request.paths:,} paths of {len(fits):,} places",
     )
     related, unmatched = related_to(fits, history, indicator)
-    made = dict(each_place(fits, request, related, workers=workers, executor=executor))
+    made = dict(
+        each_place(
+            fits, request, related, capacities=capacities, workers=workers, executor=executor
+        )
+    )
     names, split = dict.fromkeys([*fits, *made]), fits.split.with_sums(fits.names)[0]
     like = dataclasses.replace(fits, _values=names, split=split)  # type: ignore[arg-type]
     return PanelForecast.of(like, made, seed=request.seed, notes=unmatched)
+
+
+def take_capacities(fits: Fits, options: dict[str, Any]) -> dict[str, float]:
+    """Each place's own, if the `capacity` is a file or a mapping. It then leaves the `options`."""
+    if not isinstance(options.get("capacity"), str | os.PathLike | Mapping):
+        return {}
+    split, sums = fits.split.with_sums(fits.names)
+    places = dict.fromkeys(map(split.place_of, (*fits.names, *sums)))
+    try:
+        return populations_of(places, options.pop("capacity"))
+    except InputError as error:
+        takes = f"{option('capacity')} takes a number, or a table like that of populations: "
+        raise prefixed(takes, error) from None
 
 
 def related_to(
@@ -180,12 +200,16 @@ def usual_series(fits: Fits) -> Cases:
 
 
 def each_place(
-    fits: Fits, request: Request, related: Related, **running: Any
+    fits: Fits,
+    request: Request,
+    related: Related,
+    capacities: Mapping[str, float] | None = None,
+    **running: Any,
 ) -> Iterator[tuple[str, Forecast | str]]:
     """Each fitted place's forecast, or why it has none, and those of sums of diseases."""
     first = fits[next(iter(fits))]
     signal_name(first, request.signal)
     predict.learns(first, request, related.history, related.indicators or None)
     forecaster = learn_from(fits, request.days, None, related=related, **running)
-    running |= {"sums": True, "label": "Forecasts"}
+    running |= {"sums": True, "capacities": capacities, "label": "Forecasts"}
     return forecast_each(fits.__getitem__, list(fits), fits.series, forecaster, request, **running)

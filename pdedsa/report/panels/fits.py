@@ -59,7 +59,7 @@ def save_fits(
     earlier = previous if isinstance(previous, EarlierRun | None) else read_previous(previous)
     where = {"workers": workers, "executor": executor}
     forecaster = learn_from(fits, season.MOST_DAYS if style.is_full else DAYS, adjust, **where)
-    files_of = functools.partial(_place_files, fits, forecaster, style, command)
+    files_of = functools.partial(_place_files, fits, forecaster, style, command, earlier)
     adding, sums = DiseaseSums(fits.series, fits, _added), dict[str, Floats | str]()
 
     def take(name: str, paths: bytes | None) -> None:
@@ -93,7 +93,12 @@ def _added(one: Floats, other: Floats) -> Floats:
 
 
 def _place_files(
-    fits: Fits, forecaster: PanelForecaster, style: Style, command: str | None, name: str
+    fits: Fits,
+    forecaster: PanelForecaster,
+    style: Style,
+    command: str | None,
+    earlier: EarlierRun | None,
+    name: str,
 ) -> Files:
     fit, forecast = fits[name], None
     with contextlib.suppress(InputError):  # a fit is worth keeping without a forecast
@@ -104,11 +109,15 @@ def _place_files(
         longer = Request.of(forecaster.end, days, paths=PATHS, seed=fit.seed, beside=False)
         return forecaster.forecast(name, fit, longer)
 
-    own = replace(style, title=fits.title(name), excel=style.excel and style.is_full)
+    title = fits.title(name)
+    if style.title and not fits.split.has_places:  # which is then the place
+        title = f"{style.title}: {title}"
+    own = replace(style, title=title, excel=style.excel and style.is_full)
     files = fit_files(
         fit,
         command=command,
         forecast=forecast,
+        previous=earlier and earlier.at(name),
         years=fits.series[name],
         foresee=foresee,
         **asdict(own),

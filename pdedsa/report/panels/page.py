@@ -74,6 +74,10 @@ def headline(briefing: Briefing) -> str:
     if not split.has_places or len(diseases := split.by_disease(rows)) == 1:
         titled = {briefing.title(name): x for name, x in rows.items()}
         return wording.capital(_tally(titled, split.noun))
+    if len({split.place_of(name) for name in rows}) == 1:
+        return wording.capital(
+            _tally({split.disease_of(k): x for k, x in rows.items()}, "diseases")
+        )
     rising = {k: sum(rows[name].is_rising for name in x.values()) for k, x in diseases.items()}
     places = _so_many(len({place for own in diseases.values() for place in own}), "places")
     start = f"{_so_many(len(diseases), 'diseases').capitalize()} in {places}"
@@ -108,8 +112,8 @@ def _so_many(count: int, plural: str) -> str:
 def _each_disease(briefing: Briefing) -> Iterator[str]:
     """A sentence on the places of each, where there are several of both."""
     diseases = briefing.split.by_disease(briefing.places)
-    for disease, names in diseases.items() if len(diseases) > 1 else ():
-        if briefing.split.has_places:
+    if len(diseases) > 1 and any(len(names) > 1 for names in diseases.values()):
+        for disease, names in diseases.items():
             titles = {k: briefing.title(x).removeprefix(f"{disease} / ") for k, x in names.items()}
             rows = {titles[k] if x in briefing.titles else k: briefing[x] for k, x in names.items()}
             yield f"{wording.listed([disease])}, in {_tally(rows, 'places')}"

@@ -27,6 +27,11 @@ class EarlierRun(NamedTuple):
     rows: ByPlace
     series: Mapping[str, Cases]
 
+    def at(self, name: str) -> "EarlierRun | None":
+        """As if that series had been fitted alone."""
+        series = {ALONE: self.series[name]} if name in self.series else {}
+        return EarlierRun({ALONE: self.rows[name]}, series) if name in self.rows else None
+
     def revised(self, now: Mapping[str, Cases], kind: str) -> dict[str, Revised]:
         """Of each series that both runs have in the same form."""
         pairs = ((k, self.series[k], x) for k, x in now.items() if k in self.series)
@@ -181,13 +186,13 @@ def verdicts(now: ByPlace, before: ByPlace, labels: Labels, noun: str) -> Iterat
     if judged := [x for name, x in found.items() if were[name] in (HELD, TOO_LOW, TOO_HIGH)]:
         days = counted(statistics.mode(x.previous_days or 0 for x in judged), "day")
         held = sum(was == HELD for was in were.values())
-        sentence = (
-            f"The earlier forecast's 95% interval for the next {days} held in {held or 'none'} of "
-            f"the {len(judged):,} {noun} that can be judged."
-        )
+        where = f"held in {held or 'none'} of the {len(judged):,} {noun} that can be judged"
+        if len(judged) == 1:
+            where = f"{'held' if held else 'did not hold'} in the only one that can be judged"
+        sentence = f"The earlier forecast's 95% interval for the next {days} {where}."
         if labels.sums:
             expected = wording.about(sum(x.previous_forecast or 0 for x in judged))
-            sentence += f" Its medians add up to {expected}. {_outcome(judged, labels)}"
+            sentence += f" In all, it expected about {expected}. {_outcome(judged, labels)}"
         yield sentence
     for verdict in (TOO_LOW, TOO_HIGH, TOO_EARLY):
         if names := [name for name, was in were.items() if was == verdict]:

@@ -10,7 +10,6 @@ from pdedsa.report.panels.folder import links
 from pdedsa.report.panels.previous import TOO_LOW
 from pdedsa.report.panels.rows import WEEKS_AHEAD, PlaceRow, Range
 from pdedsa.report.panels.sorting import Entry, PlaceColumn, RowHead, small, sortable_table
-from pdedsa.report.panels.together import limit
 from pdedsa.report.weeks import RECENT_WEEKS
 from pdedsa.tables.days import WEEK
 from pdedsa.tables.text import counted
@@ -68,7 +67,7 @@ def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
         count = count._replace(note=f"{count.note},\n{labels.between(*x.last_week_range)}")
     rate = of_week(x.per_100000, lambda rate: f"{rate:,.{int(rate < 100)}f}")
     next_week, fourth_week = x.ahead[:2] if x.ahead else (None, None)
-    capacity = limit(briefing.capacity, labels) if briefing.capacity else ""
+    capacity = f"by {wording.day(briefing.capacity.until)}" if briefing.capacity else ""
     return {
         PlaceColumn("chance", "Chance of rising"): _chance(x),
         PlaceColumn(_PACES[briefing.pace], briefing.pace, on): now,
@@ -77,7 +76,9 @@ def _entries(x: PlaceRow, briefing: Briefing) -> dict[PlaceColumn, Entry]:
         PlaceColumn("change", "Change", "on the week before"): of_week(x.change, wording.change),
         PlaceColumn("next", "Next 7 days", "forecast"): forecast(next_week),
         PlaceColumn("fourth", "Fourth week", "forecast"): forecast(fourth_week),
-        PlaceColumn("passing", "Chance of passing", capacity): _passing(x) if capacity else Entry(),
+        PlaceColumn("passing", "Chance of passing", capacity): _passing(x, labels)
+        if capacity
+        else Entry(),
         PlaceColumn("was", "Last time"): _previous_r(x),
         PlaceColumn("fared", "Last forecast", "then the count"): _fared(x, labels),
         PlaceColumn("revised", "Revised", "since the last run"): _revised(x, labels),
@@ -126,10 +127,11 @@ def _revised(x: PlaceRow, labels: Labels) -> Entry:
     return Entry(words, wording.day(x.previous.revised_date), abs(new - old))
 
 
-def _passing(x: PlaceRow) -> Entry:
+def _passing(x: PlaceRow, labels: Labels) -> Entry:
     if x.ahead is None or (chance := x.ahead.chance) is None:
         return Entry()
-    return Entry(wording.chance(chance), "", chance, "up" * (chance >= 0.5))
+    level = labels.amount(x.ahead.capacity or 0, exact=True)
+    return Entry(wording.chance(chance), level, chance, "up" * (chance >= 0.5))
 
 
 def _warnings(sentences: Sequence[str]) -> str:

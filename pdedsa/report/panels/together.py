@@ -109,11 +109,12 @@ def sheets(briefing: Briefing) -> Iterator[Sheet]:
 def capacity_tiles(briefing: Briefing) -> Iterator[tuple[str, str, str]]:
     """For each signal with a capacity: the total's chance of passing it, or else the highest."""
     for signal in briefing.sums:
-        for x in sum_rows(briefing, signal)[:1]:
+        for x in sum_rows(briefing, signal):
             if x.ahead.chance is not None:
                 labels, where = _labels(briefing, signal), f" in {wording.shortened(x.place)}"
                 label = f"Chance that all {labels.unit} pass capacity{where * bool(x.place)}"
                 yield label, wording.chance(x.ahead.chance), limit(x.ahead, labels)
+                break
 
 
 def sections(briefing: Briefing) -> Iterator[Section]:
@@ -176,10 +177,13 @@ def _table(rows: list[SumRow], by: str, labels: Labels) -> TextTable:
 
     header = [by, f"{labels.weekly}\nlast 7 days", "Next 7 days\nforecast", "Fourth week\nforecast"]
     cells = [[x.place or "Together", last(x), *map(week, x.ahead[:2])] for x in rows]
-    if rows[0].ahead.chance is not None:
-        header.append(f"Chance of passing\n{limit(rows[0].ahead, labels)}")
-        for own, x in zip(cells, rows, strict=True):
-            own.append("" if x.ahead.chance is None else wording.chance(x.ahead.chance))
+    if any(x.ahead.chance is not None for x in rows):
+        header.append("Chance of passing")
+        for own, (*_, ahead) in zip(cells, rows, strict=True):
+            chance = ahead.chance
+            own.append(
+                "" if chance is None else f"{wording.chance(chance)}\n{limit(ahead, labels)}"
+            )
     return TextTable(header, cells)
 
 
