@@ -103,7 +103,7 @@ def test_two_readings_are_mixed_by_their_chances():
 
 def test_the_intervals_of_drifting_places_are_calibrated():
     rng, inside = np.random.default_rng(2), []
-    for first in FIRST + WEEK * np.arange(52):  # at every time of the year
+    for first in FIRST + WEEK * np.arange(104):  # twice at every time of the year
         shocks = 0.08 * (rng.standard_normal(64) + rng.standard_normal((12, 64)))
         growth = np.array([np.convolve(x, 0.7 ** np.arange(64))[:64] for x in shocks])
         counts = rng.poisson(3e4 * np.exp(0.5 * growth.cumsum(axis=1)))
@@ -111,7 +111,8 @@ def test_the_intervals_of_drifting_places_are_calibrated():
         for x, later in zip(found.values(), counts[:, 60:], strict=True):
             lower, upper = x.at(np.array([-0.674, 0.674])).T
             inside.append((lower < later) & (later < upper))
-    assert 0.4 < np.mean(inside) < 0.62
+    by_horizon = np.mean(inside, axis=0)
+    assert np.all((by_horizon > 0.4) & (by_horizon < 0.62))
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
