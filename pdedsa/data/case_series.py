@@ -195,13 +195,14 @@ def _length_with_zeros(plan: CaseRows, line: Timeline) -> int:
 
 def _counts(plan: CaseRows, counts: NumberColumn, rows: Ints, notes: list[str]) -> Cases:
     source = plan.source
-    line = plan.rows_to_add(source.lay_out(rows, [counts])).line
+    added = plan.rows_to_add(source.lay_out(rows, [counts]))
+    line = added.line
     amounts = [each[line.rows] for each in plan.by_origin]
     values, marks = np.array(list(map(line.sums, amounts))), np.full(line.length, gaps.PLAIN)
     cumulative = plan.judge_totals(values[0], notes)
     beside = line.spacing == 7 and plan.has_running_total
     line = weeks.dated(line, source.dates, source.keys, cumulative, beside)
-    notes += line.notes
+    notes += [*line.notes, *added.blanked(counts)]
     if cumulative:
         values[0], marks, said = running_totals.differences(values[0])
         notes += said

@@ -3,8 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar, Self, Unpack
+from typing import ClassVar, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +20,7 @@ from pdedsa.tables.numbers import NumberColumn
 from pdedsa.tables.reader import TableKind
 from pdedsa.tables.table import TableLike
 from pdedsa.tables.text import counted, listed, quoted, quoted_list
+from pdedsa.tables.timeline import Timeline
 from pdedsa.tables.wanted import DatedRows
 
 
@@ -75,7 +75,7 @@ class Covariates(Series):
             gap = ~inside | np.isnan(values[rows])
             known = np.flatnonzero(~np.isnan(values))
             if gap.any() or not len(known):
-                faults.append(f"{quoted(name)} has no value {_spans(np.unique(wanted[gap]))}")
+                faults.append(f"{quoted(name)} has no value {spans(np.unique(wanted[gap]))}")
                 continue
             held = np.searchsorted(self.dates[known], days, side="right") - 1
             found[:, k] = values[known[np.maximum(held, 0)]]
@@ -98,11 +98,11 @@ class Covariates(Series):
         return self._cut(0, over * self.spacing)
 
 
-def _spans(days: Dates) -> str:
+def spans(days: Dates) -> str:
     """Sorted days as "on 3 days: A, and B to C"."""
     runs = np.split(days, np.flatnonzero(np.diff(days).astype(int) > 1) + 1) if len(days) else []
-    spans = [str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
-    return f"on {counted(len(days), 'day')} ({listed(spans, 5)})" if spans else "at all"
+    each = [str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
+    return f"on {counted(len(days), 'day')} ({listed(each, 5)})" if each else "at all"
 
 
 def read_covariates(
@@ -139,22 +139,16 @@ def read_covariates(
     )
 
 
-def read_rates(path: Any, columns: Sequence[str], **reading: Any) -> Covariates:
-    """As `read_covariates`, for a model's rates: a column that never changes is kept."""
-    if isinstance(path, Covariates):
-        return path
-    kind, make = TableKind("read_covariates", own=("columns",)), partial(_covariates, what="rates")
-    return samples.read(kind, path, make, {"columns": columns or None, "place": None, **reading})
+def by_period(
+    source: DatedRows, line: Timeline, columns: str | Sequence[str] | None, what: str
+) -> tuple[Timeline, tuple[str, ...], Floats, list[str]]:
+    """The rows that count, the columns' names, their values in each period, and notes.
 
-
-def _covariates(
-    source: DatedRows, columns: str | Sequence[str] | None = None, what: str = "covariates"
-) -> Covariates:
+    `what` is "covariates" or "rates", among which a column that never changes is kept.
+    """
     if source.cells is not None:
         raise InputError(f"{what} need a column of dates, and a column for each {what[:-1]}")
-    keys, wanted = source.keys, names_in(columns) or source.keys.count_columns
-    is_sparse, steps = samples.is_sparse(source), steps_between(source.dates.days[source.rows])
-    line = samples.over(source, samples.lay_out(source, of_periods=True))
+    wanted, line = names_in(columns) or source.keys.count_columns, samples.over(source, line)
     line = line.only(_is_last_report(source, line.rows))
     source, numeric = source.only(line.rows), roles.numeric(source)
     found = [*map(source.table.column, wanted)]
@@ -175,7 +169,14 @@ def _covariates(
     notes = [*source.notes, *line.notes, *roles.account(source, {what: used})]
     roles.refuse_repeats(source, line.slots, "date", *used)
     periods = np.column_stack([line.sums(column.values[line.rows]) for column in numbers])
-    if is_sparse:
+    return line, tuple(x.column.name for x in numbers), periods, notes
+
+
+def _covariates(source: DatedRows, columns: str | Sequence[str] | None = None) -> Covariates:
+    keys, steps = source.keys, steps_between(source.dates.days[source.rows])
+    line = samples.lay_out(source, of_periods=True)
+    line, titles, periods, notes = by_period(source, line, columns, "covariates")
+    if samples.is_sparse(source):
         slots = np.sort(line.slots)
         usual = np.median(steps) // line.spacing
         lengths = np.diff(slots, append=slots[-1] + usual)
@@ -183,10 +184,9 @@ def _covariates(
         notes.append("The rows are weeks apart or more, so each value holds until the next row.")
     daily = np.repeat(periods, line.spacing, axis=0)
     dates = line.days(len(daily))
-    titles = tuple(column.column.name for column in numbers)
-    notes.append(f"The {what} run from {dates[0]} to {dates[-1]}.")
+    notes.append(f"The covariates run from {dates[0]} to {dates[-1]}.")
     notes += [
-        f"{quoted(name)} has no value {_spans(dates[np.isnan(own)])}."
+        f"{quoted(name)} has no value {spans(dates[np.isnan(own)])}."
         for name, own in zip(titles, daily.T, strict=True)
         if np.isnan(own).any()
     ]

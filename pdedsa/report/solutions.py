@@ -25,6 +25,8 @@ from pdedsa.report.plots import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+DWARFED = 0.05  # of the highest curve: if most stay below this, the scale is logarithmic
+
 
 def plot_compartments(result: Any, ax: "Axes | None", unit: str = "People") -> "Axes":
     """Of a `Solution`, an `Outbreak` or an `Ensemble`. Many runs give medians and 95% bands."""
@@ -51,11 +53,14 @@ def plot_compartments(result: Any, ax: "Axes | None", unit: str = "People") -> "
 def plot_states(result: Any, names: Sequence[str], ax: "Axes | None") -> "Axes":
     """These curves of a `Compartments`' solution or runs."""
     marks: list[Mark] = []
-    top = 0.0
+    peaks = []
     for k, name in enumerate(names):
         runs, (color, dashes) = np.atleast_2d(result[name]), in_turn(k)
         low, middle, high = np.nanquantile(runs, [0.025, 0.5, 0.975], axis=0)
         marks.append(Line(result.day, middle, color, name, dashes=dashes))
         marks += [Area(result.day, low, high, color)] * (len(runs) > 1)
-        top = max(top, high.max())
-    return on_axes(Plot(marks, Axis("People", (0, 1.05 * top or 1)), Axis("Day")), ax)
+        peaks.append(high.max())
+    top, y = max(peaks), Axis("People", (0, 1.05 * max(peaks) or 1))
+    if top > 1 / DWARFED and np.median([x for x in peaks if x > 0]) < DWARFED * top:
+        y = Axis("People (log scale)", (0, 1.5 * top), "log")
+    return on_axes(Plot(marks, y, Axis("Day")), ax)

@@ -15,7 +15,7 @@ from pdedsa.model.batch import model_of
 from pdedsa.model.compartments import CompartmentBatch, Compartments
 from pdedsa.model.priors import Domain, number
 from pdedsa.solvers import renewal
-from pdedsa.solvers.graph.compartments import CompartmentSolution, solve_compartments
+from pdedsa.solvers.graph.compartments import CompartmentSolution, fastest, solve_compartments
 from pdedsa.solvers.renewal.densities import density
 from pdedsa.solvers.solution import CURVES, Solution, SolvedCurves, solution_of
 
@@ -180,14 +180,17 @@ def _compartments(
     solution = solve_compartments(source, days, rtol)
     if not (solution.converged is True or np.all(solution.converged)):
         error, lost = np.atleast_1d(solution.error), np.isnan(solution._counts[:, 0, 0, 0])
-        warnings.warn(_shortfall(source, error, lost, rtol), AccuracyWarning, stacklevel=3)
+        causes = fastest(source._graph, days) if isinstance(source, Compartments) else None
+        said = _shortfall(source, error, lost, rtol, causes or _GRAPH_CAUSES)
+        warnings.warn(said, AccuracyWarning, stacklevel=3)
     return solution
 
 
-def _shortfall(source: object, error: Floats, lost: Bools, rtol: float) -> str:
+def _shortfall(
+    source: object, error: Floats, lost: Bools, rtol: float, causes: str = _CAUSES
+) -> str:
     """The warning for draws that miss the tolerance. A model that has no solution is refused."""
     size = f"about {error.max():.0e}" if error.max() < 1 else "unknown, and may be large"
-    causes = _GRAPH_CAUSES if isinstance(source, Compartments | CompartmentBatch) else _CAUSES
     if isinstance(source, Batch):
         unsolved = f" {lost.sum():,} could not be solved at all, and are NaN." if lost.any() else ""
         return (

@@ -25,6 +25,7 @@ from pdedsa.tables.table import Table
 from pdedsa.tables.text import fold, listed, quoted, quoted_list, words
 
 _MONTH_OR_LONGER = re.compile(r"\d{4}[- ]?[mq]\d\d?|(q?\d\d?)[-/. ]\d{4}")
+_MONTH_FORMS = ("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%Y %b", "%Y %B")
 _OTHER_DATES = names.OTHER_EVENTS | {"birth"}
 
 
@@ -91,6 +92,34 @@ def find_dates(table: Table, keys: ReadingKeys, reported: Column | None) -> Date
         f"{option('date_column')}, and give {option('date_format')} for an unusual spelling or "
         f"{option('start_date')} for a file that counts in days"
     )
+
+
+def months_or_years(table: Table, keys: ReadingKeys) -> DateColumn | None:
+    """The first day of each row's month or year, if nothing dates the rows more closely."""
+    if keys.date_format is not None:
+        return None
+    stated = None if keys.date_column is None else table.column(keys.date_column)
+    closer = {c for c in table.columns if c.kind == "date" or c.says_only(names.DATE | names.DAY)}
+    closer |= {c for c in table.columns if c.says(names.WEEK)}
+    years, months, others = (
+        [c for c in table.columns if c.says_only(x)] for x in (names.YEAR, names.MONTH, names.DATE)
+    )
+    candidates = [stated] if stated else [*months, *others, *years]
+    if years and months and stated in (None, years[0], months[0]):
+        pairs = zip(*(c[0].map(plain_whole).cells for c in (years, months)), strict=True)
+        cells = [f"{year}-{MONTHS.get(fold(month), month)}" for year, month in pairs]
+        candidates.insert(0, Column.of(f"{years[0].name} + {months[0].name}", cells, table.lines))
+    for column in candidates:
+        if column.says(names.WEEK | names.DAY) or (not stated and closer - {column}):
+            continue
+        are_years = column in years and all(len(x) == 4 for x in column.map(plain_whole).values)
+        for form in ["%Y"] if are_years else _MONTH_FORMS:
+            texts = column.map(plain_whole) if are_years else column
+            if not all(re.search(r"\d{4}", x) for x in texts.values[:3]):
+                break
+            if not (dates := parse_dates(texts, date_format=form)).bad.any():
+                return dataclasses.replace(dates, column=column, months=12 if are_years else 1)
+    return None
 
 
 def _holds_months(column: Column) -> bool:

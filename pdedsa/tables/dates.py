@@ -40,6 +40,7 @@ class DateColumn:
 
     `weeks` is true if the cells name weeks. Their dates are then the weeks' first days.
     `week_dates` is "start" or "end" where the table shows which day of its week a date is.
+    `months` is 1 if the cells name months, and 12 if they name years.
     """
 
     column: Column
@@ -49,6 +50,7 @@ class DateColumn:
     notes: tuple[str, ...] = ()
     weeks: bool = False
     week_dates: str | None = None
+    months: int = 0
 
     def checked(self, rows: Ints | None = None) -> Dates:
         """The dates of these rows, or of all, refusing the first that is bad."""

@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from pdedsa._typing import Floats
 from pdedsa.errors import InputError, own_name
 from pdedsa.notes import Note
 from pdedsa.tables import names
@@ -25,6 +24,7 @@ from pdedsa.tables.columns import WITHHELD, kind_of
 from pdedsa.tables.text import fold, quoted
 
 if TYPE_CHECKING:
+    from pdedsa.tables.numbers import NumberColumn
     from pdedsa.tables.table import Table
 
 SEVERAL = 0.5  # in a table of counts, more than this share of the rows are of several people
@@ -82,7 +82,7 @@ class Screen:
     """
 
     def __init__(
-        self, table: "Table", chosen: Iterable[object] = (), counts: Floats | None = None
+        self, table: "Table", chosen: Iterable[object] = (), counts: "NumberColumn | None" = None
     ) -> None:
         self._table, self._chosen, self._done = table, chosen, dict[str, str]()
         self._is_open = counts is not None and _are_totals(table, counts)
@@ -159,12 +159,13 @@ def _is_in_quotes(text: str, start: int, end: int) -> bool:
     return marks in ("''", '""') and not text.endswith('="', 0, start)
 
 
-def _are_totals(table: "Table", counts: Floats) -> bool:
-    """Whether rows stand for many people each, and no column is about one person."""
+def _are_totals(table: "Table", counts: "NumberColumn") -> bool:
+    """Whether rows stand for many people each, as rates do, and no column is about one person."""
     is_personal = any(
         names.says(name, _OF_ONE_PERSON) or names.says_only(name, _IDS) for name in table.header
     )
-    return not is_personal and bool(np.mean(counts > 1) > SEVERAL)
+    are_several = np.mean((counts.values > 0) & (counts.values != 1)) > SEVERAL
+    return not is_personal and bool(are_several or names.is_rate(counts.column.name))
 
 
 def _has_headings(table: "Table") -> bool:

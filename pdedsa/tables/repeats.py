@@ -6,6 +6,7 @@ import numpy as np
 
 from pdedsa._typing import Floats, Ints
 from pdedsa.errors import InputError, option
+from pdedsa.notes import Note
 from pdedsa.tables import names
 from pdedsa.tables.columns import Column
 from pdedsa.tables.count_columns import are_named
@@ -24,16 +25,35 @@ FEWEST_REPORTS = 6  # that follow others, to tell whether they are whole counts
 
 
 class RowsToAdd(NamedTuple):
-    """The rows to add up. Among vintages, each is a version of the count `of`, on its `days`."""
+    """The rows to add up. Among vintages, each is a version of the count `of`, on its `days`.
+
+    `telling` are the columns that tell apart the rows of one date.
+    """
 
     line: Timeline
     of: Ints | None = None
     days: Ints | None = None
+    telling: tuple[Column, ...] = ()
 
     def new(self, values: Floats) -> Floats:
         """What each of the rows adds, from a value for every row of the table."""
         own = values[self.line.rows]
         return own if self.of is None or self.days is None else increments(self.of, self.days, own)
+
+    def blanked(self, counts: NumberColumn) -> list[str]:
+        """A note on the rows without a count that leave a sum of others unknown."""
+        line, unknown = self.line, np.isnan(counts.values[self.line.rows])
+        found = np.flatnonzero(unknown & np.isin(line.slots, line.slots[~unknown]))
+
+        def named(k: int) -> str:
+            row, date = line.rows[k], line.dates[line.slots[k]]
+            labels = "".join(f"{quoted(column.cell(row))} " for column in self.telling)
+            return f"{labels}on {date} (line {counts.column.lines[row]})"
+
+        if not len(found):
+            return []
+        said = f"A sum is unknown where a row has no count: {listed(found, 3, word=named)}."
+        return [Note(said, until=line.dates[line.slots[found].max()])]
 
 
 class RowLabels(NamedTuple):
@@ -58,6 +78,7 @@ def rows_to_add(
         days = source.reported.days[rows].view(np.int64)
         cell = np.unique(paired(period, days - days.min()), return_inverse=True)[1]
     series, kept = np.zeros(len(rows), np.int64), np.ones(len(rows), bool)
+    telling = list[Column]()
     if np.bincount(cell, minlength=1).max() > 1:
         labels, series, telling = told_apart(
             source, rows, cell, source.dates.column, counts.column, *counts.columns
@@ -77,9 +98,9 @@ def rows_to_add(
             kept &= is_part
             notes += _note_on_adding(rows[is_part], cell[is_part], telling)
         line = line.only(kept, *notes)
-    return (
-        RowsToAdd(line, paired(series, period)[kept], days[kept]) if vintages else RowsToAdd(line)
-    )
+    if vintages:
+        return RowsToAdd(line, paired(series, period)[kept], days[kept])
+    return RowsToAdd(line, telling=tuple(telling))
 
 
 def _ask(

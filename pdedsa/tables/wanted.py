@@ -86,8 +86,7 @@ class WantedRows:
         chosen += [*keys.count_columns, *keys.by_names]
         chosen += [text for name, values in _conditions(keys) for text in (name, *values)]
         chosen += [text for name in keys.by_names for text in self.table.column(name).values]
-        values = None if counts is None else counts.values
-        return Screen(self.table, [text for text in chosen if text is not None], values)
+        return Screen(self.table, [text for text in chosen if text is not None], counts)
 
 
 def _conditions(keys: ReadingKeys) -> list[tuple[str, list[str]]]:
@@ -125,6 +124,7 @@ class DatedRows(WantedRows):
     """
 
     TAKES_TRIANGLES: ClassVar[bool] = False
+    TAKES_MONTHS: ClassVar[bool] = False
 
     file: Table
     dates: DateColumn
@@ -142,7 +142,9 @@ class DatedRows(WantedRows):
             column = reported.column if reported else None
         else:
             column = date_columns.stated_reports(table, keys)
-            dates = weeks.with_week_dates(table, date_columns.find_dates(table, keys, column), keys)
+            found = date_columns.months_or_years(table, keys) if cls.TAKES_MONTHS else None
+            found = found or date_columns.find_dates(table, keys, column)
+            dates = weeks.with_week_dates(table, found, keys)
             if column is dates.column:
                 raise InputError(f"the column {column} can't date both events and reports")
             reported = date_columns.report_dates(table, column, dates, keys) if column else None

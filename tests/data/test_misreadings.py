@@ -443,3 +443,31 @@ def test_the_offered_command_reads_a_real_file(pasted, real_data, name, total):
 def test_records_and_doses_from_frames():
     assert len(pdedsa.read_records(pd.DataFrame({"infected": [0.5, 2, 3]}), days=5)) == 3
     assert pdedsa.read_doses(dated([40, 70, 60], "doses")).counts.sum() == 170
+
+
+def weekly_by_region(**columns):
+    weeks = pd.date_range("2024-01-01", periods=6, freq="7D").repeat(2)
+    return pd.DataFrame({"date": weeks, "region": ["North", "South"] * 6, **columns})
+
+
+def test_the_row_that_leaves_a_sum_unknown_is_named():
+    table = weekly_by_region(cases=[9, 4, 7, 8, 12, None, 6, 5, 11, 3, 8, 9])
+    cases = pdedsa.read_cases(table, rows="sum")
+    assert np.isnan(cases.counts).tolist() == [False, False, True, False, False, False]
+    assert "no count: 'South' on 2024-01-15 (line 6)." in " ".join(cases.notes)
+
+
+@pytest.mark.parametrize(("name", "zeros"), [("weekly rate", 8), ("value", 2)])
+def test_notes_on_small_rates_withhold_nothing_unless_the_rows_are_people(name, zeros):
+    values = ["0"] * zeros + ["1.237", "1.562", "1.118"] + ["0.5"] * (9 - zeros)
+    table, keys = weekly_by_region(**{name: values}), {"where": {"region": "South"}}
+    assert "Numbers like 1.237 are read as 1.237." in pdedsa.read_cases(table, **keys).notes
+    table["patient"] = "Ann"
+    notes = pdedsa.read_cases(table, count_column=name, **keys).notes
+    assert "1.237" not in " ".join(notes)
+
+
+def test_tiny_shares_in_a_bare_column_are_not_people():
+    table = weekly_by_region(value=np.array([1, 0, 3, 0, 4, 11, 0, 7, 59, 0, 2, 1]) / 1e4)
+    for region in ("North", "South"):
+        assert pdedsa.read_cases(table, where={"region": region}).unit.kind == "share"

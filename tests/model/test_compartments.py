@@ -185,6 +185,76 @@ def test_no_column_of_a_dated_table_is_dropped_or_given_to_another_group(columns
         model.move("S", "V", rate=lambda t, s: t * s)
 
 
+def born(table, per_day="b", days=None):
+    model = Compartments({"S": 1}, parameters={"b": table}, start_date="2024-01-01")
+    return model.births("S", per_day), days and solve(model, days)["S"][-1] - 1
+
+
+@pytest.mark.parametrize(
+    "days",
+    [[0, 3, 14, 91], [0, 1, 4, 5], [0, 3, 14, 19, 365], [5, 47, 54, 103, 117], [0, 1, 2, 3, 4, 6]],
+)
+def test_a_row_holds_until_the_next_at_any_spacing(days):
+    dates, rates = pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D"), np.arange(len(days)) + 1
+    table = pd.DataFrame({"date": dates, "rate": rates / 1000})[::-1]
+    model = Compartments({"A": 1, "B": 0}, start_date=dates[0]).move("A", "B", rate=table)
+    found = solve(model, days[-1] - days[0] + 1)["A"][-1]
+    assert -1000 * np.log(found) == pytest.approx(np.diff([*days, days[-1] + 1]) @ rates, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("dates", "lengths"),
+    [
+        ({"year": [2024, 2025, 2026]}, [366, 365, 365]),
+        ({"Year": [2024.0]}, [366]),
+        ({"date": ["2024-01-01", "2025-01-01"]}, [366, 365]),
+        ({"month": ["2024-01", "2024-02", "2024-03"]}, [31, 29, 31]),
+        ({"date": ["2024-01", "2024-02", "2024-03"]}, [31, 29, 31]),
+        ({"month": ["Jan 2024", "Feb 2024", "Mar 2024"]}, [31, 29, 31]),
+        ({"year": [2024] * 3, "month": [1, 2, 3]}, [31, 29, 31]),
+        ({"year": [2024] * 3, "month": ["Jan", "Feb", "Mar"]}, [31, 29, 31]),
+        ({"year": [2024] * 3, "date": ["2024-01-01", "2024-02-01", "2024-03-01"]}, [31, 29, 31]),
+    ],
+)
+def test_totals_of_months_or_years_are_not_taken_for_people_a_day(dates, lengths):
+    totals = np.array([44_000, 45_500, 66_000])[: len(lengths)]
+    table = pd.DataFrame({**dates, "births": totals})
+    with pytest.raises(InputError, match=r"\(to S\): per_day is people a day, .* (month|year)\."):
+        born(table)
+    model, found = born(table, "b / 365", sum(lengths))
+    assert found == pytest.approx(totals @ lengths / 365)
+    assert f"b: 'births' is from 44,000 to {totals[-1]:,}." in model.notes
+    with pytest.raises(InputError, match="no value for 1 day"):
+        solve(model, sum(lengths) + 1)
+    assert born(table.rename(columns={"births": "births_per_day"}), days=2)[1] == pytest.approx(
+        88e3
+    )
+
+
+def test_weeks_beside_a_year_stay_weeks_and_a_skipped_day_has_no_people_made_up():
+    weekly = pd.DataFrame({"year": 2024, "week": [1, 2, 3], "births": [1, 2, 4]})
+    assert born(weekly, days=21)[1] == pytest.approx(49)
+    daily = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=9), "n": 5}).drop(4)
+    assert born(daily, days=4)[1] == pytest.approx(20)
+    with pytest.raises(InputError, match="no value for 1 day of the run, from 2024-01-05"):
+        born(daily, "0.9 * b", 9)
+    with pytest.raises(InputError, match="has no date in 'date'"):
+        born(pd.DataFrame({"date": ["2024-01-01", None, "2024-02-07"], "n": [1, 2, 3]}))
+
+
+def test_a_changing_rate_that_is_too_fast_is_named(tmp_path):
+    (tmp_path / "m.toml").write_text(SIR + '[[moves]]\nfrom="I"\nto="S"\nrate="1e7 * (1 + t)"\n')
+    with pytest.raises(InputError, match=r"m.toml: .* 2 \(I to S\): rate reaches about 2.9e"):
+        solve(Compartments.from_toml(tmp_path / "m.toml"), 2)
+
+
+def test_an_early_outbreak_is_drawn_on_a_log_scale():
+    model = Compartments({"S": 1e5, "I": 10, "R": 0}).infect("S", "I", by={"I": 0.5})
+    model.move("I", "R", rate=0.2)
+    scales = [solve(model, days).plot(Figure().subplots()).get_yscale() for days in (12, 90)]
+    assert scales == ["symlog", "linear"]
+
+
 def test_a_duration_names_the_forms_that_it_takes():
     assert Weibull(shape=2, mean=4).sd == pytest.approx(4 * np.sqrt(4 / np.pi - 1))
     with pytest.raises(InputError, match=r"not shape and rate\. For a rate, give scale = 1 / rate"):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.compartments.expressions import Expression
-from pdedsa.model.compartments.quantities import QuantityReader, Timing, as_campaign
+from pdedsa.model.compartments.quantities import QuantityReader, Timing, as_people
 from pdedsa.model.parts.base import is_list
 from pdedsa.model.priors import NOT_NEGATIVE, SHARE
 
@@ -76,8 +76,8 @@ def read_flow(
         return {key: reader.read(table[key], f"{place}: {key}", f"{name}.{key}", domain, uses)}
 
     numbers = read("share", "") | read("per_day", "t") | read("outside", "t")
-    if kind == "moves" and "per_day" in numbers:
-        numbers["per_day"] = as_campaign(numbers["per_day"])
+    if "per_day" in numbers:
+        numbers["per_day"] = as_people(numbers["per_day"], f"{place}: per_day", kind == "moves")
     flow = StatedFlow(kind, place, sources, target, numbers)
     numbers |= read("rate", "ts") | read("susceptibility", "ts")
     if kind == "infections":

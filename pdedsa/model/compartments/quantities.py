@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdedsa._typing import Floats, Ints
+from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.data import Covariates
-from pdedsa.data.covariates import read_rates
+from pdedsa.data.rates import PERIODS, read_rates
 from pdedsa.errors import InputError, suggestion
 from pdedsa.model import files
 from pdedsa.model.compartments.expressions import BUILT_IN, Expression, constant, of_group, parse
@@ -31,6 +31,7 @@ from pdedsa.model.priors import (
     number_or_prior,
     refused_as,
 )
+from pdedsa.tables import names as vocabulary
 from pdedsa.tables.days import after
 from pdedsa.tables.keys import KeyedFile, names_a_file
 from pdedsa.tables.text import counted, quoted_list
@@ -78,12 +79,16 @@ class Dated(NamedTuple):
 
     Attributes:
         daily: of shape (columns, dates), from the day `first` on. A gap is NaN.
+        skipped: the dates for which a daily or weekly table has no row.
+        months: the length of its rows, if their values may be totals of a month or more.
         is_campaign: whether it is 0 before its first date and after its last.
     """
 
     daily: Floats
     first: int
     start_date: datetime.date
+    skipped: Bools
+    months: int
     is_campaign: bool = False
 
     @property
@@ -115,11 +120,24 @@ class Dated(NamedTuple):
         return np.where(np.isnan(values) & (days > 0), self._on(days - 1), values)
 
 
-def as_campaign(expression: Expression) -> Expression:
-    """With nobody to move outside the dates of its tables."""
-    if isinstance(expression.value, Dated):
-        return dataclasses.replace(expression, value=expression.value._replace(is_campaign=True))
-    return dataclasses.replace(expression, parts=tuple(map(as_campaign, expression.parts)))
+def as_people(expression: Expression, place: str, is_campaign: bool) -> Expression:
+    """So many people a day. A campaign has nobody to move outside the dates of its tables."""
+    for whole in expression.parts if expression.kind == "groups" else [expression]:
+        if isinstance(whole.value, Dated) and (months := whole.value.months):
+            raise InputError(
+                f"{place} is people a day, but its table has a row for each {PERIODS[months]}. "
+                'Name the table in [parameters], as in total = "table.csv", and give per_day = '
+                f'"total / {365.25 * months / 12:.5g}". If its values are people a day already, '
+                'give "total / 1", or end the name of its column with _per_day.'
+            )
+
+    def without_skipped(x: Expression) -> Expression:  # a date with no row may have had nobody
+        if not isinstance(table := x.value, Dated):
+            return dataclasses.replace(x, parts=tuple(map(without_skipped, x.parts)))
+        daily = np.where(table.skipped, np.nan, table.daily)
+        return dataclasses.replace(x, value=table._replace(daily=daily, is_campaign=is_campaign))
+
+    return without_skipped(expression)
 
 
 class QuantityReader:
@@ -254,8 +272,6 @@ class QuantityReader:
             keys = {"file": KeyedFile.of(keys, name.rpartition(".")[2], self.folder or Path())}
         table = read_rates(keys.pop("file"), list(dict.fromkeys(wanted)), **keys)
         self.notes += [f"{name}: {note}" for note in table.notes]
-        if table.spacing > 1:
-            self.notes.append(f"{name}: each week's value is taken for every one of its days.")
         folded = [x.strip().casefold() for x in table.names]
         lacking = [x for x in self.groups if x.strip().casefold() not in folded]
         if not wanted and len(lacking) < len(self.groups):
@@ -274,8 +290,10 @@ class QuantityReader:
         if len(wanted) not in (0, 1, len(self.groups)):
             raise InputError("a dated table gives one column, or one for each group")
         order = [_position(name, table.names) for name in wanted] or [0]
-        first = (table.dates[0] - np.datetime64(self.start_date)).astype(int)
-        return Dated(table.values[:, order].T, int(first), self.start_date)
+        first = (table.first - np.datetime64(self.start_date)).astype(int)
+        are_daily = all(vocabulary.says(table.names[k], vocabulary.DAY | {"daily"}) for k in order)
+        months = 0 if are_daily else table.months
+        return Dated(table.values[:, order].T, int(first), self.start_date, table.skipped, months)
 
 
 def _position(name: str, names: tuple[str, ...]) -> int:

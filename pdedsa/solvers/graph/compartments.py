@@ -1,5 +1,6 @@
 """The solution of a `Compartments`, or of a batch of its draws."""
 
+import math
 import weakref
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,8 @@ from pdedsa.solvers.graph.reproduction import alternates, basic_number, reproduc
 
 ROUNDING = 1e-9  # of a group's largest state: a curve that stays below it is held to that size only
 _LAYOUTS: "weakref.WeakKeyDictionary[Graph, Layout]" = weakref.WeakKeyDictionary()
+
+TOO_FAST = 100.0  # a day: a slower rate is not why a solution fails
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -129,3 +132,16 @@ def solve_compartments(source: Any, days: int, rtol: float) -> CompartmentSoluti
         steps=steps if is_batch else steps.item(),
         _whole=whole,
     )
+
+
+def fastest(graph: Graph, days: int) -> str | None:
+    """A sentence on the fastest of the rates that change, if it is enough to defeat the solver."""
+    rates = [x.rate for x in graph.hazards]
+    rates += [rate for x in graph.hazards if x.force for _, rate in x.force.sources]
+    times, most, said = (np.arange(8 * days)[None] + 0.5) / 8, TOO_FAST, None
+    for scale, *courses in rates:
+        if changing := [x for x in courses if x is not None]:
+            size = np.max(scale * math.prod(x(times).max(-1, keepdims=True) for x in changing))
+            if size > most:
+                most, said = size, f"{changing[0].place} reaches about {size:.2g} a day."
+    return said and f"{said} Make it slower, or give a move at once after = 0."
