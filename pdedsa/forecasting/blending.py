@@ -19,7 +19,8 @@ from pdedsa.tables.days import WEEK
 
 WIDENING = 0.05  # a week, in an even blend: two forecasts fail together more often further ahead
 MOST_WIDENED = 0.5  # the furthest that widening moves a log
-LIKELY_TURN = 1 / 3  # the chance from which a sharp turn has its whole effect on the tails
+LIKELY_TURN = 0.15  # the chance from which a sharp turn has its whole effect on the tails,
+FAR_APART = 0.5  # as has this gap between the logs of the two medians
 LEAST_SPREAD = 0.3  # of the learned spread is left, however much of it is Poisson noise
 FEWEST = 1e-9  # of the outlook's offset, in a path's week
 COMPARED_WEEKS = 4  # by which paths are paired with those of other places
@@ -78,12 +79,13 @@ def blend(
     fitted = (1 - weight) * np.minimum(COMPARED_WEEKS / (1 + weeks[:, None]), 1) ** 2
     gaps = np.log(np.sort(base) + offset) - learned
     mixed = _widened(learned + fitted * gaps, gaps[:, paths // 2, None], fitted)
-    # The network has seen few turns so sharp, so the first week's tails then reach to the fit's.
-    to_fit = (learned + gaps - mixed)[np.argmax(stops[weeks] > WEEK)]
+    # The network has seen few turns so sharp, and little growth so fast. So after a likely turn, or
+    # where the fit expects far more or less, the first week's tails reach to the fit's.
+    first_week = np.argmax(stops[weeks] > WEEK)
+    to_fit = (learned + gaps - mixed)[first_week]
+    reach = min(max(turned / LIKELY_TURN, (gaps[first_week, paths // 2] / FAR_APART) ** 4), 1)
     beyond = np.maximum(to_fit * np.sign(normal), 0) * np.sign(normal)
-    mixed = np.sort(
-        mixed + min(turned / LIKELY_TURN, 1) ** 3 * (np.abs(normal) - 0.9).clip(0, 1) ** 2 * beyond
-    )
+    mixed = np.sort(mixed + reach * (np.abs(normal) - 0.9).clip(0, 1) ** 2 * beyond)
     target = np.empty_like(base)
     ranked = np.argsort(base if scores is None else scores)
     np.put_along_axis(target, ranked, np.maximum(np.exp(mixed) - offset, fewest), 1)
