@@ -7,7 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Bools, Floats, Ints
 from pdedsa.alerting import evidence, seasons
-from pdedsa.alerting.baseline import Baseline, fit_baseline
+from pdedsa.alerting.baseline import YEAR, Baseline, fit_baseline
 from pdedsa.alerting.evidence import RUN
 from pdedsa.alerting.result import SHOWN, Alerts, Judged, UsualRange
 from pdedsa.alerting.seasons import LEVELS, REFIT, earlier_seasons, grade
@@ -25,6 +25,10 @@ FEWEST_WEEKS = 3
 # Under two years can't tell a season from a lasting rise. Such a series is expected to stay at
 # least at the median of so many last weeks of its history.
 SHORT, LEVEL_WEEKS = 104, 26
+# An older one is expected to stay above this share of its lowest quarter outside the pandemic,
+# wherever its trend leads. The pandemic lasts a year more in one that stayed below this share of
+# its lowest year before, and then came back.
+FAR_BELOW, QUARTER = 0.5, 13
 ENDED = 52  # weeks without a count, after which nothing is expected of a series
 LEAST_GRADED = 0.25  # a week is graded as if this share of it were reported, at least
 MOST_ROWS = 10_000_000
@@ -77,6 +81,17 @@ def alerts(
         Judged(*map(np.concatenate, zip(*judged, strict=True))),
         UsualRange(*map(np.concatenate, zip(*usual, strict=True))),
     )
+
+
+def earlier_alerts(cases: Cases | Panel, rows: Ints, weeks: int, false_alarms: float) -> Bools:
+    """Which of the last `weeks` of some of the series were alerts, as `alerts` judges them."""
+    series = list(cases.values()) if isinstance(cases, Panel) else [cases]
+    calendar = WeekGrid.of(series, weeks + seasons.HISTORY + REFIT)
+    found, judged = np.zeros((len(rows), weeks), bool), min(weeks, calendar.weeks)
+    for k in range(0, len(rows), _TOGETHER):
+        judge = _Judge([series[row] for row in rows[k : k + _TOGETHER]], calendar)
+        found[k : k + _TOGETHER, -judged:] = judge.judge(judged, false_alarms)[0].alert
+    return found
 
 
 def check_request(weeks: object, share: object) -> tuple[int, float]:
@@ -176,8 +191,9 @@ class _Judge:
             rows, history = rows[enough], history[enough]
             as_read = self.values[rows, cut - history.shape[1] : cut]
             self.steps[rows] = steps = _steps(as_read, self.are_people[rows])
-            fitted = fit_baseline(history / steps[:, None], pandemic)
-            self.floors[rows] = _floors(history) / steps
+            usual = _without_lull(history, pandemic)
+            fitted = fit_baseline(usual / steps[:, None], pandemic)
+            self.floors[rows] = _floors(history, np.isnan(usual) | pandemic) / steps
             for part, new in zip(self.baseline, fitted, strict=True):
                 part[rows] = new
 
@@ -200,11 +216,46 @@ class _Judge:
         return found
 
 
-def _floors(history: Floats) -> Floats:
+def _without_lull(history: Floats, pandemic: Bools) -> Floats:
+    """The pandemic kept some diseases away for a year after it. A trend must not follow that.
+
+    Only a series that has come back can be told from one that fell for good.
+    """
+    at, weeks = np.flatnonzero(pandemic), np.arange(len(pandemic))
+    if (
+        not len(at)
+        or at[0] < seasons.WEEKS
+        or not len(since := weeks[at[-1] + 1 + seasons.WEEKS :])
+    ):
+        return history
+
+    def beyond_low(some: Ints) -> Floats:
+        """How far these weeks are above FAR_BELOW of the same in the lowest year before."""
+        same = some - np.round(YEAR * np.arange(1, HISTORY / YEAR + 1)).astype(int)[:, None]
+        before = np.where((same >= 0) & (same < at[0]), history[:, np.maximum(same, 0)], np.nan)
+        return _lowest_mean(history[:, None, some]) - FAR_BELOW * _lowest_mean(before)
+
+    had_lull = beyond_low(weeks[at[-1] + 1 : since[0]]) < 0
+    had_lull &= beyond_low(since[-seasons.WEEKS :]) >= 0
+    return np.where(had_lull[:, None] & (weeks >= at[0]) & (weeks < since[0]), np.nan, history)
+
+
+def _lowest_mean(stretches: Floats) -> Floats:
+    """Of each series' stretches, (series, stretches, weeks), that are mostly known. Else NaN."""
+    known = np.sum(~np.isnan(stretches), axis=2)
+    means = np.nansum(stretches, axis=2) / np.where(2 * known > stretches.shape[2], known, np.nan)
+    return np.asarray(np.fmin.reduce(means, axis=1))
+
+
+def _floors(history: Floats, left_out: Bools) -> Floats:
     recent, floors = history[:, -LEVEL_WEEKS:], np.zeros(len(history))
     known = np.sum(~np.isnan(history), axis=1)
     if (rows := (known >= LEVEL_WEEKS) & (known < SHORT) & ~np.isnan(recent).all(axis=1)).any():
         floors[rows] = np.nanmedian(recent[rows], axis=1)
+    if (rows := known >= SHORT).any():
+        usual = np.where(left_out, np.nan, history)[rows, history.shape[1] % QUARTER :]
+        lowest = _lowest_mean(usual.reshape(len(usual), -1, QUARTER))
+        floors[rows] = FAR_BELOW * np.nan_to_num(lowest)
     return floors
 
 

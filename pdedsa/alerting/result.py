@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SHOWN = 52  # weeks, whose usual range is kept for charts
+LONGEST_RUN, MOST_RUNS = 26, 2000  # weeks that alerts are followed back, and the first so many
 USUAL = 1.959964  # the scores within which 95% of ordinary weeks lie
 COLUMNS = ("date", "observed", "expected", "threshold", "chance", "alert", "level")
 
@@ -86,7 +87,7 @@ class Alerts:
         Returns:
             For a panel, a column named as its `by`. Then `date`, `observed`, `expected`, the
             `threshold` that an alert passes, the `chance` of so high a count without an outbreak,
-            `alert` as 0 or 1, and the season's `level`, which is "" with too few earlier ones.
+            `alert` as 0 or 1, and the season's `level`, which is "" without a season.
         """
         import pandas as pd
 
@@ -109,6 +110,18 @@ class Alerts:
         high = np.fmax(last.observed, usual)
         size = np.where(last.alert, np.sqrt(high - usual) * np.log(high / usual), last.margin)
         return np.lexsort((-size, ~last.alert))
+
+    @cached_property
+    def _runs(self) -> Ints:
+        """The weeks running for which each series has had an alert, or 0. It is for pages."""
+        from pdedsa.alerting.judging import earlier_alerts
+
+        rows = self._order[: min(int(self._judged.alert[:, -1].sum()), MOST_RUNS)]
+        runs, raised = np.zeros(len(self._order), np.int64), self._judged.alert[rows]
+        if raised.shape[1] < LONGEST_RUN:
+            raised = earlier_alerts(self.cases, rows, LONGEST_RUN, self.false_alarms)
+        runs[rows] = np.cumprod(raised[:, ::-1][:, :LONGEST_RUN], axis=1).sum(axis=1)
+        return runs
 
     def save(
         self,

@@ -26,6 +26,9 @@ SLOPE = 0.028  # an epidemic takes in further weeks while each adds this share o
 # Normal quantiles: 95% of the weeks before an epidemic, and 40%, 90% and 97.5% of its own.
 ONSET, INTENSITIES = 1.6448536, np.array([-0.2533471, 1.2815516, 1.9599640])
 TROUGH_SD = 6.0  # weeks, over which the usual year is smoothed to find its lowest point
+# A series has a season if its years' shapes, in blocks of so many weeks, have a mean correlation
+# of at least ALIKE, and of so many sds of what chance gives.
+BLOCK, ALIKE, BEYOND_CHANCE = 4, 0.2, 2.0
 _LONGEST = int(1 / SLOPE) + 4  # weeks: no epidemic is as long
 
 
@@ -35,7 +38,8 @@ class EarlierSeasons(NamedTuple):
     Attributes:
         starts: the first week of the present season, and of each before it, the latest first.
         counted, upset: which of the earlier ones set the thresholds, and were in the pandemic.
-        thresholds: above which each of the LEVELS after the first begins; NaN with too few seasons.
+        thresholds: above which each of the LEVELS after the first begins; NaN with too few seasons,
+            or where they have no shape in common.
     """
 
     starts: Ints
@@ -47,12 +51,14 @@ class EarlierSeasons(NamedTuple):
 class Season(NamedTuple):
     """One series' present season: its `values` so far, in the weeks that end on `ends`.
 
-    `earlier` has a row of WEEKS for each season before it, and the rest are as in `EarlierSeasons`.
+    `earlier` has a row of WEEKS for each season before it, which was so many years `back`. The
+    rest are as in `EarlierSeasons`.
     """
 
     ends: Dates
     values: Floats
     earlier: Floats
+    back: Ints
     counted: Bools
     upset: Bools
     thresholds: Floats
@@ -81,7 +87,7 @@ def present_season(cases: Cases, sums: bool) -> Season | None:
     if not (shown := np.sum(~np.isnan(earlier), axis=1) >= FEWEST_SHOWN).any():
         return None
     ends = after(calendar.ends[first], WEEK * np.arange(max(WEEKS, calendar.weeks - first)))
-    kinds = found.counted[0, shown], found.upset[0, shown]
+    kinds = 1 + np.flatnonzero(shown), found.counted[0, shown], found.upset[0, shown]
     return Season(ends, values[first:], earlier[shown], *kinds, found.thresholds[0])
 
 
@@ -97,9 +103,13 @@ def earlier_seasons(values: Floats, pandemic: Bools) -> EarlierSeasons:
     counted = (np.sum(~np.isnan(seasons), axis=2) >= FEWEST_WEEKS) & ~upset
     one_case = np.where(seasons > 0, seasons, np.inf).min(axis=(1, 2))[:, None]
     is_sparse = np.sum(seasons > 0, axis=2) < np.sum(seasons == 0, axis=2)
+    known = counted.sum(axis=1)
     counted &= ~is_sparse | (np.nan_to_num(seasons).max(axis=2) >= LEAST_PEAK * one_case)
     thresholds = np.full((len(values), len(LEVELS) - 1), np.nan)
-    if (enough := counted.sum(axis=1) >= FEWEST_SEASONS).any():
+    # Epidemics in a few years of many are outbreaks, and no season.
+    enough = counted.sum(axis=1) >= np.maximum(FEWEST_SEASONS, known * 2 / 3)
+    enough[enough] = _are_alike(seasons[enough], counted[enough])
+    if enough.any():
         thresholds[enough] = _thresholds(seasons[enough], counted[enough])
     return EarlierSeasons(starts, counted, upset, thresholds)
 
@@ -125,6 +135,22 @@ def _trough(years: Floats) -> Ints:
     smooth = profile @ np.exp(-0.5 * (apart / TROUGH_SD) ** 2)
     # Of equal weeks the first, whatever the rounding.
     return np.argmax(smooth <= smooth.min(axis=1, keepdims=True) * (1 + 1e-9), axis=1)[:, None]
+
+
+def _are_alike(seasons: Floats, counted: Bools) -> Bools:
+    """Whether the seasons rise and fall at the same time of year, apart from any trend."""
+    blocks = np.sort(seasons.reshape(*seasons.shape[:2], WEEKS // BLOCK, BLOCK), axis=3)
+    # Without each block's lowest week, so that a holiday's dip is no season.
+    known = np.sum(~np.isnan(blocks[..., 1:]), axis=3)
+    shapes = np.sqrt(np.maximum(np.nansum(blocks[..., 1:], axis=3), 0) / np.maximum(known, 1))
+    line = np.linalg.qr(np.vander(np.arange(WEEKS / BLOCK), 2))[0]
+    rest = shapes - shapes @ line @ line.T
+    norms = np.linalg.norm(rest, axis=2, keepdims=True)
+    varies = counted[..., None] & (norms > 1e-9 * shapes.max(axis=2, keepdims=True))
+    units = rest / np.where(varies, norms, np.inf)
+    pairs = counted.sum(axis=1) * (counted.sum(axis=1) - 1) / 2
+    alike = (np.sum(units.sum(axis=1) ** 2, axis=1) - varies.sum(axis=(1, 2))) / (2 * pairs)
+    return np.asarray(alike >= np.maximum(ALIKE, BEYOND_CHANCE / np.sqrt((len(line) - 2) * pairs)))
 
 
 def _thresholds(seasons: Floats, counted: Bools) -> Floats:

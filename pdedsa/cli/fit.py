@@ -14,6 +14,7 @@ from pdedsa.inference.fitting import fit_problem
 from pdedsa.inference.options import OPTIONS, read
 from pdedsa.inference.problem import Problem, checked
 from pdedsa.inference.stating import problem_of
+from pdedsa.inference.window import within_limit
 
 COMMON = (
     *("--disease", "--generation", "--delay", "--count-column", "--where", "--by"),
@@ -79,6 +80,9 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str,
     problem = problem_of(data, args.model, diseases=_options.of_diseases(args), **options)
     assert isinstance(problem, Problem)
     _options.say_read(args, problem)
+    problem = within_limit(problem) if options.get("window") is None else problem
+    if problem.whole is not None:
+        say(f"note: {problem.assumptions[-1]}")
     checkpoint = _running.checkpoint_path(args) if problem.method.by_distance else None
     with _running.running(args) as where:
         result = fit_problem(problem, args.seed, checkpoint=checkpoint, resume=args.resume, **where)

@@ -20,7 +20,7 @@ from pdedsa.forecasting.peaks import days_in_season
 from pdedsa.forecasting.request import DAYS, EXPLOSIVE, TESTED_DAYS, Request
 from pdedsa.forecasting.result import TURNS, Forecast, Outcome, about, likely_dates, passing
 from pdedsa.forecasting.scenarios import BASELINE
-from pdedsa.forecasting.sources import adjusted, series_of, signal_name
+from pdedsa.forecasting.sources import adjusted, adjusted_whole, series_of, signal_name
 from pdedsa.forecasting.weeks import by_day, date_of, last_day
 from pdedsa.inference.bands import Band, Estimate
 from pdedsa.inference.problem import ANY_EFFICACY
@@ -74,12 +74,13 @@ def forecast(
     unmatched: tuple[str, ...] = ()
     if learns(fit, request, history, indicator):
         related = Related.read(history, indicator).at(location or "")
-        related, unmatched = related.beside({"": fit.cases})
+        whole = fit.cases if fit.whole is None else fit.whole
+        related, unmatched = related.beside({"": whole})
         learned = learn(
-            {"": fit.cases},
+            {"": whole},
             (request.last - last_day(fit.cases)).days,
             related=related,
-            readings={"": adjusted(fit)},
+            readings={"": adjusted(fit) if fit.whole is None else adjusted_whole(fit, whole)},
         )
     drawn = draw(fit, request, learned)
     return summarise(dataclasses.replace(drawn, warnings=drawn.warnings + unmatched))

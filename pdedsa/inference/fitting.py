@@ -27,6 +27,7 @@ from pdedsa.inference.pooling import over_readings
 from pdedsa.inference.problem import Problem
 from pdedsa.inference.result import Fit
 from pdedsa.inference.stating import problem_of
+from pdedsa.inference.window import within_limit
 from pdedsa.model import Model
 from pdedsa.model.varying import Varying
 from pdedsa.observation.stream_files import Stated
@@ -102,6 +103,7 @@ def fit(
     problem = problem_of(cases, model, signals, start_date, week_dates, diseases, **options)
     where: Any = {"workers": workers, "executor": executor}
     if isinstance(problem, Problem):
+        problem = within_limit(problem) if options.get("window") is None else problem
         return fit_problem(problem, seed, checkpoint=checkpoint, resume=resume, **where)
     from pdedsa.inference.panels.fitting import fit_places
 
@@ -120,6 +122,7 @@ def fit_problem(problem: Problem, seed: int | None, **running: Any) -> Fit:
         result,
         warnings=tuple(dict.fromkeys(found)),
         assumptions=tuple(dict.fromkeys((*result.assumptions, *problem.assumptions))),
+        whole=problem.whole,
         table_notes=notes,
         call=problem.call(result.seed),
     )

@@ -300,10 +300,10 @@ _TABLE = (
         "window",
         Heading.PLACES,
         "WEEKS",
-        "fit only so many of each place's last weeks, or all (default: all, but 26 of more than a "
-        "year of weekly counts or of counts with report dates)",
+        "fit only so many last weeks, or all (default: all, but 26 of one series of over 11 years, "
+        "or of places with over a year of weekly counts or of counts with report dates)",
         lambda text: int(text) if text.isdecimal() else text,
-        needs=Needs.PLACES,
+        needs=Needs.COUNTS,
     ),
     Option(
         "populations",

@@ -37,6 +37,7 @@ class Problem:
     Attributes:
         by_group: where the series are the groups of one epidemic, each one's counts. `data` is
             then their total.
+        whole: the first signal's whole series, where `data` has only its last weeks.
         surveillance: how the first signal was counted, as far as that was stated.
         terms: what else acts on transmission or on reporting.
         disease: the preset that gave the delay, if one did.
@@ -50,6 +51,7 @@ class Problem:
     surveillance: Surveillance
     terms: tuple[Term, ...] = ()
     by_group: Panel | None = None
+    whole: Cases | None = field(default=None, compare=False)
     offspring: float = OFFSPRING
     disease: str | None = None
     has_delay: bool = False

@@ -68,7 +68,7 @@ def refuse_for_groups(given: Mapping[str, Any], panel: Panel) -> None:
     if kind_of_cases(panel) != "counts":
         unit = next(iter(panel.values())).unit
         raise InputError(f"Groups need counts of people, which add up, and each value is {unit}.")
-    for name in (name for name in given if Needs.PLACES in OPTIONS[name].needs):
+    for name in (name for name in given if Needs.PLACES in OPTIONS[name].needs or name == "window"):
         raise InputError(
             f"{option(name)} is for places that are fitted apart, and these series are groups."
         )

@@ -101,6 +101,7 @@ class Fit(Saved):
         method: "mcmc", "abc", "smc" or "mle".
         model: the `Model` or `Varying` that was fitted, with its priors.
         cases: the series that it was fitted to (of individuals: their infections by day).
+        whole: the whole series, where `cases` has only its last weeks (`window`), or None.
         draws: the posterior: each parameter and derived quantity by name, shape (n,).
         weights: of the draws, shape (n,). They sum to 1.
         distances: of the draws from the data (ABC and SMC), or None.
@@ -142,6 +143,7 @@ class Fit(Saved):
     method: str = "mcmc"
     model: Model | Varying
     cases: Cases
+    whole: Cases | None = None
     draws: dict[str, Floats]
     weights: Floats = field(default_factory=lambda: np.empty(0))
     distances: Floats | None = None

@@ -11,6 +11,7 @@ from pdedsa.inference.model_kinds import stated_model
 from pdedsa.inference.panels.presets import Settings, refuse_settings
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.problem import Problem
+from pdedsa.inference.window import windowed
 from pdedsa.model import Groups
 from pdedsa.model.contacts import age_bands
 from pdedsa.observation.stream_files import streams_of
@@ -42,7 +43,7 @@ def problem_of(
     data = _dated(data, signals, dating) if is_panel else data
     if _panel_of(data) is None:
         refuse_settings(diseases)
-        return Problem.of(data, model, given, by_group)
+        return windowed(Problem.of(data, model, given, by_group), given.get("window"))
     return PlaceProblems.of(data, model, given, diseases)
 
 

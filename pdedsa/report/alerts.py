@@ -8,7 +8,7 @@ import numpy as np
 
 from pdedsa._version import __version__
 from pdedsa.alerting.baseline import YEAR
-from pdedsa.alerting.result import Alerts, table_columns
+from pdedsa.alerting.result import MOST_RUNS, Alerts, table_columns
 from pdedsa.alerting.seasons import FEWEST_SEASONS, LEVELS
 from pdedsa.data import Panel
 from pdedsa.files import PathLike, check_output, csv_columns, write_folder
@@ -137,9 +137,10 @@ def _panel_page(found: Alerts, labels: Labels, command: str | None) -> Page:
     assert isinstance(found.cases, Panel)
     weeks, failed = last_weeks(found), failure_lines(found.cases)
     raised, judged = sum(x.alert for x in weeks), sum(x.is_judged for x in weeks)
+    new = f"; {sum(x.run == 1 for x in weeks) or 'none'} new this week"
     by_chance = judged * found.false_alarms
     tiles = [
-        ("Alerts", f"{raised:,}", f"among {judged:,} series"),
+        ("Alerts", f"{raised:,}", f"among {judged:,} series{new * (0 < raised <= MOST_RUNS)}"),
         (
             "Expected by chance",
             "under 1" if by_chance < 0.95 else f"up to {by_chance:,.0f}",
@@ -176,6 +177,8 @@ def _series_page(found: Alerts, labels: Labels, command: str | None) -> Page:
     if x.is_judged:
         tiles.append(("Expected", about(x.expected), f"usually {x.usual}"))
         tiles.append(("Chance if ordinary", percent(x.chance), "of so many or more"))
+    if x.alert:
+        tiles.append(("Alert", x.since, "this week" if x.run == 1 else "without a break"))
     if x.level:
         tiles.append(("Season", x.level, "against earlier seasons"))
     columns = table_columns(found)
@@ -229,7 +232,8 @@ def _method(found: Alerts, weeks: list[LastWeek]) -> Iterator[str]:
         yield (
             "The season's level is that of the moving epidemic method. It compares a week with the "
             "peaks of earlier seasons, whatever the time of year, so an alert in the quiet months "
-            f"can be at “baseline”. It needs {FEWEST_SEASONS} earlier seasons."
+            f"can be at “baseline”. It needs {FEWEST_SEASONS} earlier seasons, and a disease "
+            "without a season has none."
         )
     if any(not x.is_whole for x in weeks):
         yield (
@@ -256,7 +260,9 @@ def _chart(found: Alerts, weeks: list[LastWeek], labels: Labels) -> Chart | None
 
 
 def _title(week: LastWeek) -> str:
-    return wording.listed([week.name]) + f", {times(week)} expected" * bool(times(week))
+    size = f", {times(week)} expected" * bool(times(week))
+    since = "new alert" if week.run == 1 else f"alert {week.since}"
+    return f"{wording.listed([week.name])}{size}; {since}"
 
 
 def _plot(found: Alerts, week: LastWeek, title: str = "") -> Plot:

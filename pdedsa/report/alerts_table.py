@@ -7,7 +7,7 @@ import numpy as np
 
 from pdedsa._typing import Floats
 from pdedsa.alerting.baseline import YEAR
-from pdedsa.alerting.result import Alerts
+from pdedsa.alerting.result import LONGEST_RUN, Alerts
 from pdedsa.alerting.seasons import LEVELS
 from pdedsa.data import Panel
 from pdedsa.report import wording
@@ -36,6 +36,7 @@ class LastWeek(NamedTuple):
     upper: float
     reported: float
     history: int
+    run: int
 
     @property
     def is_judged(self) -> bool:
@@ -61,6 +62,13 @@ class LastWeek(NamedTuple):
         return self.alert and self.observed <= self.upper
 
     @property
+    def since(self) -> str:
+        """Whether an alert is new, or how long it has gone on."""
+        if self.run <= 1:
+            return "new" * self.run
+        return f"for {self.run} weeks{' or more' * (self.run >= LONGEST_RUN)}"
+
+    @property
     def verdict(self) -> str:
         if self.is_judged:
             return "alert" if self.alert else "no alert"
@@ -80,6 +88,7 @@ def last_weeks(found: Alerts, most: int | None = None) -> list[LastWeek]:
         *(x[:, 0] for x in usual.band(rows, 1)[1:]),
         usual.reported[rows],
         usual.history[rows],
+        found._runs[rows],
     )
     return list(map(LastWeek, rows.tolist(), names, *(x.tolist() for x in columns)))
 
@@ -123,7 +132,7 @@ def _columns(weeks: list[LastWeek]) -> dict[PlaceColumn, list[Entry]]:
         PlaceColumn("verdict", "This week"): [
             Entry(
                 x.verdict,
-                "over several weeks" * x.builds_up,
+                ", ".join(filter(None, [x.since, "after high weeks" * x.builds_up])),
                 x.alert if x.is_judged else None,
                 "up" * x.alert,
             )

@@ -14,11 +14,13 @@ from pdedsa.forecasting.peaks import Peak, peak_of
 from pdedsa.forecasting.result import Forecast
 from pdedsa.inference.result import Fit
 from pdedsa.report import wording
+from pdedsa.report.drawing.scales import numbers
 from pdedsa.report.figures import Chart
 from pdedsa.report.labels import Labels
 from pdedsa.report.page import Block, Tiles
 from pdedsa.report.plots import (
     BLUE,
+    COLORS,
     DASHED,
     DOTTED,
     GOLD,
@@ -27,6 +29,7 @@ from pdedsa.report.plots import (
     INK,
     ORANGE,
     PURPLE,
+    Annotation,
     Dots,
     Line,
     Mark,
@@ -39,6 +42,7 @@ from pdedsa.tables.days import WEEK
 MOST_DAYS = WEEK * int(HORIZONS[-1])  # that the peak is looked for ahead
 PATHS = 500
 PASSED = 0.95  # the chance from which the peak is spoken of as past
+_NAME_DAYS, _NAME_HEIGHT = 70, 0.07  # the room for a season's years: on a phone, and of the axis
 _THRESHOLDS = {"Season begins": GREEN, "Medium": GOLD, "High": ORANGE, "Very high": PURPLE}
 
 
@@ -49,6 +53,7 @@ def section(
 
     `years` is the whole series, if only its end was fitted. `foresee` forecasts so many days.
     """
+    years = fit.whole if years is None else years
     cases = fit.cases if years is None else years.between(None, fit.cases.dates[-1])
     if not fit.dated or (season := present_season(cases, labels.sums)) is None:
         return
@@ -59,6 +64,8 @@ def section(
     if season.is_graded:
         yield _standing(season, labels)
         yield _tiles(season, labels, recent_weeks(fit)[-1].note)
+    elif season.counted.sum() >= FEWEST_SEASONS:
+        yield "The earlier years show no regular season, so this one's intensity is not graded."
     else:
         yield (
             f"To say when a season has begun, and how intense it is, takes {FEWEST_SEASONS} "
@@ -99,7 +106,10 @@ def _outlook(peak: Peak, passed: float, season: Season, labels: Labels) -> str:
             float(np.mean(peak.sizes > season.thresholds[LEVELS.index("high") - 1]))
         )
         words += f". The chance that it is of high or very high intensity is {high}"
-    return f"{words}."
+    return (
+        f"{words}. The peak can be higher than the forecast for any one week, because each "
+        "possible future reaches its highest in a different week."
+    )
 
 
 def _standing(season: Season, labels: Labels) -> str:
@@ -133,15 +143,40 @@ def _tiles(season: Season, labels: Labels, note: str) -> Tiles:
     return Tiles([*items, ("Usual peak", labels.amount(float(np.median(peaks))), spread)])
 
 
+def _years(season: Season) -> list[str]:
+    """Of each earlier season, such as "2018/19", or "2019" if it lies mostly in one year."""
+    first, middle = (season.ends[k].item() for k in (0, WEEKS // 2))
+    if 5 <= middle.month <= 8:
+        return [str(middle.year - back) for back in season.back.tolist()]
+    return [f"{year}/{(year + 1) % 100:02}" for year in (first.year - season.back).tolist()]
+
+
+def _named_peaks(season: Season, top: float, dots: list[Dots]) -> Iterator[Annotation]:
+    """Years above the earlier seasons' peaks, the highest first, where they cover nothing."""
+    days, names = numbers(season.ends), _years(season)
+    taken = [(numbers(x.x)[0], numbers(x.y)[0]) for x in dots]
+    peaks, height = np.nanmax(season.earlier, axis=1), _NAME_HEIGHT * top
+    for k in np.argsort(-peaks).tolist():
+        x, y = days[np.nanargmax(season.earlier[k])], peaks[k] + height / 2
+        under = season.earlier[:, np.abs(days[:WEEKS] - x) <= WEEK]
+        inside = days[0] <= x - _NAME_DAYS / 2 and x + _NAME_DAYS / 2 <= days[-1]
+        has_room = all(abs(x - a) >= _NAME_DAYS or abs(y - b) >= height for a, b in taken)
+        if inside and has_room and 2 * height < y <= 1.04 * top and np.sum(under > y) <= 3:
+            taken.append((x, y))
+            yield Annotation(x, y, names[k], GREY)
+
+
 def _chart(fit: Fit, season: Season, labels: Labels, peak: Peak | None) -> Chart:
     ends, now = season.ends, len(season.values)
     marks: list[Mark] = [
         Line(ends[:now], season.values, INK, "This season", width=2.4),
         Dots(ends[now - 1 : now], season.values[-1:], INK, size=6),
     ]
+    names, older = _years(season), np.arange(len(season.back)) > 0
+    marks.append(Line(ends[:WEEKS], season.earlier[0], COLORS[-1], names[0]))
     for name, dashes, which in (
-        ("Earlier seasons", (), ~season.upset),
-        ("In the pandemic", DOTTED, season.upset),
+        ("Earlier seasons", (), older & ~season.upset),
+        ("In the pandemic", DOTTED, older & season.upset),
     ):
         for k, values in enumerate(season.earlier[which]):
             label = None if k else name
@@ -166,6 +201,9 @@ def _chart(fit: Fit, season: Season, labels: Labels, peak: Peak | None) -> Chart
             f"it begins above {onset} a week. Its intensity is medium above {medium}, high above "
             f"{high} and very high above {very_high}."
         )
+    marks += _named_peaks(season, top, [x for x in marks if isinstance(x, Dots)])
+    peaks = map(labels.amount, np.nanmax(season.earlier, axis=1))
+    caption += f" Earlier peaks: {'; '.join(map('{} in {}'.format, peaks, names))}."
     plot = Plot(marks, labels.axis(1.06 * top, weekly=True))
     title = f"{labels.heading}, this season and earlier ones"
     return Chart("season", title, [plot], caption, subtitle=labels.under(data_note(fit)))

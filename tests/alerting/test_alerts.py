@@ -319,3 +319,25 @@ def test_the_command_takes_a_file_of_zeros(command, tmp_path):
     pd.DataFrame({"date": dates, "cases": 0}).to_csv(file := tmp_path / "cases.csv", index=False)
     assert command("alerts", file).out.endswith(",1,0,\n")  # a chance of 1, and no alert
     assert command("alerts", file, "--zeros", "unreported").status == 2
+
+
+def test_a_trend_does_not_follow_a_lull_that_outlasts_the_pandemic():
+    dates = pd.date_range("2016-01-02", "2024-03-30", freq="7D")
+    rng, is_away = np.random.default_rng(4), (dates > "2020-03-15") & (dates < "2023-07-01")
+    means = 10 * np.exp(0.6 * np.sin(np.arange(len(dates)) / 25)) * np.where(is_away, 0.03, 1)
+    cases = panel(rng.poisson(means, (20, len(dates))), first="2016-01-02")
+    assert column(cases, "expected", 26).min() > 3
+    assert column(cases, "alert", 26).mean() < 0.1
+
+
+def test_a_disease_that_fell_for_good_in_the_pandemic_had_no_lull(monkeypatch):
+    dates = pd.date_range("2016-01-02", "2024-03-30", freq="7D")
+    counts = np.random.default_rng(4).poisson(np.where(dates > "2020-03-15", 10, 50))
+    found = last(series(counts, "2016-01-02"))
+    monkeypatch.setattr("pdedsa.alerting.judging.FAR_BELOW", 0)
+    assert found.equals(last(series(counts, "2016-01-02")))
+
+
+def test_a_trend_does_not_sink_far_below_the_lowest_quarter():
+    counts = np.round(np.maximum(3000 * np.exp(-np.arange(400) / 40), 6))
+    assert last(series(counts)).expected >= 3

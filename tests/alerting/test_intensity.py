@@ -65,3 +65,20 @@ def test_two_seasons_are_too_few_and_the_pandemics_do_not_count():
 def test_a_southern_season_begins_in_its_own_summer():
     cases = pdedsa.read_cases(winters(5.5, np.random.default_rng(1), "2010-02-06"))
     assert present_season(cases, True).ends[0].item().month in (1, 2, 3)
+
+
+def test_only_a_disease_with_a_season_has_a_level():
+    rng, like = np.random.default_rng(2), winters(7.4, np.random.default_rng(2))
+    weeks = np.arange(len(like))
+    kinds = {
+        "flat": np.full(len(like), 30.0),
+        "growing": 3 * np.exp(weeks / 100),
+        "closed at the year's end": np.where(like.index.day_of_year < 8, 10, 30),
+        "outbreaks": 0.2 + sum(40 * np.exp(-0.5 * ((weeks - x) / 8) ** 2) for x in (75, 125, 180)),
+        "winters": like.to_numpy(),
+    }
+    for name, means in kinds.items():
+        table = pd.DataFrame(rng.poisson(means, (20, len(like))).T, like.index).add_prefix("place")
+        long = table.rename_axis("date").melt(None, None, "place", "cases", ignore_index=False)
+        levels = pdedsa.alerts(pdedsa.read_cases(long.reset_index(), by="place")).table().level
+        assert (levels != "").mean() == pytest.approx(float(name == "winters"), abs=0.1), name

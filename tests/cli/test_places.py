@@ -92,7 +92,7 @@ def test_no_report_imports_no_matplotlib_and_a_redirected_file_is_the_users():
     ("flags", "words"),
     [
         ("--report index", "--by"),
-        ("--window 4", "--by"),
+        ("--window 0", "window"),
         ("--by area --window soon", "window"),
         ("--by area --previous absent", "absent"),
         ("--by area --report none --svg", "--svg"),

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import pdedsa
-from pdedsa.report import alerts_table
+from pdedsa.report import alerts_table, season
 from pdedsa.report.folder import fit_files
+from pdedsa.report.labels import fit_labels
+from pdedsa.report.plots import Annotation
 
 HOSTILE = ["<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', "W" * 200, "=1+1 $x$"]
 DATES = pd.date_range("2010-08-07", periods=287, freq="7D")  # to the end of January
@@ -112,3 +114,27 @@ def test_each_place_has_its_season_though_only_its_end_was_fitted(tmp_path):
     size = re.search(r"forecast at about ([\d,]+) .* in the week to \d+ (\w+ \d+)", season_of(page))
     assert 0.99 <= int(size[1].replace(",", "")) / winters(3).max() < 2  # to three digits
     assert size[2] in ("Jan 2016", "Feb 2016")
+    assert "reaches its highest in a different week" in season_of(page)
+
+
+def test_earlier_seasons_have_their_years(made_fit):
+    years = pdedsa.data.as_cases(np.repeat(winters() / 7, 7), "2010-08-01")
+    fit = made_fit(counts=years.counts[-30:], start=years.dates[-30])
+    *_, chart = season.section(fit, fit_labels(fit, None, None), years, None)
+    names = [x for x in chart.plots[0].marks if isinstance(x, Annotation)]
+    assert re.findall(r"\d+/\d+", chart.caption) == [f"20{k}/{k + 1}" for k in range(14, 9, -1)]
+    assert f"{winters()[157:209].max()} in 2013/14" in chart.caption
+    assert max(names, key=lambda x: x.y).text == "2013/14"
+
+
+@pytest.mark.parametrize("weeks", [1, 30])
+def test_an_alert_is_new_or_has_gone_on(tmp_path, weeks):
+    usual = [4, 6, 5] * 100
+    rows = {f"run{n}": usual[: 287 - n] + [90] * n for n in (0, 1, 4)}
+    rows["again"] = [*usual[:282], 90, 90, 2, 90, 90]
+    found = pdedsa.alerts(panel_of(rows), weeks=weeks)
+    said = {x.name: x.since for x in alerts_table.last_weeks(found)}
+    assert said == {"run0": "", "run1": "new", "run4": "for 4 weeks", "again": "for 2 weeks"}
+    page = (found.save(tmp_path / "out") / "report.html").read_text("utf-8")
+    assert "1 new this week" in page
+    assert "for 4 weeks" in page

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdedsa.data import Cases, Panel
+from pdedsa.data import Panel
 from pdedsa.data.many import OnDemand, map_places, place_generator
 from pdedsa.errors import InputError, option
 from pdedsa.files import PathLike
@@ -25,7 +25,7 @@ from pdedsa.inference.panels.fits import Fits
 from pdedsa.inference.panels.problems import PlaceProblems
 from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
-from pdedsa.limits import whole_number
+from pdedsa.inference.window import WINDOW_WEEKS, first_date, weeks_of
 from pdedsa.notes import Note
 from pdedsa.parallel import Checkpoint, fingerprint, resolve_seed
 from pdedsa.process import Trajectory
@@ -34,7 +34,7 @@ from pdedsa.process.daily.any_interval import moved
 FIT_SECONDS = 0.3  # for one place, roughly
 FEWEST_TO_BORROW = 4  # places
 SAMPLE = 32  # places, from which the pool learns
-WINDOW_WEEKS, LONGEST_WEEKS = 26, 52  # a longer series for a hub is fitted over the window
+LONGEST_WEEKS = 52  # a longer series for a hub is fitted over the window
 _POOL = "\n"  # before a disease's name, that of its pool. No place's begins so
 _BORROWING_STREAM = 17
 _SOUND_R_HAT = 1.2  # nothing borrows from a pool whose chains agree less
@@ -157,7 +157,7 @@ class PanelFitting:
             problem = places.of_disease(disease).pooled(cases)
         else:
             problem, cases = places.problems[name], places.series[name]
-        if (start := _first_date(cases, self.weeks)) is not None:
+        if (start := first_date(cases, self.weeks)) is not None:
             problem = replace(problem, data=problem.data.between(start))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # they are in the fit's own warnings
@@ -258,14 +258,7 @@ def _recent(fit: Fit, run: Trajectory, followed: float) -> RecentR:
 
 def _weeks(series: Panel, window: int | str | None, may_choose: bool) -> int | None:
     if window is not None:
-        return None if window == "all" else whole_number("window", window, 1)
+        return weeks_of(window)
     for_a_hub = all(x.spacing == 7 or x.reports is not None for x in series.values())
     long = max(cases.days for cases in series.values()) > 7 * LONGEST_WEEKS
     return WINDOW_WEEKS if may_choose and for_a_hub and long else None
-
-
-def _first_date(cases: Cases, weeks: int | None) -> Any:
-    """Of the last `weeks`, or None if there are no more than those."""
-    if weeks is None or cases.days <= 7 * weeks:
-        return None
-    return cases.dates[np.argmax(cases.ends > cases.days - 7 * weeks)]

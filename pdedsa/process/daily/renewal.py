@@ -97,8 +97,7 @@ class Daily(Process):
             raise InputError(
                 f"The cases span {days - skipped:,} days, and a changing transmission can "
                 f"be fitted to {MOST_DAYS:,} at most. Choose a start and an end. Or give "
-                f"{option('by_columns', True)} or {option('by')}, which fit the last weeks "
-                f"({option('window')}) and keep the earlier seasons."
+                f"{option('window', 26)}, which fits the last weeks and keeps the earlier seasons."
             )
         first = skipped - knots.lead_days(days - skipped, cls.lookback(model, lookback))
         calendar, chance, usual_rate = Calendar(origin, days, first, skipped), None, math.inf
