@@ -51,7 +51,8 @@ def over_readings(
 ) -> tuple[Posterior, Sample]:
     """The draws, and a posterior with every reading's events, which serves to run them.
 
-    What was found under the `likeliest` reading, such as jumps, is kept under the others.
+    What was found under the `likeliest` reading, such as jumps or the mode of a wide delay, is
+    kept under the others.
     """
     sample, signals = likeliest.sampled(sampler, seed), [x.signal for x in assembly.screened]
     chances = {
@@ -73,13 +74,13 @@ def over_readings(
     rng, total = generator(seed, READINGS_STREAM), sum(chances[x] for x in (first, *others))
     places = rng.permutation(len(next(iter(values.values()))))
     stops = np.rint(np.cumsum([chances[x] for x in others]) / total * len(places)).astype(int)
+    near = {k: x.mean(axis=0, keepdims=True) for k, x in sample.values.items()}
     for own, rows in zip(others, np.split(places, stops), strict=False):
         if not len(rows):
             continue
         readings = [x.readings[k] for x, k in zip(signals, own, strict=True)]
         is_minor = chances[own] < MINOR * total
-        near = {k: x.mean(axis=0, keepdims=True) for k, x in sample.values.items() if is_minor}
-        posterior = type(likeliest)(*assembly.under(readings, likeliest.process), near or None)
+        posterior = type(likeliest)(*assembly.under(readings, likeliest.process), near)
         asked = {"draws": len(rows)} | (SHORT_RUN if is_minor else {})
         its = replace(
             sampler, **{x.name: asked[x.name] for x in fields(sampler) if x.name in asked}
