@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from pdedsa.errors import option
 from pdedsa.inference.bands import Estimate
 from pdedsa.inference.checks import says_nothing
@@ -207,6 +209,12 @@ def _last_week(fit: Fit, labels: Labels) -> Tile:
         notes.insert(0, estimated_from(week, labels))
     elif week.upper - week.lower >= 1:
         notes.append(f"95%: {labels.between(week.lower, week.upper)}")
+    aside = fit.set_aside & (cases.ends > cases.days - WEEK) & ~incomplete_rows(fit)
+    if len(dates := cases.dates[aside & ~np.isnan(cases.counts)]):
+        what = "count" if labels.sums else "value"
+        which = f"the {what} of {wording.day(dates[0])}" if fit.dated else f"a {what}"
+        which = which if len(dates) == 1 else f"{len(dates)} {what}s"
+        notes.append(f"includes {which}, which the fit set aside")
     amount = labels.amount(week.total, exact=not week.estimated)
     return f"{labels.weekly}, last 7 days", amount, "; ".join(notes)
 

@@ -106,3 +106,16 @@ def test_a_count_that_is_still_being_reported_shows_no_fall_among_the_signals():
     fit = pdedsa.fit(cases, signals=more, completeness=[0.5, 0.1], **QUICK)
     _, table, *_ = signals.section(fit, fit_labels(fit))
     assert (table.rows[0][1], table.rows[0][3]) == ("1,000\n9 Apr 2024", "0%")
+
+
+def test_the_last_weeks_tile_names_a_count_that_was_set_aside():
+    counts = np.random.default_rng(1).poisson(300, 63) * np.tile([1, 1, 1, 1, 1, 0, 0], 9)
+
+    def note():
+        fit = pdedsa.fit(counts, start_date="2024-01-01", seed=1, draws=200)
+        return headline.tiles(fit).items[-1][2]
+
+    counts[30] *= 40
+    assert "set aside" not in note()
+    counts[58] *= 40
+    assert "includes the count of 28 Feb 2024, which the fit set aside" in note()
