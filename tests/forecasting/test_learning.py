@@ -203,3 +203,20 @@ def test_training_sees_nothing_after_its_date(real_data):
     sources = series.read(real_data, "2021-02-28")
     tables = [table for x in sources for table in (x.table, *x.indicators, *x.histories)]
     assert max(x.index[-1] for x in tables if len(x)) == pd.Timestamp("2021-02-28")
+
+
+@pytest.mark.parametrize(
+    ("lead", "said"),
+    [
+        (0, "no lead"),
+        (1, "about 1 week ahead"),
+        (2, "about 2 weeks ahead"),
+        (None, "no clear"),
+    ],
+)
+def test_the_note_says_how_far_an_indicator_leads(lead, said):
+    course, other = np.exp(0.2 * np.random.default_rng(1).standard_normal((2, 64)).cumsum(axis=1))
+    values = other[:60] if lead is None else course[lead : 60 + lead]
+    frame = pd.DataFrame({"date": FIRST + WEEK * np.arange(60), "value": values})
+    related = Related.read(None, frame)
+    assert said in learn({"": weekly(np.rint(5000 * course[:60]))}, 28, related=related).note

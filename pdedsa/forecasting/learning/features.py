@@ -44,6 +44,7 @@ class Description(NamedTuple):
     highest: Floats  # as `level`, of the weeks that are remembered
     shared: Floats  # of the variance of its trend's turns, the part that other places have too
     noise: Floats  # the sd of a week's log about the trend
+    explained: Floats  # of its growth by each indicator at each lead, (..., indicators, LEADS)
 
     @property
     def inputs(self) -> Floats:
@@ -79,7 +80,7 @@ def describe(past: PastWeeks, origins: Ints, values: Floats, pooled: bool = True
     earlier = np.log(_earlier_years(past.values, origins) + offset[..., None, None])
     seasons, years = _seasons([earlier, *(_earlier_years(x, origins) for x in past.histories)])
     standing = _stack(standing, _against_earlier_years(level, earlier))
-    leading, trust = _leading(past, origins, growth, weights, pool)
+    leading, trust, explained = _leading(past, origins, growth, weights, pool)
     within = _within_the_week(past, origins, offset)
     shared = _stack(np.clip(steps, -1.2, 1.2), standing, seasons, leading, within)
     theirs = pool.others(shared)
@@ -131,7 +132,8 @@ def describe(past: PastWeeks, origins: Ints, values: Floats, pooled: bool = True
         _calendar(past, origins, logs, pool, follows),
     )
     together = follows * _together(growth, others, weights)
-    return Description(_known(course), _known(setting), level, offset, highest, together, rough / 2)
+    course, setting = _known(course), _known(setting)
+    return Description(course, setting, level, offset, highest, together, rough / 2, explained)
 
 
 class _Others:
@@ -276,13 +278,16 @@ def _against_earlier_years(level: Floats, logs: Floats) -> Floats:
 
 def _leading(
     past: PastWeeks, origins: Ints, growth: Floats, weights: Floats, pool: _Others
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """The growth that indicators imply for the last weeks and the next, and how far to trust it.
 
     Our growth is regressed on each indicator's at each lead, and these are weighted by their fit.
+    That fit is the third answer, or 0 for those that are given no weight.
     """
+    shape = growth.shape[:2]
     if not len(past.indicators):
-        return np.zeros((*growth.shape[:2], LEADS + 3)), np.zeros((*growth.shape[:2], LEADS + 2))
+        mean, trust = (np.zeros((*shape, LEADS + more)) for more in (3, 2))
+        return mean, trust, np.zeros((*shape, 0, LEADS))
     implied, fits, counts, leads = [], [], [], []
     own, ahead = _known(growth), LEADS - 1
     for table in past.indicators:
@@ -309,7 +314,8 @@ def _leading(
     mean = np.sum(shares[..., None] * _known(each), axis=0)
     mean = _stack(mean[..., : ahead + 3], mean[..., ahead + 3 :].sum(axis=-1))
     usual_lead = np.tensordot(leads, shares, 1)
-    return mean, _stack(known[..., :LEADS], np.sum(shares * fit, axis=0), usual_lead)
+    trust = _stack(known[..., :LEADS], np.sum(shares * fit, axis=0), usual_lead)
+    return mean, trust, np.moveaxis(fit * (odds > 0), 0, -1).reshape(*shape, -1, LEADS)
 
 
 def _within_the_week(past: PastWeeks, origins: Ints, offset: Floats) -> Floats:

@@ -31,7 +31,8 @@ def outlooks(past: PastWeeks, weeks: int) -> dict[int, WeeklyOutlook]:
             offset, noise, shared = (
                 float(x[0, k]) for x in (described.offset, described.noise, described.shared)
             )
+            explained = described.explained[0, k, : len(past.indicators)]
             found[int(k)] = WeeklyOutlook(
-                ends, logs[k], offset, past.values[k, last], noise, shared
+                ends, logs[k], offset, past.values[k, last], noise, shared, explained=explained
             )
     return found

@@ -49,6 +49,7 @@ class WeeklyOutlook(NamedTuple):
     noise: float = 0.0  # the sd of a week's log about the trend
     shared: float = 0.0  # the part of its trend's error variance that the other places have too
     revision: Revision = UNREVISED
+    explained: Floats = np.zeros((0, 0))  # see `Description`
 
     @property
     def median(self) -> Floats:

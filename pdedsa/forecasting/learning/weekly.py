@@ -1,6 +1,6 @@
 """Series in, outlooks out: chooses the places to pool, and sums and revises their weeks."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from pdedsa.tables.days import WEEK, after
 from pdedsa.tables.text import counted
 
 MOST_WEEKS = 53 * YEARS
+CLEAR = 0.2  # of weekly growth: an indicator that explains less has no lead worth naming
 
 
 class Learned(NamedTuple):
@@ -74,7 +75,9 @@ def learn(
             outlooks |= {name: mixture(*zip(*found, strict=True))} if found else {}
     if total in outlooks and total is not None and parts and kind == "counts":
         outlooks[total] = _centred(outlooks[total], [outlooks[x] for x in parts if x in outlooks])
-    return Learned(outlooks, _note(series, len(pooled), related), related)
+    told = [outlooks[x] for x in pooled if x in outlooks] or [*outlooks.values()]
+    note = " ".join([_note(series, len(pooled), related), *_leads(related, told)])
+    return Learned(outlooks, note, related)
 
 
 def _outlooks(
@@ -133,6 +136,23 @@ def _centred(total: WeeklyOutlook, parts: list[WeeklyOutlook]) -> WeeklyOutlook:
         return total
     ratios = (sum(part.median for part in parts) + total.offset) / (total.median + total.offset)
     return total._replace(logs=total.logs + np.log(ratios)[:, None])
+
+
+def _leads(related: Related, outlooks: list[WeeklyOutlook]) -> Iterator[str]:
+    """For each indicator, the lead at which it fits best, over the places that it helps."""
+    for k, each in enumerate(related.indicators):
+        fits = [x.explained[k] for x in outlooks if x.explained[k].any()]
+        explained = np.mean(fits or [np.zeros(LEADS)], axis=0)
+        if explained[lead := int(explained.argmax())] < CLEAR:
+            yield f"{each.label} shows no clear lead, and says little of the growth to come."
+            continue
+        when = f"about {counted(lead, 'week')} ahead" if lead else "with no lead"
+        when += " (the most that is tried)" * (lead == LEADS - 1)
+        where = f", on average over {len(fits):,} places" * (len(outlooks) > 1)
+        yield (
+            f"{each.label} fits best {when}, and then explains {explained[lead]:.0%} of the "
+            f"weekly growth of the last year{where}."
+        )
 
 
 def _note(series: Mapping[str, Cases], pooled: int, related: Related) -> str:
