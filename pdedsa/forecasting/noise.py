@@ -17,6 +17,7 @@ from pdedsa.inference.replay import Replay
 from pdedsa.inference.result import Fit
 from pdedsa.lanes.graph import Inputs
 from pdedsa.model.parameters import Values
+from pdedsa.model.quantiles import in_order
 from pdedsa.observation.signal import Signal
 from pdedsa.tables.days import WEEK
 
@@ -35,7 +36,8 @@ class ReportingNoise:
 
     `pattern` (paths, days) has the factors of weekdays and holidays. Methods take expected values
     that may begin earlier, and that are not yet `linked`. With `recent`, daily counts scatter as
-    the latest have about the fit.
+    the latest have about the fit. Counts are drawn only for the first `kept` days. The paths
+    take the rows of `state` in turn.
     """
 
     def __init__(
@@ -46,10 +48,11 @@ class ReportingNoise:
         pattern: Floats,
         rng: np.random.Generator,
         recent: bool,
+        kept: int,
     ) -> None:
         cases = series_of(fit, name)
         self.signal, self.cases, self.pattern = fit.signals[name].signal, cases, pattern
-        self.state, (paths, days) = state, pattern.shape
+        self.state, self.kept, (paths, days) = state, kept, pattern.shape
         self.noise = np.ones((1, days))
         self.is_learned = False  # whether the trend was bent to the law of what is observed
         if self.signal.kind != "counts":
@@ -57,21 +60,23 @@ class ReportingNoise:
         if not fit.has_noise:
             dispersion = np.full(paths, _residual_dispersion(fit))
         else:
-            dispersion = np.broadcast_to(self.signal.own(state).get("dispersion", POISSON), paths)
+            dispersion = np.resize(self.signal.own(state).get("dispersion", POISSON), paths)
         daily = recent and cases.spacing == 1 and self.signal.used.any()
         if daily:
             dispersion = _recent_dispersion(fit, name, dispersion)
         # The dispersion is that of one row of the cases, so the days of a week share a factor.
         rows = rng.standard_gamma(dispersion, (-(-days // cases.spacing), paths)) / dispersion
-        self.noise = np.repeat(rows, cases.spacing, axis=0)[:days].T
+        noise = np.repeat(rows, cases.spacing, axis=0)[:days]
         if daily:
             sd = DISTURBANCE * path_factors(DISTURBANCE_SPREAD, paths, rng) / np.sqrt(dispersion)
-            self.noise = self.noise * _disturbances(np.minimum(sd, LARGEST_DISTURBANCE), days, rng)
+            noise *= _disturbances(np.minimum(sd, LARGEST_DISTURBANCE), days, rng)
+        self.noise = np.ascontiguousarray(noise.T)
 
     def rates(self, trend: Floats) -> Floats:
         """The means of Poisson counts."""
-        rates = trend[:, -self.pattern.shape[1] :] * self.pattern * self.noise
-        return np.minimum(rates, largest_value(self.cases))
+        rates = trend[:, -self.pattern.shape[1] :] * self.pattern
+        rates *= self.noise
+        return np.minimum(rates, largest_value(self.cases), out=rates)
 
     def curb(self, trend: Floats) -> "ReportingNoise":
         """The same, less the noise that would let a few paths of this trend decide the mean."""
@@ -89,12 +94,13 @@ class ReportingNoise:
         """What is observed."""
         rates = self.rates(trend)
         if self.signal.kind == "counts":
-            return rng.poisson(rates.T).T.astype(float)
+            return rng.poisson(rates.T[: self.kept]).T.astype(float)
         if self.is_learned and self.cases.spacing == WEEK:  # that law holds a level's noise
             values = linked(self.signal, rates)
             return np.rint(values) if self.signal.kind in IN_PEOPLE else values
         first = self.cases.origin + datetime.timedelta(self.cases.days - RECENT)
-        return self.signal.draw(self.state, linked(self.signal, rates), first, rng)
+        state = {key: x[np.arange(len(rates)) % len(x)] for key, x in self.state.items()}
+        return self.signal.draw(state, linked(self.signal, rates), first, rng)
 
     def paired(
         self,
@@ -110,7 +116,7 @@ class ReportingNoise:
         """
         if self.signal.kind != "counts":
             return self.draw(changed, again)
-        rates, changed = self.rates(trend), self.rates(changed)
+        rates, changed = (self.rates(x)[:, : self.kept] for x in (trend, changed))
         stays = np.divide(changed, rates, out=np.ones_like(rates), where=changed < rates)
         added = rng.poisson((changed - rates).clip(0))
         return (rng.binomial(values.astype(np.int64), stays) + added).astype(float)
@@ -142,14 +148,18 @@ def through_link(signal: Signal, values: Floats) -> Floats:
 
 def short_of_runaway(values: Floats, largest: float = LARGEST_COUNT) -> Floats:
     """Factors of 1, but on the few paths so high that they would decide the mean."""
-    high = np.partition(values, rank := int(0.975 * len(values)), axis=0)[rank]
-    highest = np.minimum(RUNAWAY * high + RUNAWAY_FLOOR, largest)
-    return highest / np.maximum(values, highest)
+    rank, top = int(0.975 * len(values)), values.max(axis=0)
+    near = np.count_nonzero(values >= (top - RUNAWAY_FLOOR) / RUNAWAY, axis=0)
+    days = np.flatnonzero((near < len(values) - rank) | (top > largest))  # the rest have none
+    factors, values = np.ones_like(values), values[:, days]
+    highest = np.minimum(RUNAWAY * in_order(values)[rank] + RUNAWAY_FLOOR, largest)
+    factors[:, days] = highest / np.maximum(values, highest)
+    return factors
 
 
 def split(counts: Floats, rates: list[Floats], rng: np.random.Generator) -> Floats:
     """The counts, shared out at random in proportion to each of the `rates`."""
-    weights = np.stack(rates, axis=-1) + 1e-300
+    weights = np.stack(rates, axis=-1)[:, : counts.shape[1]] + 1e-300
     shared = rng.multinomial(counts.astype(np.int64), weights / weights.sum(axis=-1, keepdims=True))
     return np.moveaxis(shared, -1, 0).astype(float)
 
@@ -166,9 +176,10 @@ def as_reported(cases: Cases, counts: Floats) -> Floats:
 
 
 def _disturbances(sd: Floats, days: int, rng: np.random.Generator) -> Floats:
-    """Factors of median 1 that neighbouring days share, as at a holiday, shape (paths, days)."""
-    sums = rng.standard_normal((days + WEEK, len(sd))).cumsum(axis=0)
-    return np.exp(sd / np.sqrt(WEEK) * (sums[WEEK:] - sums[:-WEEK])).T
+    """Factors of median 1 that neighbouring days share, as at a holiday, shape (days, paths)."""
+    week = np.tri(days, days + WEEK, WEEK) - np.tri(days, days + WEEK)
+    sums = week @ rng.standard_normal((days + WEEK, len(sd)))
+    return np.exp(sd / np.sqrt(WEEK) * sums)
 
 
 def _recent_dispersion(fit: Fit, name: str, fitted: Floats) -> Floats:

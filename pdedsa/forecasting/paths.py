@@ -82,11 +82,12 @@ class PathSampler:
         self.start = min(self.since, min(map(self._end, names)) - RECENT)
         self.ahead = max(self.stop + WEEK - 1 - calendar.days, 1)
         days = calendar.days + self.ahead - self.start
-        cells = (16 * (days + 60) + 3 * len(request.scenarios) * days) * (1 + len(groups))
-        require_memory(8 * request.paths * cells, f"{request.paths:,} paths of {days:,} days")
-        rng = self._rng(ROWS)
         continuation = continuation_of(fit, request.hold)
         runs = min(request.paths, RUNS) if issubclass(continuation, Drifting) else request.paths
+        cells = (16 + 3 * len(request.scenarios)) * days * request.paths
+        cells += 16 * 60 * (request.paths if request.scenarios else runs)  # of the runs' past
+        require_memory(8 * cells * (1 + len(groups)), f"{request.paths:,} paths of {days:,} days")
+        rng = self._rng(ROWS)
         self.rows = rng.permutation(systematic(fit.weights, runs, rng))
         self.replay = unlinked(Replay(fit, self.rows))
         self.continuation = continuation(
@@ -94,6 +95,7 @@ class PathSampler:
         )
         self.outlooks: dict[str, WeeklyOutlook] = {}  # with which `sample` blended each signal
         self.noises: dict[str, ReportingNoise] = {}
+        self._last: tuple[Trajectory | None, dict[tuple[str, int], Floats]] = None, {}
         self.notes: list[str] = []  # on what `sample` left out
 
     def date(self, day: int) -> datetime.date:
@@ -186,24 +188,35 @@ class PathSampler:
         lookback = max(signal.lookback for signal in self.replay.signals.values())
         return self.replay.run(self.ahead, change, self.start - lookback)
 
-    def _daily(self, run: Trajectory, name: str, through: int = TREND) -> Floats:
-        daily = self.replay.daily(run, self.start, name, through)
-        if (np.isnan(daily) if self.continuation.may_overflow else ~np.isfinite(daily)).any():
-            raise InputError(EXPLOSIVE)
-        return self._for_each(np.clip(daily, 0, self._largest(name)))
+    def _daily(self, run: Trajectory, name: str) -> Floats:
+        """A row for each path."""
+        daily = self._by_run(run, name, TREND)
+        return daily[np.arange(self.request.paths) % len(daily)]
+
+    def _by_run(self, run: Trajectory, name: str, through: int) -> Floats:
+        """A row for each epidemic. Those of the last run are remembered."""
+        if self._last[0] is not run:
+            self._last = run, {}
+        if (name, through) not in (found := self._last[1]):
+            daily = self.replay.daily(run, self.start, name, through)
+            if (np.isnan(daily) if self.continuation.may_overflow else ~np.isfinite(daily)).any():
+                raise InputError(EXPLOSIVE)
+            found[name, through] = np.clip(daily, 0, self._largest(name))
+        return found[name, through]
 
     def _noise(self, run: Trajectory, name: str) -> ReportingNoise:
         """A signal has the same in every run."""
         if name in self.noises:
             return self.noises[name]
         skipped = self._end(name) - RECENT - self.start
-        trend, reported = (self._daily(run, name, x)[:, skipped:] for x in (TREND, REPORTED))
+        trend, reported = (self._by_run(run, name, x)[:, skipped:] for x in (TREND, REPORTED))
         usable = (trend > 0) & (np.maximum(trend, reported) < self._largest(name))
         pattern = np.divide(reported, trend, out=np.ones_like(trend), where=usable)
         rng = self._rng(NOISE + [*self.fit.signals].index(name))
         recent = self.continuation.errors_are_noise
-        state = {key: self._for_each(x) for key, x in self.replay.state.items()}
-        self.noises[name] = ReportingNoise(self.fit, name, state, pattern, rng, recent)
+        state, pattern = self.replay.state, self._for_each(pattern)
+        kept = RECENT + self.stop - self._end(name)
+        self.noises[name] = ReportingNoise(self.fit, name, state, pattern, rng, recent, kept)
         return self.noises[name]
 
     def _blend_signals(self, run: Trajectory, learned: Learned) -> Blend:

@@ -1,6 +1,7 @@
 """A fit in, a `Forecast` out: learns from its counts, runs its futures, and says what they mean."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -66,9 +67,10 @@ def forecast(
     history: RelatedLike | None = None,
     indicator: IndicatorsLike | None = None,
     location: str | None = None,
+    lazily: bool = False,
     **options: Any,
 ) -> Forecast:
-    """See `Fit.forecast`."""
+    """See `Fit.forecast`. With `lazily`, the forecast with R held is made only if it is read."""
     cases = series_of(fit, signal_name(fit, options.get("signal")))
     request, learned = Request.of(last_day(cases), days_of(days, cases), **options), None
     unmatched: tuple[str, ...] = ()
@@ -82,8 +84,16 @@ def forecast(
             related=related,
             readings={"": adjusted(fit) if fit.whole is None else adjusted_whole(fit, whole)},
         )
+    make = functools.partial(_made, fit, learned, unmatched)
+    if not lazily or learned is None or any(x.signal.is_share for x in fit.signals.values()):
+        return make(request)
+    made = make(dataclasses.replace(request, beside=False))
+    return dataclasses.replace(made, _in_full=functools.partial(make, request))
+
+
+def _made(fit: Fit, learned: Learned | None, said: tuple[str, ...], request: Request) -> Forecast:
     drawn = draw(fit, request, learned)
-    return summarise(dataclasses.replace(drawn, warnings=drawn.warnings + unmatched))
+    return summarise(dataclasses.replace(drawn, warnings=drawn.warnings + said))
 
 
 def days_of(days: int | Literal["season"], cases: Cases) -> int:
@@ -129,8 +139,7 @@ def draw(
     notes += [NO_NOISE] * (not fit.has_noise) + sampler.notes + [*_turn(sampler, runs[BASELINE])]
     if request.days > TESTED_DAYS:
         notes.append(f"Forecasts were tested up to {TESTED_DAYS} days ahead, and no further.")
-    top = float(np.median(runs[BASELINE].values[:, RECENT:], axis=0).max())
-    doubts = *_absurdity(sampler, top), *_of_scenarios(sampler)
+    doubts = *_absurdity(sampler, runs[BASELINE].values[:, RECENT:]), *_of_scenarios(sampler)
     incomplete = fit.last_days.incomplete * leads
     revision = sampler.outlooks[name].revision if name in sampler.outlooks else UNREVISED
     warnings = (*fit.warnings, *doubts)
@@ -156,9 +165,9 @@ def summarise(drawn: Drawn) -> Forecast:
     return dataclasses.replace(
         baseline,
         scenarios=made,
-        held=held,
+        _held=held,
         by_group=by_group,
-        notes=tuple(drawn.notes),
+        _notes=tuple(drawn.notes),
         warnings=drawn.warnings,
     )
 
@@ -202,7 +211,7 @@ def _gather(drawn: Drawn, name: str) -> Forecast:
         kind=drawn.kind,
         group=drawn.group,
         seed=request.seed,
-        notes=(Held.note,) * (name == HELD),
+        _notes=(Held.note,) * (name == HELD),
         _recent=recent,
         _smooth=run.values[:, RECENT:],
         _revision=drawn.revision,
@@ -247,12 +256,15 @@ def _turn(sampler: PathSampler, run: Paths) -> Iterator[Note]:
         )
 
 
-def _absurdity(sampler: PathSampler, top: float) -> Iterator[Note]:
-    """A forecast whose median reaches a `top` far above its data comes with the likeliest cause."""
+def _absurdity(sampler: PathSampler, paths: Floats) -> Iterator[Note]:
+    """A forecast whose median reaches far above its data comes with the likeliest cause."""
     cases, fit = sampler.cases, sampler.fit
     days = cases.ends - cases.starts if fit.signals[sampler.name].kind == "counts" else 1
     rates = (cases.counts / days)[~np.isnan(cases.counts)]
-    if not len(rates) or top <= ABSURD * rates.max():
+    # A median is at most twice the mean, which is far quicker to find.
+    if not len(rates) or 2 * paths.mean(axis=0).max() <= ABSURD * rates.max():
+        return
+    if (top := float(np.median(paths, axis=0).max())) <= ABSURD * rates.max():
         return
     before = rates[-8:-1]
     if not sampler.continuation.learns:

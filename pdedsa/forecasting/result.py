@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import datetime
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -67,14 +69,12 @@ class Forecast(Band):
         paths: sampled futures, shape (paths, days).
         cases: the data that came before.
         scenarios: a Forecast for each scenario, by name. Path k of each is paired with our path k.
-        held: the forecast if R stays at its latest estimate, or None where that was not made.
-        hold: whether this is such a forecast.
+        hold: whether R stays at its latest estimate in this forecast.
         signal, kind: the name and the kind of what is forecast, such as "beds" and "occupancy".
         by_group: of a fit to groups, each one's Forecast by name. Their paths add up to ours.
         group: the name of the group that this is the forecast of, or None.
         capacity: the chance of passing the stated `level`, `by_date`; or None.
         seed: repeats this forecast exactly.
-        notes: sentences on what was assumed.
         warnings: sentences that say why the result may mislead.
 
     Example:
@@ -95,7 +95,6 @@ class Forecast(Band):
     paths: Floats
     cases: Cases
     scenarios: dict[str, Forecast] = field(default_factory=dict)
-    held: Forecast | None = None
     hold: bool = False
     signal: str = "cases"
     kind: str = "counts"
@@ -103,12 +102,30 @@ class Forecast(Band):
     group: str | None = None
     capacity: Capacity | None = None
     seed: int
-    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     _recent: Floats  # the data's last 7 days, with each path's own counts where they are unknown
     _smooth: Floats  # the paths before any day's cases are held back for a later report
     _outcome: Outcome | None = None
     _revision: Revision = UNREVISED
+    _held: Forecast | None = None
+    _notes: tuple[str, ...] = ()
+    # Makes the same forecast with R held beside it, where that was put off until it is read.
+    _in_full: Callable[[], Forecast] | None = field(default=None, compare=False)
+
+    @functools.cached_property
+    def _full(self) -> tuple[Forecast | None, tuple[str, ...]]:
+        full = self._in_full() if self._in_full else self
+        return full._held, full._notes
+
+    @property
+    def held(self) -> Forecast | None:
+        """The forecast if R stays at its latest estimate, or None where there is none."""
+        return self._full[0]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on what was assumed."""
+        return self._full[1]
 
     @property
     def in_people(self) -> bool:
@@ -274,7 +291,7 @@ def headline(forecast: Forecast) -> str:
 
 def turn_lines(forecast: Forecast) -> list[str]:
     """The sentence that says so, if it goes against the fit's headline."""
-    return [note for note in forecast.notes if Note.of(note).code == TURNS]
+    return [note for note in forecast._notes if Note.of(note).code == TURNS]
 
 
 def about(value: float, whole: bool = True) -> str:

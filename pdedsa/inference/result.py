@@ -384,6 +384,7 @@ class Fit(Saved):
             hold=hold,
             signal=signal,
             capacity=capacity,
+            lazily=True,
         )
 
     def save(

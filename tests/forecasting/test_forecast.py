@@ -1,5 +1,6 @@
 import dataclasses
 import datetime
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -201,7 +202,9 @@ def test_with_r_held_a_steady_trend_goes_on():
     usual, held = fit.forecast(seed=1), fit.forecast(hold=True, seed=1)
     assert held.median[-7:].sum() == pytest.approx(means[-7:].sum(), rel=0.1)
     assert usual.median[-7:].sum() < 0.9 * held.median[-7:].sum()
+    unread = pickle.loads(pickle.dumps(usual))
     assert np.array_equal(usual.held.paths, held.paths)
+    assert np.array_equal(unread.held.paths, held.paths) and unread.notes == usual.notes
     assert "if transmission is held" in repr(held)
 
 
