@@ -19,6 +19,9 @@ from pdedsa.tables.days import WEEK
 
 WIDENING = 0.05  # a week, in an even blend: two forecasts fail together more often further ahead
 MOST_WIDENED = 0.5  # the furthest that widening moves a log
+# A new variant or measure is rare, and its effect grows with time. So each week adds this much to
+# the log of an even blend of daily data, for each sd by which it lies beyond the QUARTILES.
+SURPRISE, QUARTILES = 0.05, 0.67
 LIKELY_TURN = 0.15  # the chance from which a sharp turn has its whole effect on the tails,
 FAR_APART = 0.5  # as has this gap between the logs of the two medians
 LEAST_SPREAD = 0.3  # of the learned spread is left, however much of it is Poisson noise
@@ -46,6 +49,7 @@ def blend(
     as_rates: Callable[[Floats], Floats],
     scores: Floats | None = None,
     turned: float = 0.0,
+    pace: float = 0.0,
 ) -> Blend:
     """How to bend the expected values `rates` (paths, days), whose first day is `first`.
 
@@ -53,7 +57,7 @@ def blend(
     factors stay as they are from the day `until` on. `as_rates` turns each week's quantiles into
     those of the sum of its rates. `scores` (paths, the outlook's weeks) say how high each path is
     to lie, in place of its own rank. `turned` is the chance that transmission has just changed
-    sharply.
+    sharply. `pace` is the share of SURPRISE that the disease is quick enough to show.
     """
     paths, days = rates.shape
     stops = (outlook.ends - first).astype(int) + 1
@@ -79,6 +83,9 @@ def blend(
     fitted = (1 - weight) * np.minimum(COMPARED_WEEKS / (1 + weeks[:, None]), 1) ** 2
     gaps = np.log(np.sort(base) + offset) - learned
     mixed = _widened(learned + fitted * gaps, gaps[:, paths // 2, None], fitted)
+    tails = (normal - normal.clip(-QUARTILES, QUARTILES)) * SURPRISE * pace * (spacing == 1)
+    later = np.minimum(weeks - weeks[0], COMPARED_WEEKS)[:, None]
+    mixed += 4 * fitted * (1 - fitted) * later * tails
     # The network has seen few turns so sharp, and little growth so fast. So after a likely turn, or
     # where the fit expects far more or less, the first week's tails reach to the fit's.
     first_week = np.argmax(stops[weeks] > WEEK)

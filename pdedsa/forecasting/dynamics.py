@@ -74,6 +74,7 @@ class Continuation:
     may_overflow = False  # whether infinite infections are only very many, and no failed solve
     finds_population = True  # whether the counts give it an effective one
     turned = 0.0  # the chance that transmission has just changed sharply
+    pace = 1.0  # how fast a change in transmission shows in the counts: 1 at most
     most_infected = 0.1  # of the people, in any past that it could have fitted
 
     def __post_init__(self) -> None:
@@ -123,6 +124,7 @@ class Drifting(Continuation):
         calendar, process = replay.calendar, replay.process
         assert isinstance(process, Daily)
         self.intervals = process.mean_intervals(replay.state)
+        self.pace = min(GENERATION / float(self.intervals.mean()), 1)
         has_turned = process.has_turned(replay.state)
         self.turned = float(has_turned.mean())
         self.waiting_share = np.where(has_turned, AFTER_TURN, WAITING_SHARE)

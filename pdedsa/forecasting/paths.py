@@ -285,6 +285,7 @@ class PathSampler:
             as_rates=poisson_means if is_counts else lambda x: WEEK * through_link(noise.signal, x),
             scores=scores,
             turned=self.continuation.turned,
+            pace=self.continuation.pace,
         )
         return found._replace(logs=np.pad(found.logs, ((0, 0), (first - self.start, 0))))
 

@@ -220,3 +220,19 @@ def test_the_note_says_how_far_an_indicator_leads(lead, said):
     frame = pd.DataFrame({"date": FIRST + WEEK * np.arange(60), "value": values})
     related = Related.read(None, frame)
     assert said in learn({"": weekly(np.rint(5000 * course[:60]))}, 28, related=related).note
+
+
+def test_a_quick_disease_has_wider_tails_in_later_weeks_of_daily_data():
+    ahead = outlook(np.full(30, 7000))
+    rates = np.exp(np.random.default_rng(1).normal(7, 0.2, (1000, 1))) * np.ones(35)
+
+    def ends(**options):
+        first, options = ahead.ends[0] - 13, {"until": 35, "as_rates": np.array, **options}
+        bent = rates * np.exp(blending.blend(rates, first, ahead, 0.65, **options).logs)
+        return np.quantile(bent.reshape(-1, 5, 7).sum(axis=2)[:, [1, 4]], [0.025, 0.5, 0.975], 0)
+
+    ratios = ends(spacing=1, pace=1) / ends(spacing=1, pace=0)
+    assert ratios[:, 0] == pytest.approx(1, abs=0.01)
+    assert ratios[1, 1] == pytest.approx(1, abs=0.01)
+    assert ratios[0, 1] < 0.9 and ratios[2, 1] > 1.1
+    assert np.array_equal(ends(spacing=7, pace=1), ends(spacing=7, pace=0))
