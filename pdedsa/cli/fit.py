@@ -63,6 +63,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str, Any]) -> None:
+    from pdedsa import forecasting
     from pdedsa.cli._results import print_fit
     from pdedsa.report.folder import save_fit
     from pdedsa.report.labels import fit_labels
@@ -89,7 +90,7 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], style: dict[str,
         forecast = None
         if not of_records and (args.report == "full" or args.excel or is_terminal()):
             try:
-                forecast = result.forecast(seed=result.seed)
+                forecast = forecasting.forecast(result, seed=result.seed)
             except InputError as error:
                 say(f"note: There is no forecast. {error}")
         saving = style | {"overwrite": args.overwrite, "command": args.command_line}
