@@ -17,7 +17,7 @@ from pdedsa.observation.readings.candidates import (
 from pdedsa.observation.readings.weighing import Account, Finding, accounts
 from pdedsa.observation.signal import SignalReading
 from pdedsa.process.events import Event, Target
-from pdedsa.tables.days import WEEK
+from pdedsa.tables.days import WEEK, after
 
 FEWEST_ROWS = 4
 FEWEST_KEPT = 3  # rows, that a fit needs
@@ -77,7 +77,8 @@ def read(known: Known, kinds: Collection[str]) -> Readings:
             elif each.forms.kind == "source" and "source" in kinds and not each.forms.is_recent:
                 settled.append(_event(window, each, len(settled)))
         dip = _dip(window, len(settled))
-        is_open = dip and window.is_last and dip.dates[-1] >= window.dates[window.length - 1] - WEEK
+        week_before = after(window.dates[window.length - 1], -WEEK)
+        is_open = dip and window.is_last and dip.dates[-1] >= week_before
         if dip and not is_open and int((dip.dates[0] - window.dates[0]).astype(int)) in own:
             dips.append(best.dips)
             settled += [dip] * best.dips

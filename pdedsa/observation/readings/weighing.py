@@ -24,7 +24,7 @@ from pdedsa.observation.readings.candidates import (
 )
 from pdedsa.process.effects import STEP_SD
 from pdedsa.process.events import SIZE_SD
-from pdedsa.tables.days import WEEK
+from pdedsa.tables.days import WEEK, after
 
 # Kinds of trend, with their prior chance: the sd of a week's step in log R, that of each day's own
 # departure, and the share of infections that are counted, which sets the part that chance plays.
@@ -195,10 +195,11 @@ def _plain(window: Window) -> _Picture:
     passing = lasting[:-1] - lasting[1:]
     chance = np.minimum(OFFSPRING_VARIANCE / window.level[1:, None], 1)
     middles = days @ means
+    days_off = np.union1d(known.holidays, after(known.holidays, 1))[:, None]
     stated = [
         STEP_SD * lasting[np.isin(window.dates, known.changes)],
         STEP_SD * (window.dates >= known.steps[:, None]) @ means,
-        0.6 * (window.dates == np.union1d(known.holidays, known.holidays + 1)[:, None]) @ means,
+        0.6 * (window.dates == days_off) @ means,
     ]
     if known.completeness.loadings is not None:
         stated.append(window.by_day(known.completeness.loadings, 0.0).T @ means)
