@@ -207,14 +207,15 @@ def _counted(source: DatedRows) -> CaseRows:
             key = option("rows", "count")
             raise InputError(f"the dates run across the top, so {key} does not apply")
         return CaseRows(source, source.cells, [*source.cells.notes])
-    candidates = count_columns.count_candidates(source)
+    # A named column needs no search, which for each of many columns would take long.
+    candidates = [] if keys.count_columns else count_columns.count_candidates(source)
     is_open = keys.rows is None and not keys.count_columns and not keys.cumulative
     if keys.rows == "count" or (
         is_open and people.lists_people(source.table, source.dates.days, candidates)
     ):
         return CaseRows(source, None, [])
     # A rate is read where there are no counts. A number beside a concentration is seldom one.
-    measured = count_columns.measured_columns(source)
+    measured = [] if keys.count_columns else count_columns.measured_columns(source)
     if all(column.says(names.TESTS) for column in candidates):
         candidates = measured + candidates
     elif not any(map(count_columns.are_named, candidates)):

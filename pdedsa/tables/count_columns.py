@@ -29,8 +29,8 @@ _WINDOW = re.compile(r"\b(7|14) (d|days?|tagen?|dias|giorni|j|jours|dagen)\b")
 _CODE = re.compile(r"0\d+")
 
 
-def count_candidates(source: DatedRows) -> list[Column]:
-    """The columns that could hold counts, of those that have no other job."""
+def count_candidates(source: DatedRows, most: int | None = None) -> list[Column]:
+    """The columns that could hold counts, of those that have no other job; or the first `most`."""
 
     def could_count(column: Column) -> bool:
         name = column.name
@@ -52,8 +52,8 @@ def count_candidates(source: DatedRows) -> list[Column]:
         is_label = names.is_nameless(name) or names.says(name, {"case"})
         return not (is_label and column.numbers_rows)
 
-    found = [column for column in source.table.columns if could_count(column)]
-    return [column for column in found if not _is_measured(column)]
+    found = (x for x in source.table.columns if could_count(x) and not _is_measured(x))
+    return list(itertools.islice(found, most))
 
 
 def _is_measured(column: Column) -> bool:
@@ -215,7 +215,7 @@ def has_running_total(source: DatedRows, counts: NumberColumn) -> bool:
 
 def _others(source: DatedRows, counts: NumberColumn) -> Iterator[Floats]:
     """The sums by date of the other columns that could hold counts."""
-    others = (c for c in count_candidates(source)[:MOST_COMPARED] if c is not counts.column)
+    others = (c for c in count_candidates(source, MOST_COMPARED) if c is not counts.column)
     return (_by_date(source, source.numbers(column)) for column in others)
 
 
