@@ -254,9 +254,13 @@ class PathSampler:
         return Blend(self._later(logs, guide, self.name), order)
 
     def _weight(self, name: str, learned: Learned) -> float:
-        """A fit knows nothing of an indicator, and ties a signal too tightly to one that leads."""
-        is_daily = series_of(self.fit, name).spacing == 1
-        return DAILY_WEIGHT if is_daily and not learned.related.indicators else 1.0
+        """A fit knows nothing of an indicator, and ties a signal too tightly to one that leads.
+
+        Weekly totals hide a sharp turn in the last days, which only the fit has seen.
+        """
+        if series_of(self.fit, name).spacing > 1 or learned.related.indicators:
+            return 1.0
+        return DAILY_WEIGHT * (1 - self.continuation.turned)
 
     def _blend(
         self,

@@ -274,7 +274,7 @@ def test_any_error_of_a_place(home, monkeypatch, is_ours):
     table = people(np.random.default_rng(6))
     flawed = written(home / "doses.csv", spoilt("onset")(table.copy(), np.random.default_rng(1)))
     panel = pdedsa.read_cases(table, date_column="onset", by="region")
-    first_date = many_places._first_date
+    first_date = many_places.first_date
 
     def failing(cases, weeks):
         if cases is panel["South"] and not is_ours:
@@ -285,7 +285,7 @@ def test_any_error_of_a_place(home, monkeypatch, is_ours):
             raise pdedsa.InputError(f"In {home / 'model.toml'}: {error}") from None
         return first_date(cases, weeks)
 
-    monkeypatch.setattr(many_places, "_first_date", failing)
+    monkeypatch.setattr(many_places, "first_date", failing)
     fits = pdedsa.fit(panel, disease="influenza", seed=1, workers=1)
     why = "In model.toml: doses.csv: line" if is_ours else "An unexpected ValueError"
     assert fits.failures["South"].startswith(why)

@@ -54,7 +54,7 @@ def last_seven_days(fit):
 def test_a_real_drop_is_one_of_two_readings():
     found = fitted("real_drop")
     lower, median, upper = next_week(found)
-    assert lower < 774 and median < 4000 and upper > 10_000
+    assert lower < 774 and median < 2000 and upper > 10_000
     assert found.now.R.lower < 0.6 and found.now.R.upper > 1.2
     (said,) = (x for x in found.warnings if "can be read in two ways" in x)
     assert "transmission fell sharply" in said and "reports are still coming in" in said

@@ -227,7 +227,8 @@ def test_a_quick_disease_has_wider_tails_in_later_weeks_of_daily_data():
     rates = np.exp(np.random.default_rng(1).normal(7, 0.2, (1000, 1))) * np.ones(35)
 
     def ends(**options):
-        first, options = ahead.ends[0] - 13, {"until": 35, "as_rates": np.array, **options}
+        first = ahead.ends[0] - np.timedelta64(13, "D")
+        options = {"until": 35, "as_rates": np.array, **options}
         bent = rates * np.exp(blending.blend(rates, first, ahead, 0.65, **options).logs)
         return np.quantile(bent.reshape(-1, 5, 7).sum(axis=2)[:, [1, 4]], [0.025, 0.5, 0.975], 0)
 
