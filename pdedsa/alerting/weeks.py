@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import gaps
-from pdedsa.data.cases import Cases, as_reported, over_days
+from pdedsa.data.cases import Cases, as_reported, last_day, over_days
 from pdedsa.data.reports import Reports, joined
 from pdedsa.tables.days import WEEK, after
 
@@ -68,10 +68,6 @@ class AsKnown(NamedTuple):
     values: Floats
     shares: Floats
     doubts: Floats
-
-
-def last_day(cases: Cases) -> np.datetime64:
-    return np.datetime64(cases.origin, "D") + np.timedelta64(cases.days - 1, "D")
 
 
 def adds_up(cases: Cases) -> bool:

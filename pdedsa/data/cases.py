@@ -352,10 +352,15 @@ def rows_over_by(cases: Cases, day: dt.date) -> Cases:
     return dataclasses.replace(cases.between(None, cases.dates[over - 1]), as_of=day)
 
 
+def last_day(cases: Cases) -> np.datetime64:
+    """The last day that the counts cover."""
+    return np.datetime64(cases.origin, "D") + np.timedelta64(cases.days - 1, "D")
+
+
 def is_dated_by_end(cases: Cases) -> bool:
     """Whether the rows are weeks that are dated by their last days."""
-    last_day = after(np.datetime64(cases.origin), int(cases.ends[0]) - 1)
-    return cases.spacing == 7 and bool(cases.dates[0] == last_day)
+    end = after(np.datetime64(cases.origin), int(cases.ends[0]) - 1)
+    return cases.spacing == 7 and bool(cases.dates[0] == end)
 
 
 def as_reported(cases: Cases) -> Floats:

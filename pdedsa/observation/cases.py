@@ -20,7 +20,7 @@ from pdedsa.observation.noise import OUTLYING, NegativeBinomial
 from pdedsa.observation.readings.candidates import Known
 from pdedsa.observation.readings.settling import KINDS, PLAINLY, read
 from pdedsa.observation.readings.telling import told
-from pdedsa.observation.signal import Signal
+from pdedsa.observation.signal import FEWEST_ROWS, Signal
 from pdedsa.process import Anchor
 from pdedsa.process.daily.growth import interval_of
 from pdedsa.process.events import Event
@@ -28,7 +28,6 @@ from pdedsa.process.parts import Part, Stage, Term
 from pdedsa.tables.days import WEEK, after, as_day
 from pdedsa.tables.text import counted
 
-FEWEST_ROWS = 3
 ZEROS_KEPT = 14  # days of zeros before the first case that the fit still uses
 SHORT = 0.95  # a day with a smaller share, over all readings, is still growing
 DOUBTFUL = 0.25  # a chance of late reports that the median does not allow for, but a reader should

@@ -14,11 +14,11 @@ from pdedsa.errors import InputError
 from pdedsa.lanes.graph import Buffer
 from pdedsa.model import LogNormal
 from pdedsa.observation import weekdays
-from pdedsa.observation.cases import FEWEST_ROWS, Screened, Surveillance
+from pdedsa.observation.cases import Screened, Surveillance
 from pdedsa.observation.delay import Stay
 from pdedsa.observation.laboratories import Laboratories
 from pdedsa.observation.measured import Census, Concentration, Measured, Positives, Proportion, Rate
-from pdedsa.observation.signal import Signal
+from pdedsa.observation.signal import FEWEST_ROWS, Signal
 from pdedsa.process.parts import Part
 from pdedsa.tables.days import after
 from pdedsa.tables.text import counted

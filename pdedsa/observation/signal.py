@@ -26,6 +26,7 @@ T = TypeVar("T")
 Chain = Sequence[tuple[str, Part]]  # parts in order, each after the prefix of its parameters
 TREND, REPORTED, KNOWN = 1, 2, 3  # how far through a signal's parts a daily series has come
 WHOLE = "/"  # begins a name that a `Scope` looks up without its prefix
+FEWEST_ROWS = 3  # that a fit needs
 READING = "reading"  # in a state, after a signal's prefix: the number of each draw's
 LEAST_REPORTED = 0.5  # a row with a smaller share of its usual reports is not adjusted, but unknown
 

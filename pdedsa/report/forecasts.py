@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdedsa._typing import Dates, Floats
+from pdedsa.data.cases import last_day
 from pdedsa.forecasting import result
 from pdedsa.forecasting.result import Forecast, Outcome
 from pdedsa.forecasting.weeks import last_on
@@ -335,7 +336,7 @@ def _ahead(
 
 
 def _under(forecast: Forecast, labels: Labels, note: str = "") -> str:
-    return labels.under(f"data to {wording.day(weeks.last_day(forecast.cases))}", note)
+    return labels.under(f"data to {wording.day(last_day(forecast.cases))}", note)
 
 
 def _total(labels: Labels) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdedsa._typing import Bools, Dates, Floats
 from pdedsa.data import Cases
-from pdedsa.data.cases import over_days
+from pdedsa.data.cases import last_day, over_days
 from pdedsa.inference.result import Fit
 from pdedsa.report import wording
 from pdedsa.report.drawing.scales import round_ticks
@@ -46,11 +46,6 @@ def estimated_from(week: Week, labels: Labels) -> str:
     """What an estimated week rests on, and its range."""
     source = f" from {week.reported:,.0f} reported" * labels.sums
     return f"estimated{source}; 95%: {labels.between(week.lower, week.upper)}"
-
-
-def last_day(cases: Cases) -> np.datetime64:
-    """The last day that the counts cover."""
-    return np.datetime64(cases.origin, "D") + np.timedelta64(cases.days - 1, "D")
 
 
 def recent_days_from(cases: Cases) -> np.datetime64:

@@ -47,12 +47,13 @@ class Answers:
         cell |= {"location": code} if code else {}
         is_count = task.unit.kind == "people"
         is_peak = task.question in (Question.PEAK_SIZE, Question.PEAK_WEEK)
+        whole = is_count and self.forecast.in_people
+        streams = {kind: self._stream(task, x, code) for kind, x in task.outputs.items()}
         for more, answer in self._peak(task) if is_peak else self._horizons(task):
             for kind, output in task.outputs.items():
                 if kind == "sample" and not (is_count or output.required):
                     continue  # FluSight lists them for its shares too, and takes none
-                whole = is_count and self.forecast.in_people
-                values = _values(kind, output, answer, self._stream(task, output, code), whole)
+                values = _values(kind, output, answer, streams[kind], whole)
                 if not values:
                     self.leave_out(f"the {kind} output of {task.target!r}", "it is not made")
                 for key, value in values.items():

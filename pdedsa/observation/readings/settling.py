@@ -15,12 +15,11 @@ from pdedsa.observation.readings.candidates import (
     year_end,
 )
 from pdedsa.observation.readings.weighing import Account, Finding, accounts
-from pdedsa.observation.signal import SignalReading
+from pdedsa.observation.signal import FEWEST_ROWS, SignalReading
 from pdedsa.process.events import Event, Target
 from pdedsa.tables.days import WEEK, after
 
-FEWEST_ROWS = 4
-FEWEST_KEPT = 3  # rows, that a fit needs
+FEWEST_WEIGHED = 4  # rows of a window
 LEAST_CHANCE = 0.05  # a reading with less hardly moves a 95% interval
 MOST_READINGS = 4
 LEAST_SHARE = 0.3  # a row with less of its reports tells of the delay, and not of the epidemic
@@ -102,7 +101,7 @@ def _windows(known: Known) -> Iterator[tuple[Window, range]]:
         start = max(stop - length, first)
         own = range(margin * (start > first), stop - start - margin * (stop < end))
         rows = known.used & (cases.starts >= start) & (cases.ends <= stop)
-        if rows.sum() >= FEWEST_ROWS:
+        if rows.sum() >= FEWEST_WEIGHED:
             yield Window(known, start, stop), own
 
 
@@ -135,7 +134,7 @@ def _likely(
         reading = SignalReading(
             float(sum(merged[dips, given]) / total),
             tuple(x.name for x in own),
-            aside if window.known.used.sum() - len(set(aside)) >= FEWEST_KEPT else (),
+            aside if window.known.used.sum() - len(set(aside)) >= FEWEST_ROWS else (),
             tuple(words + [KINDS["year_end"][1]] * dips),
         )
         readings.append((reading, own))

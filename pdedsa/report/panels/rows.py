@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pdedsa._typing import Floats
+from pdedsa.data.cases import last_day
 from pdedsa.forecasting.result import Forecast, smooth_paths, turn_lines
 from pdedsa.forecasting.weeks import by_day as daily
 from pdedsa.forecasting.weeks import weekly_totals
@@ -16,7 +17,7 @@ from pdedsa.inference.bands import quantiles
 from pdedsa.inference.result import Fit, estimates
 from pdedsa.report import cautions, headline
 from pdedsa.report.labels import PER, fit_labels
-from pdedsa.report.weeks import RECENT_DAYS, by_day, final_counts, last_day, recent_weeks
+from pdedsa.report.weeks import RECENT_DAYS, by_day, final_counts, recent_weeks
 from pdedsa.tables.days import WEEK
 
 WEEKS_AHEAD = 4
